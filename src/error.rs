@@ -1,0 +1,46 @@
+//! The one error type. Its variant decides the exit status and a socket's reply.
+
+use std::{fmt, io};
+
+/// The result of anything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, sorted by who can mend it. Each message is complete, and ready to show.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Error {
+    /// The pipeline is wrong, or too large to plan.
+    Pipeline(String),
+    /// An option or a name that the caller gave is wrong.
+    Usage(String),
+    /// An event, a table or an update is wrong. Nothing of it was applied.
+    Input(String),
+    /// A stated limit was reached. Nothing of the transaction was applied.
+    Limit(String),
+    /// Stored data is damaged, or doesn't fit the pipeline.
+    Stored(String),
+    /// The system failed, at the step that the text names.
+    Io(String, io::Error),
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Pipeline(text)
+            | Self::Usage(text)
+            | Self::Input(text)
+            | Self::Limit(text)
+            | Self::Stored(text) => out.write_str(text),
+            Self::Io(step, cause) => write!(out, "{step}: {cause}"),
+        }
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match self {
+            Self::Io(_, cause) => Some(cause),
+            _ => None,
+        }
+    }
+}

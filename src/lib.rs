@@ -1,0 +1,11 @@
+//! Standing queries over sparse, connected data.
+
+mod engine;
+mod error;
+mod language;
+mod value;
+
+pub use engine::{Change, Compiler, Cursor, Delta, Engine, Pipeline, Row, Stats, Update};
+pub use error::{Error, Result};
+pub use language::{FactId, QueryId};
+pub use value::{Custom, Key, Number, Semiring, Value};
