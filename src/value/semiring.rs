@@ -8,12 +8,13 @@ use std::sync::Arc;
 /// A commutative semiring, for use in a pipeline with `sum`, `+` and `*`.
 ///
 /// Register it with [`Compiler::semiring`](crate::Compiler::semiring). Results are right if the laws
-/// hold: `plus` and `times` are associative and commutative, `zero` and `one` are their identities,
+/// hold exactly: `plus` and `times` are associative and commutative, `zero` and `one` are their identities,
 /// `times` distributes over `plus`, and `zero` times anything is `zero`.
 ///
 /// An update takes logarithmic time, or constant time if the type is a ring or finite.
-pub trait Semiring: PartialEq + Debug + Display + Send + Sync + Sized + 'static {
-    /// Whether there are only a few values. A sum then counts its terms of each value.
+pub trait Semiring: Eq + Hash + Debug + Display + Send + Sync + Sized + 'static {
+    /// Whether there are only a few values. A sum counts its terms of each value, so it is then
+    /// constant-time, and [`Pipeline::cost`](crate::Pipeline::cost) says so.
     const FINITE: bool = false;
 
     /// The sum of nothing.
@@ -61,21 +62,19 @@ impl Custom {
     pub(crate) fn zero(&self) -> Self {
         self.0.erased_zero()
     }
-
-    /// The sum of `count` copies, by doubling.
-    pub(crate) fn repeated(&self, count: u64) -> Self {
-        match count {
-            0 => self.zero(),
-            1 => self.clone(),
-            _ if count.is_multiple_of(2) => self.plus(self).repeated(count / 2),
-            _ => self.plus(self).repeated(count / 2).plus(self),
-        }
-    }
 }
 
 impl PartialEq for Custom {
     fn eq(&self, other: &Self) -> bool {
         self.0.equals(other)
+    }
+}
+
+impl Eq for Custom {}
+
+impl Hash for Custom {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.erased_hash(state);
     }
 }
 
@@ -90,6 +89,7 @@ trait Erased: Any + Debug + Display + Send + Sync {
     fn erased_times(&self, other: &Custom) -> Custom;
     fn erased_negated(&self) -> Option<Custom>;
     fn erased_zero(&self) -> Custom;
+    fn erased_hash(&self, state: &mut dyn Hasher);
     fn equals(&self, other: &Custom) -> bool;
 }
 
@@ -110,6 +110,10 @@ impl<S: Semiring> Erased for S {
 
     fn erased_zero(&self) -> Custom {
         Custom::new(S::zero())
+    }
+
+    fn erased_hash(&self, mut state: &mut dyn Hasher) {
+        self.hash(&mut state);
     }
 
     fn equals(&self, other: &Custom) -> bool {
