@@ -44,3 +44,15 @@ impl std::error::Error for Error {
         }
     }
 }
+
+/// Shows a user's text in a message: in quotes, with control characters escaped, and cut if long.
+pub(crate) struct Quoted<'a>(pub &'a str);
+
+impl fmt::Display for Quoted<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.char_indices().nth(60) {
+            Some((end, _)) => write!(out, "{:?}…", &self.0[..end]),
+            None => write!(out, "{:?}", self.0),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Arithmetic in machine words. An operation gives `None` where it would overflow.
+
+use super::{Big, Form, Number};
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+/// `numerator * 2^shift / denominator` in lowest terms, both odd. Zero is 0, 1 and 0.
+#[derive(Clone, Copy)]
+pub(super) struct Small {
+    pub numerator: i128,
+    pub denominator: u64,
+    pub shift: i32,
+}
+
+impl Small {
+    /// `numerator * 2^shift`.
+    #[inline]
+    pub fn dyadic(numerator: i128, shift: i32) -> Self {
+        if numerator == 0 {
+            return Self { numerator, denominator: 1, shift: 0 };
+        }
+        let twos = numerator.trailing_zeros();
+        Self { numerator: numerator >> twos, denominator: 1, shift: shift + twos as i32 }
+    }
+
+    /// `numerator * 2^shift / denominator`, for an odd denominator.
+    #[inline]
+    pub fn reduced(numerator: i128, denominator: u64, shift: i32) -> Self {
+        let dyadic = Self::dyadic(numerator, shift);
+        if denominator == 1 || numerator == 0 {
+            return dyadic;
+        }
+        // Dividing 128 bits is several times slower than dividing 64.
+        let magnitude = dyadic.numerator.unsigned_abs();
+        let narrow = u64::try_from(magnitude).ok();
+        let rest = narrow.map_or_else(|| (magnitude % u128::from(denominator)) as u64, |n| n % denominator);
+        let common = gcd_with_odd(rest, denominator);
+        if common == 1 {
+            return Self { denominator, ..dyadic };
+        }
+        let magnitude = narrow.map_or_else(|| magnitude / u128::from(common), |n| (n / common).into());
+        Self {
+            numerator: magnitude as i128 * numerator.signum(),
+            denominator: denominator / common,
+            ..dyadic
+        }
+    }
+
+    #[inline]
+    pub fn negated(self) -> Self {
+        Self { numerator: -self.numerator, ..self }
+    }
+
+    #[inline]
+    pub fn plus(self, other: Self) -> Option<Self> {
+        if self.numerator == 0 || other.numerator == 0 {
+            return Some(if self.numerator == 0 { other } else { self });
+        }
+        let (a, b, denominator) = self.aligned(other)?;
+        Some(Self::reduced(a.checked_add(b)?, denominator, self.shift.min(other.shift)))
+    }
+
+    #[inline]
+    pub fn times(self, other: Self) -> Option<Self> {
+        let numerator = self.numerator.checked_mul(other.numerator)?;
+        let denominator = self.denominator.checked_mul(other.denominator)?;
+        Some(Self::reduced(numerator, denominator, self.shift + other.shift))
+    }
+
+    pub fn divided(self, divisor: Self) -> Option<Self> {
+        self.times(Self {
+            numerator: i128::from(divisor.denominator) * divisor.numerator.signum(),
+            denominator: divisor.numerator.unsigned_abs().try_into().ok()?,
+            shift: -divisor.shift,
+        })
+    }
+
+    #[inline]
+    pub fn compare(self, other: Self) -> Option<Ordering> {
+        let by_sign = self.numerator.signum().cmp(&other.numerator.signum());
+        if by_sign.is_ne() { Some(by_sign) } else { self.aligned(other).map(|(a, b, _)| a.cmp(&b)) }
+    }
+
+    /// Both numerators over a common denominator, at the lower shift.
+    #[inline]
+    fn aligned(self, other: Self) -> Option<(i128, i128, u64)> {
+        let shift = self.shift.min(other.shift);
+        let a = shifted(self.numerator, self.shift - shift)?;
+        let b = shifted(other.numerator, other.shift - shift)?;
+        if self.denominator == other.denominator {
+            return Some((a, b, self.denominator));
+        }
+        let a = a.checked_mul(other.denominator.into())?;
+        let b = b.checked_mul(self.denominator.into())?;
+        Some((a, b, self.denominator.checked_mul(other.denominator)?))
+    }
+
+    #[inline]
+    pub fn to_integer(self) -> Option<i128> {
+        if self.denominator == 1 && self.shift >= 0 { shifted(self.numerator, self.shift) } else { None }
+    }
+
+    #[inline]
+    pub fn into_number(self) -> Number {
+        Number(self.inline_form().unwrap_or_else(|| Form::Big(Arc::new(Big::from(self)))))
+    }
+
+    #[inline]
+    pub fn inline_form(self) -> Option<Form> {
+        if let Some(int) = self.to_integer().and_then(|int| int.try_into().ok()) {
+            return Some(Form::Int(int));
+        }
+        let (numerator, shift) = (self.numerator, self.shift.try_into().ok()?);
+        Some(if self.denominator == 1 {
+            let high = (numerator >> 96).try_into().ok()?;
+            Form::Dyadic { high, middle: (numerator >> 64) as u32, low: numerator as u64, shift }
+        } else {
+            let denominator = self.denominator.try_into().ok()?;
+            Form::Fraction { numerator: numerator.try_into().ok()?, denominator, shift }
+        })
+    }
+}
+
+/// `number * 2^shift`, for a shift that isn't negative.
+#[inline]
+pub(super) fn shifted(number: i128, shift: i32) -> Option<i128> {
+    ((shift as u32) < number.unsigned_abs().leading_zeros()).then(|| number << shift)
+}
+
+/// Stein's binary method.
+fn gcd_with_odd(mut any: u64, mut odd: u64) -> u64 {
+    while any != 0 {
+        any >>= any.trailing_zeros();
+        (any, odd) = (any.abs_diff(odd), any.min(odd));
+    }
+    odd
+}
