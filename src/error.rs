@@ -56,3 +56,24 @@ impl fmt::Display for Quoted<'_> {
         }
     }
 }
+
+impl Error {
+    /// The same error, with the place where it happened put first.
+    #[cold]
+    pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
+        let (Self::Pipeline(text)
+        | Self::Usage(text)
+        | Self::Input(text)
+        | Self::Limit(text)
+        | Self::Stored(text)
+        | Self::Io(text, _)) = &mut self;
+        *text = format!("{place}: {text}");
+        self
+    }
+}
+
+/// An [`Error::Input`] with a formatted message.
+macro_rules! bad_input {
+    ($($message:tt)*) => { $crate::Error::Input(format!($($message)*)) };
+}
+pub(crate) use bad_input;

@@ -4,6 +4,7 @@ mod engine;
 mod error;
 mod language;
 mod value;
+mod wire;
 
 pub use engine::{Change, Compiler, Cursor, Delta, Engine, Pipeline, Row, Stats, Update};
 pub use error::{Error, Result};
