@@ -184,6 +184,32 @@ pub(crate) enum Aggregate {
 impl Program {
     /// An error message that shows the place in the pipeline.
     pub fn diagnostic(&self, span: Span, message: &str, help: &str) -> String {
-        format!("{}:{span:?}: {message}\n{help}", self.file)
+        super::diagnostic::render(&self.file, &self.text, &span, message, help)
+    }
+}
+
+impl Expr {
+    /// The expressions directly under this one, among them a look-up's applied arguments.
+    pub fn operands(&self) -> Vec<&Expr> {
+        match &self.kind {
+            ExprKind::Bool(_) | ExprKind::Number(_) | ExprKind::Text(_) | ExprKind::Variable(_) => Vec::new(),
+            ExprKind::Lookup(_, arguments) => arguments
+                .iter()
+                .filter_map(|argument| match argument {
+                    Argument::Applied(applied) => Some(applied),
+                    _ => None,
+                })
+                .collect(),
+            ExprKind::Defined(a) | ExprKind::Not(a) | ExprKind::Call(_, a) | ExprKind::Exists(_, a) => {
+                vec![a]
+            }
+            ExprKind::And(parts) | ExprKind::Or(parts) => parts.iter().collect(),
+            ExprKind::Compare(_, a, b)
+            | ExprKind::Binary(_, a, b)
+            | ExprKind::Otherwise(a, b)
+            | ExprKind::If(a, b, None)
+            | ExprKind::Aggregate(_, _, a, b) => vec![a, b],
+            ExprKind::If(a, b, Some(c)) => vec![a, b, c],
+        }
     }
 }

@@ -1,0 +1,159 @@
+//! What each name in a query stands for, and the order in which queries depend on one another.
+
+use super::diagnostic::{Checked, Fault, suggest};
+use super::parser::EXPRESSION_WORDS;
+use super::syntax::{Form, Name, Node, QueryDeclaration};
+use super::{QueryId, Span, Symbol, VariableId, limits};
+use std::collections::HashMap;
+
+/// The names of one query.
+pub(super) struct Resolved<'a> {
+    /// Where each variable is introduced, by its id.
+    pub variables: Vec<Name<'a>>,
+    /// The queries that it looks up, and where.
+    uses: Vec<(QueryId, Span)>,
+}
+
+/// Replaces each `Form::Name` in a query by what it stands for.
+pub(super) fn resolve<'a>(
+    query: &mut QueryDeclaration<'a>,
+    symbols: &HashMap<&'a str, Symbol>,
+) -> Checked<Resolved<'a>> {
+    let found = Resolved { variables: Vec::new(), uses: Vec::new() };
+    let mut resolver = Resolver { symbols, scope: Vec::new(), found };
+    resolver.introduce(&query.keys)?;
+    resolver.node(&mut query.body)?;
+    Ok(resolver.found)
+}
+
+struct Resolver<'a, 's> {
+    symbols: &'s HashMap<&'a str, Symbol>,
+    scope: Vec<(&'a str, VariableId)>,
+    found: Resolved<'a>,
+}
+
+impl<'a> Resolver<'a, '_> {
+    fn node(&mut self, node: &mut Node<'a>) -> Checked<()> {
+        let outer = self.scope.len();
+        match &mut node.form {
+            Form::Name(name, applied) => node.form = self.name(name, *applied)?,
+            Form::Quantified(_, names, ids) => *ids = self.introduce(names)?,
+            _ => {}
+        }
+        node.operands.iter_mut().try_for_each(|operand| self.node(operand))?;
+        self.scope.truncate(outer);
+        Ok(())
+    }
+
+    fn in_scope(&self, name: &str) -> Option<VariableId> {
+        self.scope.iter().find(|(known, _)| *known == name).map(|&(_, id)| id)
+    }
+
+    fn introduce(&mut self, names: &[Name<'a>]) -> Checked<Vec<VariableId>> {
+        let mut ids = Vec::new();
+        for name in names {
+            if self.in_scope(name.text).is_some() {
+                let message = format!("there is already a variable `{}` here", name.text);
+                let help = "give this one another name, or leave it out of the list to use the other";
+                return Err(Fault::new(&name.span, message, help));
+            }
+            let id = self.fresh(name)?;
+            self.scope.push((name.text, id));
+            ids.push(id);
+        }
+        Ok(ids)
+    }
+
+    fn fresh(&mut self, name: &Name<'a>) -> Checked<VariableId> {
+        if self.found.variables.len() == limits::VARIABLES {
+            let message =
+                format!("a query may have at most {} variables, counting each `_`", limits::VARIABLES);
+            return Err(Fault::new(&name.span, message, "move a part of it into a `let`"));
+        }
+        self.found.variables.push(name.clone());
+        Ok(self.found.variables.len() - 1)
+    }
+
+    fn name(&mut self, name: &Name<'a>, applied: bool) -> Checked<Form<'a>> {
+        match (self.in_scope(name.text), self.symbols.get(name.text)) {
+            _ if name.text == "_" && !applied => Ok(Form::Wildcard(self.fresh(name)?)),
+            (Some(id), _) if !applied => Ok(Form::Variable(id)),
+            (_, Some(&symbol)) => {
+                if let Symbol::Query(query) = symbol {
+                    self.found.uses.push((query, name.span.clone()));
+                }
+                Ok(Form::Lookup(symbol))
+            }
+            (Some(_), None) => {
+                let message = format!("`{}` is a variable, and takes no keys", name.text);
+                Err(Fault::new(&name.span, message, "is an operator missing before the parenthesis?"))
+            }
+            (None, None) => Err(self.unknown(name, applied)),
+        }
+    }
+
+    fn unknown(&self, name: &Name, applied: bool) -> Fault {
+        let text = name.text;
+        let known = self.symbols.keys().copied().chain(EXPRESSION_WORDS);
+        if applied {
+            let help = suggest(text, known, "declare it as a relation, weight, function, query or let");
+            return Fault::new(&name.span, format!("nothing is named `{text}`"), help);
+        }
+        let other = format!("make it a key of the query, or introduce it: `exists {text} where ...`");
+        let help = if self.found.variables.iter().any(|variable| variable.text == text) {
+            format!("the aggregate that introduces `{text}` has ended before this place")
+        } else {
+            suggest(text, known.chain(self.scope.iter().map(|&(name, _)| name)), &other)
+        };
+        Fault::new(&name.span, format!("no variable or declaration is named `{text}`"), help)
+    }
+}
+
+/// The queries' indexes, each after those that it looks up.
+pub(super) fn dependency_order(queries: &[QueryDeclaration], resolved: &[Resolved]) -> Checked<Vec<usize>> {
+    #[derive(Clone, Copy, PartialEq)]
+    enum State {
+        Unseen,
+        Open,
+        Done,
+    }
+    let mut states = vec![State::Unseen; queries.len()];
+    let mut order = Vec::new();
+    for root in 0..queries.len() {
+        // An explicit stack, since a chain of queries may be as long as the text allows.
+        let mut path = Vec::new();
+        if states[root] == State::Unseen {
+            path.push((root, resolved[root].uses.iter()));
+        }
+        while let Some((query, uses)) = path.last_mut() {
+            states[*query] = State::Open;
+            match uses.next() {
+                None => {
+                    states[*query] = State::Done;
+                    order.push(*query);
+                    path.pop();
+                }
+                Some((QueryId(used), span)) => match states[*used] {
+                    State::Unseen => path.push((*used, resolved[*used].uses.iter())),
+                    State::Done => {}
+                    State::Open => {
+                        let members = path.iter().map(|(query, _)| *query).skip_while(|query| query != used);
+                        return Err(cycle(members.map(|query| queries[query].name.text).collect(), span));
+                    }
+                },
+            }
+        }
+    }
+    Ok(order)
+}
+
+fn cycle(mut names: Vec<&str>, span: &Span) -> Fault {
+    let first = names[0];
+    if names.len() > 8 {
+        names.splice(4..names.len() - 3, ["..."]);
+    }
+    let message = format!("`{first}` depends on itself, in the cycle {} -> {first}", names.join(" -> "));
+    let help =
+        "queries can't be recursive: write out a fixed number of steps, or feed a result back as facts";
+    Fault::new(span, message, help)
+}
