@@ -1,9 +1,15 @@
 //! Standing queries over sparse, connected data.
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod engine;
 mod error;
+#[cfg(feature = "cli")]
+mod ingest;
 mod language;
 mod value;
+#[cfg(feature = "cli")]
 mod wire;
 
 pub use engine::{Change, Compiler, Cursor, Delta, Engine, Pipeline, Row, Stats, Update};

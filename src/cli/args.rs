@@ -1,0 +1,232 @@
+//! The options that several subcommands share.
+
+use super::pending::Pending as _;
+use super::progress::Progress;
+use super::{Format, memory};
+use crate::error::Quoted;
+use crate::ingest::{self, Form, Lines, Load, Mark, Separator, Sources};
+use crate::language::Program;
+use crate::wire::suggestion;
+use crate::{Compiler, Engine, Error, Pipeline, Result, Update};
+use clap::{Args, ValueEnum, ValueHint};
+use encoding_rs::Encoding;
+use std::num::NonZeroU64;
+use std::path::{Path, PathBuf};
+
+#[derive(Args)]
+pub(super) struct PipelineArgs {
+    /// The file that declares the facts and the queries
+    #[arg(value_name = "PIPELINE", value_hint = ValueHint::FilePath)]
+    pub path: PathBuf,
+    /// Compute only this query; repeatable
+    #[arg(long, value_name = "NAME")]
+    pub query: Vec<String>,
+}
+
+impl PipelineArgs {
+    pub fn compile(&self) -> Result<Pipeline> {
+        let compiler = Compiler::default().file(&self.path.to_string_lossy());
+        let compiler = self.query.iter().fold(compiler, |compiler, name| compiler.query(name));
+        compiler.compile(&read_pipeline(&self.path)?)
+    }
+}
+
+/// A pipeline's text, however its editor saved it.
+pub(super) fn read_pipeline(path: &Path) -> Result<String> {
+    // Far past the language's own limit, which gives the better message.
+    const MOST_BYTES: usize = 64 << 20;
+    let text = Lines::open(path).and_then(|lines| lines.into_text(MOST_BYTES));
+    text.map_err(|error| Error::Pipeline(error.to_string()))
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Loading")]
+pub(super) struct LoadArgs {
+    /// Load a table of CSV, TSV or JSON Lines, gzipped or not; repeatable
+    #[arg(long, value_name = "SOURCE=FILE")]
+    pub load: Vec<String>,
+    /// Whether a table starts with the names of its columns: yes or no
+    #[arg(long, value_name = "[SOURCE=]yes|no")]
+    header: Vec<String>,
+    /// What stands between cells: a character, tab, space or none
+    #[arg(long, value_name = "[SOURCE=]SIGN")]
+    separator: Vec<String>,
+    /// A table's encoding, such as utf-8, windows-1251 or shift_jis
+    #[arg(long, value_name = "[SOURCE=]NAME")]
+    encoding: Vec<String>,
+    /// The decimal mark; the other sign separates thousands
+    #[arg(long, value_name = "[SOURCE=]point|comma")]
+    decimal: Vec<String>,
+    /// Whether lines that start with # or % are comments
+    #[arg(long, value_name = "[SOURCE=]yes|no")]
+    comments: Vec<String>,
+    /// Pass over a table's first lines
+    #[arg(long, value_name = "[SOURCE=]N")]
+    skip_lines: Vec<String>,
+    /// Refuse a load or a transaction that needs more memory than this, such as 512M or 8G
+    #[arg(long, value_name = "SIZE", value_parser = memory::parse_size)]
+    max_memory: Option<u64>,
+}
+
+impl LoadArgs {
+    /// Loads the tables that the options and the pipeline name.
+    pub fn load(&self, pipeline: &Pipeline, pipeline_path: &Path) -> Result<(Engine, Sources)> {
+        self.read(pipeline, pipeline_path, |facts| Engine::load_within(pipeline, facts, self.guard()))
+    }
+
+    /// Hands the same tables' facts to `consume`, as they are read.
+    pub fn read<T>(
+        &self,
+        pipeline: &Pipeline,
+        pipeline_path: &Path,
+        consume: impl FnOnce(&mut dyn Iterator<Item = Update>) -> Result<T>,
+    ) -> Result<(T, Sources)> {
+        let loads = self.loads(pipeline.program(), pipeline_path.parent().unwrap_or(Path::new("")))?;
+        let sizes = loads.iter().filter_map(|load| load.path.metadata().ok()).map(|file| file.len());
+        let progress = Progress::new("loading", sizes.sum());
+        ingest::read(pipeline, &loads, self.guard(), &|bytes| progress.set(bytes), consume)
+    }
+
+    /// Puts `--max-memory` in force, and gives the test of whether it is exceeded.
+    pub fn guard(&self) -> fn() -> bool {
+        let Some(bytes) = self.max_memory else { return || false };
+        memory::limit(bytes);
+        memory::is_exhausted
+    }
+
+    fn loads(&self, program: &Program, folder: &Path) -> Result<Vec<Load>> {
+        let mut files = Vec::new();
+        for given in &self.load {
+            match split(program, "load", given)? {
+                (Some(source), file) => files.push((source, PathBuf::from(file))),
+                (None, _) => {
+                    return Err(Error::Usage(format!("--load takes SOURCE=FILE, not {}", Quoted(given))));
+                }
+            }
+        }
+        for (index, source) in program.sources.iter().enumerate() {
+            if let Some(file) =
+                source.file.as_ref().filter(|_| files.iter().all(|(given, _)| *given != index))
+            {
+                files.push((index, folder.join(file)));
+            }
+        }
+        let load = |(source, path)| Ok(Load { source, path, form: self.form(program, source)? });
+        files.into_iter().map(load).collect()
+    }
+
+    fn form(&self, program: &Program, source: usize) -> Result<Form> {
+        let yes_or_no = |word: &str| match word {
+            "yes" | "true" => Some(true),
+            "no" | "false" => Some(false),
+            _ => None,
+        };
+        let mark = |word: &str| match word {
+            "point" | "." => Some(Mark::Point),
+            "comma" | "," => Some(Mark::Comma),
+            _ => None,
+        };
+        let encoding = |word: &str| Encoding::for_label_no_replacement(word.as_bytes());
+        let table = Choice { program, source };
+        Ok(Form {
+            header: table.choose("header", &self.header, "yes or no", yes_or_no)?,
+            separator: table.choose(
+                "separator",
+                &self.separator,
+                "a sign, tab, space or none",
+                Separator::named,
+            )?,
+            encoding: table.choose("encoding", &self.encoding, "a name such as windows-1252", encoding)?,
+            decimal: table.choose("decimal", &self.decimal, "point or comma", mark)?,
+            comments: table.choose("comments", &self.comments, "yes or no", yes_or_no)?,
+            skip_lines: table.choose("skip-lines", &self.skip_lines, "a number", |word| word.parse().ok())?,
+        })
+    }
+}
+
+/// Picks the value of an option that holds for one source.
+struct Choice<'a> {
+    program: &'a Program,
+    source: usize,
+}
+
+impl Choice<'_> {
+    /// A value given for this source beats one given for all.
+    fn choose<T>(
+        &self,
+        option: &str,
+        given: &[String],
+        expected: &str,
+        read: impl Fn(&str) -> Option<T>,
+    ) -> Result<Option<T>> {
+        let (mut own, mut general) = (None, None);
+        for given in given {
+            let (source, word) = split(self.program, option, given)?;
+            let wrong = || Error::Usage(format!("--{option} takes {expected}, not {}", Quoted(word)));
+            let value = Some(read(word).ok_or_else(wrong)?);
+            match source {
+                None => general = value,
+                Some(source) if source == self.source => own = value,
+                Some(_) => {}
+            }
+        }
+        Ok(own.or(general))
+    }
+}
+
+/// Takes `SOURCE=VALUE` apart.
+fn split<'a>(program: &Program, option: &str, given: &'a str) -> Result<(Option<usize>, &'a str)> {
+    let Some((name, value)) = given.split_once('=').filter(|(name, _)| !name.is_empty()) else {
+        return Ok((None, given));
+    };
+    let names = || program.sources.iter().map(|source| source.name.as_str());
+    if let Some(source) = names().position(|known| known == name) {
+        return Ok((Some(source), value));
+    }
+    let hint = match program.facts.iter().find(|fact| fact.name == name) {
+        Some(fact) => format!("; {name} comes from the source {}", program.sources[fact.source].name),
+        None => suggestion(name, names()),
+    };
+    Err(Error::Usage(format!("--{option}: no source is named {}{hint}", Quoted(name))))
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct OutputArgs {
+    /// What to print
+    #[arg(long, value_enum, value_name = "WHAT", default_value_t = Print::Changes)]
+    pub print: Print,
+    /// Leave out the rows of transaction 0
+    #[arg(long)]
+    pub skip_initial: bool,
+    /// Report the net change of N transactions at once
+    #[arg(long, value_name = "N", default_value = "1")]
+    pub batch: NonZeroU64,
+    /// How to print [default: text on a terminal, and otherwise json]
+    #[arg(long, value_enum)]
+    pub format: Option<Format>,
+    /// At the end, write one JSON line of counts and times to standard error
+    #[arg(long)]
+    pub stats: bool,
+    /// What to do at a bad line
+    #[arg(long, value_enum, value_name = "ACTION", default_value_t = OnError::Stop)]
+    pub on_error: OnError,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum Print {
+    /// Every change, and the replies to reads
+    Changes,
+    /// The replies, and the rows at the end
+    Final,
+    /// Nothing but the replies
+    Replies,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum OnError {
+    /// Report it and stop
+    Stop,
+    /// Report it, go on, and exit with status 1 at the end
+    Skip,
+}

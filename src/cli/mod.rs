@@ -1,0 +1,111 @@
+//! The command line: one file for each subcommand, and the parts that they share.
+
+mod args;
+mod check;
+mod explain;
+mod init;
+mod memory;
+mod pending;
+mod progress;
+mod render;
+mod run;
+mod stages;
+
+pub use memory::Metered;
+pub(crate) use render::Format;
+
+use crate::{Error, Result};
+use clap::{CommandFactory, Parser, Subcommand};
+use std::io::{self, IsTerminal, Write};
+use std::process::ExitCode;
+use tracing_subscriber::EnvFilter;
+
+const EXAMPLES: &str = "\
+Examples:
+  reachout init demo                               write a pipeline to start from
+  reachout check demo/roads.flow                   see what each query costs
+  reachout run demo/roads.flow demo/roads.events   keep its results current
+
+Exit status: 0, or 1 for bad data or a failure, or 2 for a bad command line or pipeline.
+REACHOUT_LOG=info or debug logs more to standard error.";
+
+/// Keeps standing queries current over sparse, connected data.
+#[derive(Parser)]
+#[command(name = "reachout", version, after_help = EXAMPLES, max_term_width = 100)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    Check(check::Check),
+    Explain(explain::Explain),
+    Init(init::Init),
+    /// Print a script that completes this command in a shell
+    #[command(after_help = "Example:\n  source <(reachout completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    start_logging();
+    let outcome = match command {
+        Command::Run(command) => command.run(),
+        Command::Check(command) => command.run(),
+        Command::Explain(command) => command.run(),
+        Command::Init(command) => command.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "reachout", &mut script);
+            print(script)
+        }
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Error::Io(step, cause)) if step == WRITING && cause.kind() == io::ErrorKind::BrokenPipe => {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            complain(&error);
+            ExitCode::from(if matches!(error, Error::Pipeline(_) | Error::Usage(_)) { 2 } else { 1 })
+        }
+    }
+}
+
+const WRITING: &str = "writing to standard output";
+
+/// Writes to standard output at once. If the pipe is closed, its error ends the command quietly.
+fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
+    let mut out = io::stdout().lock();
+    out.write_all(bytes.as_ref()).and_then(|()| out.flush()).map_err(|cause| Error::Io(WRITING.into(), cause))
+}
+
+fn complain(error: &Error) {
+    let message = error.to_string();
+    let label = if message.starts_with("error") { "" } else { "error: " };
+    note(&format!("{label}{}", message.trim_end()));
+}
+
+/// Writes a line to standard error.
+fn note(line: &str) {
+    // With standard error closed, there is nobody left to tell.
+    let _ = progress::Aside.write_all(format!("{line}\n").as_bytes());
+}
+
+fn start_logging() {
+    let filter = EnvFilter::try_from_env("REACHOUT_LOG").unwrap_or_else(|_| EnvFilter::new("warn"));
+    let coloured = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(|| progress::Aside)
+        .with_ansi(coloured)
+        .with_target(false)
+        .log_internal_errors(false)
+        .without_time()
+        .init();
+}

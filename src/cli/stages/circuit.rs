@@ -1,0 +1,179 @@
+//! The middle stage: the only one that touches the engine.
+
+use super::inlet::{Chunk, Step};
+use super::outlet::Outlet;
+use super::{Recorder, Taker};
+use crate::cli::args::{OnError, OutputArgs, Print};
+use crate::error::bad_input;
+use crate::wire::{self, Read};
+use crate::{Engine, Error, Result, Update};
+use std::mem::ManuallyDrop;
+use std::time::Instant;
+
+/// How many updates ahead the engine is told what comes, so that it can fetch their memory.
+const LOOKAHEAD: usize = 8;
+
+pub(super) struct Circuit<'a, 'r> {
+    /// The system takes the memory back faster than we can free it.
+    engine: ManuallyDrop<Engine>,
+    options: &'a OutputArgs,
+    recorder: Option<&'r mut dyn Recorder>,
+    outlet: Outlet,
+    /// Transactions of the present batch, whose results are still to come.
+    staged: u64,
+    counts: Counts,
+    started: Instant,
+}
+
+#[derive(Default)]
+struct Counts {
+    transactions: u64,
+    updates: usize,
+    reads: u64,
+    skipped: u64,
+}
+
+impl<'a, 'r> Circuit<'a, 'r> {
+    pub fn new(
+        engine: Engine,
+        options: &'a OutputArgs,
+        recorder: Option<&'r mut dyn Recorder>,
+        outlet: Outlet,
+    ) -> Self {
+        let (engine, counts) = (ManuallyDrop::new(engine), Counts::default());
+        Self { engine, options, recorder, outlet, staged: 0, counts, started: Instant::now() }
+    }
+
+    /// Works until the input ends, or an error stops it.
+    pub fn run(&mut self, chunks: &Taker<Chunk>) -> Result<()> {
+        if self.options.print == Print::Changes {
+            if !self.options.skip_initial {
+                self.print_rows()?;
+            }
+            for query in self.engine.pipeline().clone().queries() {
+                self.engine.listen(query, true);
+            }
+        }
+        loop {
+            if chunks.full.is_empty() {
+                self.pause()?;
+            }
+            self.outlet.flush()?;
+            let Ok(chunk) = chunks.full.recv() else { return Ok(()) };
+            self.apply(&chunk)?;
+            chunks.recycle(chunk);
+        }
+    }
+
+    /// Reports all that was accepted, even after an error, and gives the outcome of the run.
+    pub fn finish(mut self, applied: Result<()>) -> Result<()> {
+        let mut outcome = applied.and(self.settle()).and(self.pause());
+        if outcome.is_ok() && self.options.print == Print::Final {
+            outcome = self.print_rows();
+        }
+        if self.options.stats {
+            crate::cli::note(&self.stats());
+        }
+        outcome.and(self.outlet.flush()).and(match self.counts.skipped {
+            0 => Ok(()),
+            1 => Err(bad_input!("1 bad line was skipped")),
+            lines => Err(bad_input!("{lines} bad lines were skipped")),
+        })
+    }
+
+    fn apply(&mut self, chunk: &Chunk) -> Result<()> {
+        let (mut start, mut hinted) = (0, 0);
+        for (line, step) in &chunk.steps {
+            let outcome = match *step {
+                Step::Transaction(end) => {
+                    let ahead = chunk.updates.len().min(end + LOOKAHEAD);
+                    self.engine.expect(&chunk.updates[std::mem::replace(&mut hinted, ahead).max(end)..ahead]);
+                    self.transaction(&chunk.updates[std::mem::replace(&mut start, end)..end])
+                }
+                Step::Read(index) => self.read(&chunk.reads[index]),
+                Step::Bad(ref cause) => Err(bad_input!("{cause}")),
+            };
+            if let Err(error) = outcome {
+                self.reject(error, chunk.file.as_deref(), *line)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn transaction(&mut self, updates: &[Update]) -> Result<()> {
+        let tx = self.engine.stage(updates)?;
+        self.staged += 1;
+        if self.staged == self.options.batch.get() {
+            self.settle()?;
+        }
+        self.counts.transactions += 1;
+        self.counts.updates += updates.len();
+        self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.accepted(tx, updates))
+    }
+
+    #[inline]
+    fn settle(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.staged) == 0 {
+            return Ok(());
+        }
+        self.outlet.changes(|changes| self.engine.settle(changes))
+    }
+
+    fn read(&mut self, read: &Read) -> Result<()> {
+        self.settle()?;
+        self.counts.reads += 1;
+        self.outlet.reply(self.engine.tx(), read.query, wire::answer(&self.engine, read)?)
+    }
+
+    /// Fails, unless the line is merely bad and bad lines are to be skipped.
+    #[cold]
+    fn reject(&mut self, error: Error, file: Option<&str>, line: u64) -> Result<()> {
+        let error = match file {
+            Some(file) if !matches!(error, Error::Io(..)) => error.at(format_args!("{file}:{line}")),
+            _ => error,
+        };
+        if self.options.on_error == OnError::Stop || !matches!(error, Error::Input(_)) {
+            return Err(error);
+        }
+        self.counts.skipped += 1;
+        crate::cli::complain(&error);
+        Ok(())
+    }
+
+    fn pause(&mut self) -> Result<()> {
+        self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.pause())
+    }
+
+    fn print_rows(&mut self) -> Result<()> {
+        for query in self.engine.pipeline().queries() {
+            for row in wire::present(&self.engine, query, None)? {
+                self.outlet.changes(|changes| {
+                    changes.push(row);
+                    Ok(())
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn stats(&self) -> String {
+        let (counts, engine, seconds) =
+            (&self.counts, self.engine.stats(), self.started.elapsed().as_secs_f64());
+        let stats = serde_json::json!({
+            "transactions": counts.transactions,
+            "updates": counts.updates,
+            "reads": counts.reads,
+            "skipped": counts.skipped,
+            "seconds": seconds,
+            "updates_per_second": (counts.updates as f64 / seconds) as u64,
+            "facts": engine.facts,
+            "elements": engine.elements,
+            "gates": engine.gates,
+            "touched": engine.touched,
+            "most_touched": engine.most_touched,
+            "promotions": engine.promotions,
+        });
+        stats.to_string()
+    }
+}

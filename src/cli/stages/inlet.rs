@@ -1,0 +1,101 @@
+//! The ingestion stage's side: gathers transactions and reads into chunks.
+
+use super::Feeder;
+use crate::wire::Read;
+use crate::{Error, Result, Update};
+use std::sync::Arc;
+
+/// A chunk is sent once it has this many steps or updates. It should fit a core's own cache.
+const CHUNK: usize = 1024;
+
+/// Consecutive lines of one file.
+#[derive(Default)]
+pub(super) struct Chunk {
+    pub file: Option<Arc<str>>,
+    /// Each with its line's number.
+    pub steps: Vec<(u64, Step)>,
+    pub updates: Vec<Update>,
+    pub reads: Vec<Read>,
+}
+
+pub(super) enum Step {
+    /// The chunk's updates from the end of the last transaction up to this index.
+    Transaction(usize),
+    /// An index into the chunk's reads.
+    Read(usize),
+    /// The cause of a line's rejection.
+    Bad(Box<str>),
+}
+
+/// Takes a stream's transactions and reads, in order. A call fails once the run has stopped.
+pub(crate) struct Inlet {
+    belt: Feeder<Chunk>,
+    chunk: Chunk,
+    /// How many of the chunk's updates belong to finished transactions.
+    committed: usize,
+    file: Option<Arc<str>>,
+    line: u64,
+}
+
+impl Inlet {
+    pub(super) fn new(belt: Feeder<Chunk>) -> Self {
+        Self { belt, chunk: Chunk::default(), committed: 0, file: None, line: 0 }
+    }
+
+    /// Starts a file, which errors will name.
+    pub fn enter(&mut self, file: &str) -> Result<()> {
+        self.flush()?;
+        (self.file, self.line) = (Some(file.into()), 0);
+        Ok(())
+    }
+
+    pub fn next_line(&mut self) {
+        self.line += 1;
+    }
+
+    /// Where to append the next transaction's updates, before `commit`.
+    pub fn updates(&mut self) -> &mut Vec<Update> {
+        &mut self.chunk.updates
+    }
+
+    #[inline]
+    pub fn commit(&mut self) -> Result<()> {
+        self.committed = self.chunk.updates.len();
+        self.push(Step::Transaction(self.committed))
+    }
+
+    pub fn transaction(&mut self, updates: impl IntoIterator<Item = Update>) -> Result<()> {
+        self.chunk.updates.extend(updates);
+        self.commit()
+    }
+
+    pub fn read(&mut self, read: Read) -> Result<()> {
+        self.chunk.reads.push(read);
+        self.push(Step::Read(self.chunk.reads.len() - 1))
+    }
+
+    /// Rejects the present line, with any updates that it has appended.
+    pub fn bad(&mut self, error: Error) -> Result<()> {
+        self.chunk.updates.truncate(self.committed);
+        self.push(Step::Bad(error.to_string().into()))
+    }
+
+    /// Sends on what has been gathered. Call it before any wait.
+    pub fn flush(&mut self) -> Result<()> {
+        if !self.chunk.steps.is_empty() {
+            self.chunk.file.clone_from(&self.file);
+            self.belt.swap(&mut self.chunk)?;
+            self.chunk.steps.clear();
+            self.chunk.updates.clear();
+            self.chunk.reads.clear();
+            self.committed = 0;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn push(&mut self, step: Step) -> Result<()> {
+        self.chunk.steps.push((self.line, step));
+        if self.chunk.steps.len().max(self.committed) >= CHUNK { self.flush() } else { Ok(()) }
+    }
+}

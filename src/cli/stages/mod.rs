@@ -1,0 +1,96 @@
+//! Three threads in a row: ingestion parses, the circuit applies, and output prints.
+//!
+//! They pass chunks of many lines over bounded channels, so that a line doesn't pay for waking a thread.
+//! A spent chunk goes back to be filled again, and the circuit's thread never frees what is in one.
+
+mod circuit;
+mod inlet;
+mod outlet;
+
+pub(super) use inlet::Inlet;
+
+use super::args::OutputArgs;
+use super::render::Renderer;
+use crate::{Engine, Error, Result, Update};
+use circuit::Circuit;
+use crossbeam_channel::{Receiver, Sender, bounded};
+use outlet::Outlet;
+use std::thread::{self, JoinHandle};
+
+/// How many chunks a stage may be ahead of the next.
+const DEPTH: usize = 8;
+
+/// Sees each transaction that the engine accepts.
+pub(super) trait Recorder {
+    fn accepted(&mut self, tx: u64, updates: &[Update]) -> Result<()>;
+
+    /// The input has nothing more ready, or has ended.
+    fn pause(&mut self) -> Result<()>;
+}
+
+/// Applies what `produce` gives to the engine, and prints the results.
+pub(super) fn drive(
+    engine: Engine,
+    options: &OutputArgs,
+    recorder: Option<&mut dyn Recorder>,
+    produce: impl FnOnce(&mut Inlet) -> Result<()> + Send + 'static,
+) -> Result<()> {
+    let ((to_circuit, chunks), (to_output, reports)) = (belt(), belt());
+    let renderer = Renderer::new(engine.pipeline(), options.format);
+    let output = spawn("output", move || outlet::print(&reports, renderer))?;
+    let ingestion = spawn("ingestion", move || {
+        let mut inlet = Inlet::new(to_circuit);
+        let produced = produce(&mut inlet);
+        inlet.flush().and(produced)
+    })?;
+
+    let mut circuit = Circuit::new(engine, options, recorder, Outlet::new(to_output));
+    // After an error, ingestion may be waiting for input that never comes, so it is left behind.
+    let applied = circuit.run(&chunks).and_then(|()| join(ingestion));
+    let finished = circuit.finish(applied);
+    join(output).and(finished)
+}
+
+/// The end of a belt where chunks are put on.
+struct Feeder<T> {
+    full: Sender<T>,
+    spent: Receiver<T>,
+}
+
+/// The end where they are taken off.
+struct Taker<T> {
+    full: Receiver<T>,
+    spent: Sender<T>,
+}
+
+fn belt<T>() -> (Feeder<T>, Taker<T>) {
+    let (full, spent) = (bounded(DEPTH), bounded(DEPTH + 2));
+    (Feeder { full: full.0, spent: spent.1 }, Taker { full: full.1, spent: spent.0 })
+}
+
+impl<T: Default> Feeder<T> {
+    /// Sends a chunk on, and leaves a spent or a new one in its place.
+    fn swap(&self, chunk: &mut T) -> Result<()> {
+        let full = std::mem::replace(chunk, self.spent.try_recv().unwrap_or_default());
+        // The stage that stopped has the error that matters.
+        self.full
+            .send(full)
+            .map_err(|_| Error::Io("passing work on".into(), std::io::ErrorKind::BrokenPipe.into()))
+    }
+}
+
+impl<T> Taker<T> {
+    fn recycle(&self, chunk: T) {
+        // If nobody wants it back, it is dropped.
+        let _ = self.spent.try_send(chunk);
+    }
+}
+
+fn spawn(name: &str, work: impl FnOnce() -> Result<()> + Send + 'static) -> Result<JoinHandle<Result<()>>> {
+    let started = thread::Builder::new().name(name.into()).spawn(work);
+    started.map_err(|cause| Error::Io(format!("starting the {name} thread"), cause))
+}
+
+fn join(thread: JoinHandle<Result<()>>) -> Result<()> {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}

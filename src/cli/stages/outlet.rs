@@ -1,0 +1,93 @@
+//! The output stage, and the circuit's side of it.
+
+use super::{Feeder, Taker};
+use crate::cli::render::Renderer;
+use crate::{Change, QueryId, Result};
+
+/// A report is sent once it has this many lines, or when the circuit has finished a chunk.
+const REPORT: usize = 2048;
+
+/// Lines to print. Those outside every reply are changes.
+#[derive(Default)]
+pub(super) struct Report {
+    lines: Vec<Change>,
+    replies: Vec<Reply>,
+}
+
+/// The lines of a report that answer one read.
+struct Reply {
+    start: usize,
+    end: usize,
+    /// The transaction and the query, unless the reply goes on in the next report.
+    last: Option<(u64, QueryId)>,
+}
+
+pub(super) struct Outlet {
+    belt: Feeder<Report>,
+    report: Report,
+}
+
+impl Outlet {
+    pub fn new(belt: Feeder<Report>) -> Self {
+        Self { belt, report: Report::default() }
+    }
+
+    /// Prints the changes that `append` adds, or none of them if it fails.
+    #[inline]
+    pub fn changes(&mut self, append: impl FnOnce(&mut Vec<Change>) -> Result<()>) -> Result<()> {
+        let start = self.report.lines.len();
+        append(&mut self.report.lines).inspect_err(|_| self.report.lines.truncate(start))?;
+        if self.report.lines.len() >= REPORT { self.flush() } else { Ok(()) }
+    }
+
+    /// Prints a reply of any length, in bounded memory.
+    pub fn reply(&mut self, tx: u64, query: QueryId, lines: impl Iterator<Item = Change>) -> Result<()> {
+        let mut start = self.report.lines.len();
+        for line in lines {
+            self.report.lines.push(line);
+            if self.report.lines.len() >= REPORT {
+                self.report.replies.push(Reply { start, end: self.report.lines.len(), last: None });
+                self.flush()?;
+                start = 0;
+            }
+        }
+        self.report.replies.push(Reply { start, end: self.report.lines.len(), last: Some((tx, query)) });
+        Ok(())
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        let is_empty = self.report.lines.is_empty() && self.report.replies.is_empty();
+        if is_empty { Ok(()) } else { self.belt.swap(&mut self.report) }
+    }
+}
+
+/// Writes each report as it comes, so nothing waits in a buffer when the input pauses.
+pub(super) fn print(reports: &Taker<Report>, mut renderer: Renderer) -> Result<()> {
+    let mut out = Vec::new();
+    for mut report in &reports.full {
+        renderer.fit(&report.lines);
+        let mut done = 0;
+        for reply in report.replies.drain(..) {
+            renderer.changes(&mut out, &report.lines[done..reply.start]);
+            renderer.replies(&mut out, &report.lines[reply.start..reply.end]);
+            if let Some((tx, query)) = reply.last {
+                renderer.end(&mut out, tx, query);
+            }
+            done = reply.end;
+        }
+        for changes in report.lines[done..].chunks(2 * REPORT) {
+            if out.len() > 1 << 20 {
+                crate::cli::print(&out)?;
+                out.clear();
+            }
+            renderer.changes(&mut out, changes);
+        }
+        crate::cli::print(&out)?;
+        out.clear();
+        report.lines.clear();
+        // One huge transaction shouldn't keep its room for good.
+        report.lines.shrink_to(4 * REPORT);
+        reports.recycle(report);
+    }
+    Ok(())
+}
