@@ -8,6 +8,9 @@ mod error;
 #[cfg(feature = "cli")]
 mod ingest;
 mod language;
+#[cfg(feature = "probes")]
+#[doc(hidden)]
+pub mod probes;
 mod value;
 #[cfg(feature = "cli")]
 mod wire;

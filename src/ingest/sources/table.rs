@@ -21,13 +21,15 @@ pub(in crate::ingest) struct Table {
     packed: Vec<u8>,
     /// The column that each slot was last found in. An update may leave columns out, so places won't do.
     columns: Vec<Option<String>>,
+    /// The row that the last change deleted. Debezium sends a change of key as a delete and an insert.
+    deleted: Option<Row>,
 }
 
 impl Table {
     pub fn new(schema: Schema) -> Self {
         let identifying = if schema.key.is_empty() { 0..schema.slots.len() } else { schema.key.clone() };
         let columns = schema.slots.iter().map(|slot| slot.required_name().map(String::from)).collect();
-        Self { rows: Rows::new(identifying, &schema.bindings), packed: Vec::new(), columns, schema }
+        Self { rows: Rows::new(identifying, &schema.bindings), packed: Vec::new(), columns, deleted: None, schema }
     }
 
     /// Remembers a row of a file.
@@ -61,6 +63,7 @@ impl Table {
             self.rows.add(row, &mut Vec::new());
             self.rows.commit();
         }
+        let deleted = self.deleted.take();
         match action {
             RowAction::Truncate => self.rows.clear(updates),
             RowAction::Insert(fields) if fields.first().is_some_and(|(name, _)| name.starts_with(OWN)) => {
@@ -71,14 +74,24 @@ impl Table {
                 let names = names(fields);
                 self.schema.require(&names)?;
                 self.learn(&names);
-                self.write(self.read(fields)?, None, updates)?;
+                let new = self.read(fields)?;
+                let unavailable = new.iter().position(Option::is_none);
+                if !self.write(new, deleted, updates)? && let Some(slot) = unavailable {
+                    let label = &self.schema.slots[slot].label;
+                    return Err(bad_input!("a new row's value for {label} is unavailable, and no old row has it"));
+                }
+            }
+            RowAction::Update { old, .. } | RowAction::Delete(old)
+                if old.is_empty() && self.schema.key.is_empty() =>
+            {
+                return Err(self.no_old_row());
             }
             RowAction::Update { old, new } => {
                 let (old, new) = (self.read(old)?, self.read(new)?);
                 let before = self.take(&old, Some(&new), updates)?;
                 self.write(new, before, updates)?;
             }
-            RowAction::Delete(old) => drop(self.take(&self.read(old)?, None, updates)?),
+            RowAction::Delete(old) => self.deleted = self.take(&self.read(old)?, None, updates)?,
         }
         Ok(())
     }
@@ -96,37 +109,33 @@ impl Table {
             let found = self.rows.remove(self.rows.identity(&row), updates);
             // A null may be true, or only stand for a column that wasn't sent.
             if found.is_none() && row.contains(&None) {
-                return Err(bad_input!(
-                    "an update or delete must carry the whole old row, and this one doesn't; declare \
-                     `source {} key(…)`, or have the database send old rows (REPLICA IDENTITY FULL)",
-                    self.schema.name
-                ));
+                return Err(self.no_old_row());
             }
             return Ok(Some(row));
         }
         for slot in key {
             let unchanged = || new?[slot].clone().flatten();
-            row[slot] = Some(row[slot].take().or_else(unchanged).ok_or_else(|| self.keyless(slot))?);
+            row[slot] = Some(row[slot].take().or_else(unchanged).ok_or_else(|| self.no_key(slot))?);
         }
         Ok(self.rows.remove(self.rows.identity(&row), updates))
     }
 
-    /// Adds a row. A column that the change leaves out keeps its value.
-    fn write(&mut self, new: Partial, mut before: Option<Row>, updates: &mut Vec<Update>) -> Result<()> {
+    /// Adds a row. A column that the change leaves out keeps its value. Tells whether there was an old row.
+    fn write(&mut self, new: Partial, mut before: Option<Row>, updates: &mut Vec<Update>) -> Result<bool> {
         let fill = |before: &Option<Row>| -> Row {
             let kept = |slot: usize| before.as_ref()?[slot].clone();
             new.iter().enumerate().map(|(slot, cell)| cell.clone().unwrap_or_else(|| kept(slot))).collect()
         };
         let row = fill(&before);
         if let Some(slot) = self.schema.key.clone().find(|slot| row[*slot].is_none()) {
-            return Err(self.keyless(slot));
+            return Err(self.no_key(slot));
         } else if !self.schema.key.is_empty() {
             // When a change of key is delivered again, the row has moved already.
             let replaced = self.rows.remove(self.rows.identity(&row), updates);
             before = before.or(replaced);
         }
         self.rows.add(fill(&before), updates);
-        Ok(())
+        Ok(before.is_some())
     }
 
     fn put(&mut self, row: Row, updates: &mut Vec<Update>) {
@@ -136,7 +145,15 @@ impl Table {
         self.rows.add(row, updates);
     }
 
-    fn keyless(&self, slot: usize) -> Error {
+    fn no_old_row(&self) -> Error {
+        bad_input!(
+            "an update or delete must carry the whole old row, and this one doesn't; declare \
+                     `source {} key(…)`, or have the database send old rows (REPLICA IDENTITY FULL)",
+            self.schema.name
+        )
+    }
+
+    fn no_key(&self, slot: usize) -> Error {
         let column = self.columns[slot].as_ref().unwrap_or(&self.schema.slots[slot].label);
         bad_input!(
             "the change has no value in the key column {}; `key(…)` should name the table's primary key",

@@ -168,3 +168,15 @@ fn a_rollback_brings_rows_back() -> Result<()> {
     assert_eq!(orders.debezium("u", "null", r#"{"id":1,"price":2}"#)?, "amount(1) = 2; bought(ann)");
     Ok(())
 }
+
+#[test]
+fn an_unavailable_value_follows_a_key_that_changes_by_delete_and_insert() -> Result<()> {
+    let mut orders = Follower::keyed("id,customer,price\n1,ann,1");
+    let moved = r#"{"id":2,"customer":"__debezium_unavailable_value","price":1}"#;
+    assert!(orders.debezium("c", "null", moved).unwrap_err().to_string().contains("unavailable"));
+    for _ in 0..2 {
+        orders.debezium("d", r#"{"id":1}"#, "null")?;
+        assert_eq!(orders.debezium("c", "null", moved)?, "amount(2) = 1; bought(ann)");
+    }
+    Ok(())
+}

@@ -1,0 +1,47 @@
+//! Private parts, opened for the fuzz targets and the benchmarks.
+
+use crate::ingest::{self, Form, Load, Sources};
+use crate::wire::{Line, Parser, Printer};
+use crate::{Change, Pipeline, Result, Update};
+use std::path::Path;
+
+/// Reads lines of events and feeds, and prints changes.
+pub struct Stream {
+    pipeline: Pipeline,
+    parser: Parser,
+    sources: Sources,
+    printer: Printer,
+}
+
+impl Stream {
+    pub fn new(pipeline: &Pipeline) -> Self {
+        let (parser, sources) = (Parser::new(pipeline), Sources::new(pipeline));
+        Self { pipeline: pipeline.clone(), parser, sources, printer: Printer::new(pipeline) }
+    }
+
+    /// Appends the updates of one line.
+    pub fn parse(&mut self, line: &[u8], updates: &mut Vec<Update>) -> Result<()> {
+        if let Line::Rows(changes) = self.parser.parse_bytes(line, updates)? {
+            self.sources.translate(&changes, updates)?;
+            self.sources.commit();
+        }
+        Ok(())
+    }
+
+    /// Whether what the sources remember comes back the same from a snapshot.
+    pub fn survives_restart(&self) -> bool {
+        let (rows, mut sources) =
+            (self.sources.remembered().collect::<Vec<_>>(), Sources::new(&self.pipeline));
+        sources.translate(&rows, &mut Vec::new()).is_ok() && sources.remembered().eq(rows)
+    }
+
+    pub fn print(&self, out: &mut Vec<u8>, change: &Change) {
+        self.printer.change(out, change);
+    }
+}
+
+/// How many facts a file gives the pipeline's first source.
+pub fn count_facts(pipeline: &Pipeline, path: &Path) -> Result<usize> {
+    let load = Load { source: 0, path: path.into(), form: Form::default() };
+    Ok(ingest::read(pipeline, &[load], || false, &|_| {}, |facts| Ok(facts.count()))?.0)
+}
