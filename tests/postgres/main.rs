@@ -23,7 +23,8 @@ fn the_recipe_keeps_up_with_sql() {
     let Some(server) = Server::start() else {
         assert!(env::var_os("REACHOUT_ALL_TESTS").is_none(), "PostgreSQL or wal2json is missing");
         // The harness would hide what `eprintln!` writes.
-        return writeln!(io::stderr(), "left out: the PostgreSQL test needs postgresql and wal2json").unwrap();
+        return writeln!(io::stderr(), "left out: the PostgreSQL test needs postgresql and wal2json")
+            .unwrap();
     };
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("shop.flow"), block("shop.flow")).unwrap();
@@ -64,7 +65,9 @@ fn block(title: &str) -> &'static str {
 /// Commits an order in a region of its own, and reads changes until both queries have shown it.
 fn catch_up(server: &Server, round: i32, lines: &Receiver<String>, results: &mut Results) {
     let (id, region) = (-1 - round, format!("round {round}"));
-    server.sql(&format!("INSERT INTO customers VALUES ({id}, '{region}'); INSERT INTO orders VALUES ({id}, {id}, 1);"));
+    server.sql(&format!(
+        "INSERT INTO customers VALUES ({id}, '{region}'); INSERT INTO orders VALUES ({id}, {id}, 1);"
+    ));
     let mut apply = |line: String| {
         let line: HashMap<&str, &RawValue> = serde_json::from_str(&line).unwrap();
         let [region]: [String; 1] = serde_json::from_str(line["key"].get()).unwrap();
@@ -124,10 +127,14 @@ impl Shop {
         let regions = ["'north'", "'Île \"a\", b '", "''", "NULL", "'007'", "repeat('far ', 2000)"];
         let region = regions[self.below(6) as usize];
         let moved = |table, from, to| {
-            format!("UPDATE {table} SET id = {to} WHERE id = {from} AND NOT EXISTS (SELECT FROM {table} WHERE id = {to})")
+            format!(
+                "UPDATE {table} SET id = {to} WHERE id = {from} AND NOT EXISTS (SELECT FROM {table} WHERE id = {to})"
+            )
         };
         match self.below(16) {
-            0..=4 => format!("INSERT INTO orders VALUES ({order}, {customer}, {price}) ON CONFLICT DO NOTHING"),
+            0..=4 => {
+                format!("INSERT INTO orders VALUES ({order}, {customer}, {price}) ON CONFLICT DO NOTHING")
+            }
             5 | 6 => format!("INSERT INTO customers VALUES ({customer}, {region}) ON CONFLICT DO NOTHING"),
             7 => format!("UPDATE orders SET price = price + {price} WHERE customer = {customer}"),
             8 => format!("UPDATE orders SET customer = {customer} WHERE id = {order}"),

@@ -23,7 +23,8 @@ impl Server {
     /// Starts one, unless PostgreSQL or wal2json is missing.
     pub fn start() -> Option<Self> {
         let versions = fs::read_dir("/usr/lib/postgresql").ok()?.flatten().map(|version| version.path());
-        let is_whole = |path: &PathBuf| path.join("lib/wal2json.so").exists() && path.join("bin/initdb").exists();
+        let is_whole =
+            |path: &PathBuf| path.join("lib/wal2json.so").exists() && path.join("bin/initdb").exists();
         let programs = versions.filter(is_whole).max()?.join("bin");
         let folder = tempfile::tempdir().unwrap();
         let is_root = folder.path().metadata().unwrap().uid() == 0;
@@ -45,7 +46,9 @@ impl Server {
     pub fn client(&self, program: &str) -> Command {
         let reachout = Path::new(env!("CARGO_BIN_EXE_reachout")).parent().unwrap();
         let mut command = Command::new(program);
-        command.env_clear().env("PATH", format!("{}:{}:/usr/bin:/bin", reachout.display(), self.programs.display()));
+        command
+            .env_clear()
+            .env("PATH", format!("{}:{}:/usr/bin:/bin", reachout.display(), self.programs.display()));
         command.env("PGHOST", "127.0.0.1").env("PGPORT", self.port.to_string());
         command.env("PGUSER", "test").env("PGDATABASE", "postgres").env("PGCLIENTENCODING", "UTF8");
         command
@@ -73,7 +76,8 @@ impl Drop for Server {
 }
 
 fn succeed(command: &mut Command, input: &str) -> String {
-    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));

@@ -29,7 +29,13 @@ impl Table {
     pub fn new(schema: Schema) -> Self {
         let identifying = if schema.key.is_empty() { 0..schema.slots.len() } else { schema.key.clone() };
         let columns = schema.slots.iter().map(|slot| slot.required_name().map(String::from)).collect();
-        Self { rows: Rows::new(identifying, &schema.bindings), packed: Vec::new(), columns, deleted: None, schema }
+        Self {
+            rows: Rows::new(identifying, &schema.bindings),
+            packed: Vec::new(),
+            columns,
+            deleted: None,
+            schema,
+        }
     }
 
     /// Remembers a row of a file.
@@ -76,9 +82,13 @@ impl Table {
                 self.learn(&names);
                 let new = self.read(fields)?;
                 let unavailable = new.iter().position(Option::is_none);
-                if !self.write(new, deleted, updates)? && let Some(slot) = unavailable {
+                if !self.write(new, deleted, updates)?
+                    && let Some(slot) = unavailable
+                {
                     let label = &self.schema.slots[slot].label;
-                    return Err(bad_input!("a new row's value for {label} is unavailable, and no old row has it"));
+                    return Err(bad_input!(
+                        "a new row's value for {label} is unavailable, and no old row has it"
+                    ));
                 }
             }
             RowAction::Update { old, .. } | RowAction::Delete(old)

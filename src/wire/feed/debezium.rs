@@ -9,7 +9,11 @@ use base64::prelude::{BASE64_STANDARD, Engine as _};
 use dashu_int::IBig;
 
 /// What stands for a large value that an update left alone, as text, as base64 and as an array.
-const UNAVAILABLE: [&str; 3] = ["__debezium_unavailable_value", "X19kZWJleml1bV91bmF2YWlsYWJsZV92YWx1ZQ==", r#"["__debezium_unavailable_value"]"#];
+const UNAVAILABLE: [&str; 3] = [
+    "__debezium_unavailable_value",
+    "X19kZWJleml1bV91bmF2YWlsYWJsZV92YWx1ZQ==",
+    r#"["__debezium_unavailable_value"]"#,
+];
 
 /// The event's change, if it has one for us, or `None` if the object isn't Debezium's.
 pub(super) fn parse(program: &Program, object: &Object) -> Result<Option<Vec<RowChange>>> {
