@@ -11,6 +11,10 @@ mod language;
 #[cfg(feature = "probes")]
 #[doc(hidden)]
 pub mod probes;
+#[cfg(feature = "server")]
+mod server;
+#[cfg(feature = "cli")]
+mod store;
 mod value;
 #[cfg(feature = "cli")]
 mod wire;

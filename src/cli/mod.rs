@@ -2,13 +2,18 @@
 
 mod args;
 mod check;
+#[cfg(feature = "server")]
+mod client;
 mod explain;
 mod init;
 mod memory;
-mod pending;
+pub(crate) mod pending;
 mod progress;
 mod render;
+mod replay;
 mod run;
+#[cfg(feature = "server")]
+mod serve;
 mod stages;
 
 pub use memory::Metered;
@@ -42,6 +47,15 @@ enum Command {
     Run(run::Run),
     Check(check::Check),
     Explain(explain::Explain),
+    Replay(replay::Replay),
+    #[cfg(feature = "server")]
+    Serve(serve::Serve),
+    #[cfg(feature = "server")]
+    Send(client::Send),
+    #[cfg(feature = "server")]
+    Subscribe(client::Subscribe),
+    #[cfg(feature = "server")]
+    Get(client::Get),
     Init(init::Init),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(reachout completions bash)")]
@@ -58,6 +72,15 @@ pub fn main() -> ExitCode {
         Command::Run(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Explain(command) => command.run(),
+        Command::Replay(command) => command.run(),
+        #[cfg(feature = "server")]
+        Command::Serve(command) => command.run(),
+        #[cfg(feature = "server")]
+        Command::Send(command) => command.run(),
+        #[cfg(feature = "server")]
+        Command::Subscribe(command) => command.run(),
+        #[cfg(feature = "server")]
+        Command::Get(command) => command.run(),
         Command::Init(command) => command.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();

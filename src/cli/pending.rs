@@ -11,6 +11,10 @@ pub(crate) trait Pending {
         Engine::load(pipeline, facts)
     }
 
+    fn watch(&mut self, _: crate::QueryId, _: &[crate::Key], _: bool) {
+        unimplemented!()
+    }
+
     fn dot(&self) -> String {
         unimplemented!()
     }

@@ -26,8 +26,15 @@ impl Renderer {
     pub fn new(pipeline: &Pipeline, format: Option<Format>) -> Self {
         match format.unwrap_or(if io::stdout().is_terminal() { Format::Text } else { Format::Json }) {
             Format::Json => Self::Json(Printer::new(pipeline)),
-            Format::Text => Self::Text(Columns { pipeline: pipeline.clone(), width: 0, replied: 0 }),
+            Format::Text => {
+                Self::text(pipeline.program().queries.iter().map(|query| query.name.clone()).collect())
+            }
         }
+    }
+
+    /// Aligned text, for the queries of these names.
+    pub fn text(names: Vec<String>) -> Self {
+        Self::Text(Columns { names, width: 0, replied: 0 })
     }
 
     /// Makes the columns wide enough for lines that are about to be printed.
@@ -61,7 +68,7 @@ impl Renderer {
             Self::Json(printer) => printer.end(out, tx, query),
             Self::Text(columns) => {
                 if std::mem::take(&mut columns.replied) == 0 {
-                    out.extend(format!("{tx:>6} ? {} has no rows\n", columns.pipeline.name(query)).bytes());
+                    out.extend(format!("{tx:>6} ? {} has no rows\n", columns.names[query.0]).bytes());
                 }
             }
         }
@@ -70,7 +77,8 @@ impl Renderer {
 
 /// Three columns: the transaction, the row, and what became of it.
 pub(super) struct Columns {
-    pipeline: Pipeline,
+    /// By query.
+    names: Vec<String>,
     /// Of the rows' column. It only grows.
     width: usize,
     /// Lines so far in the present reply.
@@ -99,7 +107,7 @@ impl Columns {
             Key::Int(int) => int.to_string(),
             Key::Text(text) => word(text),
         };
-        let (name, keys) = (self.pipeline.name(line.query), line.key.iter().map(key).collect::<Vec<_>>());
+        let (name, keys) = (self.names[line.query.0].as_str(), line.key.iter().map(key).collect::<Vec<_>>());
         if keys.is_empty() { name.into() } else { format!("{name}({})", keys.join(", ")) }
     }
 }

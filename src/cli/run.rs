@@ -1,12 +1,14 @@
 //! `reachout run`.
 
 use super::args::{LoadArgs, OutputArgs, PipelineArgs, Print};
+use super::pending::Pending;
 use super::progress::Progress;
 use super::stages::{self, Inlet};
 use crate::error::bad_input;
 use crate::ingest::{Lines, Sources, split_line};
+use crate::store::Recorder;
 use crate::wire::{Line, Parser};
-use crate::{Error, Result};
+use crate::{Engine, Error, Result};
 use clap::{Args, ValueHint};
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
@@ -24,6 +26,9 @@ pub(super) struct Run {
     /// Files of events, reads or a database's changes; standard input if none or -
     #[arg(value_hint = ValueHint::FilePath)]
     events: Vec<PathBuf>,
+    /// Record the loaded facts and each accepted transaction, for `replay`
+    #[arg(long, value_name = "LOG", value_hint = ValueHint::FilePath)]
+    record: Option<PathBuf>,
     #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
@@ -36,16 +41,23 @@ impl Run {
         let paths = if self.events.is_empty() { vec!["-".into()] } else { self.events };
         // A mistyped name should show before a long load, and before any file is applied.
         let sizes = paths.iter().map(|path| Lines::size(path)).collect::<Result<Vec<_>>>()?;
-        let (engine, sources) = self.tables.load(&pipeline, &self.pipeline.path)?;
+        let mut recorder = self.record.map(|path| Recorder::create(&path, &pipeline)).transpose()?;
+        let (engine, sources) = self.tables.read(&pipeline, &self.pipeline.path, |facts| {
+            let facts = facts.inspect(|fact| recorder.iter_mut().for_each(|recorder| recorder.fact(fact)));
+            Engine::load_within(&pipeline, facts, self.tables.guard())
+        })?;
+        recorder.as_mut().map_or(Ok(()), Recorder::loaded)?;
         // Changes that scroll past on the same terminal would tear the bar.
         let is_quiet = self.output.print != Print::Changes || !io::stdout().is_terminal();
         let total = sizes.into_iter().sum::<Option<u64>>().filter(|_| is_quiet);
         let mut reader = Reader { parser: Parser::new(&pipeline), sources };
-        stages::drive(engine, &self.output, None, move |inlet| {
+        let recording = recorder.as_mut().map(|recorder| recorder as _);
+        let outcome = stages::drive(engine, &self.output, recording, move |inlet| {
             let outcome = reader.read_files(&paths, total.map(|total| Progress::new("events", total)), inlet);
             std::mem::forget(reader);
             outcome
-        })
+        });
+        recorder.map_or(Ok(()), Recorder::finish).and(outcome)
     }
 }
 

@@ -16,6 +16,8 @@ mod text;
 
 pub(crate) use feed::{Cell, Fields, RowAction, RowChange};
 pub(crate) use json::Json;
+#[cfg(feature = "server")]
+pub(crate) use json::Object;
 pub(crate) use literal::{read_key, read_value};
 pub(crate) use names::suggestion;
 pub(crate) use parser::Parser;

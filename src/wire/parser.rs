@@ -52,6 +52,12 @@ impl Parser {
         self.feed.spoil();
     }
 
+    /// Whether a feed's transaction has begun, and has not ended.
+    #[cfg(feature = "server")]
+    pub fn in_transaction(&self) -> bool {
+        !matches!(self.feed, Feed::Idle)
+    }
+
     /// Ends the stream. It fails if a feed's transaction is still open.
     pub fn finish(&mut self) -> Result<()> {
         self.feed.finish()

@@ -1,0 +1,12 @@
+//! The subcommands that talk to a server.
+
+mod get;
+mod link;
+mod screen;
+mod send;
+mod subscribe;
+
+pub(super) use get::Get;
+pub(super) use link::TokenArgs;
+pub(super) use send::Send;
+pub(super) use subscribe::Subscribe;

@@ -1,0 +1,132 @@
+//! `reachout serve`.
+
+use super::args::{LoadArgs, PipelineArgs};
+use super::client::TokenArgs;
+use super::memory::parse_size;
+use super::{note, print};
+use crate::server::{self, Access, Address, Doors, Limits, Settings};
+use crate::store::{Folder, Memory, Retention, Volume};
+use crate::{Error, Result};
+use clap::{ArgGroup, Args, ValueHint, value_parser};
+use std::cell::Cell;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// Take events and give results over a socket or HTTP, and keep the facts on disk
+#[derive(Args)]
+#[command(group = ArgGroup::new("doors").required(true).multiple(true), after_help = "\
+Examples:
+  reachout serve roads.flow --listen 127.0.0.1:7070 --data-dir roads.data
+  reachout serve roads.flow --listen unix:roads.sock --http 127.0.0.1:8080")]
+pub(super) struct Serve {
+    #[command(flatten)]
+    pipeline: PipelineArgs,
+    /// Where to take connections that carry lines; port 0 picks one
+    #[arg(long, value_name = "HOST:PORT|unix:PATH", group = "doors")]
+    listen: Option<Address>,
+    /// Where to serve HTTP and the live page
+    #[arg(long, value_name = "HOST:PORT", group = "doors")]
+    http: Option<Address>,
+    /// Keep the facts in this folder; an ack then means that a transaction is on disk
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    data_dir: Option<PathBuf>,
+    #[command(flatten, next_help_heading = "Access")]
+    token: TokenArgs,
+    /// Let anyone in, even on an address that is not loopback
+    #[arg(long, conflicts_with = "token_file")]
+    no_auth: bool,
+    /// A name that HTTP requests may call this server by, besides addresses and localhost; repeatable
+    #[arg(long, value_name = "NAME")]
+    http_host: Vec<String>,
+    #[command(flatten)]
+    limits: LimitArgs,
+    #[command(flatten)]
+    tables: LoadArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+struct LimitArgs {
+    /// The longest line
+    #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = parse_size)]
+    max_line: u64,
+    /// The most connections at once, HTTP included
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..=1_000_000))]
+    max_connections: u32,
+    /// How far a subscriber may fall behind before it is disconnected
+    #[arg(long, value_name = "SIZE", default_value = "16M", value_parser = parse_size)]
+    max_backlog: u64,
+    /// The time for a client to give its token, or an HTTP request's headers
+    #[arg(long, value_name = "SECONDS", default_value_t = 10, value_parser = value_parser!(u32).range(1..))]
+    auth_timeout: u32,
+    /// Keep at least this much of the log, for subscribers that resume
+    #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = parse_size)]
+    retain: u64,
+    /// Take a snapshot when the log has grown by this much, and by the last snapshot's size
+    #[arg(long, value_name = "SIZE", default_value = "16M", value_parser = parse_size)]
+    snapshot_after: u64,
+}
+
+impl Serve {
+    pub fn run(self) -> Result<()> {
+        let settings = self.settings()?;
+        let pipeline = settings.pipeline.clone();
+        let volume: Arc<dyn Volume> = match &self.data_dir {
+            Some(path) => Arc::new(Folder::lock(path)?),
+            None => Arc::new(Memory::default()),
+        };
+        let is_new = Cell::new(false);
+        let load = || {
+            is_new.set(true);
+            self.tables.load(&pipeline, &self.pipeline.path)
+        };
+        let doors = Doors { socket: self.listen.clone(), http: self.http.clone() };
+        server::serve(settings, &doors, volume, load, |doors| {
+            if !is_new.get() && !self.tables.load.is_empty() {
+                note("warning: --load was left out, because the data directory already has its facts");
+            }
+            announce(doors);
+        })
+    }
+
+    fn settings(&self) -> Result<Settings> {
+        let access = match self.token.read()? {
+            Some(_) if self.no_auth => {
+                return Err(Error::Usage("--no-auth contradicts REACHOUT_TOKEN".into()));
+            }
+            Some(token) => Access::token(&token)?,
+            None if self.no_auth => Access::Anyone,
+            None => Access::Local,
+        };
+        self.listen.iter().chain(&self.http).try_for_each(|address| access.permit(address))?;
+        let mut hosts = self.http_host.clone();
+        if let Some(Address::Tcp(address)) = &self.http {
+            hosts.extend(address.rsplit_once(':').map(|(host, _)| host.into()));
+        }
+        let (limits, bytes) = (&self.limits, |size: u64| size.try_into().unwrap_or(usize::MAX));
+        Ok(Settings {
+            pipeline: self.pipeline.compile()?,
+            access,
+            limits: Limits {
+                line: bytes(limits.max_line),
+                connections: limits.max_connections,
+                auth: Duration::from_secs(limits.auth_timeout.into()),
+                backlog: bytes(limits.max_backlog),
+            },
+            retention: Retention { snapshot_after: limits.snapshot_after, retain: limits.retain },
+            guard: self.tables.guard(),
+            hosts,
+        })
+    }
+}
+
+fn announce(doors: &Doors) {
+    let field = |(name, address): (&str, &Option<Address>)| {
+        Some(format!("\"{name}\":{}", serde_json::Value::from(address.as_ref()?.to_string())))
+    };
+    let fields: Vec<_> =
+        [("listening", &doors.socket), ("http", &doors.http)].into_iter().filter_map(field).collect();
+    // A server is of use even if nobody reads this.
+    let _ = print(format!("{{{}}}\n", fields.join(",")));
+}

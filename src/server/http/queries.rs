@@ -1,0 +1,143 @@
+//! `GET /queries` and all below it.
+
+use super::{JSON, JSON_LINES, Outcome, Refused, continued, report, streamed};
+use crate::Pipeline;
+use crate::error::Quoted;
+use crate::language::{Column, FactKind};
+use crate::server::background::{Question, Topic};
+use crate::server::outbox::Answers;
+use crate::server::session::Session;
+use crate::server::{Hub, protocol};
+use crate::wire::Read;
+use axum::extract::{Path, Query, State};
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::IntoResponse;
+use futures_util::StreamExt;
+use serde_json::{Value, json};
+use std::sync::Arc;
+
+type Parameters = Query<Vec<(String, String)>>;
+
+/// The part of `GET /queries` that never changes.
+pub(super) fn catalogue(pipeline: &Pipeline) -> Value {
+    let program = pipeline.program();
+    let keys = |columns: &[Column]| -> Value {
+        let kind = |column: &Column| program.key_types[column.key_type].kind.to_string();
+        columns.iter().map(|column| json!({"name": column.name, "type": kind(column)})).collect()
+    };
+    let queries = pipeline.queries().map(|id| {
+        let query = &program.queries[id.0];
+        json!({
+            "name": query.name,
+            "keys": keys(&query.variables[..query.arity]),
+            "type": query.body.ty.to_string(),
+            "text": program.text[query.span.clone()],
+            "cost": pipeline.cost(id).lines().map(str::trim).collect::<Vec<_>>(),
+        })
+    });
+    let declarations = program.facts.iter().map(|fact| {
+        let value = (fact.kind != FactKind::Relation).then(|| fact.value.to_string());
+        json!({"name": fact.name, "keys": keys(&fact.columns), "type": value})
+    });
+    let name = std::path::Path::new(&program.file).file_name().map(|name| name.to_string_lossy());
+    json!({"pipeline": name, "queries": queries.collect::<Value>(), "declarations": declarations.collect::<Value>()})
+}
+
+pub(super) async fn list(hub: Arc<Hub>, catalogue: Arc<Value>) -> Outcome {
+    let (report, mut all) = (report(&hub).await?, Value::clone(&catalogue));
+    all["tx"] = report.tx.into();
+    all["history"] = format!("{:016x}", report.history).into();
+    all["facts"] = report.stats.facts.into();
+    all["gates"] = report.stats.gates.into();
+    all["subscribers"] = report.backlogs.len().into();
+    all["writable"] = report.refusal.is_none().into();
+    Ok(([(CONTENT_TYPE, JSON)], format!("{all}\n")).into_response())
+}
+
+pub(super) async fn read(
+    State(hub): State<Arc<Hub>>,
+    Path(name): Path<String>,
+    Query(given): Parameters,
+) -> Outcome {
+    let (Topic { query, key }, limit) = request(&hub, &name, &given, "limit")?;
+    let question = Question::Read(Read { query, key, limit });
+    let (first, answers) = ask(&hub, question, StatusCode::INTERNAL_SERVER_ERROR).await?;
+    Ok(streamed(JSON_LINES, continued(first, answers)))
+}
+
+pub(super) async fn changes(
+    State(hub): State<Arc<Hub>>,
+    Path(name): Path<String>,
+    Query(given): Parameters,
+    headers: HeaderMap,
+) -> Outcome {
+    let (topic, from) = request(&hub, &name, &given, "from")?;
+    // A browser reconnects to the same URL, so the header is newer than `from`.
+    let seen =
+        headers.get("last-event-id").map(|id| number("Last-Event-ID", id.to_str().unwrap_or_default()));
+    let question = Question::subscription(vec![topic], seen.transpose()?.or(from));
+    let (first, answers) = ask(&hub, question, StatusCode::GONE).await?;
+    Ok(streamed("text/event-stream", continued(first, answers).map(|lines| as_events(&lines))))
+}
+
+/// Each line is one event. A transaction's last line is its `done`, and only that has an id.
+fn as_events(lines: &[u8]) -> Vec<u8> {
+    let mut events = Vec::with_capacity(lines.len() * 3 / 2);
+    for line in lines.split_inclusive(|&byte| byte == b'\n') {
+        if let Some(tx) = protocol::ended_by(line) {
+            events.extend_from_slice(format!("id: {tx}\n").as_bytes());
+        }
+        events.extend_from_slice(b"data: ");
+        events.extend_from_slice(line);
+        events.push(b'\n');
+    }
+    events
+}
+
+/// The first lines of the answer, and the rest. If it begins with an error, that comes under `status`.
+async fn ask(hub: &Arc<Hub>, question: Question, status: StatusCode) -> Result<(Vec<u8>, Answers), Refused> {
+    let (session, mut answers) = Session::open(hub, true, 0);
+    let _ = session.put(question);
+    drop(session);
+    let first = answers.next().await.ok_or_else(Refused::stopping)?;
+    if first.starts_with(protocol::ERROR) {
+        let error: Value = serde_json::from_slice(&first).unwrap_or_default();
+        return Err(Refused::new(status, error["error"].as_str().unwrap_or_default()));
+    }
+    Ok((first, answers))
+}
+
+/// The topic that a URL names, and the value of its one other parameter.
+fn request(
+    hub: &Hub,
+    name: &str,
+    given: &[(String, String)],
+    option: &str,
+) -> Result<(Topic, Option<u64>), Refused> {
+    let query = hub.parser.query(name).map_err(|error| Refused::new(StatusCode::NOT_FOUND, error))?;
+    let (mut words, mut value) = (Vec::new(), None);
+    for (parameter, word) in given {
+        match parameter.as_str() {
+            "key" => words.push(word),
+            _ if parameter == option => value = Some(number(option, word)?),
+            _ => {
+                return Err(bad(format!(
+                    "expected the parameter key or {option}, found {}",
+                    Quoted(parameter)
+                )));
+            }
+        }
+    }
+    let key = (!words.is_empty()).then(|| hub.parser.key(query, &words)).transpose();
+    let key = key.map_err(|error| bad(format!("{error}; give key= once for each column")))?;
+    Ok((Topic { query, key }, value))
+}
+
+fn number(name: &str, word: &str) -> Result<u64, Refused> {
+    word.parse().map_err(|_| bad(format!("expected a whole number for {name}, found {}", Quoted(word))))
+}
+
+fn bad(cause: String) -> Refused {
+    Refused(StatusCode::BAD_REQUEST, cause)
+}

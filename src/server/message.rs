@@ -1,0 +1,60 @@
+//! What connections ask of the sequencer.
+
+use super::background::Question;
+use super::clients::ClientId;
+use super::metrics::Report;
+use super::outbox::Outbox;
+use crate::Update;
+use crate::wire::{Read, RowChange};
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
+
+pub(super) enum Message {
+    Join(ClientId, Outbox),
+    Lines(Job),
+    /// A subscription, or a read that may be long. `finished` is dropped once its answer is made.
+    Ask {
+        client: ClientId,
+        line: u64,
+        question: Question,
+        finished: oneshot::Sender<()>,
+    },
+    /// The client will send nothing more. Its subscriptions go on while it reads.
+    Leave(ClientId),
+    Report(oneshot::Sender<Report>),
+    Stop,
+}
+
+/// A run of one client's lines, each with a short answer.
+pub(super) struct Job {
+    pub client: ClientId,
+    /// With their line numbers.
+    pub requests: Vec<(u64, Request)>,
+    pub updates: Vec<Update>,
+    pub received: Instant,
+    /// Its share of the bound on waiting input.
+    pub _room: OwnedSemaphorePermit,
+}
+
+pub(super) enum Request {
+    Write(Write, Option<Sequence>),
+    /// A feed's event with nothing for this pipeline.
+    Skip,
+    Read(Box<Read>),
+    /// With the number of lines that need never be sent again.
+    Status(u64),
+    /// An answer that the connection made itself, and that must keep its place in the order.
+    Say(Vec<u8>),
+    Reject(String),
+}
+
+pub(super) enum Write {
+    /// A stretch of the job's updates.
+    Updates(Range<usize>),
+    Rows(Vec<RowChange>),
+}
+
+/// A producer's name and its number for a transaction.
+pub(super) type Sequence = (Arc<str>, u64);

@@ -1,0 +1,176 @@
+//! The service: many clients, one engine, and a log between them.
+//!
+//! ```text
+//! socket ─┐                                  ┌─ outbox ─ socket, http
+//!         ├─ session ─ jobs ─ sequencer ─────┤
+//! http ───┘  (parses)         (engine, log)  └─ background (long answers)
+//! ```
+//!
+//! Connections are tasks on a small runtime. The sequencer is one thread, and never waits for a client.
+
+mod access;
+mod address;
+mod background;
+mod clients;
+mod http;
+mod listener;
+mod message;
+mod metrics;
+mod outbox;
+mod protocol;
+mod sequencer;
+mod session;
+mod socket;
+mod state;
+
+pub(crate) use access::Access;
+pub(crate) use address::Address;
+pub(crate) use protocol::{ERROR, ended_by};
+
+use crate::ingest::Sources;
+use crate::store::{Retention, Volume};
+use crate::wire::Parser;
+use crate::{Engine, Error, Pipeline, Result};
+use crossbeam_channel::Sender;
+use listener::Listener;
+use message::Message;
+use sequencer::Sequencer;
+use state::State;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::{Semaphore, watch};
+
+/// The most bytes of input, from all clients, that wait for the sequencer or the disk.
+const INPUT: usize = 512 << 10;
+/// How long a stopping server lets clients read their last answers.
+const FAREWELL: Duration = Duration::from_secs(2);
+
+pub(crate) struct Settings {
+    pub pipeline: Pipeline,
+    pub access: Access,
+    pub limits: Limits,
+    pub retention: Retention,
+    /// True when memory has run out.
+    pub guard: fn() -> bool,
+    /// Names, besides addresses and `localhost`, that an HTTP request may call the server by.
+    pub hosts: Vec<String>,
+}
+
+pub(crate) struct Limits {
+    /// Bytes in a line.
+    pub line: usize,
+    pub connections: u32,
+    /// The time for a client to give its token, or an HTTP request's headers.
+    pub auth: Duration,
+    /// Bytes that a subscriber may fall behind.
+    pub backlog: usize,
+}
+
+/// Where a server listens, for lines and for HTTP.
+pub(crate) struct Doors {
+    pub socket: Option<Address>,
+    pub http: Option<Address>,
+}
+
+/// What all connections share.
+struct Hub {
+    settings: Arc<Settings>,
+    parser: Parser,
+    sequencer: Sender<Message>,
+    input: Arc<Semaphore>,
+    connections: Arc<Semaphore>,
+    clients: AtomicU64,
+    stopping: watch::Sender<bool>,
+}
+
+/// Serves what `volume` holds, or else what `load` gives, until SIGINT or SIGTERM.
+/// `ready` is told the addresses once clients are taken.
+pub(crate) fn serve(
+    settings: Settings,
+    doors: &Doors,
+    volume: Arc<dyn Volume>,
+    load: impl FnOnce() -> Result<(Engine, Sources)>,
+    ready: impl FnOnce(&Doors),
+) -> Result<()> {
+    let failed = |cause| Error::Io("can't start the server".into(), cause);
+    // One core is the sequencer's.
+    let workers = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).clamp(1, 4));
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(workers)
+        .enable_all()
+        .build()
+        .map_err(failed)?;
+    let _context = runtime.enter();
+    // With a handler, a file size limit makes a write fail, as a full disk does, and doesn't end the process.
+    let _file_too_large = signal(SignalKind::from_raw(SIGXFSZ)).map_err(failed)?;
+
+    // An address that is taken should show before a long load.
+    let bind = |address: &Option<_>| {
+        address.as_ref().map(|address| runtime.block_on(Listener::bind(address))).transpose()
+    };
+    let (socket, http) = (bind(&doors.socket)?, bind(&doors.http)?);
+    let address = |listener: &Option<_>| listener.as_ref().map(Listener::address).transpose();
+    let bound = Doors { socket: address(&socket)?, http: address(&http)? };
+    let (state, journal) = State::open(volume, &settings, load)?;
+    tracing::info!("serving from transaction {}", state.engine.tx());
+
+    let (sender, messages) = crossbeam_channel::unbounded();
+    let hub = Arc::new(Hub::new(settings, sender));
+    for kind in [SignalKind::interrupt(), SignalKind::terminate()] {
+        let (mut signal, hub) = (signal(kind).map_err(failed)?, hub.clone());
+        runtime.spawn(async move { signal.recv().await.map(|()| hub.sequencer.send(Message::Stop).is_ok()) });
+    }
+    let full = format!(
+        "the server has {} connections, which is the limit (--max-connections)",
+        hub.settings.limits.connections
+    );
+    let mut listening = tokio::task::JoinSet::new();
+    if let Some(listener) = socket {
+        let (refusal, shared) = (protocol::error_line(&full, &[("retry", &true)]), hub.clone());
+        listening.spawn(
+            listener.run(hub.clone(), refusal, move |connection| socket::serve(shared.clone(), connection)),
+        );
+    }
+    if let Some(listener) = http {
+        let site = http::Site::new(&hub);
+        listening.spawn(
+            listener.run(hub.clone(), http::refusal(&full), move |connection| site.clone().serve(connection)),
+        );
+    }
+    ready(&bound);
+
+    let outcome = Sequencer::new(hub.settings.clone(), state, journal).run(&messages);
+    drop(messages);
+    hub.input.close();
+    hub.stopping.send_replace(true);
+    runtime.block_on(async {
+        listening.shutdown().await;
+        let _ = tokio::time::timeout(FAREWELL, hub.connections.acquire_many(hub.settings.limits.connections))
+            .await;
+    });
+    runtime.shutdown_background();
+    outcome
+}
+
+/// The same on Linux, macOS and the BSDs.
+const SIGXFSZ: i32 = 25;
+
+impl Hub {
+    fn new(settings: Settings, sequencer: Sender<Message>) -> Self {
+        Self {
+            parser: Parser::new(&settings.pipeline),
+            sequencer,
+            input: Arc::new(Semaphore::new(INPUT)),
+            connections: Arc::new(Semaphore::new(settings.limits.connections as usize)),
+            clients: AtomicU64::new(0),
+            stopping: watch::Sender::new(false),
+            settings: Arc::new(settings),
+        }
+    }
+
+    fn next_client(&self) -> u64 {
+        self.clients.fetch_add(1, Relaxed)
+    }
+}

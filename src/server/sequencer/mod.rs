@@ -1,0 +1,291 @@
+//! The one thread that owns the engine and the log.
+//!
+//! It works in groups:
+//!
+//! 1. Apply the lines that wait, and hold back every answer and change.
+//! 2. Write the group's transactions as one record, and sync it.
+//! 3. Release what was held. So nobody sees a transaction that a crash could undo.
+//!
+//! If step 2 fails, the engine is ahead of the disk. It is then rebuilt from the disk, and the group's lines
+//! run again with writes refused.
+
+mod ask;
+#[cfg(test)]
+mod tests;
+mod write;
+
+use super::clients::{ClientId, Clients};
+use super::message::{Job, Message, Request};
+use super::metrics::{Counts, Latency, Report};
+use super::state::State;
+use super::{Settings, background, protocol};
+use crate::store::{Entries, Failure, Journal, RECORD};
+use crate::wire::Printer;
+use crate::{Change, Error, Result};
+use crossbeam_channel::{Receiver, RecvTimeoutError};
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use tokio::sync::Semaphore;
+
+/// A group ends when it holds this many bytes of answers and changes.
+const MOST_HELD: usize = 4 << 20;
+const TICK: Duration = Duration::from_millis(200);
+
+pub(super) struct Sequencer {
+    settings: Arc<Settings>,
+    state: State,
+    journal: Journal,
+    clients: Clients,
+    printer: Printer,
+    /// The jobs with lines that are not yet released.
+    jobs: VecDeque<Job>,
+    /// The first line not yet released is this one of the first job.
+    released: usize,
+    /// The job and the line to run next.
+    next: (usize, usize),
+    group: Group,
+    /// How long a group may go on: long enough that the disk takes a small share of the time.
+    patience: Duration,
+    refusal: Option<Refusal>,
+    counts: Counts,
+    latency: Latency,
+    changes: Vec<Change>,
+    spare_engines: Arc<Semaphore>,
+}
+
+#[derive(Default)]
+struct Group {
+    began: Option<Instant>,
+    entries: Entries,
+    counts: Counts,
+    /// When each run of its transactions was received, and their number.
+    waits: Vec<(Instant, u64)>,
+    leaving: Vec<ClientId>,
+}
+
+/// Why writes are refused, and when the disk was last tried.
+struct Refusal {
+    cause: String,
+    tried: Instant,
+}
+
+impl Sequencer {
+    pub fn new(settings: Arc<Settings>, state: State, journal: Journal) -> Self {
+        Self {
+            clients: Clients::new(settings.pipeline.program().queries.len(), settings.limits.backlog),
+            printer: Printer::new(&settings.pipeline),
+            settings,
+            state,
+            journal,
+            jobs: VecDeque::new(),
+            released: 0,
+            next: (0, 0),
+            group: Group::default(),
+            patience: Duration::from_millis(1),
+            refusal: None,
+            counts: Counts::default(),
+            latency: Latency::default(),
+            changes: Vec::new(),
+            spare_engines: Arc::new(Semaphore::new(background::ENGINES)),
+        }
+    }
+
+    /// Serves until it is told to stop, or until it can't tell what the disk holds.
+    pub fn run(mut self, messages: &Receiver<Message>) -> Result<()> {
+        let mut tick = Instant::now() + TICK;
+        loop {
+            if messages.is_empty() {
+                self.flush()?;
+            }
+            match messages.recv_deadline(tick) {
+                Ok(Message::Stop) | Err(RecvTimeoutError::Disconnected) => return self.flush(),
+                Ok(message) => self.handle(message)?,
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+            if Instant::now() >= tick {
+                self.flush()?;
+                self.clients.beat(&mut self.state.engine);
+                self.clients.release(&mut self.state.engine);
+                self.probe()?;
+                tick = Instant::now() + TICK;
+            }
+        }
+    }
+
+    fn handle(&mut self, message: Message) -> Result<()> {
+        match message {
+            Message::Join(client, outbox) => self.clients.join(client, outbox),
+            Message::Lines(job) => {
+                self.jobs.push_back(job);
+                self.work()?;
+            }
+            Message::Ask { client, line, question, finished } => {
+                self.flush()?;
+                self.ask(client, line, question, finished);
+                self.clients.release(&mut self.state.engine);
+            }
+            Message::Leave(client) => self.group.leaving.push(client),
+            Message::Report(reply) => {
+                self.flush()?;
+                let _ = reply.send(self.report());
+            }
+            Message::Stop => {}
+        }
+        Ok(())
+    }
+
+    /// Runs every waiting line, and commits whenever the group is full.
+    fn work(&mut self) -> Result<()> {
+        while self.next.0 < self.jobs.len() {
+            let jobs = std::mem::take(&mut self.jobs);
+            let is_full = self.run_lines(&jobs[self.next.0]);
+            self.jobs = jobs;
+            if is_full {
+                self.commit()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs a job from its next line on, and says whether the group is full.
+    fn run_lines(&mut self, job: &Job) -> bool {
+        let deadline = *self.group.began.get_or_insert_with(Instant::now) + self.patience;
+        let (before, mut is_full) = (self.group.counts.transactions, false);
+        while !is_full && let Some((line, request)) = job.requests.get(self.next.1) {
+            self.run_line(job, *line, request);
+            self.next.1 += 1;
+            is_full = self.clients.held_bytes() >= MOST_HELD
+                || self.group.entries.len() >= RECORD
+                || (self.next.1.is_multiple_of(16) && Instant::now() >= deadline);
+        }
+        self.group.waits.push((job.received, self.group.counts.transactions - before));
+        if self.next.1 == job.requests.len() {
+            self.next = (self.next.0 + 1, 0);
+        }
+        is_full || Instant::now() >= deadline
+    }
+
+    fn run_line(&mut self, job: &Job, line: u64, request: &Request) {
+        let (client, tx) = (job.client, self.state.engine.tx());
+        match request {
+            Request::Write(write, sequence) => self.write(job, line, write, sequence.as_ref()),
+            Request::Skip => self.clients.hold(client, |out| protocol::ack(out, tx, ",\"skipped\":true")),
+            Request::Read(read) => {
+                let question = background::Question::Read((**read).clone());
+                if let Err(error) = self.answer_at_once(client, &question, usize::MAX) {
+                    self.reject(client, line, error);
+                }
+            }
+            Request::Status(settled) => {
+                self.clients
+                    .hold(client, |out| protocol::status(out, tx, self.journal.start().identity, *settled));
+            }
+            Request::Say(lines) => self.clients.hold(client, |out| out.extend_from_slice(lines)),
+            Request::Reject(cause) => self.reject(client, line, cause),
+        }
+    }
+
+    fn reject(&mut self, client: ClientId, line: u64, cause: impl std::fmt::Display) {
+        self.group.counts.rejections += 1;
+        self.clients.hold(client, |out| protocol::error(out, cause, &[("line", &line)]));
+    }
+
+    /// Runs and releases all that waits. Afterwards the engine holds only what is durable.
+    fn flush(&mut self) -> Result<()> {
+        while !self.jobs.is_empty() || !self.group.leaving.is_empty() {
+            self.work()?;
+            self.commit()?;
+        }
+        Ok(())
+    }
+
+    /// Stores the group and releases it, or else takes it back.
+    fn commit(&mut self) -> Result<()> {
+        let mut now = Instant::now();
+        if !self.group.entries.is_empty() {
+            if let Err(failure) = self.journal.commit(&mut self.group.entries) {
+                return self.take_back(failure);
+            }
+            let took = now.elapsed();
+            self.patience = (took * 8).clamp(Duration::from_millis(1), Duration::from_millis(50));
+            self.group.counts.commits += 1;
+            now += took;
+        }
+        self.clients.release(&mut self.state.engine);
+        self.counts.add(std::mem::take(&mut self.group.counts));
+        self.group.waits.drain(..).for_each(|(received, count)| self.latency.observe(now - received, count));
+        self.group.began = None;
+        self.jobs.drain(..self.next.0);
+        (self.next.0, self.released) = (0, self.next.1);
+        if self.jobs.is_empty() {
+            for client in std::mem::take(&mut self.group.leaving) {
+                if !self.clients.is_subscriber(client) {
+                    self.clients.remove(client, &mut self.state.engine);
+                }
+            }
+        }
+        if self.refusal.is_none() && self.journal.wants_snapshot() {
+            match self.journal.snapshot(self.state.engine.tx(), || self.state.snapshot()) {
+                Ok(()) => self.counts.snapshots += 1,
+                Err(failure) => {
+                    tracing::warn!("can't start a snapshot, so the log grows: {}", survivable(failure)?)
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn take_back(&mut self, failure: Failure) -> Result<()> {
+        let cause = survivable(failure)?.to_string();
+        tracing::error!("can't write the log, so writes are refused until it works again: {cause}");
+        self.clients.discard();
+        self.group = Group { leaving: std::mem::take(&mut self.group.leaving), ..Group::default() };
+        self.next = (0, self.released);
+        // The old engine goes first, so that there is memory for the new one.
+        self.state = State::empty(&self.settings);
+        self.state = State::recover(&mut self.journal.history(u64::MAX)?, &self.settings)?;
+        self.clients.attend(&mut self.state.engine);
+        self.refusal = Some(Refusal { cause, tried: Instant::now() });
+        Ok(())
+    }
+
+    /// While writes are refused, tries the disk once a second.
+    fn probe(&mut self) -> Result<()> {
+        if self.refusal.as_ref().is_some_and(|refusal| refusal.tried.elapsed() >= Duration::from_secs(1)) {
+            self.refusal = match self.journal.probe() {
+                Ok(()) => {
+                    tracing::warn!("the log can be written again");
+                    None
+                }
+                Err(failure) => {
+                    Some(Refusal { cause: survivable(failure)?.to_string(), tried: Instant::now() })
+                }
+            };
+        }
+        Ok(())
+    }
+
+    fn report(&self) -> Report {
+        Report {
+            tx: self.state.engine.tx(),
+            history: self.journal.start().identity,
+            stats: self.state.engine.stats(),
+            counts: self.counts,
+            latency: self.latency,
+            backlogs: self.clients.backlogs().collect(),
+            dropped: self.clients.dropped,
+            refusal: self.refusal.as_ref().map(|refusal| refusal.cause.clone()),
+        }
+    }
+}
+
+/// The cause of a failure, unless no answer about the write could be sure to be true.
+fn survivable(failure: Failure) -> Result<std::io::Error> {
+    match failure {
+        Failure::Refused(cause) => Ok(cause),
+        Failure::Unknown(cause) => {
+            Err(Error::Io("can't undo a failed write to the log, so the server stops".into(), cause))
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! One transaction: checked against its producer's numbers, applied, logged and acknowledged.
+
+use super::Sequencer;
+use crate::Result;
+use crate::server::clients::ClientId;
+use crate::server::message::{Job, Sequence, Write};
+use crate::server::protocol;
+use crate::store::Producer;
+
+/// How many updates ahead the engine is told what is coming.
+const LOOKAHEAD: usize = 8;
+
+impl Sequencer {
+    pub(super) fn write(&mut self, job: &Job, line: u64, write: &Write, sequence: Option<&Sequence>) {
+        let client = job.client;
+        if let Some(last) = sequence.and_then(|(name, seq)| self.state.producers.repeated(name, *seq)) {
+            self.group.counts.duplicates += 1;
+            return self.clients.hold(client, |out| protocol::ack(out, last, ",\"duplicate\":true"));
+        }
+        if let Some(cause) = self.obstacle(client, sequence) {
+            self.group.counts.rejections += 1;
+            return self
+                .clients
+                .hold(client, |out| protocol::error(out, cause, &[("line", &line), ("retry", &true)]));
+        }
+        match self.apply(job, write, sequence) {
+            Ok(tx) => {
+                self.group.counts.transactions += 1;
+                if !self.changes.is_empty() {
+                    self.clients.publish(&self.printer, tx, &self.changes);
+                }
+                self.clients.hold(client, |out| protocol::ack(out, tx, ""));
+            }
+            Err(error) => self.reject(client, line, error),
+        }
+        self.changes.clear();
+    }
+
+    /// Why a sound transaction can't be taken now.
+    ///
+    /// Once a producer's transaction is refused, its later ones wait for it. If one of them got in first,
+    /// the refused one would count as a duplicate when it came again, and be lost.
+    fn obstacle(&mut self, client: ClientId, sequence: Option<&Sequence>) -> Option<String> {
+        let cause =
+            self.refusal.as_ref().map(|refusal| format!("the log can't be written: {}", refusal.cause));
+        let Some(((name, seq), blocked)) =
+            sequence.and_then(|sequence| Some((sequence, self.clients.blocked(client)?)))
+        else {
+            return cause;
+        };
+        match (blocked.get(name), &cause) {
+            (Some(first), _) if first < seq => {
+                return cause.or_else(|| {
+                    Some(format!("this producer's transaction {first} was refused, and must come first"))
+                });
+            }
+            (_, Some(_)) => drop(blocked.insert(name.clone(), *seq)),
+            (Some(_), None) => drop(blocked.remove(name)),
+            (None, None) => {}
+        }
+        cause
+    }
+
+    /// Changes the state and the group's record, both or neither.
+    fn apply(&mut self, job: &Job, write: &Write, sequence: Option<&Sequence>) -> Result<u64> {
+        let (state, entries) = (&mut self.state, &mut self.group.entries);
+        let mut translated = Vec::new();
+        let (updates, rows) = match write {
+            Write::Updates(range) => {
+                state.engine.expect(
+                    job.updates.get(range.start + LOOKAHEAD..range.end + LOOKAHEAD).unwrap_or_default(),
+                );
+                (&job.updates[range.clone()], &[][..])
+            }
+            Write::Rows(rows) => {
+                state.sources.translate(rows, &mut translated)?;
+                (&translated[..], &rows[..])
+            }
+        };
+        let applied =
+            state.engine.stage(updates).and_then(|tx| state.engine.settle(&mut self.changes).map(|()| tx));
+        match (rows, &applied) {
+            ([], _) => {}
+            (_, Ok(_)) => state.sources.commit(),
+            (_, Err(_)) => state.sources.rollback(),
+        }
+        let tx = applied?;
+        entries.clock(tx - 1);
+        rows.iter().for_each(|row| entries.row(row));
+        if let Some((name, seq)) = sequence {
+            let producer = Producer { name: name.clone(), seq: *seq, tx };
+            entries.producer(&producer);
+            state.producers.note(&producer);
+        }
+        entries.transaction(updates);
+        Ok(tx)
+    }
+}

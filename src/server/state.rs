@@ -1,0 +1,114 @@
+//! All that a restart brings back: the engine, the sources' rows and the producers' numbers.
+
+use super::Settings;
+use crate::ingest::Sources;
+use crate::store::{History, Journal, Producer, Snapshot, Volume};
+use crate::{Engine, Error, Result};
+use std::collections::HashMap;
+use std::sync::Arc;
+
+/// At least this many producers are remembered: those that wrote last.
+const PRODUCERS: usize = 100_000;
+
+pub(crate) struct State {
+    pub(super) engine: Engine,
+    pub(super) sources: Sources,
+    pub(super) producers: Producers,
+}
+
+/// Each producer's last transaction.
+#[derive(Default)]
+pub(super) struct Producers(HashMap<Arc<str>, Producer, foldhash::fast::RandomState>);
+
+impl State {
+    /// Recovers what a volume holds. Only if it is new does `load` give the facts of transaction 0.
+    pub fn open(
+        volume: Arc<dyn Volume>,
+        settings: &Settings,
+        load: impl FnOnce() -> Result<(Engine, Sources)>,
+    ) -> Result<(Self, Journal)> {
+        let Settings { pipeline, retention, .. } = settings;
+        if let Some(mut history) = Journal::stored(&*volume)? {
+            let state = Self::recover(&mut history, settings)?;
+            let journal = Journal::resume(volume, *retention, pipeline, &history, state.engine.tx())?;
+            return Ok((state, journal));
+        }
+        let (engine, sources) = load()?;
+        let state = Self { engine, sources, producers: Producers::default() };
+        let journal = Journal::create(volume, *retention, pipeline, state.snapshot())?;
+        Ok((state, journal))
+    }
+
+    pub(super) fn empty(settings: &Settings) -> Self {
+        let pipeline = &settings.pipeline;
+        Self {
+            engine: Engine::new(pipeline),
+            sources: Sources::new(pipeline),
+            producers: Producers::default(),
+        }
+    }
+
+    pub(super) fn recover(history: &mut History, settings: &Settings) -> Result<Self> {
+        let (mut sources, mut producers) = (Sources::new(&settings.pipeline), Producers::default());
+        let engine = history.engine_at(&settings.pipeline, u64::MAX, settings.guard, |transaction| {
+            transaction.producers.iter().for_each(|producer| producers.note(producer));
+            transaction.rows.retain(|row| {
+                settings.pipeline.program().sources.iter().any(|source| source.name == row.table)
+            });
+            if !transaction.rows.is_empty() {
+                // The updates that the rows gave are stored beside them.
+                sources.translate(&transaction.rows, &mut Vec::new()).map_err(|error| {
+                    Error::Stored(format!(
+                        "a source's stored rows don't fit the pipeline; nothing was changed: {error}"
+                    ))
+                })?;
+                sources.commit();
+            }
+            Ok(())
+        })?;
+        history.misfits(true)?;
+        Ok(Self { engine, sources, producers })
+    }
+
+    pub(super) fn snapshot(&self) -> Snapshot {
+        Snapshot::new(self.engine.facts(), self.sources.remembered(), self.producers.0.values())
+    }
+}
+
+impl Producers {
+    /// The number of the producer's last transaction, if `seq` is not above that one's.
+    pub fn repeated(&self, name: &str, seq: u64) -> Option<u64> {
+        self.0.get(name).filter(|last| seq <= last.seq).map(|last| last.tx)
+    }
+
+    pub fn note(&mut self, producer: &Producer) {
+        if let Some(last) = self.0.get_mut(&producer.name) {
+            (last.seq, last.tx) = (producer.seq, producer.tx);
+            return;
+        }
+        self.0.insert(producer.name.clone(), producer.clone());
+        if self.0.len() > 2 * PRODUCERS {
+            let mut ages: Vec<_> = self.0.values().map(|last| std::cmp::Reverse(last.tx)).collect();
+            let oldest_kept = ages.select_nth_unstable(PRODUCERS).1.0;
+            self.0.retain(|_, last| last.tx >= oldest_kept);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_producers_that_wrote_last_are_remembered() {
+        let (mut producers, total) = (Producers::default(), 2 * PRODUCERS as u64 + 1);
+        for tx in 1..=total {
+            producers.note(&Producer { name: tx.to_string().into(), seq: 5, tx });
+        }
+        assert_eq!(producers.repeated("1", 5), None);
+        for tx in total - PRODUCERS as u64..=total {
+            assert_eq!(producers.repeated(&tx.to_string(), 5), Some(tx));
+            assert_eq!(producers.repeated(&tx.to_string(), 6), None);
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! Facts and transactions in files: recordings, and a server's logs and snapshots.
+//!
+//! All three are checksummed records (`frame`) of entries (`entry`), and are read the same way (`history`).
+//! They hold facts, never circuits, so the queries can change between writing and reading.
+
+// Without the server, only recordings are written.
+#![cfg_attr(not(feature = "server"), allow(dead_code, unused_imports))]
+
+mod entry;
+mod frame;
+mod generations;
+mod history;
+mod journal;
+mod log;
+mod recording;
+mod schema;
+mod snapshot;
+#[cfg(test)]
+pub(crate) mod tests;
+mod volume;
+
+pub(crate) use entry::{Entries, Producer};
+pub(crate) use history::{History, Transaction};
+pub(crate) use journal::{Journal, Retention};
+pub(crate) use log::Failure;
+pub(crate) use recording::Recorder;
+pub(crate) use snapshot::Snapshot;
+pub(crate) use volume::{Folder, Memory, Volume};
+
+use crate::Error;
+use std::io;
+use std::path::Path;
+
+/// A record is ended once it holds this many bytes, unless that would split a transaction.
+pub(crate) const RECORD: usize = 1 << 20;
+
+fn failed(step: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Error {
+    move |cause| Error::Io(format!("can't {step} {}", path.display()), cause)
+}

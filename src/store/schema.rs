@@ -1,0 +1,172 @@
+//! What a file says about itself, and how its facts map onto the pipeline that reads it.
+//!
+//! The serialised types here are part of the stored format.
+
+use crate::engine::Action;
+use crate::language::{Fact, FactKind, Program};
+use crate::{FactId, Pipeline, Value};
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+/// The first record of every file.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Start {
+    /// A random number that all files of one history share.
+    pub identity: u64,
+    /// The transaction that the file's facts stand at, or that its first transaction follows.
+    pub tx: u64,
+    pub pipeline_name: String,
+    pub pipeline_text: String,
+    pub(super) facts: Vec<Declaration>,
+    /// Every query that this history was ever served with.
+    queries: BTreeMap<String, Meaning>,
+}
+
+/// A declaration, without the names that may change freely.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Declaration {
+    pub name: String,
+    kind: String,
+    keys: Vec<String>,
+    value: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Meaning {
+    /// The text of the query, and of all that it uses.
+    definition: String,
+    /// The first transaction that nobody can have seen under another definition.
+    since: u64,
+}
+
+/// Where a stored declaration's facts go.
+#[derive(Clone, Debug)]
+pub(super) enum Target {
+    Same(FactId),
+    Widened(FactId, fn(crate::Number) -> Value),
+    Undeclared,
+    /// Declared otherwise, as this.
+    Changed(Declaration),
+}
+
+impl Start {
+    /// The start of a new history.
+    pub fn new(pipeline: &Pipeline) -> Self {
+        let empty = Self {
+            identity: std::hash::BuildHasher::hash_one(
+                &std::hash::RandomState::new(),
+                std::time::SystemTime::now(),
+            ),
+            tx: 0,
+            pipeline_name: String::new(),
+            pipeline_text: String::new(),
+            facts: Vec::new(),
+            queries: BTreeMap::new(),
+        };
+        empty.continued(pipeline, 0)
+    }
+
+    /// The start of a file that goes on after `tx`, perhaps under another pipeline.
+    pub fn continued(&self, pipeline: &Pipeline, tx: u64) -> Self {
+        let program = pipeline.program();
+        let mut queries = self.queries.clone();
+        for name in pipeline.queries().map(|query| pipeline.name(query)) {
+            let definition = definition(program, name);
+            let since = match queries.get(name) {
+                None => 0,
+                Some(old) if old.definition == definition => old.since,
+                Some(_) => tx + 1,
+            };
+            queries.insert(name.into(), Meaning { definition, since });
+        }
+        Self {
+            identity: self.identity,
+            tx,
+            pipeline_name: program.file.clone(),
+            pipeline_text: program.text.clone(),
+            facts: program.facts.iter().map(|fact| Declaration::new(program, fact)).collect(),
+            queries,
+        }
+    }
+
+    /// Whether a file that starts with this can also hold what follows `other`.
+    pub fn serves(&self, other: &Self) -> bool {
+        (&self.pipeline_text, &self.queries) == (&other.pipeline_text, &other.queries)
+    }
+
+    /// The first transaction at which a subscriber's rows of this query are sure to mean what they do now.
+    pub fn unchanged_since(&self, query: &str) -> u64 {
+        self.queries.get(query).map_or(0, |meaning| meaning.since)
+    }
+}
+
+/// Any word that names a declaration counts as a use of it, which errs on the safe side.
+fn definition(program: &Program, name: &str) -> String {
+    let (mut text, mut seen, mut unread) = (String::new(), BTreeSet::from([name]), vec![name]);
+    while let Some(name) = unread.pop() {
+        if let Some(query) = program.queries.iter().find(|query| query.name == name) {
+            let source = &program.text[query.span.clone()];
+            let words = source.split(|c: char| c.is_whitespace() || (c.is_ascii_punctuation() && c != '_'));
+            unread.extend(words.filter(|word| seen.insert(word)));
+            text += &format!("{source}\n");
+        } else if let Some(fact) = program.facts.iter().find(|fact| fact.name == name) {
+            text += &format!("{}\n", Declaration::new(program, fact));
+        }
+    }
+    text
+}
+
+impl Declaration {
+    fn new(program: &Program, fact: &Fact) -> Self {
+        let kind = match fact.kind {
+            FactKind::Relation => "relation",
+            FactKind::Weight => "weight",
+            FactKind::Function(_) => "function",
+        };
+        let keys = fact.columns.iter().map(|column| program.key_types[column.key_type].kind.to_string());
+        let value = (fact.kind != FactKind::Relation).then(|| fact.value.to_string());
+        Self { name: fact.name.clone(), kind: kind.into(), keys: keys.collect(), value }
+    }
+
+    /// A declaration fits if it is the same, or if it widens an exact number.
+    pub fn target(&self, program: &Program) -> Target {
+        let Some(index) = program.facts.iter().position(|fact| fact.name == self.name) else {
+            return Target::Undeclared;
+        };
+        let (fact, now) = (FactId(index), Self::new(program, &program.facts[index]));
+        match (self.value.as_deref(), now.value.as_deref()) {
+            _ if *self == now => Target::Same(fact),
+            _ if self.kind != now.kind || self.keys != now.keys => Target::Changed(now),
+            (Some("int"), Some("decimal")) => Target::Widened(fact, Value::Decimal),
+            (Some("int" | "decimal"), Some("rational")) => Target::Widened(fact, Value::Rational),
+            _ => Target::Changed(now),
+        }
+    }
+}
+
+impl Target {
+    /// The fact that an action goes to, with the action made to fit it.
+    #[inline]
+    pub fn admit(&self, action: &mut Action) -> Option<FactId> {
+        match *self {
+            Self::Same(fact) => Some(fact),
+            Self::Widened(fact, widen) => {
+                if let Action::Set(value) | Action::Add(value) = action
+                    && let Value::Int(number) | Value::Decimal(number) = value
+                {
+                    *value = widen(number.clone());
+                }
+                Some(fact)
+            }
+            Self::Undeclared | Self::Changed(_) => None,
+        }
+    }
+}
+
+impl fmt::Display for Declaration {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} {}({})", self.kind, self.name, self.keys.join(", "))?;
+        self.value.iter().try_for_each(|value| write!(out, ": {value}"))
+    }
+}
