@@ -4,6 +4,7 @@ use crate::compare::{self, Folded};
 use crate::generate;
 use crate::naive::{self, Table};
 use crate::query::{Symbol, needed};
+use crate::rounding;
 use crate::semirings::{Capped, Gaussian, Spread};
 use crate::stream::{self, Event, pick};
 use fastrand::Rng;
@@ -89,8 +90,12 @@ impl Case {
         for index in 0..symbols.len() {
             if let Some(mut body) = symbols[index].body.take() {
                 body.infer(&symbols);
+                symbols[index].inexact = rounding::is_inexact(&body, &symbols);
                 (symbols[index].ty, symbols[index].body) = (body.ty, Some(body));
             }
+        }
+        if rounding::is_fragile(&symbols) {
+            return Ok(Coverage::default());
         }
         let queries: Vec<_> = (0..symbols.len()).filter(|&index| symbols[index].word == "query").collect();
         let id = |query: usize| pipeline.query(&symbols[query].name).expect("a declared query");

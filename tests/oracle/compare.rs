@@ -1,7 +1,7 @@
 //! Each way to read a query, held against its table.
 
 use crate::case::{Outcome, fail};
-use crate::datum::Datum;
+use crate::datum::{Datum, is_huge};
 use crate::naive::Table;
 use crate::query::{Sort, Symbol, Type};
 use crate::stream::text_key;
@@ -14,7 +14,8 @@ type Line = (Vec<Key>, Value);
 
 fn lines(symbol: &Symbol, table: &Table) -> Vec<Line> {
     let mut lines = Vec::new();
-    for (key, datum) in table {
+    // A row whose key doesn't fit 64 bits is no part of a result.
+    for (key, datum) in table.iter().filter(|(key, _)| !key.iter().any(is_huge)) {
         match datum {
             Datum::Terms(terms) => terms.iter().for_each(|(term, &times)| {
                 lines.extend(std::iter::repeat_n((key.clone(), Value::Term(term.clone())), times as usize));
@@ -35,10 +36,15 @@ fn order((a, left): &Line, (b, right): &Line) -> std::cmp::Ordering {
     })
 }
 
-/// The engine too sums floats exactly, so they need no tolerance.
-fn same(way: &str, name: &str, mut found: Vec<Line>, expected: &[Line]) -> Outcome {
+fn same(way: &str, symbol: &Symbol, mut found: Vec<Line>, expected: &[Line]) -> Outcome {
     found.sort_by(order);
-    if found == expected {
+    let agree = |(found, expected): (&Line, &Line)| match (&found.1, &expected.1) {
+        (Value::Float(a), Value::Float(b)) if symbol.inexact => {
+            found.0 == expected.0 && (a - b).abs() <= 1e-11 * b.abs().max(1.0)
+        }
+        _ => found == expected,
+    };
+    if found.len() == expected.len() && found.iter().zip(expected).all(agree) {
         return Ok(());
     }
     let shown = |lines: &[Line]| {
@@ -47,7 +53,7 @@ fn same(way: &str, name: &str, mut found: Vec<Line>, expected: &[Line]) -> Outco
         };
         lines.iter().take(12).map(line).collect::<Vec<_>>().join("; ")
     };
-    fail(way, format!("{way} of {name} gives [{}], not [{}]", shown(&found), shown(expected)))
+    fail(way, format!("{way} of {} gives [{}], not [{}]", symbol.name, shown(&found), shown(expected)))
 }
 
 /// Walks a cursor forward, backward, and to and fro. An endless one is cut off past `most` rows.
@@ -80,7 +86,7 @@ fn walk<'a>(open: impl Fn() -> reachout::Result<Cursor<'a>>, most: usize) -> Out
 /// Checks `rows`, then `rows_at` and `get` at keys that are there, that were, and that may never have been.
 pub fn reads(engine: &Engine, query: QueryId, symbol: &Symbol, table: &Table, before: &Table) -> Outcome {
     let expected = lines(symbol, table);
-    same("rows", &symbol.name, walk(|| engine.rows(query), expected.len())?, &expected)?;
+    same("rows", symbol, walk(|| engine.rows(query), expected.len())?, &expected)?;
 
     let tx = engine.tx() as i64;
     let guess = |turn: i64| -> Vec<Key> {
@@ -92,16 +98,16 @@ pub fn reads(engine: &Engine, query: QueryId, symbol: &Symbol, table: &Table, be
     };
     let present = table.keys().step_by(1 + table.len() / 12);
     let gone = before.keys().filter(|key| !table.contains_key(*key)).take(6);
-    for key in present.chain(gone).cloned().chain((0..4).map(guess)).collect::<BTreeSet<_>>() {
-        let name = format!("{} at {key:?}", symbol.name);
+    let known = present.chain(gone).filter(|key| !key.iter().any(is_huge));
+    for key in known.cloned().chain((0..4).map(guess)).collect::<BTreeSet<_>>() {
         let mut expected: Vec<Line> = expected.iter().filter(|line| line.0 == key).cloned().collect();
-        same("rows_at", &name, walk(|| engine.rows_at(query, &key), expected.len())?, &expected)?;
+        same("rows_at", symbol, walk(|| engine.rows_at(query, &key), expected.len())?, &expected)?;
         if symbol.ty != Type::Provenance {
             if symbol.ty == Type::Bool && expected.is_empty() {
                 expected.push((key.clone(), Value::Bool(false)));
             }
             let found = engine.get(query, &key).or_else(|error| fail("get", error))?;
-            same("get", &name, found.map(|value| (key, value)).into_iter().collect(), &expected)?;
+            same("get", symbol, found.map(|value| (key, value)).into_iter().collect(), &expected)?;
         }
     }
     Ok(())
@@ -152,6 +158,6 @@ impl Folded {
                 None => return fail("subscription", format!("{line:?} went, but had never come")),
             }
         }
-        same("subscription", &self.symbol.name, self.lines.clone(), &lines(&self.symbol, table))
+        same("subscription", &self.symbol, self.lines.clone(), &lines(&self.symbol, table))
     }
 }

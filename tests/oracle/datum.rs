@@ -33,11 +33,17 @@ impl From<i64> for Datum {
     }
 }
 
+/// A variable can equal an int of more than 64 bits. Here that is a text of `#` and its digits.
+pub fn is_huge(key: &Key) -> bool {
+    matches!(key, Key::Text(text) if text.starts_with('#'))
+}
+
 impl From<&Key> for Datum {
     fn from(key: &Key) -> Self {
         match key {
             Key::Int(number) => (*number).into(),
-            text => Self::Text(text.to_string().into()),
+            Key::Text(text) if !is_huge(key) => Self::Text(text.clone()),
+            huge => Self::Number(huge.to_string()[1..].parse().expect("digits")),
         }
     }
 }
@@ -52,11 +58,12 @@ impl Datum {
         number
     }
 
-    /// The key of an int or a text, unless it has more than 64 bits.
-    pub fn key(&self) -> Option<Key> {
+    /// The key of an int or a text.
+    pub fn key(&self) -> Key {
         match self {
-            Self::Text(text) => Some(Key::Text(text.clone())),
-            number => i64::try_from(number.number().numerator()).ok().map(Key::Int),
+            Self::Text(text) => Key::Text(text.clone()),
+            number => i64::try_from(number.number().numerator())
+                .map_or_else(|_| format!("#{number}").into(), Key::Int),
         }
     }
 

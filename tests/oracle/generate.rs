@@ -1,6 +1,7 @@
 //! Random pipelines. Each is well typed and binds its variables by construction.
 
 use crate::query::{COMPARISONS, Expr, Form, Sort, Symbol, Type, Variable};
+use crate::rounding::is_inexact;
 use crate::stream::{pick, text_key};
 use fastrand::Rng;
 
@@ -27,7 +28,7 @@ fn facts() -> Vec<Symbol> {
     use Sort::{Id, Int, Text};
     let fact = |word, name: &str, columns: &[Sort], ty| {
         let keys = columns.iter().enumerate().map(|(id, &sort)| Variable { id, sort }).collect();
-        Symbol { name: name.into(), word, keys, ty, result: None, body: None }
+        Symbol { name: name.into(), word, keys, ty, result: None, body: None, inexact: false }
     };
     let relation = |name, columns| fact("relation", name, columns, Type::Bool);
     let function = |name, columns, sort: Sort| Symbol {
@@ -136,7 +137,8 @@ impl Generator<'_> {
             Form::Aggregate("count", _) => Some(Sort::Int),
             _ => None,
         };
-        Symbol { name: format!("q{number}"), word, keys, ty: body.ty, result, body: Some(body) }
+        let inexact = is_inexact(&body, &self.symbols);
+        Symbol { name: format!("q{number}"), word, keys, ty: body.ty, result, body: Some(body), inexact }
     }
 
     fn any_type(&mut self) -> Type {

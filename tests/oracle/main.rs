@@ -8,6 +8,7 @@ mod datum;
 mod generate;
 mod naive;
 mod query;
+mod rounding;
 mod semirings;
 mod shrink;
 mod stream;

@@ -145,7 +145,7 @@ impl Naive<'_> {
         at: &Assignment,
     ) -> impl Iterator<Item = (&Vec<Key>, &Datum)> {
         // The inner `None` is an argument that is none, and matches nothing.
-        let wanted = |argument| is_closed(argument, at).then(|| self.value(argument, at)?.key());
+        let wanted = |argument| is_closed(argument, at).then(|| Some(self.value(argument, at)?.key()));
         let wanted: Vec<Option<Option<Key>>> = arguments.iter().map(wanted).collect();
         let prefix: Vec<Key> = wanted.iter().map_while(|key| key.clone().flatten()).collect();
         let rows =
@@ -224,8 +224,7 @@ impl Naive<'_> {
             && matches!(other.ty, Type::Int | Type::Text)
             && is_closed(other, &at)
         {
-            // A variable is a key, so it equals no int of more than 64 bits.
-            let key = self.value(other, &free_part(other, &at))?.key()?;
+            let key = self.value(other, &free_part(other, &at))?.key();
             at.insert(variable.id, key);
         }
         Some(at)

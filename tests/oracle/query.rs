@@ -39,6 +39,8 @@ pub struct Symbol {
     /// The key type of its value, if it can be applied in a look-up's argument.
     pub result: Option<Sort>,
     pub body: Option<Expr>,
+    /// Whether its floats are compared with a tolerance.
+    pub inexact: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

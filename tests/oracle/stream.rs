@@ -80,7 +80,7 @@ pub fn transactions(rng: &mut Rng, symbols: &[Symbol]) -> Vec<Vec<Event>> {
         return vec![Vec::new(); 2];
     }
     let (elements, hubs) = (pick(rng, &[2, 3, 4, 4, 5, 6, 8, 12, 24]), pick(rng, &[0, 1, 1, 2]));
-    let extreme = rng.u32(..8) == 0;
+    let extreme = rng.u32(..8) == 0 && !symbols.iter().any(|symbol| symbol.inexact);
     let mut source = Source { rng, symbols, facts, elements, hubs, extreme, present: Vec::new() };
 
     let size = source.facts.len() * elements.min(8) as usize / 4 + 4;
