@@ -3,6 +3,9 @@
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+mod algebra;
+mod circuit;
+mod collections;
 mod engine;
 mod error;
 #[cfg(feature = "cli")]

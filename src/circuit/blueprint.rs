@@ -1,0 +1,200 @@
+//! What a circuit computes: tables, and the rules that fill them. It holds no data.
+
+use crate::algebra::Algebra;
+use smallvec::SmallVec;
+
+/// A variable of the block.
+pub(crate) type Var = usize;
+/// A set of variables.
+pub(crate) type Vars = u64;
+/// A set of positions in [`Blueprint::conditions`].
+pub(crate) type Conditions = u64;
+pub(crate) type TableId = usize;
+pub(crate) type ShelfId = usize;
+pub(crate) type RuleId = usize;
+
+pub(crate) const MAX_VARS: usize = 64;
+/// A row's label has ten bits for its shelf.
+pub(crate) const MAX_SHELVES: usize = 1 << 10;
+
+/// The plan of one block: a sum, over all variables but the keys, of a product of atoms.
+#[derive(Debug)]
+pub(crate) struct Blueprint {
+    pub algebra: Algebra,
+    pub tables: Vec<Table>,
+    pub shelves: Vec<Shelf>,
+    pub rules: Vec<Rule>,
+    /// For each variable, its rules that fill open views.
+    pub open_rules: Vec<Vec<RuleId>>,
+    /// For each input, the tables that hold its rows.
+    pub inputs: Vec<Vec<TableId>>,
+    pub conditions: Vec<Condition>,
+    /// The result's columns.
+    pub keys: Vec<Var>,
+    /// The view of all variables. It has no columns.
+    pub root: TableId,
+    /// The variables whose place in the order follows their element's level. The rest come after them.
+    pub levelled: Vars,
+    /// Whether a key can have only one derivation.
+    pub unique: bool,
+    /// Whether variables that look alike share their views.
+    pub symmetric: bool,
+}
+
+/// An atom, or the view of a connected set of variables.
+#[derive(Debug)]
+pub(crate) struct Table {
+    pub kind: Kind,
+    pub columns: Vec<Column>,
+    /// 0 for an atom. A view feeds only higher views.
+    pub height: usize,
+    /// The shelf for each set of columns that can hold the owner.
+    pub shelves: SmallVec<[(u64, ShelfId); 3]>,
+    /// Whether its rows have values. If not, they are only there or not.
+    pub valued: bool,
+    /// The variables that a view sums over.
+    pub inner: Vars,
+    /// The conditions that tie `inner` to variables outside the view, so that it can't decide them.
+    pub pending: Conditions,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// An input whose values are factors.
+    Weight,
+    /// An input of which only the presence of a row matters.
+    Relation,
+    /// An input whose rows rule assignments out.
+    Negated,
+    /// A view whose rows are sums.
+    Closed,
+    /// A view over a key or a variable of a condition. Its rows keep their terms, to be walked or searched.
+    Open,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Column {
+    pub var: Var,
+    /// Breaks ties between equal levels: the lower sort is earlier. Within a sort, ties go by element.
+    pub sort: u8,
+    pub levelled: bool,
+}
+
+/// The rows of one table whose owner stands in the same columns.
+#[derive(Debug)]
+pub(crate) struct Shelf {
+    pub table: TableId,
+    /// The columns that don't hold the owner.
+    pub others: SmallVec<[usize; 2]>,
+    /// What a change on this shelf starts.
+    pub joins: Vec<Join>,
+    /// For a negated atom: the rules whose terms its rows may rule out.
+    pub guarded: Vec<RuleId>,
+}
+
+/// `head += product of factors`, where all factors are rows of one cell.
+#[derive(Debug)]
+pub(crate) struct Rule {
+    pub head: TableId,
+    /// The variable that the cell's element stands for. The product of unconnected parts has none.
+    pub var: Option<Var>,
+    pub factors: Vec<Factor>,
+    /// How many rules, equal up to renaming, this one stands for.
+    pub copies: i32,
+    /// Visits every product in a cell.
+    pub whole: Join,
+    /// The conditions that are decided here and no lower.
+    pub decides: Conditions,
+    /// The shelves whose rows become the tags of this rule's terms.
+    pub tags: Vec<ShelfId>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Factor {
+    pub shelf: ShelfId,
+    /// The variable in each of the shelf's other columns.
+    pub vars: SmallVec<[Var; 2]>,
+}
+
+/// Visits the products of a rule that one row takes part in.
+#[derive(Debug)]
+pub(crate) struct Join {
+    pub rule: RuleId,
+    /// A bit for each shelf that must have rows. Most rules are dismissed by this alone.
+    pub needs: u64,
+    /// The variables in that row's label.
+    pub given: SmallVec<[Var; 2]>,
+    pub steps: Vec<Step>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Step {
+    pub factor: Factor,
+    /// The variables that earlier steps have bound.
+    pub known: Vars,
+    /// Whether all the factor's variables are known, so that one row can match.
+    pub exact: bool,
+    /// Whether its value must be multiplied in.
+    pub valued: bool,
+    /// Set where the changed row may match again, as its old self or its new one.
+    pub echo: Option<Echo>,
+}
+
+/// Δ(r × r) = Δr × old r + new r × Δr.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Echo {
+    Old,
+    New,
+}
+
+/// A demand on variables that need share no atom.
+#[derive(Debug)]
+pub(crate) struct Condition {
+    pub vars: Vars,
+    /// The table that must not have their row. Without one, the two variables must differ.
+    pub absent: Option<TableId>,
+}
+
+impl Blueprint {
+    /// The algebra of a view's sums.
+    #[inline]
+    pub fn algebra_of(&self, table: &Table) -> &Algebra {
+        if table.valued { &self.algebra } else { &Algebra::Boolean }
+    }
+
+    pub fn key_set(&self) -> Vars {
+        self.keys.iter().fold(0, |set, var| set | 1 << var)
+    }
+
+    pub fn table_of(&self, shelf: ShelfId) -> &Table {
+        &self.tables[self.shelves[shelf].table]
+    }
+
+    /// The longest way from an atom to the result.
+    pub fn depth(&self) -> usize {
+        self.tables[self.root].height
+    }
+
+    /// Whether open rows keep their terms in order, for the search of a product's best valid assignment.
+    pub fn is_searched(&self) -> bool {
+        !self.conditions.is_empty()
+    }
+}
+
+impl Table {
+    /// The shelf of the rows that the element of `var` owns.
+    pub fn shelf_of(&self, var: Var) -> Option<ShelfId> {
+        let at = self.columns.iter().position(|column| column.var == var)?;
+        self.shelves.iter().find(|shelf| shelf.0 == 1 << at).map(|shelf| shelf.1)
+    }
+
+    pub fn vars(&self) -> Vars {
+        self.columns.iter().fold(0, |set, column| set | 1 << column.var)
+    }
+}
+
+/// A shelf's bit in a cell's summary. Shelves may share one.
+#[inline]
+pub(crate) fn shelf_bit(shelf: ShelfId) -> u64 {
+    1 << (shelf % 64)
+}

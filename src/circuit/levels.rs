@@ -1,0 +1,111 @@
+//! Keeps hubs early in the order, so that they own little. Results never depend on levels; only cost does.
+
+use super::blueprint::{Blueprint, MAX_VARS};
+use super::cell::Row;
+use super::join::Changing;
+use super::label::{Address, Label, TOP};
+use super::load::Inputs;
+use super::{Circuit, OutOfMemory};
+use crate::collections::Element;
+
+impl Circuit {
+    /// Starts each element at the logarithm of the number of rows that link it to others.
+    pub(super) fn level_by_degree(&mut self, plan: &Blueprint, inputs: Inputs<'_>) {
+        let mut degrees: Vec<u32> = Vec::new();
+        for (input, tables) in plan.inputs.iter().enumerate() {
+            let is_link = |&table: &usize| {
+                plan.tables[table].columns.iter().filter(|column| column.levelled).count() > 1
+            };
+            if tables.iter().any(is_link) {
+                inputs(input, &mut |key, _| {
+                    for &element in key {
+                        if degrees.len() <= element as usize {
+                            degrees.resize(element as usize + 1, 0);
+                        }
+                        degrees[element as usize] = degrees[element as usize].saturating_add(1);
+                    }
+                });
+            }
+        }
+        let floor: u32 = std::env::var("FLOOR").ok().and_then(|text| text.parse().ok()).unwrap_or(4);
+        for (element, degree) in degrees.into_iter().enumerate().rev() {
+            self.directory.set_level(element as Element, (degree / floor).checked_ilog2().unwrap_or(0) as u8);
+        }
+    }
+
+    /// Promotes the elements that have outgrown their room, where that helps.
+    #[inline]
+    pub(super) fn relieve(&mut self, plan: &Blueprint) -> Result<(), OutOfMemory> {
+        while let Some(element) = self.crowded.pop() {
+            if let Some(level) = self.better_level(plan, element) {
+                self.promote(plan, element, level);
+                self.drain_closed(plan)?;
+                self.drain_open(plan)?;
+            }
+        }
+        self.directory.sweep();
+        Ok(())
+    }
+
+    /// If most of an element's rows could go to elements that own far fewer, the level that sends them there.
+    fn better_level(&mut self, plan: &Blueprint, element: Element) -> Option<u8> {
+        let cell = self.cells.get(element).filter(|_| element != TOP)?;
+        let level = self.directory.level(element);
+        self.gates.touched += cell.len() as u64;
+        self.directory.set_level(element, u8::MAX);
+        let heirs = cell.rows().filter_map(|row| self.heir(plan, element, row.label));
+        let is_roomy =
+            |&heir: &Element| self.cells.get(heir).map_or(0, |theirs| theirs.len()) * 4 < cell.len();
+        let mut levels: Vec<u8> = heirs.filter(is_roomy).map(|heir| self.directory.level(heir)).collect();
+        self.directory.set_level(element, level);
+        if levels.len() * 2 <= cell.len() {
+            return None;
+        }
+        // A few light elements of a high level must not draw it up with them.
+        let most = levels.len() * 7 / 8;
+        levels.select_nth_unstable(most).1.checked_add(1).filter(|&above| above < u8::MAX)
+    }
+
+    /// Who would own a row of `element` under the present levels, if not `element` itself.
+    fn heir(&self, plan: &Blueprint, element: Element, label: Label) -> Option<Element> {
+        let columns = self.directory.columns(plan, Address { owner: element, label });
+        let (owner, _) = self.directory.owner(plan.table_of(label.shelf()), |at| columns[at])?;
+        (owner != element).then_some(owner)
+    }
+
+    /// Only rows that it owns change hands, so this costs about one update of its cell, never its degree.
+    fn promote(&mut self, plan: &Blueprint, element: Element, level: u8) {
+        self.promotions += 1;
+        self.directory.set_level(element, level);
+        let labels: Vec<Label> = self.cells.open(element).rows().map(|row| row.label).collect();
+        for label in labels {
+            self.rehome(plan, Address { owner: element, label });
+        }
+        if let Some(cell) = self.cells.get(element) {
+            let doublings = (cell.len() / self.room).checked_ilog2().map_or(0, |log| log as u8 + 1);
+            self.cells.open(element).doublings = doublings;
+        }
+    }
+
+    /// Moves a row to where the levels now put it, with its products.
+    pub(super) fn rehome(&mut self, plan: &Blueprint, from: Address) {
+        let columns = self.directory.columns(plan, from);
+        let to = self.directory.address(plan, plan.table_of(from.label.shelf()), |at| columns[at]);
+        let Some(to) = to.filter(|&to| to != from) else { return };
+        let mut binding = [0; MAX_VARS];
+
+        let cell = self.cells.open(from.owner);
+        let place = cell.locate(from.label).expect("a row of this cell");
+        let sum = cell.at(place).sum.clone();
+        let leaving = Changing { label: from.label, old: Some(&sum.value), new: None };
+        self.mail.announce(plan, &self.directory, (from.owner, cell), leaving, &mut binding);
+        self.tidy(plan, from, true, Some(place));
+
+        let cell = self.cells.open(to.owner);
+        let place = cell.locate(to.label).expect_err("a row is in one place");
+        cell.insert(place, Row { label: to.label, sum: sum.clone() });
+        let arriving = Changing { label: to.label, old: None, new: Some(&sum.value) };
+        self.mail.announce(plan, &self.directory, (to.owner, cell), arriving, &mut binding);
+        self.tidy(plan, to, false, None);
+    }
+}

@@ -1,0 +1,61 @@
+//! Fills an empty circuit. Each product is found once, by a join over a whole cell.
+
+use super::blueprint::{Blueprint, Kind, MAX_VARS};
+use super::{Circuit, OutOfMemory};
+use crate::algebra::Datum;
+use crate::collections::Element;
+
+/// Messages are delivered in lots of this size, which stay in the cache.
+const LOT: u64 = 1 << 12;
+
+/// Shows each row of the input with this number to a visitor.
+pub(crate) type Inputs<'a> = &'a dyn Fn(usize, &mut dyn FnMut(&[Element], &Datum));
+
+impl Circuit {
+    pub fn load(&mut self, inputs: Inputs<'_>) -> Result<(), OutOfMemory> {
+        let plan = &*self.plan.clone();
+        self.level_by_degree(plan, inputs);
+        let mut outcome = Ok(());
+        for (input, tables) in plan.inputs.iter().enumerate() {
+            inputs(input, &mut |key, value| {
+                if outcome.is_ok() {
+                    tables.iter().for_each(|&table| self.post_row(plan, table, key, Some(value)));
+                    if self.mail.closed[0].len() as u64 >= LOT {
+                        outcome = self.deliver::<false>(plan, 0, false);
+                    }
+                }
+            });
+        }
+        outcome?;
+        self.deliver::<false>(plan, 0, false)?;
+        for height in 1..=plan.depth() {
+            self.fill(plan, height)?;
+        }
+        self.relieve(plan)
+    }
+
+    fn fill(&mut self, plan: &Blueprint, height: usize) -> Result<(), OutOfMemory> {
+        let rules: Vec<_> =
+            (0..plan.rules.len()).filter(|&id| plan.tables[plan.rules[id].head].height == height).collect();
+        let is_open = plan.tables[plan.root].kind == Kind::Open;
+        let (mut binding, mut delivered) = ([0; MAX_VARS], self.mail.sent);
+        let end = self.cells.end();
+        for element in 0..end {
+            self.cells.prefetch_cell(element + 8);
+            self.cells.prefetch_rows(element + 4);
+            if let Some(cell) = self.cells.get(element) {
+                for &id in &rules {
+                    self.mail.send_all(plan, &self.directory, (element, cell), id, &mut binding);
+                }
+            }
+            if self.mail.sent - delivered >= LOT || element + 1 == end {
+                delivered = self.mail.sent;
+                self.deliver::<false>(plan, height, false)?;
+                if is_open {
+                    self.deliver::<true>(plan, height, false)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,186 @@
+//! Carries changes upward, a height at a time, so that all changes to a row are merged before it is passed on.
+
+use super::blueprint::{Blueprint, Kind, MAX_VARS};
+use super::cell::Row;
+use super::join::Changing;
+use super::label::{Address, Binding};
+use super::mail::Message;
+use super::ranking::Ranking;
+use super::terms::Terms;
+use super::{Circuit, OutOfMemory};
+use crate::algebra::{Datum, Sum};
+
+/// How many messages ahead a cell, and then its rows, are fetched.
+const AHEAD: [usize; 2] = [16, 8];
+/// A queue that grew past this gives its memory back.
+const KEPT: usize = 1 << 16;
+
+impl Circuit {
+    /// Brings atoms and closed views up to date.
+    pub(super) fn drain_closed(&mut self, plan: &Blueprint) -> Result<(), OutOfMemory> {
+        (0..=plan.depth()).try_for_each(|height| self.deliver::<false>(plan, height, true))
+    }
+
+    /// Brings open views up to date. No closed view reads one, so they come second.
+    pub(super) fn drain_open(&mut self, plan: &Blueprint) -> Result<(), OutOfMemory> {
+        if plan.tables[plan.root].kind != Kind::Open {
+            return Ok(());
+        }
+        (1..=plan.depth()).try_for_each(|height| self.deliver::<true>(plan, height, true))
+    }
+
+    /// Applies the messages of one height. Unless `onward`, the rows that change tell nobody.
+    #[inline]
+    pub(super) fn deliver<const OPEN: bool>(
+        &mut self,
+        plan: &Blueprint,
+        height: usize,
+        onward: bool,
+    ) -> Result<(), OutOfMemory> {
+        self.mail.label_the_rest(plan, &mut self.directory);
+        let queue = if OPEN { &mut self.mail.open[height] } else { &mut self.mail.closed[height] };
+        if queue.is_empty() {
+            return Ok(());
+        }
+        let mut queue = std::mem::take(queue);
+        if queue.len() > 1 {
+            queue.iter().take(AHEAD[0]).for_each(|message| self.cells.prefetch_cell(message.owner));
+            if OPEN {
+                queue.sort_unstable_by_key(|message| (message.address(), message.term()));
+            } else {
+                queue.sort_unstable_by_key(Message::address);
+            }
+        }
+        let (mut binding, mut done, mut fetched) = ([0; MAX_VARS], 0, 0);
+        for messages in queue.chunk_by(|a, b| a.address() == b.address()) {
+            while fetched < queue.len().min(done + AHEAD[1]) {
+                if fetched == 0 || queue[fetched].owner != queue[fetched - 1].owner {
+                    self.cells.prefetch_rows(queue[fetched].owner);
+                }
+                if let Some(later) = queue.get(fetched + AHEAD[0] - AHEAD[1]) {
+                    self.cells.prefetch_cell(later.owner);
+                }
+                fetched += 1;
+            }
+            done += messages.len();
+            let binding = onward.then_some(&mut binding);
+            if OPEN {
+                self.update_open(plan, messages, binding)
+            } else {
+                self.update_closed(plan, messages, binding)
+            }
+            self.guard.poll(self.mail.sent)?;
+        }
+        queue.clear();
+        queue.shrink_to(KEPT);
+        *(if OPEN { &mut self.mail.open[height] } else { &mut self.mail.closed[height] }) = queue;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn update_closed(&mut self, plan: &Blueprint, messages: &[Message], onward: Option<&mut Binding>) {
+        let address = messages[0].address();
+        let table = plan.table_of(address.label.shelf());
+        let cell = self.cells.open(address.owner);
+        let (place, was) = match cell.locate(address.label) {
+            Ok(place) => (place, true),
+            Err(place) => (cell.insert(place, Row { label: address.label, sum: Sum::EMPTY }), false),
+        };
+        let sum = &mut cell.at(place).sum;
+        let old = was.then(|| sum.value.clone());
+        if table.kind == Kind::Closed {
+            let changes = messages.iter().map(|message| (message.count, &message.value));
+            self.gates.apply(plan.algebra_of(table), sum, changes);
+        } else {
+            (sum.value, sum.terms) = (messages[0].value.clone(), u32::from(messages[0].count > 0));
+        }
+        let new = sum.get().cloned();
+        if let Some(binding) = onward.filter(|_| old != new) {
+            let changing = Changing { label: address.label, old: old.as_ref(), new: new.as_ref() };
+            self.mail.announce(plan, &self.directory, (address.owner, cell), changing, binding);
+        }
+        if !was || new.is_none() {
+            self.tidy(plan, address, was, new.is_none().then_some(place));
+        }
+    }
+
+    fn update_open(&mut self, plan: &Blueprint, messages: &[Message], onward: Option<&mut Binding>) {
+        let address = messages[0].address();
+        let groups = messages.chunk_by(|a, b| a.value == b.value);
+        let net = |group: &[Message]| group.iter().map(|message| message.count).sum::<i32>();
+        if !plan.is_searched() && groups.clone().all(|group| net(group) == 0) {
+            return;
+        }
+        let cell = self.cells.open(address.owner);
+        let (place, was) = match cell.locate(address.label) {
+            Ok(place) => (place, true),
+            Err(place) => {
+                let ranked = || Terms::Ranked(Box::new(Ranking::new(plan.algebra.extreme())));
+                let terms = if plan.is_searched() { ranked() } else { Terms::Few(Default::default()) };
+                let sum = Sum { store: self.terms.insert(terms), ..Sum::EMPTY };
+                (cell.insert(place, Row { label: address.label, sum }), false)
+            }
+        };
+        let mut sum = cell.at(place).sum.clone();
+        let old = sum.get().cloned();
+        if plan.is_searched() {
+            groups.for_each(|group| self.rank(plan, address, group[0].term(), &mut sum));
+        } else {
+            for group in groups.filter(|group| net(group) != 0) {
+                self.terms[sum.store].toggle(group[0].term());
+                sum.terms = sum.terms.wrapping_add_signed(net(group));
+            }
+        }
+        let new = sum.get().cloned();
+        if new.is_none() {
+            self.terms.remove(sum.store);
+        }
+        let cell = self.cells.open(address.owner);
+        cell.at(place).sum = sum;
+        // A search above looks past a pending row's best term, so any change inside it matters.
+        let is_searched_above = plan.table_of(address.label.shelf()).pending != 0 && new.is_some();
+        if let Some(binding) = onward.filter(|_| old != new || is_searched_above) {
+            let changing = Changing { label: address.label, old: old.as_ref(), new: new.as_ref() };
+            self.mail.announce(plan, &self.directory, (address.owner, cell), changing, binding);
+        }
+        self.tidy(plan, address, was, new.is_none().then_some(place));
+    }
+
+    /// Searches a term's best assignment anew, and moves the term to its place in the row.
+    fn rank(&mut self, plan: &Blueprint, address: Address, term: super::terms::Term, sum: &mut Sum) {
+        let entry = self.appraise(plan, address, term);
+        let Terms::Ranked(ranking) = &mut self.terms[sum.store] else { unreachable!("made as a ranking") };
+        let touched = &mut self.gates.touched;
+        if ranking.set(term, entry, touched) {
+            sum.terms = ranking.len() as u32;
+            sum.value =
+                ranking.step(None, true, &[], touched).map_or(Datum::Unit, |best| ranking.at(best).1.clone());
+        }
+    }
+
+    /// Counts a row that came, or takes out the one that is `gone`.
+    #[inline]
+    pub(super) fn tidy(
+        &mut self,
+        plan: &Blueprint,
+        address: Address,
+        was: bool,
+        gone: Option<super::cell::Place>,
+    ) {
+        let change = i32::from(gone.is_none()) - i32::from(was);
+        self.rows = self.rows.wrapping_add_signed(change.into());
+        self.directory.count(plan, address.label, change);
+        let cell = self.cells.open(address.owner);
+        if let Some(place) = gone {
+            cell.remove(place, plan.shelves.len() <= 64);
+            if cell.len() == 0 {
+                self.cells.close(address.owner);
+            } else if cell.doublings > 0 && cell.len() * 8 < self.room << cell.doublings {
+                cell.doublings -= 1;
+            }
+        } else if cell.len() > self.room << cell.doublings && plan.levelled != 0 {
+            cell.doublings += 1;
+            self.crowded.push(address.owner);
+        }
+    }
+}
