@@ -18,6 +18,8 @@ pub mod probes;
 mod server;
 #[cfg(feature = "cli")]
 mod store;
+mod network;
+mod plan;
 mod value;
 #[cfg(feature = "cli")]
 mod wire;

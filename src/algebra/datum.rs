@@ -1,7 +1,8 @@
 //! A value inside the engine. Its type is known from the plan, so it carries none.
 
-use crate::value::{Custom, Number};
+use crate::value::{Custom, Key, Number};
 use std::cmp::Ordering;
+use std::fmt;
 use std::sync::Arc;
 
 /// Sixteen bytes, and no allocation for a small number.
@@ -38,6 +39,11 @@ impl Datum {
 
     pub fn other(&self) -> Option<&Other> {
         if let Self::Other(other) = self { Some(other) } else { None }
+    }
+
+    #[inline]
+    pub fn text(&self) -> Option<&Arc<str>> {
+        if let Some(Other::Text(text)) = self.other() { Some(text) } else { None }
     }
 
     pub fn counts(counts: impl Iterator<Item = Number>) -> Self {
@@ -128,6 +134,34 @@ impl Datum {
             }
             Some(Other::Counts(counts)) => Self::counts(counts.iter().map(Number::negated)),
             _ => Self::Number(self.number().negated()),
+        }
+    }
+}
+
+impl From<&Key> for Datum {
+    fn from(key: &Key) -> Self {
+        match key {
+            Key::Int(number) => Self::Number((*number).into()),
+            Key::Text(text) => Other::Text(text.clone()).into(),
+        }
+    }
+}
+
+/// For plans and drawings. Texts are quoted, with their control characters escaped.
+impl fmt::Display for Datum {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let other = match self {
+            Self::Unit => return out.write_str("true"),
+            Self::Number(number) => return number.fmt(out),
+            Self::Other(other) => &**other,
+        };
+        match other {
+            Other::Text(text) => write!(out, "{text:?}"),
+            Other::Counts(counts) => out.debug_list().entries(counts).finish(),
+            Other::Span([least, greatest]) => write!(out, "{least} to {greatest}"),
+            Other::Tokens(tokens) => write!(out, "{tokens:?}"),
+            Other::Custom(value) => write!(out, "{}", value.to_string().escape_debug()),
+            Other::Parts(_) => out.write_str("partial permanents"),
         }
     }
 }

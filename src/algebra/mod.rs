@@ -97,7 +97,8 @@ impl Algebra {
             Self::Best(extreme, _) => extreme.pick(a, b).clone(),
             Self::Span => Datum::span([a.ends(), b.ends()].into_iter().flatten().cloned()),
             Self::Permanent => share_out(a.parts(), b.parts()),
-            Self::Tokens => unreachable!("every variable of a provenance term is a key"),
+            // Every variable is a key, so two terms meet only while one replaces the other.
+            Self::Tokens => a.clone(),
         }
     }
 

@@ -44,7 +44,7 @@ pub(crate) struct Circuit {
     /// How many rows an element may own before it is first considered for promotion.
     room: usize,
     crowded: Vec<Element>,
-    guard: Guard,
+    pub guard: Guard,
     rows: u64,
     promotions: u64,
     /// Gates touched by searches.

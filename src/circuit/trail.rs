@@ -52,9 +52,13 @@ impl Search<'_> {
                 return Trail { vars: self.fixed, ..Trail::default() };
             };
             for &id in &self.plan.open_rules[var] {
-                joiner.whole(&self.plan.rules[id].whole, &mut binding, &mut |binding, _| {
-                    seeds.extend(self.seed(id, element, binding))
-                });
+                let rule = &self.plan.rules[id];
+                if self.plan.tables[rule.head].vars() & !self.fixed == 0 {
+                    // Its row is known, and the cell may be huge where there are no levels.
+                    seeds.extend(self.seed(id, element, &self.binding));
+                } else {
+                    joiner.whole(&rule.whole, &mut binding, &mut |binding, _| seeds.extend(self.seed(id, element, binding)));
+                }
             }
         }
         self.climb(self.fixed, seeds)

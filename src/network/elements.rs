@@ -1,0 +1,167 @@
+//! Gives each key value a small number for as long as something mentions it.
+
+use crate::algebra::Datum;
+use crate::circuit::{MAX_ELEMENTS, TOP};
+use crate::collections::Element;
+use crate::value::Key;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use std::hash::BuildHasher;
+
+/// Ids are mostly small numbers. Those below this are looked up by position.
+const DIRECT: i64 = 1 << 22;
+const PAGE: usize = 1 << 10;
+/// The other keys are spread over many tables, so that no resize moves more than a small part.
+const SHARDS: usize = 64;
+
+#[derive(Clone, Debug)]
+struct Entry {
+    value: Datum,
+    mentions: u32,
+    is_live: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Elements {
+    entries: Vec<Entry>,
+    /// `TOP` marks a number that is no key.
+    direct: Vec<Option<Box<[Element; PAGE]>>>,
+    hashed: Vec<HashTable<Element>>,
+    hasher: RandomState,
+    free: Vec<Element>,
+    /// These had no mentions at some time since the last sweep.
+    doubtful: Vec<Element>,
+}
+
+impl Elements {
+    /// The constants get the numbers from 1, and keep them.
+    pub fn new(constants: &[Datum]) -> Self {
+        let mut elements = Self {
+            entries: vec![Entry { value: Datum::Unit, mentions: 1, is_live: true }],
+            direct: Vec::new(),
+            hashed: vec![HashTable::new(); SHARDS],
+            hasher: RandomState::default(),
+            free: Vec::new(),
+            doubtful: Vec::new(),
+        };
+        for constant in constants {
+            let element = elements.number(constant).expect("a plan has few constants");
+            elements.mention(&[element], 1);
+        }
+        elements
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len() - self.free.len() - 1
+    }
+
+    #[inline]
+    pub fn value(&self, element: Element) -> &Datum {
+        &self.entries[element as usize].value
+    }
+
+    #[inline]
+    pub fn find_key(&self, key: &Key) -> Option<Element> {
+        match key {
+            Key::Int(number @ 0..DIRECT) => self.find_direct(*number as usize),
+            Key::Int(_) => self.find(&key.into()),
+            Key::Text(text) => self.find_hashed(self.hasher.hash_one(&**text), |value| value.text() == Some(text)),
+        }
+    }
+
+    pub fn find(&self, value: &Datum) -> Option<Element> {
+        match position(value) {
+            Some(at) => self.find_direct(at),
+            None => self.find_hashed(digest(&self.hasher, value), |other| other == value),
+        }
+    }
+
+    /// A value's number, which is new if need be. `None` if the numbers have run out.
+    pub fn number(&mut self, value: &Datum) -> Option<Element> {
+        self.find(value).or_else(|| self.add(value.clone()))
+    }
+
+    #[inline]
+    pub fn number_key(&mut self, key: &Key) -> Option<Element> {
+        self.find_key(key).or_else(|| self.add(key.into()))
+    }
+
+    /// Notes that a row with these elements came (1) or went (-1).
+    #[inline]
+    pub fn mention(&mut self, elements: &[Element], change: i32) {
+        for &element in elements {
+            let mentions = &mut self.entries[element as usize].mentions;
+            *mentions = mentions.wrapping_add_signed(change);
+            if *mentions == 0 {
+                self.doubtful.push(element);
+            }
+        }
+    }
+
+    /// Frees an element that nothing mentions, if there is one, and gives it.
+    #[inline]
+    pub fn free_one(&mut self) -> Option<Element> {
+        let element = std::iter::from_fn(|| self.doubtful.pop()).find(|&element| {
+            let entry = &self.entries[element as usize];
+            entry.mentions == 0 && entry.is_live
+        })?;
+        self.entries[element as usize].is_live = false;
+        let value = std::mem::replace(&mut self.entries[element as usize].value, Datum::Unit);
+        if let Some(at) = position(&value) {
+            *self.direct_slot(at) = TOP;
+        } else {
+            let digest = digest(&self.hasher, &value);
+            self.hashed[shard(digest)].find_entry(digest, |&other| other == element).expect("a live element").remove();
+        }
+        self.free.push(element);
+        Some(element)
+    }
+
+    #[inline]
+    fn find_direct(&self, at: usize) -> Option<Element> {
+        Some(self.direct.get(at / PAGE)?.as_ref()?[at % PAGE]).filter(|&element| element != TOP)
+    }
+
+    fn find_hashed(&self, digest: u64, is_it: impl Fn(&Datum) -> bool) -> Option<Element> {
+        self.hashed[shard(digest)].find(digest, |&element| is_it(self.value(element))).copied()
+    }
+
+    fn add(&mut self, value: Datum) -> Option<Element> {
+        let element = self.free.pop().or_else(|| (self.entries.len() < MAX_ELEMENTS).then_some(self.entries.len() as Element))?;
+        if let Some(at) = position(&value) {
+            *self.direct_slot(at) = element;
+        } else {
+            let Self { hashed, hasher, entries, .. } = self;
+            let own = digest(hasher, &value);
+            hashed[shard(own)].insert_unique(own, element, |&other| digest(hasher, &entries[other as usize].value));
+        }
+        let entry = Entry { value, mentions: 0, is_live: true };
+        match self.entries.get_mut(element as usize) {
+            Some(old) => *old = entry,
+            None => self.entries.push(entry),
+        }
+        self.doubtful.push(element);
+        Some(element)
+    }
+
+    fn direct_slot(&mut self, at: usize) -> &mut Element {
+        if self.direct.len() <= at / PAGE {
+            self.direct.resize(at / PAGE + 1, None);
+        }
+        &mut self.direct[at / PAGE].get_or_insert_with(|| Box::new([TOP; PAGE]))[at % PAGE]
+    }
+}
+
+fn position(value: &Datum) -> Option<usize> {
+    let Datum::Number(number) = value else { return None };
+    number.to_i64().filter(|number| (0..DIRECT).contains(number)).map(|number| number as usize)
+}
+
+/// A text hashes as a key would, so that finding one copies nothing.
+fn digest(hasher: &RandomState, value: &Datum) -> u64 {
+    value.text().map_or_else(|| hasher.hash_one(value), |text| hasher.hash_one(&**text))
+}
+
+fn shard(digest: u64) -> usize {
+    (digest >> 40) as usize % SHARDS
+}

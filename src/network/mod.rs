@@ -1,0 +1,193 @@
+//! Runs a plan: holds the facts and each step's state, and passes changes from the one to the other.
+
+mod build;
+mod elements;
+mod evaluate;
+mod group;
+mod map;
+mod rows;
+mod slots;
+mod update;
+
+pub(crate) use rows::Chain;
+
+use crate::algebra::Datum;
+use crate::circuit::Circuit;
+use crate::collections::{Counter, Guard, RowMap, Tuple};
+use crate::plan::{NodeId, Plan};
+use elements::Elements;
+use std::sync::Arc;
+
+/// A list of changes that grew past this gives its memory back.
+const KEPT: usize = 1 << 14;
+
+/// What happened to one row of a node.
+#[derive(Clone, Debug)]
+pub(crate) struct Change {
+    pub key: Tuple,
+    pub old: Option<Datum>,
+    pub new: Option<Datum>,
+}
+
+/// Memory ran out at this node. The network must `retreat` before any other use.
+#[derive(Debug)]
+pub(crate) struct Exhausted(pub NodeId);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Network {
+    plan: Arc<Plan>,
+    pub elements: Elements,
+    states: Vec<State>,
+    /// For each node, its changes in this round. Once it has settled, they are net and in the order of keys.
+    changes: Vec<Vec<Change>>,
+    /// For each node, those that its changes wake.
+    readers: Vec<Vec<NodeId>>,
+    /// A bit for each node that has yet to settle.
+    due: Vec<u64>,
+    settled: Vec<NodeId>,
+    /// The fact of each change in this round, in order.
+    staged: Vec<NodeId>,
+    /// Room for the keys that a node may have changed.
+    keys: Vec<Tuple>,
+    room: usize,
+    guard: Guard,
+    touched: Counter,
+}
+
+#[derive(Clone, Debug, Default)]
+struct State {
+    rows: RowMap<Datum>,
+    work: Work,
+    /// Whether anything reads its changes.
+    is_wanted: bool,
+    /// Whether `rows` is a copy of a block's result.
+    is_copied: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+enum Work {
+    #[default]
+    None,
+    Map(Box<map::Probes>),
+    Group(Box<group::Group>),
+    Block(Box<Circuit>),
+    Slots(Box<slots::Slots>),
+}
+
+impl State {
+    fn slots(&mut self) -> &mut slots::Slots {
+        match &mut self.work {
+            Work::Slots(slots) => slots,
+            _ => unreachable!("planned as slots"),
+        }
+    }
+}
+
+impl Network {
+    /// A network without facts. It must be built before it is read or settled.
+    pub fn new(plan: Arc<Plan>, room: usize, guard: Guard) -> Self {
+        let count = plan.nodes.len();
+        let mut readers = vec![Vec::new(); count];
+        for node in plan.live() {
+            let sources = plan.nodes[node].sources();
+            let feeder = sources.first().map(|_| plan.feeder(node));
+            sources.into_iter().chain(feeder).for_each(|source| readers[source].push(node));
+        }
+        readers.iter_mut().for_each(Vec::dedup);
+        Self {
+            elements: Elements::new(&plan.constants),
+            plan,
+            states: vec![State::default(); count],
+            changes: vec![Vec::new(); count],
+            readers,
+            due: vec![0; count.div_ceil(64)],
+            settled: Vec::new(),
+            staged: Vec::new(),
+            keys: Vec::new(),
+            room,
+            guard,
+            touched: Counter::default(),
+        }
+    }
+
+    pub fn fact(&self, fact: NodeId) -> &RowMap<Datum> {
+        &self.states[fact].rows
+    }
+
+    /// Sets or removes a fact with no word to the other nodes, and gives its old value.
+    #[inline]
+    pub fn put(&mut self, fact: NodeId, key: &Tuple, value: Option<Datum>) -> Option<Datum> {
+        let present = value.is_some();
+        let old = self.states[fact].rows.set(key, value);
+        if present != old.is_some() {
+            self.elements.mention(key, if present { 1 } else { -1 });
+        }
+        old
+    }
+
+    /// Sets or removes a fact. The other nodes follow at `settle`.
+    #[inline]
+    pub fn stage(&mut self, fact: NodeId, key: Tuple, new: Option<Datum>) {
+        let old = self.put(fact, &key, new.clone());
+        if old != new {
+            self.changes[fact].push(Change { key, old, new });
+            self.due[fact / 64] |= 1 << (fact % 64);
+            self.staged.push(fact);
+        }
+    }
+
+    /// How many changes are staged.
+    pub fn staged(&self) -> usize {
+        self.staged.len()
+    }
+
+    /// Takes back all staged changes but the first `kept`.
+    pub fn unstage(&mut self, kept: usize) {
+        for fact in self.staged.split_off(kept).into_iter().rev() {
+            let change = self.changes[fact].pop().expect("a change for each entry");
+            self.put(fact, &change.key, change.old);
+        }
+    }
+
+    pub fn changes(&self, node: NodeId) -> &[Change] {
+        &self.changes[node]
+    }
+
+    /// Ends a round: forgets its changes, and frees the elements that nothing mentions.
+    #[inline]
+    pub fn finish(&mut self) {
+        for node in self.settled.drain(..) {
+            self.changes[node].clear();
+            self.changes[node].shrink_to(KEPT);
+        }
+        self.staged.clear();
+        while let Some(element) = self.elements.free_one() {
+            for state in &mut self.states {
+                if let Work::Block(circuit) = &mut state.work {
+                    circuit.forget(element);
+                }
+            }
+        }
+    }
+
+    pub fn circuits(&self) -> impl Iterator<Item = (NodeId, &Circuit)> {
+        self.states.iter().enumerate().filter_map(|(node, state)| if let Work::Block(circuit) = &state.work { Some((node, &**circuit)) } else { None })
+    }
+
+    /// The rows that are stored for the queries' sake.
+    pub fn gates(&self) -> u64 {
+        let derived = self.plan.live().filter(|&node| !self.plan.nodes[node].sources().is_empty());
+        let gates = |state: &State| match &state.work {
+            Work::Block(circuit) => circuit.gates(),
+            Work::Group(group) => group.sums.len() as u64,
+            _ => state.rows.len() as u64,
+        };
+        derived.map(|node| gates(&self.states[node])).sum()
+    }
+
+    /// Gates touched by rounds, and by reads outside circuits. It is quick to ask.
+    #[inline]
+    pub fn touched_lately(&self) -> u64 {
+        self.touched.get()
+    }
+}

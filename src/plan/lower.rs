@@ -1,0 +1,168 @@
+//! Replaces aggregates by look-ups of the nodes that compute them.
+
+use super::cases::Case;
+use super::formula::{Fold, Formula, Op, Sums, Variable, Variables};
+use super::node::{Map, NodeId, Step};
+use super::translate::{is_grouped, rounded};
+use super::{Planned, Planner};
+use crate::algebra::{Algebra, Extreme};
+use crate::language::QueryId;
+use crate::value::Type;
+
+impl Planner<'_> {
+    /// The nodes of a query's rows.
+    pub(super) fn result(&mut self, query: QueryId) -> Planned<Vec<NodeId>> {
+        let query = &self.program.queries[query.0];
+        let keys: Vec<_> = (0..query.arity).map(|_| self.variable()).collect();
+        let body = self.body(query, keys.iter().copied().map(Formula::Variable).collect())?;
+        let grouped = is_grouped(query).then(|| self.open(&body));
+        let binder = grouped.as_ref().map_or_else(|| body.clone().holds(), |case| case.condition.clone());
+        keys.iter().for_each(|&key| self.binders[key] = binder.clone());
+        let finish = |value: Formula| if query.body.ty == Type::Float { value.under(Op::Round) } else { value };
+        let rows = match (&query.body.ty, grouped, &body) {
+            (Type::Provenance, grouped, _) => return self.provenance(&keys, grouped.unwrap_or(Case::new(Formula::ALWAYS, body))),
+            (Type::Bool, ..) => self.rows(&keys, binder)?,
+            (_, Some(case), Formula::Aggregate(Fold::Sum(sums), ..)) => {
+                let sum = self.sum(sums, &keys, case, true)?;
+                self.map_total(&keys, vec![sum.clone()], finish(sum))
+            }
+            _ => {
+                let value = self.lower(&body, &guards(&[binder.clone()]))?;
+                let value = if query.body.ty == Type::Float && !matches!(value, Formula::Look(..)) { rounded(value, &Type::Float) } else { finish(value) };
+                let domain = self.support(&keys, binder)?;
+                self.map_total(&keys, vec![domain], value)
+            }
+        };
+        Ok(vec![self.arrange(&rows, &keys)])
+    }
+
+    /// The keys at which a query has a value. A minimum has one where any assignment contributes.
+    fn support(&mut self, keys: &[Variable], condition: Formula) -> Planned<Formula> {
+        if keys.is_empty() {
+            return Ok(Formula::Never);
+        }
+        let relaxed = |conjunct: &Formula| match conjunct {
+            Formula::Aggregate(Fold::Best(_) | Fold::Average(_), variables, parts) if condition.conjuncts().len() > 1 => {
+                Formula::aggregate(Fold::Exists, variables.clone(), Formula::all(parts.clone()), Formula::ALWAYS)
+            }
+            _ => conjunct.clone(),
+        };
+        self.rows(keys, Formula::all(condition.conjuncts().iter().map(relaxed)))
+    }
+
+    /// Stores a filter's rows, unless that would make every update work out a block's changed rows.
+    pub(super) fn listable(&mut self, node: NodeId) -> NodeId {
+        let (arity, filters) = (self.nodes[node].arity, super::cost::filters(&self.nodes, node));
+        if arity > 0 && filters && !super::cost::is_lazy_over_block(&self.nodes, node) { self.add(arity, Step::Store(node)) } else { node }
+    }
+
+    /// The keys for which some assignment of its other variables meets a condition.
+    pub(super) fn rows(&mut self, keys: &[Variable], condition: Formula) -> Planned<Formula> {
+        let mut alternatives = Vec::new();
+        for case in self.cases(keys, Case::new(condition, Formula::ALWAYS), &Algebra::Boolean)? {
+            alternatives.push(self.product(&Algebra::Boolean, keys, case.condition.conjuncts(), &[])?);
+        }
+        Ok(self.map_total(keys, alternatives.clone(), Formula::any(alternatives)))
+    }
+
+    /// An aggregate's condition and body, over fresh variables.
+    pub(super) fn open(&mut self, aggregate: &Formula) -> Case {
+        let Formula::Aggregate(_, old, parts) = aggregate else { return Case::new(Formula::Never, Formula::Never) };
+        let new: Vec<_> = old.iter().map(|_| self.variable()).collect();
+        let case = Case::new(parts[0].rename(old, &new), parts[1].rename(old, &new));
+        new.iter().for_each(|&variable| self.binders[variable] = case.condition.clone());
+        case
+    }
+
+    /// A formula that a map can evaluate. Its value matters only where all `guards` have rows.
+    pub(super) fn lower(&mut self, formula: &Formula, guards: &[Formula]) -> Planned<Formula> {
+        if let Some(argument) = formula.applied() {
+            // The argument has one value at most, so any aggregate gives the look-up back.
+            let variable = self.variable();
+            let look = formula.replace(argument, &Formula::Variable(variable));
+            let only = Formula::aggregate(Fold::Best(Extreme::Least), vec![variable], Formula::equal(variable, argument.clone()), look);
+            return self.lower(&only, guards);
+        }
+        let Formula::Aggregate(fold, ..) = formula else {
+            let parts = formula.parts().iter().map(|part| self.lower(part, guards)).collect::<Planned<_>>()?;
+            return Ok(formula.with_parts(parts));
+        };
+        let keys = formula.free_in_order();
+        let mut case = self.open(formula);
+        // Without its guard, an inner result may have a row for every pair of a hub's neighbours.
+        let holds_keys = |read: &&Formula| read.free().is_superset(&formula.free());
+        if keys.len() > 1
+            && !case.condition.needs().iter().any(holds_keys)
+            && let Some(guard) = guards.iter().find(holds_keys)
+        {
+            case.condition = Formula::all([case.condition, self.project(guard, &formula.free())]);
+        }
+        Ok(match fold {
+            Fold::Exists => self.rows(&keys, case.condition)?,
+            Fold::Best(extreme) => self.best(*extreme, &keys, case)?,
+            Fold::Sum(sums) => Formula::apply(Op::Otherwise, [self.sum(sums, &keys, case, false)?, sums.zero()]),
+            Fold::Average(division) => {
+                let count = self.sum(&Sums::Numbers, &keys, Case { body: Formula::number(1), ..case.clone() }, false)?;
+                let total = Formula::apply(Op::Otherwise, [self.sum(&Sums::Numbers, &keys, case, false)?, Formula::number(0)]);
+                let average = Formula::apply(*division, [total, count.clone()]);
+                self.map_total(&keys, vec![count], average)
+            }
+        })
+    }
+
+    /// A look-up with this formula's value, which it has only at keys of the domain.
+    pub(super) fn map(&mut self, columns: &[Variable], domain: Vec<Formula>, formula: Formula) -> Formula {
+        let total = formula.clone().holds() == Formula::any(domain.clone());
+        self.add_map(columns, domain, formula, total)
+    }
+
+    /// The same, where every key of the domain has a value.
+    pub(super) fn map_total(&mut self, columns: &[Variable], domain: Vec<Formula>, formula: Formula) -> Formula {
+        self.add_map(columns, domain, formula, true)
+    }
+
+    fn add_map(&mut self, columns: &[Variable], domain: Vec<Formula>, formula: Formula, total: bool) -> Formula {
+        let is_node = formula.plain().is_some_and(|(_, own)| own.len() == columns.len());
+        if is_node || formula == Formula::Never {
+            return formula;
+        }
+        Formula::look(self.map_node(columns, domain, formula, total), columns)
+    }
+
+    fn map_node(&mut self, columns: &[Variable], domain: Vec<Formula>, formula: Formula, total: bool) -> NodeId {
+        let numbers: Vec<_> = (0..columns.len()).collect();
+        let mut map = Map { domain: Vec::new(), formula: formula.rename(columns, &numbers), total };
+        for look in domain.iter().filter(|look| **look != Formula::Never && !columns.is_empty()) {
+            map.total &= look.plain().is_some();
+            let look = look.rename(columns, &numbers);
+            map.domain.extend((!map.domain.contains(&look)).then_some(look));
+        }
+        self.add(columns.len(), Step::Map(map))
+    }
+
+    /// The node of a look-up's rows, with its variables as columns in this order.
+    pub(super) fn arrange(&mut self, look: &Formula, columns: &[Variable]) -> NodeId {
+        match look.plain() {
+            Some((node, own)) if own == columns => node,
+            _ => self.map_node(columns, vec![look.clone()], look.clone(), true),
+        }
+    }
+
+    /// The assignments of some of a look-up's variables that extend to a row.
+    pub(super) fn project(&mut self, look: &Formula, onto: &Variables) -> Formula {
+        let columns = look.free_in_order();
+        if columns.len() == onto.len() {
+            return look.clone();
+        }
+        let source = self.arrange(look, &columns);
+        let by: Vec<_> = (0..columns.len()).filter(|&at| onto.contains(&columns[at])).collect();
+        let node = self.add(by.len(), Step::Group { source, by, algebra: Algebra::Boolean, valued: false });
+        Formula::look(node, columns.iter().filter(|column| onto.contains(column)))
+    }
+}
+
+/// The finished look-ups that have rows wherever these formulas have values.
+pub(super) fn guards(formulas: &[Formula]) -> Vec<Formula> {
+    let is_finished = |read: &&Formula| matches!(read, Formula::Look(..)) && read.applied().is_none();
+    formulas.iter().flat_map(Formula::needs).filter(is_finished).cloned().collect()
+}

@@ -1,0 +1,192 @@
+//! Turns conjuncts and factors into atoms, and atoms into a block.
+
+use super::cases::is_exclusion;
+use super::domain::{Cover, is_covered};
+use super::formula::{Formula, Op, Variable, Variables};
+use super::lower::guards;
+use super::node::{Atom, Block, NodeId, Role, Shape, Step};
+use super::{Failure, Planned, Planner, views};
+use crate::algebra::Algebra;
+use crate::circuit::blueprint::MAX_VARS;
+use crate::language::Comparison;
+use std::sync::Arc;
+
+/// The conjuncts and factors that make one atom.
+#[derive(Default)]
+struct Parts {
+    variables: Variables,
+    conjuncts: Vec<Formula>,
+    factors: Vec<Formula>,
+}
+
+impl Parts {
+    fn all(&self) -> impl Iterator<Item = &Formula> {
+        self.conjuncts.iter().chain(&self.factors)
+    }
+
+    fn find<'a>(groups: &'a mut Vec<Self>, variables: Variables) -> &'a mut Self {
+        let at = groups.iter().position(|group| group.variables == variables).unwrap_or_else(|| {
+            groups.push(Self { variables, ..Self::default() });
+            groups.len() - 1
+        });
+        &mut groups[at]
+    }
+}
+
+/// An atom's node, the variables of its columns, and its role.
+type Input = (NodeId, Vec<Variable>, Role);
+
+impl Planner<'_> {
+    /// A look-up of the sum, over all variables but the keys, of a product under some conjuncts.
+    pub(super) fn product(&mut self, algebra: &Algebra, keys: &[Variable], conjuncts: &[Formula], factors: &[Formula]) -> Planned<Formula> {
+        self.spend(conjuncts.iter().chain(factors).map(Formula::size).sum())?;
+        let guards = guards(conjuncts);
+        let mut lower = |parts: &[Formula]| parts.iter().map(|part| self.lower(part, &guards)).collect::<Planned<Vec<_>>>();
+        let (condition, factors) = (Formula::all(lower(conjuncts)?), lower(factors)?);
+        if condition == Formula::Never || factors.contains(&Formula::Never) {
+            return Ok(Formula::Never);
+        }
+        let mut conjuncts = condition.conjuncts().to_vec();
+        let mut covers: Vec<Cover> = Vec::new();
+        for part in conjuncts.iter().chain(&factors) {
+            let own = part.cover().into_iter().chain(part.needs().into_iter().map(|look| vec![look]));
+            covers.extend(own.map(|cover| cover.into_iter().cloned().collect()));
+        }
+        self.bind(&mut conjuncts, &mut covers)?;
+
+        let is_searched = matches!(algebra, Algebra::Boolean | Algebra::Best(..) | Algebra::Tokens);
+        let crosses = |conjunct: &Formula| is_searched && is_exclusion(conjunct) && conjunct.free().len() > 1 && !is_covered(&conjunct.free(), &covers);
+        let (crossings, conjuncts): (Vec<_>, Vec<_>) = conjuncts.into_iter().partition(crosses);
+        let needed = keys.iter().copied().chain(crossings.iter().flat_map(Formula::free));
+        let mut inputs = Vec::new();
+        for parts in sort_into_atoms(conjuncts, factors, needed) {
+            let role = if parts.factors.is_empty() { Role::Relation } else { Role::Weight };
+            let Some((node, columns)) = self.atom(algebra, parts, &covers)?.plain() else { return Ok(Formula::Never) };
+            inputs.push((node, columns, role));
+        }
+        let mut negated = Vec::new();
+        for atom in crossings.iter().filter_map(|crossing| crossing.operands(Op::Not)) {
+            Parts::find(&mut negated, atom[0].free()).conjuncts.push(atom[0].clone());
+        }
+        for parts in negated {
+            let atom = self.atom(algebra, Parts { conjuncts: vec![Formula::any(parts.conjuncts)], ..parts }, &[])?;
+            inputs.extend(atom.plain().map(|(node, columns)| (node, columns, Role::Negated)));
+        }
+        let unequal: Vec<_> = crossings.iter().filter_map(|crossing| crossing.between(Comparison::Unequal)).collect();
+        self.combine(algebra, keys, inputs, &unequal)
+    }
+
+    /// Makes each `v = e` an atom with one more column than `e` has variables.
+    fn bind(&mut self, conjuncts: &mut [Formula], covers: &mut Vec<Cover>) -> Planned<()> {
+        loop {
+            let is_filter = |conjunct: &Formula| conjunct.is_pointwise() && is_covered(&conjunct.free(), covers);
+            let open = conjuncts.iter().enumerate().filter(|(_, conjunct)| !is_filter(conjunct));
+            let ways = open.flat_map(|(at, conjunct)| conjunct.bindings().map(move |(variable, value)| (at, variable, value)));
+            let unknown = |value: &Formula| value.free().into_iter().filter(|&other| !is_covered(&[other].into(), covers)).count();
+            let Some((at, variable, value)) = ways.min_by_key(|way| unknown(way.2)) else { return Ok(()) };
+            let parts = Parts { variables: value.free(), conjuncts: Vec::new(), factors: vec![value.clone()] };
+            conjuncts[at] = match self.atom(&Algebra::Boolean, parts, covers)?.plain() {
+                Some((source, columns)) => Formula::look(self.add(columns.len() + 1, Step::Bind(source)), columns.iter().chain([&variable])),
+                None => Formula::Never,
+            };
+            covers.push(vec![conjuncts[at].clone()]);
+        }
+    }
+
+    /// A plain look-up of one atom, or `Never`.
+    fn atom(&mut self, algebra: &Algebra, Parts { variables, mut conjuncts, factors }: Parts, covers: &[Cover]) -> Planned<Formula> {
+        let op = if let Algebra::Best(_, combine) = algebra { combine.op() } else { Op::Multiply };
+        let value = factors.into_iter().reduce(|product, factor| Formula::apply(op, [product, factor]));
+        let implied = value.clone().map_or(Formula::ALWAYS, Formula::holds);
+        conjuncts.retain(|conjunct| !implied.conjuncts().contains(conjunct));
+        let under = |conjuncts: Vec<Formula>| value.clone().map_or(Formula::all(conjuncts.clone()), |value| value.only_if(Formula::all(conjuncts)));
+        let mut formula = under(conjuncts.clone());
+        let domain: Cover = match formula.cover().filter(|_| formula.free() == variables) {
+            Some(own) => own.into_iter().cloned().collect(),
+            None if variables.is_empty() => Vec::new(),
+            None => {
+                let domain = self.cover(&variables, covers)?;
+                formula = under([vec![Formula::any(domain.clone())], conjuncts].concat());
+                domain
+            }
+        };
+        if domain.is_empty() && !variables.is_empty() {
+            return Ok(Formula::Never);
+        }
+        Ok(self.map(&domain.first().map(Formula::free_in_order).unwrap_or_default(), domain, formula))
+    }
+
+    fn combine(&mut self, algebra: &Algebra, keys: &[Variable], mut inputs: Vec<Input>, unequal: &[(Variable, Variable)]) -> Planned<Formula> {
+        let counts = matches!(algebra, Algebra::Ring(_) | Algebra::General(_));
+        let is_listed = *algebra == Algebra::Tokens;
+        // A variable that only one atom has is summed away first, with no circuit.
+        for at in 0..inputs.len() {
+            let (source, columns, role) = inputs[at].clone();
+            let is_shared = |variable: &Variable| {
+                let in_pair = unequal.iter().any(|pair| pair.0 == *variable || pair.1 == *variable);
+                keys.contains(variable) || in_pair || inputs.iter().filter(|input| input.1.contains(variable)).count() > 1
+            };
+            let kept: Vec<_> = if inputs.len() == 1 && unequal.is_empty() { keys.to_vec() } else { columns.iter().copied().filter(is_shared).collect() };
+            if kept.len() < columns.len() && !is_listed {
+                let by = kept.iter().filter_map(|variable| columns.iter().position(|column| column == variable)).collect();
+                let valued = role == Role::Weight;
+                let (algebra, role) = if valued || counts { (algebra.clone(), Role::Weight) } else { (Algebra::Boolean, role) };
+                inputs[at] = (self.add(kept.len(), Step::Group { source, by, algebra, valued }), kept, role);
+            }
+        }
+        match &inputs[..] {
+            [] => Ok(self.map_total(&[], Vec::new(), Formula::Constant(algebra.one()))),
+            [(node, columns, role)] if unequal.is_empty() && !is_listed => {
+                let look = Formula::look(*node, columns);
+                let value = if counts && *role == Role::Relation { Formula::Constant(algebra.one()).only_if(look.clone()) } else { look.clone() };
+                Ok(self.map_total(columns, vec![look], value))
+            }
+            _ => self.block(algebra, keys, &inputs, unequal),
+        }
+    }
+
+    fn block(&mut self, algebra: &Algebra, keys: &[Variable], inputs: &[Input], unequal: &[(Variable, Variable)]) -> Planned<Formula> {
+        fn number<T: PartialEq + Copy>(seen: &mut Vec<T>, item: T) -> usize {
+            seen.extend((!seen.contains(&item)).then_some(item));
+            seen.iter().take_while(|other| **other != item).count()
+        }
+        let (mut variables, mut nodes) = (keys.to_vec(), Vec::new());
+        let atom = |(node, columns, role): &Input| Atom {
+            input: number(&mut nodes, *node),
+            role: *role,
+            variables: columns.iter().map(|&column| number(&mut variables, column)).collect(),
+        };
+        let atoms = inputs.iter().map(atom).collect();
+        let unequal = unequal.iter().map(|&(a, b)| (number(&mut variables, a), number(&mut variables, b))).collect();
+        let arity = if *algebra == Algebra::Tokens { variables.len() } else { keys.len() };
+        let shape = Shape { algebra: algebra.clone(), variables: variables.len(), keys: arity, leading: keys.len(), atoms, unequal };
+        let blueprint = (variables.len() <= MAX_VARS).then(|| views::design(&shape, nodes.len())).flatten().ok_or(Failure::TooLarge)?;
+        self.spend(blueprint.rules.len())?;
+        let known = self.nodes.len();
+        let node = self.add(arity, Step::Block(Block { inputs: nodes, shape, blueprint: Arc::new(blueprint) }));
+        self.attempt.blocks += self.nodes.len() - known;
+        Ok(Formula::look(node, &variables[..arity]))
+    }
+}
+
+/// Parts over the same variables make one atom. Those that read nothing join any atom that has their variables.
+fn sort_into_atoms(conjuncts: Vec<Formula>, factors: Vec<Formula>, needed: impl Iterator<Item = Variable>) -> Vec<Parts> {
+    let mut atoms = Vec::new();
+    conjuncts.into_iter().for_each(|conjunct| Parts::find(&mut atoms, conjunct.free()).conjuncts.push(conjunct));
+    factors.into_iter().for_each(|factor| Parts::find(&mut atoms, factor.free()).factors.push(factor));
+    for at in (0..atoms.len()).rev() {
+        let is_wider = |other: &Parts| other.variables.len() > atoms[at].variables.len() && other.variables.is_superset(&atoms[at].variables);
+        if let Some(wider) = atoms.iter().position(is_wider).filter(|_| atoms[at].all().all(|part| part.reads().is_empty())) {
+            let parts = std::mem::take(&mut atoms[at]);
+            atoms[wider].conjuncts.extend(parts.conjuncts);
+            atoms[wider].factors.extend(parts.factors);
+            atoms.remove(at);
+        }
+    }
+    for variable in needed {
+        if !atoms.iter().any(|atom| atom.variables.contains(&variable)) {
+            Parts::find(&mut atoms, [variable].into());
+        }
+    }
+    atoms
+}

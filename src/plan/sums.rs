@@ -1,0 +1,159 @@
+//! Sums: bodies are multiplied out, and in a ring, conditions across atoms are subtracted.
+
+use super::cases::Case;
+use super::formula::{Fold, Formula, Op, Sums, Variable};
+use super::node::NodeId;
+use super::{Effort, Failure, Planned, Planner};
+use crate::algebra::{Algebra, Datum, Other};
+use crate::value::Number;
+
+const MOST_MONOMIALS: usize = 256;
+
+#[derive(Clone)]
+struct Monomial {
+    coefficient: Number,
+    factors: Vec<Formula>,
+}
+
+/// A sum, as multiples of look-ups.
+struct Expansion {
+    terms: Vec<(Number, Formula)>,
+    /// Whether some look-up has a row just where an assignment contributes.
+    exact: bool,
+}
+
+impl Sums {
+    pub fn zero(&self) -> Formula {
+        match self {
+            Self::Registered(custom) => Formula::Constant(Other::Custom(custom.one().zero()).into()),
+            _ => Formula::number(0),
+        }
+    }
+
+    fn algebra(&self) -> Algebra {
+        match self {
+            Self::Provenance => Algebra::Tokens,
+            Self::Registered(custom) if custom.is_ring() => Algebra::Ring(Some(custom.clone())),
+            Self::Registered(custom) => Algebra::General(custom.clone()),
+            _ => Algebra::Ring(None),
+        }
+    }
+
+    /// Whether this is an inner sum that can be multiplied out.
+    fn absorbs(&self, factor: &Formula) -> bool {
+        let Formula::Aggregate(Fold::Sum(inner), ..) = factor else { return false };
+        inner == self || matches!((self, inner), (Self::Residues(_), Self::Numbers))
+    }
+}
+
+impl Planner<'_> {
+    /// A look-up of the sum. Where nothing contributes it has no row if `exact`, and else may have a zero.
+    pub(super) fn sum(&mut self, sums: &Sums, keys: &[Variable], case: Case, exact: bool) -> Planned<Formula> {
+        let mut expansion = Expansion { terms: Vec::new(), exact: true };
+        self.expand(sums, keys, case.clone(), &Number::ONE, &mut expansion)?;
+        let mut domain: Vec<_> = expansion.terms.iter().map(|term| term.1.clone()).collect();
+        let scaled = expansion.terms.into_iter().map(|(coefficient, look)| match coefficient.to_i64() {
+            Some(1) => look,
+            Some(-1) => look.under(Op::Negate),
+            _ => Formula::apply(Op::Multiply, [Formula::Constant(Datum::Number(coefficient)), look]),
+        });
+        let total = Formula::apply(Op::Total, scaled);
+        let mut total = match sums {
+            Sums::Residues(modulus) => total.under(Op::Reduce(*modulus)),
+            Sums::Flags => total.under(Op::Gather),
+            _ => total,
+        };
+        if exact && !expansion.exact {
+            domain = vec![self.rows(keys, case.condition)?];
+            total = Formula::apply(Op::Otherwise, [total, sums.zero()]).only_if(domain[0].clone());
+        }
+        Ok(self.map_total(keys, domain, total))
+    }
+
+    /// A block for each kind of term. Its keys are the query's, then all its other variables.
+    pub(super) fn provenance(&mut self, keys: &[Variable], case: Case) -> Planned<Vec<NodeId>> {
+        let mut expansion = Expansion { terms: Vec::new(), exact: true };
+        self.expand(&Sums::Provenance, keys, case, &Number::ONE, &mut expansion)?;
+        Ok(expansion.terms.iter().map(|term| term.1.target().0).collect())
+    }
+
+    fn expand(&mut self, sums: &Sums, keys: &[Variable], whole: Case, scale: &Number, into: &mut Expansion) -> Planned<()> {
+        let algebra = sums.algebra();
+        for case in self.cases(keys, whole, &algebra)? {
+            if let Some(crossing) = case.crossings().next().filter(|_| matches!(algebra, Algebra::Ring(_)) && self.tries(Effort::Full)) {
+                into.exact = false;
+                self.expand(sums, keys, case.trade(crossing, []), scale, into)?;
+                self.expand(sums, keys, case.trade(crossing, [crossing.clone().negation()]), &scale.negated(), into)?;
+                continue;
+            }
+            for Monomial { coefficient, mut factors } in self.multiply_out(sums, &case, &case.body)? {
+                let scale = scale.times(&coefficient);
+                if let Some(at) = factors.iter().position(|factor| self.pulls_up(sums, factor)) {
+                    into.exact = false;
+                    let inner = self.open(&factors.remove(at));
+                    let body = factors.into_iter().fold(inner.body, |product, factor| Formula::apply(multiplication(sums), [product, factor]));
+                    self.expand(sums, keys, Case { condition: Formula::all([case.condition.clone(), inner.condition]), body }, &scale, into)?;
+                    continue;
+                }
+                if *sums == Sums::Flags {
+                    factors = factors.into_iter().map(|factor| factor.under(Op::Spread)).collect();
+                }
+                let look = match &algebra {
+                    Algebra::General(_) => self.product_with_permanents(&algebra, keys, &case, factors)?,
+                    _ => self.product(&algebra, keys, case.condition.conjuncts(), &factors)?,
+                };
+                let can_scale = algebra == Algebra::Ring(None);
+                match into.terms.iter_mut().find(|term| can_scale && term.1 == look) {
+                    Some(term) => term.0 = term.0.plus(&scale),
+                    None if look == Formula::Never => {}
+                    None => into.terms.push((scale, look)),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn pulls_up(&self, sums: &Sums, factor: &Formula) -> bool {
+        sums.absorbs(factor) && (*sums == Sums::Provenance || self.tries(Effort::Full) && !factor.free().is_empty())
+    }
+
+    fn multiply_out(&mut self, sums: &Sums, case: &Case, value: &Formula) -> Planned<Vec<Monomial>> {
+        let only = |factor: Formula| vec![Monomial { coefficient: Number::ONE, factors: vec![factor] }];
+        let is_provenance = *sums == Sums::Provenance;
+        let (op, parts) = match value {
+            Formula::Constant(_) if is_provenance => return Ok(Vec::new()),
+            Formula::Constant(Datum::Number(number)) if matches!(sums, Sums::Numbers | Sums::Residues(_)) => {
+                return Ok(vec![Monomial { coefficient: number.clone(), factors: Vec::new() }]);
+            }
+            Formula::Apply(op, parts) if is_provenance || !case.is_local(value) || value.reads().iter().any(|read| self.pulls_up(sums, read)) => (*op, parts),
+            _ => return Ok(only(value.clone())),
+        };
+        let adds = is_provenance || self.tries(Effort::Full);
+        let mut part = |at: usize| self.multiply_out(sums, case, &parts[at]);
+        let sum = match op {
+            Op::Add | Op::Union if adds => [part(0)?, part(1)?].concat(),
+            Op::Subtract if adds => {
+                let negated = |monomial: Monomial| Monomial { coefficient: monomial.coefficient.negated(), ..monomial };
+                part(0)?.into_iter().chain(part(1)?.into_iter().map(negated)).collect()
+            }
+            Op::Multiply | Op::Intersect => times(&part(0)?, &part(1)?),
+            Op::Divide if parts[0] != Formula::number(1) => times(&part(0)?, &only(Formula::apply(Op::Divide, [Formula::number(1), parts[1].clone()]))),
+            Op::Reduce(_) => part(0)?,
+            // A float sum may be more exact than its terms, each rounded, would make it.
+            Op::Quotient if !case.is_local(value) => times(&part(0)?, &only(parts[1].clone().under(Op::Reciprocal))),
+            Op::Round if !case.is_local(value) => part(0)?,
+            _ => only(value.clone()),
+        };
+        self.spend(sum.len())?;
+        if sum.len() > MOST_MONOMIALS { Err(Failure::TooLarge) } else { Ok(sum) }
+    }
+}
+
+fn multiplication(sums: &Sums) -> Op {
+    if *sums == Sums::Flags { Op::Intersect } else { Op::Multiply }
+}
+
+fn times(left: &[Monomial], right: &[Monomial]) -> Vec<Monomial> {
+    let product = |a: &Monomial, b: &Monomial| Monomial { coefficient: a.coefficient.times(&b.coefficient), factors: [&a.factors[..], &b.factors].concat() };
+    left.iter().flat_map(|a| right.iter().map(move |b| product(a, b))).collect()
+}
