@@ -1,65 +1,70 @@
 //! The library's face: apply transactions, read results, receive changes.
-#![allow(unused_variables)]
 
 mod change;
+mod convert;
+mod inspect;
 mod pipeline;
+mod read;
+mod report;
 
 pub(crate) use change::Action;
 pub use change::{Change, Delta, Row, Update};
+pub use inspect::Stats;
 pub use pipeline::{Compiler, Pipeline};
+pub use read::Cursor;
 
-use crate::{Key, QueryId, Result, Value};
-use crossbeam_channel::Receiver;
+use crate::algebra::Datum;
+use crate::circuit::MAX_ELEMENTS;
+use crate::collections::{Guard, Tuple};
+use crate::language::FactKind;
+use crate::network::{Exhausted, Network};
+use crate::{Error, FactId, Result, Value};
+use report::Audience;
 
 /// The facts of one pipeline, and its queries' current results. It is `Send + Sync`.
 pub struct Engine {
     pipeline: Pipeline,
-}
-
-/// Counters of an engine's size and work.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Stats {
-    /// Facts present.
-    pub facts: u64,
-    /// Distinct keys that something mentions.
-    pub elements: u64,
-    /// Gates (stored rows) in all circuits.
-    pub gates: u64,
-    /// Gates touched since the load, by updates and reads.
-    pub touched: u64,
-    /// The most gates that one transaction touched, the load aside.
-    pub most_touched: u64,
-    /// How often an element changed its level.
-    pub promotions: u64,
-}
-
-/// A place among a query's rows. `next` moves forward, and `previous` backward.
-pub struct Cursor<'a>(&'a Engine);
-
-impl Iterator for Cursor<'_> {
-    type Item = Row;
-    fn next(&mut self) -> Option<Row> {
-        unimplemented!()
-    }
-}
-
-impl Cursor<'_> {
-    /// Moves to the row before the one that was returned last. From either end, it gives the last row.
-    pub fn previous(&mut self) -> Option<Row> {
-        unimplemented!()
-    }
+    network: Network,
+    audience: Audience,
+    tx: u64,
+    /// The last transaction that the results reflect.
+    settled_tx: u64,
+    guard: Guard,
+    /// Updates staged, which the guard counts by.
+    updates: u64,
+    touched_by_load: u64,
+    most_touched: u64,
 }
 
 impl Engine {
     /// An engine without facts, at transaction 0.
     pub fn new(pipeline: &Pipeline) -> Self {
-        Self { pipeline: pipeline.clone() }
+        Self::load(pipeline, []).expect("no fact is wrong")
     }
 
     /// An engine whose transaction 0 is these facts.
     pub fn load(pipeline: &Pipeline, facts: impl IntoIterator<Item = Update>) -> Result<Self> {
-        unimplemented!()
+        Self::load_within(pipeline, facts, || false)
+    }
+
+    /// The same, but the load and any later transaction fail with `Error::Limit` once `is_full` says so.
+    pub(crate) fn load_within(pipeline: &Pipeline, facts: impl IntoIterator<Item = Update>, is_full: fn() -> bool) -> Result<Self> {
+        let guard = Guard::new(is_full);
+        let mut engine = Self::around(pipeline, Network::new(pipeline.plan().clone(), pipeline.room(), guard), guard);
+        for update in facts {
+            if let Some((key, value)) = engine.resolve(&update)? {
+                engine.network.put(update.fact.0, &key, value);
+            }
+        }
+        engine.network.build(&[]).map_err(|cause| engine.exhausted(&cause))?;
+        engine.touched_by_load = engine.network.touched();
+        tracing::debug!(stats = ?engine.stats(), "loaded");
+        Ok(engine)
+    }
+
+    fn around(pipeline: &Pipeline, network: Network, guard: Guard) -> Self {
+        let (pipeline, audience) = (pipeline.clone(), Audience::default());
+        Self { pipeline, network, audience, tx: 0, settled_tx: 0, guard, updates: 0, touched_by_load: 0, most_touched: 0 }
     }
 
     /// The pipeline that it runs.
@@ -69,76 +74,101 @@ impl Engine {
 
     /// The number of the last transaction.
     pub fn tx(&self) -> u64 {
-        unimplemented!()
+        self.tx
     }
 
     /// Applies a transaction, whole or not at all, sends its changes to subscribers, and gives its number.
     pub fn apply(&mut self, transaction: &[Update]) -> Result<u64> {
-        unimplemented!()
-    }
-
-    /// A row's value. For a condition it is `Some(Bool(_))`. Provenance is an error: use `rows_at`.
-    pub fn get(&self, query: QueryId, key: &[Key]) -> Result<Option<Value>> {
-        unimplemented!()
-    }
-
-    /// A query's rows, answers or terms. A query without keys has one row, or no row if it is none.
-    pub fn rows(&self, query: QueryId) -> Result<Cursor<'_>> {
-        unimplemented!()
-    }
-
-    /// The same for one key.
-    pub fn rows_at(&self, query: QueryId, key: &[Key]) -> Result<Cursor<'_>> {
-        unimplemented!()
-    }
-
-    /// Every later change of a query, until the receiver is dropped.
-    pub fn subscribe(&mut self, query: QueryId) -> Result<Receiver<Change>> {
-        unimplemented!()
-    }
-
-    /// Its size and its work so far.
-    pub fn stats(&self) -> Stats {
-        unimplemented!()
+        let tx = self.stage(transaction)?;
+        self.settle(&mut Vec::new())?;
+        Ok(tx)
     }
 
     /// Checks a transaction and changes the facts, whole or not at all (`Error::Input`, with no place).
     /// Gives its number. Results follow at `settle`, which must come before any read.
     pub(crate) fn stage(&mut self, transaction: &[Update]) -> Result<u64> {
-        unimplemented!()
+        let earlier = self.network.staged();
+        for update in transaction {
+            if let Some((key, value)) = self.resolve(update).inspect_err(|_| self.network.unstage(earlier))? {
+                self.network.stage(update.fact.0, key, value);
+            }
+        }
+        self.tx += 1;
+        Ok(self.tx)
     }
 
     /// Brings results up to date with all that was staged, and appends the net changes of the queries
     /// that are listened to, under the last number. If it fails (`Error::Limit`), all that was staged is undone.
     pub(crate) fn settle(&mut self, changes: &mut Vec<Change>) -> Result<()> {
-        unimplemented!()
+        let before = self.network.touched_by_rounds();
+        if let Err(cause) = self.network.settle() {
+            self.network.retreat(&self.reported_nodes());
+            self.tx = self.settled_tx;
+            return Err(self.exhausted(&cause));
+        }
+        self.most_touched = self.most_touched.max(self.network.touched_by_rounds() - before);
+        self.settled_tx = self.tx;
+        self.report(changes);
+        Ok(())
     }
 
-    /// Whether `settle` reports a query's changes. Nothing is listened to at first.
-    pub(crate) fn listen(&mut self, query: QueryId, on: bool) {
-        unimplemented!()
+    /// Hints that these updates come soon, so that their memory can be fetched.
+    #[inline]
+    pub(crate) fn expect(&mut self, updates: &[Update]) {
+        for update in updates {
+            if let Some(key) = self.network.elements.find_keys(&update.key) {
+                self.network.expect(update.fact.0, key);
+            }
+        }
     }
-
-    /// Hints that these transactions' updates come soon, so that their memory can be fetched.
-    pub(crate) fn expect(&self, updates: &[Update]) {}
 
     /// Makes the last transaction's number `tx`, after a load from a snapshot.
     pub(crate) fn resume_at(&mut self, tx: u64) {
-        unimplemented!()
+        (self.tx, self.settled_tx) = (tx, tx);
     }
 
     /// The present facts, as updates that would load them.
     pub(crate) fn facts(&self) -> impl Iterator<Item = Update> + '_ {
-        std::iter::empty()
+        self.pipeline.program().facts.iter().enumerate().flat_map(move |(id, fact)| {
+            self.network.fact(id).iter().map(move |(key, datum)| {
+                let action = match convert::value(&fact.value, datum) {
+                    _ if fact.kind == FactKind::Relation => Action::Insert,
+                    Value::Term(tokens) => Action::Set(Value::Text(tokens[0].clone())),
+                    value => Action::Set(value),
+                };
+                Update { fact: FactId(id), key: convert::keys(&self.network, key).expect("a fact's key came as a key"), action }
+            })
+        })
     }
 
     /// A copy without subscribers, in time linear in the circuit, for reading on another thread.
     pub(crate) fn fork(&self) -> Self {
-        unimplemented!()
+        let mut fork = Self::around(&self.pipeline, self.network.clone(), self.guard);
+        fork.resume_at(self.tx);
+        fork
     }
 
-    /// With data: gates for each fact, depth, and mean and largest reach-out, as text.
-    pub(crate) fn explain(&self) -> String {
-        unimplemented!()
+    /// Checks an update, and gives its row and that row's new value, unless it removes what can't be there.
+    #[inline]
+    fn resolve(&mut self, update: &Update) -> Result<Option<(Tuple, Option<Datum>)>> {
+        let (program, network) = (self.pipeline.program(), &mut self.network);
+        let fact = program.facts.get(update.fact.0).ok_or_else(|| Error::Usage("the update is for another pipeline".into()))?;
+        convert::check_key(program, &fact.name, &fact.columns, &update.key).map_err(Error::Input)?;
+        let present = || network.fact(update.fact.0).get(&network.elements.find_keys(&update.key)?).cloned();
+        let Some(value) = convert::outcome(fact, update, present)? else {
+            return Ok(network.elements.find_keys(&update.key).map(|key| (key, None)));
+        };
+        if matches!(fact.kind, FactKind::Function(_)) && matches!(&value, Datum::Number(number) if number.to_i64().is_none()) {
+            return Err(Error::Input(format!("`{}` gives keys, and {value} is beyond their 64 bits", fact.name)));
+        }
+        self.updates += 1;
+        self.guard.poll(self.updates).map_err(|_| Error::Limit(format!("the facts of `{}` outgrew the memory limit", fact.name)))?;
+        let key = network.elements.number_keys(&update.key).ok_or_else(|| Error::Limit(format!("there may be at most {MAX_ELEMENTS} distinct keys")))?;
+        Ok(Some((key, Some(value))))
+    }
+
+    fn exhausted(&self, Exhausted(node): &Exhausted) -> Error {
+        let query = self.pipeline.plan().users[*node].map_or("", |query| self.pipeline.name(query));
+        Error::Limit(format!("query `{query}` outgrew the memory limit: its data is dense, or `reachout check` calls it unbounded"))
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::algebra::Datum;
 use crate::circuit::{MAX_ELEMENTS, TOP};
-use crate::collections::Element;
+use crate::collections::{Element, Tuple, prefetch};
 use crate::value::Key;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
@@ -61,7 +61,23 @@ impl Elements {
     }
 
     #[inline]
-    pub fn find_key(&self, key: &Key) -> Option<Element> {
+    pub fn find_keys(&self, key: &[Key]) -> Option<Tuple> {
+        key.iter().map(|key| self.find_key(key)).collect()
+    }
+
+    /// A key's elements, which are new if need be. `None` if the numbers have run out.
+    #[inline]
+    pub fn number_keys(&mut self, key: &[Key]) -> Option<Tuple> {
+        key.iter().map(|key| self.find_key(key).or_else(|| self.add(key.into()))).collect()
+    }
+
+    #[inline]
+    pub fn prefetch(&self, elements: &[Element]) {
+        elements.iter().for_each(|&element| prefetch(&self.entries[element as usize]));
+    }
+
+    #[inline]
+    fn find_key(&self, key: &Key) -> Option<Element> {
         match key {
             Key::Int(number @ 0..DIRECT) => self.find_direct(*number as usize),
             Key::Int(_) => self.find(&key.into()),
@@ -79,11 +95,6 @@ impl Elements {
     /// A value's number, which is new if need be. `None` if the numbers have run out.
     pub fn number(&mut self, value: &Datum) -> Option<Element> {
         self.find(value).or_else(|| self.add(value.clone()))
-    }
-
-    #[inline]
-    pub fn number_key(&mut self, key: &Key) -> Option<Element> {
-        self.find_key(key).or_else(|| self.add(key.into()))
     }
 
     /// Notes that a row with these elements came (1) or went (-1).

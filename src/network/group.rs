@@ -7,7 +7,7 @@ use crate::collections::{RowMap, Tuple};
 #[derive(Clone, Debug)]
 pub(super) struct Group {
     pub sums: RowMap<Sum>,
-    pub gates: Gates,
+    gates: Gates,
     by: Vec<usize>,
     algebra: Algebra,
     /// What each row is worth, if not its value.
@@ -30,7 +30,8 @@ impl Group {
         self.sums.prefetch(&Tuple::pick(key, &self.by));
     }
 
-    pub fn update(&mut self, changes: &[Change], out: &mut Vec<Change>) {
+    /// Gives the number of gates that it touched.
+    pub fn update(&mut self, changes: &[Change], out: &mut Vec<Change>) -> u64 {
         let Self { sums, gates, by, algebra, each, terms } = self;
         let is_ring = matches!(algebra, Algebra::Ring(_));
         for change in changes.iter().filter(|change| each.is_none() || change.old.is_some() != change.new.is_some()) {
@@ -43,7 +44,7 @@ impl Group {
                 }
             }
         }
-        gates.touched += terms.len() as u64;
+        gates.touched = terms.len() as u64;
         terms.sort_unstable_by(|a, b| a.0.cmp(&b.0));
         for group in terms.chunk_by(|a, b| a.0 == b.0) {
             let key = &group[0].0;
@@ -57,5 +58,6 @@ impl Group {
             out.extend((old != new).then(|| Change { key: key.clone(), old, new }));
         }
         terms.clear();
+        gates.touched
     }
 }

@@ -3,6 +3,7 @@
 mod build;
 mod elements;
 mod evaluate;
+mod forecast;
 mod group;
 mod map;
 mod rows;
@@ -51,7 +52,11 @@ pub(crate) struct Network {
     keys: Vec<Tuple>,
     room: usize,
     guard: Guard,
+    forecast: forecast::Forecast,
+    /// Gates touched outside circuits.
     touched: Counter,
+    /// Gates touched inside circuits, by rounds.
+    touched_inside: u64,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -96,6 +101,7 @@ impl Network {
         readers.iter_mut().for_each(Vec::dedup);
         Self {
             elements: Elements::new(&plan.constants),
+            forecast: forecast::Forecast::new(&plan),
             plan,
             states: vec![State::default(); count],
             changes: vec![Vec::new(); count],
@@ -107,6 +113,7 @@ impl Network {
             room,
             guard,
             touched: Counter::default(),
+            touched_inside: 0,
         }
     }
 
@@ -185,9 +192,13 @@ impl Network {
         derived.map(|node| gates(&self.states[node])).sum()
     }
 
-    /// Gates touched by rounds, and by reads outside circuits. It is quick to ask.
+    pub fn touched(&self) -> u64 {
+        self.touched.get() + self.circuits().map(|(_, circuit)| circuit.touched()).sum::<u64>()
+    }
+
+    /// A count that grows, during a round, by the gates that it touches. It is quick to ask.
     #[inline]
-    pub fn touched_lately(&self) -> u64 {
-        self.touched.get()
+    pub fn touched_by_rounds(&self) -> u64 {
+        self.touched.get() + self.touched_inside
     }
 }

@@ -33,12 +33,12 @@ impl Network {
         let State { rows, work, is_copied, is_wanted } = &mut self.states[node];
         match (&plan.nodes[node].step, work) {
             (Step::Fact(_), _) => merge(out),
-            (Step::Group { source, .. }, Work::Group(group)) => group.update(&earlier[*source], out),
+            (Step::Group { source, .. }, Work::Group(group)) => self.touched.add(group.update(&earlier[*source], out)),
             (Step::Block(block), Work::Block(circuit)) => {
                 let before = circuit.touched();
                 let mut run = Run { block, circuit, changes: earlier };
                 run.update(is_wanted.then_some(&mut self.keys), is_copied.then_some(rows), out)?;
-                self.touched.add(circuit.touched() - before);
+                self.touched_inside += circuit.touched() - before;
             }
             (Step::Map(map), work) => {
                 let Work::Map(mut probes) = std::mem::take(work) else { return Ok(()) };

@@ -1,0 +1,108 @@
+//! Between users' keys and values, which carry their types, and the network's, which don't.
+
+use super::{Action, Update};
+use crate::algebra::{Datum, Other};
+use crate::collections::Element;
+use crate::error::Quoted;
+use crate::language::{Column, Fact, FactKind, Program};
+use crate::network::Network;
+use crate::value::{Keys, Type};
+use crate::{Error, Key, Number, Result, Value};
+
+/// Checks that a key fits some columns.
+#[inline]
+pub(super) fn check_key(program: &Program, name: &str, columns: &[Column], key: &[Key]) -> Result<(), String> {
+    if key.len() != columns.len() {
+        return Err(format!("`{name}` takes {} keys, not {}", columns.len(), key.len()));
+    }
+    match key.iter().zip(columns).find(|(key, column)| key.kind() != program.key_types[column.key_type].kind) {
+        Some((key, column)) => {
+            let kind = program.key_types[column.key_type].kind;
+            Err(format!("`{}` of `{name}` is {kind}, but {} is {}", column.name, Quoted(&key.to_string()), key.kind()))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The value that an update gives its fact, or none if it removes it. `present` is asked for by `add`.
+#[inline]
+pub(super) fn outcome(fact: &Fact, update: &Update, present: impl FnOnce() -> Option<Datum>) -> Result<Option<Datum>> {
+    let wrong = |cause: String| Error::Input(format!("`{}` {cause}", fact.name));
+    let datum = |value: &Value| datum(&fact.value, value).ok_or_else(|| wrong(format!("takes values of type {}, not {}", fact.value, Quoted(&value.to_string()))));
+    match (&update.action, fact.kind, &fact.value) {
+        (Action::Delete, ..) => Ok(None),
+        (Action::Insert, FactKind::Relation, _) => Ok(Some(Datum::Unit)),
+        (Action::Insert, ..) => Err(wrong("needs a value: set it".into())),
+        (_, FactKind::Relation, _) => Err(wrong("is a relation, and has no value: insert or delete".into())),
+        (Action::Set(value), ..) => datum(value).map(Some),
+        (Action::Add(value), FactKind::Weight, Type::Int | Type::Decimal | Type::Rational | Type::Float | Type::Mod(_)) => {
+            let added = datum(value)?;
+            let sum = present().map_or_else(|| added.number().clone(), |present| present.number().plus(added.number()));
+            narrow(&fact.value, sum).map(|sum| Some(Datum::Number(sum))).ok_or_else(|| wrong("would be too large for a float".into()))
+        }
+        (Action::Add(_), ..) => Err(wrong("is no number to add to: set it".into())),
+    }
+}
+
+/// A value as one of this type, if it is one.
+#[inline]
+fn datum(ty: &Type, value: &Value) -> Option<Datum> {
+    let number = match (ty, value) {
+        (Type::Text, Value::Text(text)) => return Some(Other::Text(text.clone()).into()),
+        (Type::Provenance, Value::Text(token)) => return Some(Other::Tokens(vec![token.clone()]).into()),
+        (Type::Custom(custom), Value::Custom(value)) if custom.admits(value) => return Some(Other::Custom(value.clone()).into()),
+        (Type::Float, Value::Float(double)) => return Number::from_f64(*double).map(Datum::Number),
+        (Type::Mod(_), Value::Mod(number)) | (Type::Bits, Value::Bits(number)) => Number::from(*number),
+        (_, Value::Int(number) | Value::Decimal(number) | Value::Rational(number)) => number.clone(),
+        _ => return None,
+    };
+    let fits = match ty {
+        Type::Int | Type::Mod(_) => number.is_integer(),
+        Type::Decimal => number.is_decimal(),
+        Type::Bits => number.to_u64().is_some(),
+        _ => matches!(ty, Type::Rational | Type::Float),
+    };
+    narrow(ty, number).filter(|_| fits).map(Datum::Number)
+}
+
+#[inline]
+fn narrow(ty: &Type, number: Number) -> Option<Number> {
+    match ty {
+        Type::Float => number.rounded(),
+        Type::Mod(modulus) => number.remainder(&(*modulus).into()),
+        _ => Some(number),
+    }
+}
+
+/// A result's value. Provenance gives one term.
+#[inline]
+pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
+    let word = || datum.number().to_u64().expect("it was reduced to a word");
+    match (ty, datum.other()) {
+        (Type::Bool, _) => Value::Bool(true),
+        (Type::Int, _) => Value::Int(datum.number().clone()),
+        (Type::Decimal, _) => Value::Decimal(datum.number().clone()),
+        (Type::Rational, _) => Value::Rational(datum.number().clone()),
+        (Type::Float, _) => datum.number().to_f64().expect("it was rounded to a double").into(),
+        (Type::Mod(_), _) => Value::Mod(word()),
+        (Type::Bits, _) => Value::Bits(word()),
+        (_, Some(Other::Text(text))) => Value::Text(text.clone()),
+        (_, Some(Other::Tokens(tokens))) => Value::Term(tokens.clone()),
+        (_, Some(Other::Custom(value))) => Value::Custom(value.clone()),
+        _ => unreachable!("a value of type {ty}: {datum:?}"),
+    }
+}
+
+/// A row's key. `None` if `v = e` has bound an integer beyond the 64 bits of a key.
+#[inline]
+pub(super) fn keys(network: &Network, elements: &[Element]) -> Option<Keys> {
+    let mut keys = Keys::new();
+    for &element in elements {
+        let datum = network.elements.value(element);
+        keys.push(match datum.text() {
+            Some(text) => Key::Text(text.clone()),
+            None => Key::Int(datum.number().to_i64()?),
+        });
+    }
+    Some(keys)
+}

@@ -1,0 +1,91 @@
+//! Shows an engine's size, its work and its circuits.
+
+use super::Engine;
+use crate::collections::Tuple;
+use crate::plan::{Step, dot_label};
+use std::fmt::Write;
+
+/// How many rows of a circuit's atoms `explain` follows upward.
+const SAMPLE: usize = 200_000;
+
+/// Counters of an engine's size and work.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Facts present.
+    pub facts: u64,
+    /// Distinct keys that something mentions.
+    pub elements: u64,
+    /// Gates (stored rows) in all circuits.
+    pub gates: u64,
+    /// Gates touched since the load, by updates and reads.
+    pub touched: u64,
+    /// The most gates that one transaction touched, the load aside.
+    pub most_touched: u64,
+    /// How often an element changed its level.
+    pub promotions: u64,
+}
+
+impl Engine {
+    /// Its size and its work so far.
+    pub fn stats(&self) -> Stats {
+        Stats {
+            facts: (0..self.pipeline.program().facts.len()).map(|fact| self.network.fact(fact).len() as u64).sum(),
+            elements: (self.network.elements.len() - self.pipeline.plan().constants.len()) as u64,
+            gates: self.network.gates(),
+            touched: self.network.touched().saturating_sub(self.touched_by_load),
+            most_touched: self.most_touched,
+            promotions: self.network.circuits().map(|(_, circuit)| circuit.promotions()).sum(),
+        }
+    }
+
+    /// Looks every circuit over, in time linear in its size. It is meant for tests.
+    ///
+    /// # Panics
+    ///
+    /// If a row is out of place or something has leaked, which is a fault of this library.
+    pub fn check_invariants(&self) {
+        for (node, circuit) in self.network.circuits() {
+            if let Err(fault) = circuit.check() {
+                panic!("in step {}: {fault}", self.pipeline.description().name(node));
+            }
+        }
+    }
+
+    /// Gates for each fact, and each circuit's depth and reach-out.
+    pub(crate) fn explain(&self) -> String {
+        let Stats { facts, elements, gates, .. } = self.stats();
+        let mut text = format!("{facts} facts over {elements} keys, {gates} gates, {:.1} gates for each fact\n", gates as f64 / facts.max(1) as f64);
+        for (node, circuit) in self.network.circuits() {
+            let Step::Block(block) = &self.pipeline.plan().nodes[node].step else { continue };
+            let (name, (rows, total, most)) = (self.pipeline.description().name(node), circuit.reach_out(SAMPLE));
+            let (depth, mean) = (block.blueprint.depth(), total as f64 / rows.max(1) as f64);
+            let _ = writeln!(text, "  {name}: {} gates, depth {depth}, reach-out mean {mean:.1} and largest {most}, over {rows} input rows", circuit.gates());
+        }
+        text
+    }
+
+    /// Every gate of every circuit, as a Graphviz graph. Without a circuit, the plan.
+    pub(crate) fn dot(&self) -> String {
+        if self.network.circuits().next().is_none() {
+            return self.pipeline.dot();
+        }
+        let description = self.pipeline.description();
+        let mut dot = String::from("digraph circuit {\n  rankdir=BT;\n  node [shape=box, fontname=monospace];\n");
+        for (node, circuit) in self.network.circuits() {
+            let Step::Block(block) = &self.pipeline.plan().nodes[node].step else { continue };
+            let id = |table: usize, columns: &Tuple| columns.iter().fold(format!("g{node}_{table}"), |id, element| format!("{id}_{element}"));
+            let _ = writeln!(dot, "  subgraph cluster_{node} {{\n    label={};", dot_label(&description.name(node)));
+            for gate in circuit.all_gates() {
+                let keys: Vec<_> = gate.columns.iter().map(|&element| self.network.elements.value(element).to_string()).collect();
+                let label = format!("{}({}) = {}", description.table(block, gate.table), keys.join(", "), gate.value);
+                let _ = writeln!(dot, "    {} [label={}];", id(gate.table, &gate.columns), dot_label(&label));
+                for (table, columns) in &gate.feeds {
+                    let _ = writeln!(dot, "    {} -> {};", id(gate.table, &gate.columns), id(*table, columns));
+                }
+            }
+            dot += "  }\n";
+        }
+        dot + "}\n"
+    }
+}

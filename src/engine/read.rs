@@ -1,0 +1,109 @@
+//! Reads a query's rows: one by its key, or all of them through a cursor.
+
+use super::{Engine, Row, convert};
+use crate::collections::Tuple;
+use crate::language::Query;
+use crate::network::Chain;
+use crate::value::{Keys, Type};
+use crate::{Error, Key, QueryId, Result, Value};
+
+/// A place among a query's rows. `next` moves forward, and `previous` backward, with the same delay.
+///
+/// It borrows the engine, so it can't outlive an update:
+///
+/// ```compile_fail,E0502
+/// # use reachout::{Engine, Pipeline};
+/// # let pipeline = Pipeline::compile("relation r(x: int) query q(x) = r(x)").unwrap();
+/// # let mut engine = Engine::new(&pipeline);
+/// let mut cursor = engine.rows(pipeline.query("q").unwrap()).unwrap();
+/// engine.apply(&[]).unwrap();
+/// cursor.next();
+/// ```
+pub struct Cursor<'a> {
+    engine: &'a Engine,
+    query: &'a Query,
+    rows: Chain<'a>,
+    /// A false condition without keys has a row, though its node has none.
+    is_false: bool,
+    place: Place,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Place {
+    Start,
+    OnRow,
+    End,
+}
+
+impl Iterator for Cursor<'_> {
+    type Item = Row;
+
+    fn next(&mut self) -> Option<Row> {
+        if self.place == Place::End { None } else { self.step(true) }
+    }
+}
+
+impl Cursor<'_> {
+    /// Moves to the row before the one that was returned last. From either end, it gives the last row.
+    pub fn previous(&mut self) -> Option<Row> {
+        self.step(false)
+    }
+
+    fn step(&mut self, forward: bool) -> Option<Row> {
+        let row = if self.is_false {
+            (self.place != Place::OnRow).then(|| Row { key: Keys::new(), value: Value::Bool(false) })
+        } else {
+            std::iter::from_fn(|| self.rows.step(forward)).find_map(|(_, key, datum)| {
+                let key = convert::keys(&self.engine.network, &key[..self.query.arity])?;
+                Some(Row { key, value: convert::value(&self.query.body.ty, &datum) })
+            })
+        };
+        self.place = match (&row, forward) {
+            (Some(_), _) => Place::OnRow,
+            (None, true) => Place::End,
+            (None, false) => Place::Start,
+        };
+        row
+    }
+}
+
+impl Engine {
+    /// A row's value. For a condition it is `Some(Bool(_))`. Provenance is an error: use `rows_at`.
+    pub fn get(&self, id: QueryId, key: &[Key]) -> Result<Option<Value>> {
+        let (query, nodes) = self.pipeline.computed(id)?;
+        if query.body.ty == Type::Provenance {
+            return Err(Error::Usage(format!("`{}` is provenance: list its terms", query.name)));
+        }
+        let datum = self.elements_of(query, key)?.and_then(|key| self.network.get(nodes[0], &key));
+        let missing = (query.body.ty == Type::Bool).then_some(Value::Bool(false));
+        Ok(datum.map(|datum| convert::value(&query.body.ty, &datum)).or(missing))
+    }
+
+    /// A query's rows, answers or terms. A query without keys has one row, or no row if it is none.
+    pub fn rows(&self, id: QueryId) -> Result<Cursor<'_>> {
+        let (query, nodes) = self.pipeline.computed(id)?;
+        Ok(self.cursor(query, nodes, nodes.iter().map(|&node| self.network.all_rows(node)).collect()))
+    }
+
+    /// The same for one key.
+    pub fn rows_at(&self, id: QueryId, key: &[Key]) -> Result<Cursor<'_>> {
+        let (query, nodes) = self.pipeline.computed(id)?;
+        let key = self.elements_of(query, key)?;
+        let rows = |node: usize, key: &Tuple| match query.body.ty {
+            Type::Provenance => self.network.rows(node, key.iter().copied().enumerate()),
+            _ => self.network.row(node, key.clone()),
+        };
+        Ok(self.cursor(query, nodes, nodes.iter().filter_map(|&node| Some(rows(node, key.as_ref()?))).collect()))
+    }
+
+    fn cursor<'a>(&'a self, query: &'a Query, nodes: &[usize], rows: Chain<'a>) -> Cursor<'a> {
+        let is_false = query.arity == 0 && query.body.ty == Type::Bool && self.network.get(nodes[0], &Tuple::EMPTY).is_none();
+        Cursor { engine: self, query, rows, is_false, place: Place::Start }
+    }
+
+    /// `None` if nothing mentions some part of the key.
+    fn elements_of(&self, query: &Query, key: &[Key]) -> Result<Option<Tuple>> {
+        convert::check_key(self.pipeline.program(), &query.name, &query.variables[..query.arity], key).map_err(Error::Input)?;
+        Ok(self.network.elements.find_keys(key))
+    }
+}

@@ -1,0 +1,157 @@
+//! Tells listeners what a round changed.
+
+use super::{Change, Delta, Engine, convert};
+use crate::language::Query;
+use crate::plan::NodeId;
+use crate::value::{Keys, Type};
+use crate::{Key, QueryId, Result, Value};
+use crossbeam_channel::{Receiver, Sender};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// Who wants to hear of which changes.
+#[derive(Default)]
+pub(super) struct Audience {
+    /// The queries whose changes the caller of `settle` takes, in order.
+    listened: Vec<QueryId>,
+    subscribers: Vec<(QueryId, Sender<Change>)>,
+    /// Single keys, each with the values that it had last. They are read again after each round, so that they
+    /// don't pay for the other keys' changes.
+    watched: BTreeMap<(QueryId, Keys), Vec<Value>>,
+    /// The listened and the subscribed queries, in order.
+    reported: Vec<QueryId>,
+}
+
+/// How often each term of each key came.
+type Terms = BTreeMap<(Keys, Vec<Arc<str>>), i64>;
+
+impl Engine {
+    /// Every later change of a query, until the receiver is dropped. The channel has no bound.
+    pub fn subscribe(&mut self, query: QueryId) -> Result<Receiver<Change>> {
+        self.pipeline.computed(query)?;
+        let (sender, receiver) = crossbeam_channel::unbounded();
+        self.audience.subscribers.push((query, sender));
+        self.renew_audience();
+        Ok(receiver)
+    }
+
+    /// Whether `settle` reports a query's changes. Nothing is listened to at first.
+    pub(crate) fn listen(&mut self, query: QueryId, on: bool) {
+        self.audience.listened.retain(|&other| other != query);
+        self.audience.listened.extend(on.then_some(query));
+        self.renew_audience();
+    }
+
+    /// Whether `settle` reports one key's changes.
+    pub(crate) fn watch(&mut self, query: QueryId, key: &[Key], on: bool) {
+        if on {
+            self.audience.watched.insert((query, key.into()), self.values_at(query, key));
+        } else {
+            self.audience.watched.remove(&(query, key.into()));
+        }
+    }
+
+    pub(super) fn reported_nodes(&self) -> Vec<NodeId> {
+        self.audience.reported.iter().flat_map(|query| &self.pipeline.plan().outputs[query.0]).copied().collect()
+    }
+
+    fn renew_audience(&mut self) {
+        let Audience { listened, subscribers, reported, .. } = &mut self.audience;
+        *reported = listened.iter().copied().chain(subscribers.iter().map(|subscriber| subscriber.0)).collect();
+        reported.sort_unstable();
+        reported.dedup();
+        self.network.listen(&self.reported_nodes());
+    }
+
+    #[inline]
+    pub(super) fn report(&mut self, changes: &mut Vec<Change>) {
+        let mut gone = Vec::new();
+        for &query in &self.audience.reported {
+            let first = changes.len();
+            self.changes_of(query, changes);
+            if !self.audience.subscribers.is_empty() {
+                for (at, (_, sender)) in self.audience.subscribers.iter().enumerate().filter(|(_, subscriber)| subscriber.0 == query) {
+                    gone.extend(changes[first..].iter().any(|change| sender.send(change.clone()).is_err()).then_some(at));
+                }
+                if !self.audience.listened.contains(&query) {
+                    changes.truncate(first);
+                }
+            }
+        }
+        if !self.audience.watched.is_empty() {
+            self.report_watched(changes);
+        }
+        self.network.finish();
+        if !gone.is_empty() {
+            gone.sort_unstable();
+            gone.into_iter().rev().for_each(|at| drop(self.audience.subscribers.remove(at)));
+            self.renew_audience();
+        }
+    }
+
+    #[inline]
+    fn changes_of(&self, id: QueryId, changes: &mut Vec<Change>) {
+        let query = &self.pipeline.program().queries[id.0];
+        let value = |datum| convert::value(&query.body.ty, datum);
+        let mut terms = Terms::new();
+        for change in self.pipeline.plan().outputs[id.0].iter().flat_map(|&node| self.network.changes(node)) {
+            let Some(key) = convert::keys(&self.network, &change.key[..query.arity]) else { continue };
+            if query.body.ty == Type::Provenance {
+                count_terms(&mut terms, &key, change.old.iter().map(value), change.new.iter().map(value));
+            } else if let Some(delta) = delta(query, change.old.is_some(), change.new.as_ref().map(value)) {
+                changes.push(Change { tx: self.tx, query: id, key, delta });
+            }
+        }
+        if !terms.is_empty() {
+            changes.extend(self.term_changes(id, terms));
+        }
+    }
+
+    fn report_watched(&mut self, changes: &mut Vec<Change>) {
+        let mut watched = std::mem::take(&mut self.audience.watched);
+        for ((id, key), last) in &mut watched {
+            let old = std::mem::replace(last, self.values_at(*id, key));
+            if old == *last || self.audience.listened.contains(id) {
+                continue;
+            }
+            let query = &self.pipeline.program().queries[id.0];
+            if query.body.ty == Type::Provenance {
+                let mut terms = Terms::new();
+                count_terms(&mut terms, key, old.into_iter(), last.iter().cloned());
+                changes.extend(self.term_changes(*id, terms));
+            } else if let Some(delta) = delta(query, !old.is_empty(), last.first().cloned()) {
+                changes.push(Change { tx: self.tx, query: *id, key: key.clone(), delta });
+            }
+        }
+        self.audience.watched = watched;
+    }
+
+    fn values_at(&self, query: QueryId, key: &[Key]) -> Vec<Value> {
+        let rows = self.rows_at(query, key).into_iter().flatten();
+        rows.map(|row| row.value).filter(|value| *value != Value::Bool(false)).collect()
+    }
+
+    fn term_changes(&self, query: QueryId, terms: Terms) -> impl Iterator<Item = Change> {
+        let (tx, changed) = (self.tx, terms.into_iter().filter(|term| term.1 != 0));
+        changed.map(move |((key, tokens), count)| Change { tx, query, key, delta: Delta::Term(tokens, count) })
+    }
+}
+
+/// What a changed row means to a listener. A condition's row may change inside and still hold.
+#[inline]
+fn delta(query: &Query, was: bool, new: Option<Value>) -> Option<Delta> {
+    match (&query.body.ty, query.arity) {
+        (Type::Bool, _) if was == new.is_some() => None,
+        (Type::Bool, 0) => Some(Delta::Value(Some(Value::Bool(!was)))),
+        (Type::Bool, _) => Some(Delta::Answer(if was { -1 } else { 1 })),
+        _ => Some(Delta::Value(new)),
+    }
+}
+
+fn count_terms(terms: &mut Terms, key: &Keys, old: impl Iterator<Item = Value>, new: impl Iterator<Item = Value>) {
+    for (value, count) in old.map(|value| (value, -1)).chain(new.map(|value| (value, 1))) {
+        if let Value::Term(tokens) = value {
+            *terms.entry((key.clone(), tokens)).or_default() += count;
+        }
+    }
+}
