@@ -1,10 +1,10 @@
 //! Standing queries over sparse, connected data.
 
+mod algebra;
+mod circuit;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod algebra;
-mod circuit;
 mod collections;
 mod engine;
 mod error;

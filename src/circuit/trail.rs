@@ -57,7 +57,9 @@ impl Search<'_> {
                     // Its row is known, and the cell may be huge where there are no levels.
                     seeds.extend(self.seed(id, element, &self.binding));
                 } else {
-                    joiner.whole(&rule.whole, &mut binding, &mut |binding, _| seeds.extend(self.seed(id, element, binding)));
+                    joiner.whole(&rule.whole, &mut binding, &mut |binding, _| {
+                        seeds.extend(self.seed(id, element, binding))
+                    });
                 }
             }
         }

@@ -11,14 +11,25 @@ use crate::{Error, Key, Number, Result, Value};
 
 /// Checks that a key fits some columns.
 #[inline]
-pub(super) fn check_key(program: &Program, name: &str, columns: &[Column], key: &[Key]) -> Result<(), String> {
+pub(super) fn check_key(
+    program: &Program,
+    name: &str,
+    columns: &[Column],
+    key: &[Key],
+) -> Result<(), String> {
     if key.len() != columns.len() {
         return Err(format!("`{name}` takes {} keys, not {}", columns.len(), key.len()));
     }
-    match key.iter().zip(columns).find(|(key, column)| key.kind() != program.key_types[column.key_type].kind) {
+    match key.iter().zip(columns).find(|(key, column)| key.kind() != program.key_types[column.key_type].kind)
+    {
         Some((key, column)) => {
             let kind = program.key_types[column.key_type].kind;
-            Err(format!("`{}` of `{name}` is {kind}, but {} is {}", column.name, Quoted(&key.to_string()), key.kind()))
+            Err(format!(
+                "`{}` of `{name}` is {kind}, but {} is {}",
+                column.name,
+                Quoted(&key.to_string()),
+                key.kind()
+            ))
         }
         None => Ok(()),
     }
@@ -26,19 +37,34 @@ pub(super) fn check_key(program: &Program, name: &str, columns: &[Column], key: 
 
 /// The value that an update gives its fact, or none if it removes it. `present` is asked for by `add`.
 #[inline]
-pub(super) fn outcome(fact: &Fact, update: &Update, present: impl FnOnce() -> Option<Datum>) -> Result<Option<Datum>> {
+pub(super) fn outcome(
+    fact: &Fact,
+    update: &Update,
+    present: impl FnOnce() -> Option<Datum>,
+) -> Result<Option<Datum>> {
     let wrong = |cause: String| Error::Input(format!("`{}` {cause}", fact.name));
-    let datum = |value: &Value| datum(&fact.value, value).ok_or_else(|| wrong(format!("takes values of type {}, not {}", fact.value, Quoted(&value.to_string()))));
+    let datum = |value: &Value| {
+        datum(&fact.value, value).ok_or_else(|| {
+            wrong(format!("takes values of type {}, not {}", fact.value, Quoted(&value.to_string())))
+        })
+    };
     match (&update.action, fact.kind, &fact.value) {
         (Action::Delete, ..) => Ok(None),
         (Action::Insert, FactKind::Relation, _) => Ok(Some(Datum::Unit)),
         (Action::Insert, ..) => Err(wrong("needs a value: set it".into())),
         (_, FactKind::Relation, _) => Err(wrong("is a relation, and has no value: insert or delete".into())),
         (Action::Set(value), ..) => datum(value).map(Some),
-        (Action::Add(value), FactKind::Weight, Type::Int | Type::Decimal | Type::Rational | Type::Float | Type::Mod(_)) => {
+        (
+            Action::Add(value),
+            FactKind::Weight,
+            Type::Int | Type::Decimal | Type::Rational | Type::Float | Type::Mod(_),
+        ) => {
             let added = datum(value)?;
-            let sum = present().map_or_else(|| added.number().clone(), |present| present.number().plus(added.number()));
-            narrow(&fact.value, sum).map(|sum| Some(Datum::Number(sum))).ok_or_else(|| wrong("would be too large for a float".into()))
+            let sum = present()
+                .map_or_else(|| added.number().clone(), |present| present.number().plus(added.number()));
+            narrow(&fact.value, sum)
+                .map(|sum| Some(Datum::Number(sum)))
+                .ok_or_else(|| wrong("would be too large for a float".into()))
         }
         (Action::Add(_), ..) => Err(wrong("is no number to add to: set it".into())),
     }
@@ -50,7 +76,9 @@ fn datum(ty: &Type, value: &Value) -> Option<Datum> {
     let number = match (ty, value) {
         (Type::Text, Value::Text(text)) => return Some(Other::Text(text.clone()).into()),
         (Type::Provenance, Value::Text(token)) => return Some(Other::Tokens(vec![token.clone()]).into()),
-        (Type::Custom(custom), Value::Custom(value)) if custom.admits(value) => return Some(Other::Custom(value.clone()).into()),
+        (Type::Custom(custom), Value::Custom(value)) if custom.admits(value) => {
+            return Some(Other::Custom(value.clone()).into());
+        }
         (Type::Float, Value::Float(double)) => return Number::from_f64(*double).map(Datum::Number),
         (Type::Mod(_), Value::Mod(number)) | (Type::Bits, Value::Bits(number)) => Number::from(*number),
         (_, Value::Int(number) | Value::Decimal(number) | Value::Rational(number)) => number.clone(),

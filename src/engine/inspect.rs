@@ -30,7 +30,9 @@ impl Engine {
     /// Its size and its work so far.
     pub fn stats(&self) -> Stats {
         Stats {
-            facts: (0..self.pipeline.program().facts.len()).map(|fact| self.network.fact(fact).len() as u64).sum(),
+            facts: (0..self.pipeline.program().facts.len())
+                .map(|fact| self.network.fact(fact).len() as u64)
+                .sum(),
             elements: (self.network.elements.len() - self.pipeline.plan().constants.len()) as u64,
             gates: self.network.gates(),
             touched: self.network.touched().saturating_sub(self.touched_by_load),
@@ -55,12 +57,20 @@ impl Engine {
     /// Gates for each fact, and each circuit's depth and reach-out.
     pub(crate) fn explain(&self) -> String {
         let Stats { facts, elements, gates, .. } = self.stats();
-        let mut text = format!("{facts} facts over {elements} keys, {gates} gates, {:.1} gates for each fact\n", gates as f64 / facts.max(1) as f64);
+        let mut text = format!(
+            "{facts} facts over {elements} keys, {gates} gates, {:.1} gates for each fact\n",
+            gates as f64 / facts.max(1) as f64
+        );
         for (node, circuit) in self.network.circuits() {
             let Step::Block(block) = &self.pipeline.plan().nodes[node].step else { continue };
-            let (name, (rows, total, most)) = (self.pipeline.description().name(node), circuit.reach_out(SAMPLE));
+            let (name, (rows, total, most)) =
+                (self.pipeline.description().name(node), circuit.reach_out(SAMPLE));
             let (depth, mean) = (block.blueprint.depth(), total as f64 / rows.max(1) as f64);
-            let _ = writeln!(text, "  {name}: {} gates, depth {depth}, reach-out mean {mean:.1} and largest {most}, over {rows} input rows", circuit.gates());
+            let _ = writeln!(
+                text,
+                "  {name}: {} gates, depth {depth}, reach-out mean {mean:.1} and largest {most}, over {rows} input rows",
+                circuit.gates()
+            );
         }
         text
     }
@@ -71,17 +81,30 @@ impl Engine {
             return self.pipeline.dot();
         }
         let description = self.pipeline.description();
-        let mut dot = String::from("digraph circuit {\n  rankdir=BT;\n  node [shape=box, fontname=monospace];\n");
+        let mut dot =
+            String::from("digraph circuit {\n  rankdir=BT;\n  node [shape=box, fontname=monospace];\n");
         for (node, circuit) in self.network.circuits() {
             let Step::Block(block) = &self.pipeline.plan().nodes[node].step else { continue };
-            let id = |table: usize, columns: &Tuple| columns.iter().fold(format!("g{node}_{table}"), |id, element| format!("{id}_{element}"));
-            let _ = writeln!(dot, "  subgraph cluster_{node} {{\n    label={};", dot_label(&description.name(node)));
+            let id = |table: usize, columns: &Tuple| {
+                columns.iter().fold(format!("g{node}_{table}"), |id, element| format!("{id}_{element}"))
+            };
+            let _ = writeln!(
+                dot,
+                "  subgraph cluster_{node} {{\n    label={};",
+                dot_label(&description.name(node))
+            );
             for gate in circuit.all_gates() {
-                let keys: Vec<_> = gate.columns.iter().map(|&element| self.network.elements.value(element).to_string()).collect();
-                let label = format!("{}({}) = {}", description.table(block, gate.table), keys.join(", "), gate.value);
+                let keys: Vec<_> = gate
+                    .columns
+                    .iter()
+                    .map(|&element| self.network.elements.value(element).to_string())
+                    .collect();
+                let label =
+                    format!("{}({}) = {}", description.table(block, gate.table), keys.join(", "), gate.value);
                 let _ = writeln!(dot, "    {} [label={}];", id(gate.table, &gate.columns), dot_label(&label));
                 for (table, columns) in &gate.feeds {
-                    let _ = writeln!(dot, "    {} -> {};", id(gate.table, &gate.columns), id(*table, columns));
+                    let _ =
+                        writeln!(dot, "    {} -> {};", id(gate.table, &gate.columns), id(*table, columns));
                 }
             }
             dot += "  }\n";

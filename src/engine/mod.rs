@@ -48,9 +48,14 @@ impl Engine {
     }
 
     /// The same, but the load and any later transaction fail with `Error::Limit` once `is_full` says so.
-    pub(crate) fn load_within(pipeline: &Pipeline, facts: impl IntoIterator<Item = Update>, is_full: fn() -> bool) -> Result<Self> {
+    pub(crate) fn load_within(
+        pipeline: &Pipeline,
+        facts: impl IntoIterator<Item = Update>,
+        is_full: fn() -> bool,
+    ) -> Result<Self> {
         let guard = Guard::new(is_full);
-        let mut engine = Self::around(pipeline, Network::new(pipeline.plan().clone(), pipeline.room(), guard), guard);
+        let mut engine =
+            Self::around(pipeline, Network::new(pipeline.plan().clone(), pipeline.room(), guard), guard);
         for update in facts {
             if let Some((key, value)) = engine.resolve(&update)? {
                 engine.network.put(update.fact.0, &key, value);
@@ -64,7 +69,17 @@ impl Engine {
 
     fn around(pipeline: &Pipeline, network: Network, guard: Guard) -> Self {
         let (pipeline, audience) = (pipeline.clone(), Audience::default());
-        Self { pipeline, network, audience, tx: 0, settled_tx: 0, guard, updates: 0, touched_by_load: 0, most_touched: 0 }
+        Self {
+            pipeline,
+            network,
+            audience,
+            tx: 0,
+            settled_tx: 0,
+            guard,
+            updates: 0,
+            touched_by_load: 0,
+            most_touched: 0,
+        }
     }
 
     /// The pipeline that it runs.
@@ -136,7 +151,11 @@ impl Engine {
                     Value::Term(tokens) => Action::Set(Value::Text(tokens[0].clone())),
                     value => Action::Set(value),
                 };
-                Update { fact: FactId(id), key: convert::keys(&self.network, key).expect("a fact's key came as a key"), action }
+                Update {
+                    fact: FactId(id),
+                    key: convert::keys(&self.network, key).expect("a fact's key came as a key"),
+                    action,
+                }
             })
         })
     }
@@ -152,23 +171,38 @@ impl Engine {
     #[inline]
     fn resolve(&mut self, update: &Update) -> Result<Option<(Tuple, Option<Datum>)>> {
         let (program, network) = (self.pipeline.program(), &mut self.network);
-        let fact = program.facts.get(update.fact.0).ok_or_else(|| Error::Usage("the update is for another pipeline".into()))?;
+        let fact = program
+            .facts
+            .get(update.fact.0)
+            .ok_or_else(|| Error::Usage("the update is for another pipeline".into()))?;
         convert::check_key(program, &fact.name, &fact.columns, &update.key).map_err(Error::Input)?;
         let present = || network.fact(update.fact.0).get(&network.elements.find_keys(&update.key)?).cloned();
         let Some(value) = convert::outcome(fact, update, present)? else {
             return Ok(network.elements.find_keys(&update.key).map(|key| (key, None)));
         };
-        if matches!(fact.kind, FactKind::Function(_)) && matches!(&value, Datum::Number(number) if number.to_i64().is_none()) {
-            return Err(Error::Input(format!("`{}` gives keys, and {value} is beyond their 64 bits", fact.name)));
+        if matches!(fact.kind, FactKind::Function(_))
+            && matches!(&value, Datum::Number(number) if number.to_i64().is_none())
+        {
+            return Err(Error::Input(format!(
+                "`{}` gives keys, and {value} is beyond their 64 bits",
+                fact.name
+            )));
         }
         self.updates += 1;
-        self.guard.poll(self.updates).map_err(|_| Error::Limit(format!("the facts of `{}` outgrew the memory limit", fact.name)))?;
-        let key = network.elements.number_keys(&update.key).ok_or_else(|| Error::Limit(format!("there may be at most {MAX_ELEMENTS} distinct keys")))?;
+        self.guard
+            .poll(self.updates)
+            .map_err(|_| Error::Limit(format!("the facts of `{}` outgrew the memory limit", fact.name)))?;
+        let key = network
+            .elements
+            .number_keys(&update.key)
+            .ok_or_else(|| Error::Limit(format!("there may be at most {MAX_ELEMENTS} distinct keys")))?;
         Ok(Some((key, Some(value))))
     }
 
     fn exhausted(&self, Exhausted(node): &Exhausted) -> Error {
         let query = self.pipeline.plan().users[*node].map_or("", |query| self.pipeline.name(query));
-        Error::Limit(format!("query `{query}` outgrew the memory limit: its data is dense, or `reachout check` calls it unbounded"))
+        Error::Limit(format!(
+            "query `{query}` outgrew the memory limit: its data is dense, or `reachout check` calls it unbounded"
+        ))
     }
 }

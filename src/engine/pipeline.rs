@@ -62,14 +62,20 @@ impl Compiler {
     pub fn compile(&self, text: &str) -> Result<Pipeline> {
         let program = language::check(self.file.as_deref().unwrap_or("pipeline"), text, &self.semirings)?;
         let name = |id: &QueryId| program.queries[id.0].name.as_str();
-        let mut queries: Vec<_> = (0..program.queries.len()).map(QueryId).filter(|id| program.queries[id.0].public).collect();
+        let mut queries: Vec<_> =
+            (0..program.queries.len()).map(QueryId).filter(|id| program.queries[id.0].public).collect();
         if let Some(wrong) = self.only.iter().find(|only| !queries.iter().any(|id| name(id) == *only)) {
             return Err(unknown("query", wrong, queries.iter().map(name)));
         }
         queries.retain(|id| self.only.is_empty() || self.only.iter().any(|only| only == name(id)));
         let plan = Arc::new(Plan::new(&program, &queries)?);
         tracing::debug!(queries = queries.len(), steps = plan.live().count(), "planned");
-        Ok(Pipeline { program: Arc::new(program), plan, queries: queries.into(), room: self.room.unwrap_or(ROOM) })
+        Ok(Pipeline {
+            program: Arc::new(program),
+            plan,
+            queries: queries.into(),
+            room: self.room.unwrap_or(ROOM),
+        })
     }
 }
 
@@ -87,7 +93,9 @@ impl Pipeline {
     /// The relation, weight or function of this name.
     pub fn fact(&self, name: &str) -> Result<FactId> {
         let found = self.program.facts.iter().position(|fact| fact.name == name);
-        found.map(FactId).ok_or_else(|| unknown("fact", name, self.program.facts.iter().map(|fact| fact.name.as_str())))
+        found
+            .map(FactId)
+            .ok_or_else(|| unknown("fact", name, self.program.facts.iter().map(|fact| fact.name.as_str())))
     }
 
     /// The query of this name.

@@ -93,17 +93,24 @@ impl Engine {
             Type::Provenance => self.network.rows(node, key.iter().copied().enumerate()),
             _ => self.network.row(node, key.clone()),
         };
-        Ok(self.cursor(query, nodes, nodes.iter().filter_map(|&node| Some(rows(node, key.as_ref()?))).collect()))
+        Ok(self.cursor(
+            query,
+            nodes,
+            nodes.iter().filter_map(|&node| Some(rows(node, key.as_ref()?))).collect(),
+        ))
     }
 
     fn cursor<'a>(&'a self, query: &'a Query, nodes: &[usize], rows: Chain<'a>) -> Cursor<'a> {
-        let is_false = query.arity == 0 && query.body.ty == Type::Bool && self.network.get(nodes[0], &Tuple::EMPTY).is_none();
+        let is_false = query.arity == 0
+            && query.body.ty == Type::Bool
+            && self.network.get(nodes[0], &Tuple::EMPTY).is_none();
         Cursor { engine: self, query, rows, is_false, place: Place::Start }
     }
 
     /// `None` if nothing mentions some part of the key.
     fn elements_of(&self, query: &Query, key: &[Key]) -> Result<Option<Tuple>> {
-        convert::check_key(self.pipeline.program(), &query.name, &query.variables[..query.arity], key).map_err(Error::Input)?;
+        convert::check_key(self.pipeline.program(), &query.name, &query.variables[..query.arity], key)
+            .map_err(Error::Input)?;
         Ok(self.network.elements.find_keys(key))
     }
 }

@@ -52,12 +52,18 @@ impl Engine {
     }
 
     pub(super) fn reported_nodes(&self) -> Vec<NodeId> {
-        self.audience.reported.iter().flat_map(|query| &self.pipeline.plan().outputs[query.0]).copied().collect()
+        self.audience
+            .reported
+            .iter()
+            .flat_map(|query| &self.pipeline.plan().outputs[query.0])
+            .copied()
+            .collect()
     }
 
     fn renew_audience(&mut self) {
         let Audience { listened, subscribers, reported, .. } = &mut self.audience;
-        *reported = listened.iter().copied().chain(subscribers.iter().map(|subscriber| subscriber.0)).collect();
+        *reported =
+            listened.iter().copied().chain(subscribers.iter().map(|subscriber| subscriber.0)).collect();
         reported.sort_unstable();
         reported.dedup();
         self.network.listen(&self.reported_nodes());
@@ -70,8 +76,19 @@ impl Engine {
             let first = changes.len();
             self.changes_of(query, changes);
             if !self.audience.subscribers.is_empty() {
-                for (at, (_, sender)) in self.audience.subscribers.iter().enumerate().filter(|(_, subscriber)| subscriber.0 == query) {
-                    gone.extend(changes[first..].iter().any(|change| sender.send(change.clone()).is_err()).then_some(at));
+                for (at, (_, sender)) in self
+                    .audience
+                    .subscribers
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, subscriber)| subscriber.0 == query)
+                {
+                    gone.extend(
+                        changes[first..]
+                            .iter()
+                            .any(|change| sender.send(change.clone()).is_err())
+                            .then_some(at),
+                    );
                 }
                 if !self.audience.listened.contains(&query) {
                     changes.truncate(first);
@@ -133,7 +150,12 @@ impl Engine {
 
     fn term_changes(&self, query: QueryId, terms: Terms) -> impl Iterator<Item = Change> {
         let (tx, changed) = (self.tx, terms.into_iter().filter(|term| term.1 != 0));
-        changed.map(move |((key, tokens), count)| Change { tx, query, key, delta: Delta::Term(tokens, count) })
+        changed.map(move |((key, tokens), count)| Change {
+            tx,
+            query,
+            key,
+            delta: Delta::Term(tokens, count),
+        })
     }
 }
 
@@ -148,7 +170,12 @@ fn delta(query: &Query, was: bool, new: Option<Value>) -> Option<Delta> {
     }
 }
 
-fn count_terms(terms: &mut Terms, key: &Keys, old: impl Iterator<Item = Value>, new: impl Iterator<Item = Value>) {
+fn count_terms(
+    terms: &mut Terms,
+    key: &Keys,
+    old: impl Iterator<Item = Value>,
+    new: impl Iterator<Item = Value>,
+) {
     for (value, count) in old.map(|value| (value, -1)).chain(new.map(|value| (value, 1))) {
         if let Value::Term(tokens) = value {
             *terms.entry((key.clone(), tokens)).or_default() += count;

@@ -17,7 +17,9 @@ impl Network {
         let plan = &*self.plan.clone();
         let (wanted, kept) = (plan.wanted(listened), plan.wanted(&[]));
         for node in plan.live() {
-            self.build_node(plan, node).and_then(|()| self.want(node, wanted[node], kept[node])).map_err(|_| Exhausted(node))?;
+            self.build_node(plan, node)
+                .and_then(|()| self.want(node, wanted[node], kept[node]))
+                .map_err(|_| Exhausted(node))?;
         }
         self.finish();
         Ok(())
@@ -27,7 +29,9 @@ impl Network {
     pub fn listen(&mut self, listened: &[NodeId]) {
         let plan = &*self.plan.clone();
         let (wanted, kept) = (plan.wanted(listened), plan.wanted(&[]));
-        self.unguarded(|network| plan.live().try_for_each(|node| network.want(node, wanted[node], kept[node])));
+        self.unguarded(|network| {
+            plan.live().try_for_each(|node| network.want(node, wanted[node], kept[node]))
+        });
     }
 
     /// After a round that ran out of memory: takes its facts back, and builds everything anew.
@@ -70,8 +74,15 @@ impl Network {
                 self.states[node].work = Work::Group(Box::new(group));
             }
             Step::Block(block) => {
-                let (mut circuit, outcome) = (Circuit::new(block.blueprint.clone(), self.room, self.guard.anew()), Cell::new(Ok(())));
-                circuit.load(&|input, visit| outcome.set(outcome.get().and_then(|()| self.scan(block.inputs[input], &mut |key, value| visit(key, value)))))?;
+                let (mut circuit, outcome) =
+                    (Circuit::new(block.blueprint.clone(), self.room, self.guard.anew()), Cell::new(Ok(())));
+                circuit.load(&|input, visit| {
+                    outcome.set(
+                        outcome.get().and_then(|()| {
+                            self.scan(block.inputs[input], &mut |key, value| visit(key, value))
+                        }),
+                    )
+                })?;
                 outcome.get()?;
                 self.states[node].work = Work::Block(Box::new(circuit));
             }
@@ -79,7 +90,9 @@ impl Network {
                 let mut rows = Vec::new();
                 match step {
                     Step::Spill(_) => {}
-                    _ => self.scan(plan.feeder(node), &mut |key, value| rows.push(Change { key: key.clone(), old: None, new: Some(value.clone()) }))?,
+                    _ => self.scan(plan.feeder(node), &mut |key, value| {
+                        rows.push(Change { key: key.clone(), old: None, new: Some(value.clone()) })
+                    })?,
                 }
                 if let Step::Slots(_) = step {
                     self.states[node].work = Work::Slots(Box::new(Slots::new(self.room.div_ceil(HUB_SHARE))));
@@ -98,7 +111,10 @@ impl Network {
         }
         let node = &self.plan.nodes[id];
         match &node.step {
-            Step::Map(map) => self.states[id].work = if is_wanted { Work::Map(Box::new(self.probes(map, node.arity)?)) } else { Work::None },
+            Step::Map(map) => {
+                self.states[id].work =
+                    if is_wanted { Work::Map(Box::new(self.probes(map, node.arity)?)) } else { Work::None }
+            }
             Step::Block(block) if node.arity > 0 && (is_kept || block.shape.is_linear()) => {
                 let mut rows = RowMap::default();
                 if is_wanted {

@@ -81,7 +81,9 @@ impl Elements {
         match key {
             Key::Int(number @ 0..DIRECT) => self.find_direct(*number as usize),
             Key::Int(_) => self.find(&key.into()),
-            Key::Text(text) => self.find_hashed(self.hasher.hash_one(&**text), |value| value.text() == Some(text)),
+            Key::Text(text) => {
+                self.find_hashed(self.hasher.hash_one(&**text), |value| value.text() == Some(text))
+            }
         }
     }
 
@@ -122,7 +124,10 @@ impl Elements {
             *self.direct_slot(at) = TOP;
         } else {
             let digest = digest(&self.hasher, &value);
-            self.hashed[shard(digest)].find_entry(digest, |&other| other == element).expect("a live element").remove();
+            self.hashed[shard(digest)]
+                .find_entry(digest, |&other| other == element)
+                .expect("a live element")
+                .remove();
         }
         self.free.push(element);
         Some(element)
@@ -138,13 +143,17 @@ impl Elements {
     }
 
     fn add(&mut self, value: Datum) -> Option<Element> {
-        let element = self.free.pop().or_else(|| (self.entries.len() < MAX_ELEMENTS).then_some(self.entries.len() as Element))?;
+        let element = self
+            .free
+            .pop()
+            .or_else(|| (self.entries.len() < MAX_ELEMENTS).then_some(self.entries.len() as Element))?;
         if let Some(at) = position(&value) {
             *self.direct_slot(at) = element;
         } else {
             let Self { hashed, hasher, entries, .. } = self;
             let own = digest(hasher, &value);
-            hashed[shard(own)].insert_unique(own, element, |&other| digest(hasher, &entries[other as usize].value));
+            hashed[shard(own)]
+                .insert_unique(own, element, |&other| digest(hasher, &entries[other as usize].value));
         }
         let entry = Entry { value, mentions: 0, is_live: true };
         match self.entries.get_mut(element as usize) {

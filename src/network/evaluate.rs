@@ -20,8 +20,17 @@ impl Network {
             Formula::Never => return None,
             Formula::Constant(constant) => return Some(constant.clone()),
             // An empty slot is an element without a value.
-            Formula::Variable(_) | Formula::Element(_) => return Some(self.elements.value(element(formula, key)).clone()).filter(|value| !matches!(value, Datum::Unit)),
-            Formula::Look(node, arguments) => return self.value(*node, &arguments.iter().map(|argument| element(argument, key)).collect(), when),
+            Formula::Variable(_) | Formula::Element(_) => {
+                return Some(self.elements.value(element(formula, key)).clone())
+                    .filter(|value| !matches!(value, Datum::Unit));
+            }
+            Formula::Look(node, arguments) => {
+                return self.value(
+                    *node,
+                    &arguments.iter().map(|argument| element(argument, key)).collect(),
+                    when,
+                );
+            }
             Formula::Apply(op, parts) => (*op, &parts[..]),
             Formula::Aggregate(..) => unreachable!("the planner replaced every aggregate"),
         };
@@ -34,10 +43,17 @@ impl Network {
             (Op::If, _) => value(&parts[if value(&parts[0]).is_some() { 1 } else { 2 }]),
             (Op::Otherwise, _) => parts.iter().find_map(value),
             (Op::Total, _) => parts.iter().filter_map(value).reduce(|a, b| a.plus(&b)),
-            (Op::Best(extreme), _) => parts.iter().filter_map(value).reduce(|a, b| extreme.pick(&a, &b).clone()),
+            (Op::Best(extreme), _) => {
+                parts.iter().filter_map(value).reduce(|a, b| extreme.pick(&a, &b).clone())
+            }
             (Op::Singles, _) => {
-                let part = |set: usize| if set == 0 { Some(0) } else { set.is_power_of_two().then(|| set.ilog2() as usize + 1) };
-                Some(Other::Parts((0..1 << (parts.len() - 1)).map(|set| value(&parts[part(set)?])).collect()).into())
+                let part = |set: usize| {
+                    if set == 0 { Some(0) } else { set.is_power_of_two().then(|| set.ilog2() as usize + 1) }
+                };
+                Some(
+                    Other::Parts((0..1 << (parts.len() - 1)).map(|set| value(&parts[part(set)?])).collect())
+                        .into(),
+                )
             }
             (_, [operand]) => unary(op, &value(operand)?),
             _ => binary(op, &value(&parts[0])?, &value(&parts[1])?),
@@ -70,11 +86,18 @@ fn unary(op: Op, operand: &Datum) -> Option<Datum> {
         Op::Whole => return operand.parts().last()?.clone(),
         Op::Spread => {
             let flags = flags(operand);
-            return Some(Datum::counts((0..u64::BITS - flags.leading_zeros()).map(|flag| Number::from(flags >> flag & 1))));
+            return Some(Datum::counts(
+                (0..u64::BITS - flags.leading_zeros()).map(|flag| Number::from(flags >> flag & 1)),
+            ));
         }
         Op::Gather => {
-            let Some(Other::Counts(counts)) = operand.other() else { unreachable!("a sum of flags: {operand:?}") };
-            bits(u64::MAX).zip(counts).fold(0u64, |flags, (flag, count)| flags | u64::from(!count.is_zero()) << flag).into()
+            let Some(Other::Counts(counts)) = operand.other() else {
+                unreachable!("a sum of flags: {operand:?}")
+            };
+            bits(u64::MAX)
+                .zip(counts)
+                .fold(0u64, |flags, (flag, count)| flags | u64::from(!count.is_zero()) << flag)
+                .into()
         }
         Op::End(extreme) => operand.ends()[usize::from(extreme == Extreme::Greatest)].clone(),
         Op::Abs => operand.number().abs(),

@@ -25,7 +25,11 @@ impl Forecast {
             match &node.step {
                 Step::Fact(_) => origins[id].push(id),
                 Step::Map(map) => {
-                    let same = map.looks().into_iter().filter_map(|look| look.plain()).filter(|look| look.1.iter().copied().eq(0..node.arity));
+                    let same = map
+                        .looks()
+                        .into_iter()
+                        .filter_map(|look| look.plain())
+                        .filter(|look| look.1.iter().copied().eq(0..node.arity));
                     origins[id] = same.flat_map(|look| origins[look.0].clone()).collect();
                     origins[id].sort_unstable();
                     origins[id].dedup();

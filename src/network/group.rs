@@ -18,7 +18,14 @@ pub(super) struct Group {
 impl Group {
     pub fn new(by: &[usize], algebra: &Algebra, valued: bool) -> Self {
         let each = (!valued).then(|| algebra.one());
-        Self { sums: RowMap::default(), gates: Gates::default(), by: by.to_vec(), algebra: algebra.clone(), each, terms: Vec::new() }
+        Self {
+            sums: RowMap::default(),
+            gates: Gates::default(),
+            by: by.to_vec(),
+            algebra: algebra.clone(),
+            each,
+            terms: Vec::new(),
+        }
     }
 
     pub fn load(&mut self, key: &Tuple, value: &Datum) {
@@ -34,12 +41,18 @@ impl Group {
     pub fn update(&mut self, changes: &[Change], out: &mut Vec<Change>) -> u64 {
         let Self { sums, gates, by, algebra, each, terms } = self;
         let is_ring = matches!(algebra, Algebra::Ring(_));
-        for change in changes.iter().filter(|change| each.is_none() || change.old.is_some() != change.new.is_some()) {
+        for change in
+            changes.iter().filter(|change| each.is_none() || change.old.is_some() != change.new.is_some())
+        {
             let key = Tuple::pick(&change.key, by);
-            match [&change.old, &change.new].map(|value| value.as_ref().map(|value| each.as_ref().unwrap_or(value))) {
+            match [&change.old, &change.new]
+                .map(|value| value.as_ref().map(|value| each.as_ref().unwrap_or(value)))
+            {
                 [Some(old), Some(new)] if is_ring => terms.push((key, 0, new.minus(old))),
                 [old, new] => {
-                    terms.extend(old.map(|old| (key.clone(), -1, if is_ring { old.negated() } else { old.clone() })));
+                    terms.extend(
+                        old.map(|old| (key.clone(), -1, if is_ring { old.negated() } else { old.clone() })),
+                    );
                     terms.extend(new.map(|new| (key, 1, new.clone())));
                 }
             }

@@ -51,7 +51,9 @@ impl Network {
         for look in map.looks() {
             let by = Some(Vec::from_iter(look.free())).filter(|by| by.len() < arity);
             for (domain, by) in map.domain.iter().flat_map(|domain| by.iter().map(move |by| (domain, by))) {
-                if self.is_indexed(domain, by) && !probes.indexes.iter().any(|index| (&index.look, &index.by) == (domain, by)) {
+                if self.is_indexed(domain, by)
+                    && !probes.indexes.iter().any(|index| (&index.look, &index.by) == (domain, by))
+                {
                     let mut index = Index { look: domain.clone(), by: by.clone(), keys: RowMap::default() };
                     self.scan_look(domain, arity, &mut |key| index.set(&key, true))?;
                     probes.indexes.push(index);
@@ -68,23 +70,38 @@ impl Network {
         !by.is_empty() && !is_block
     }
 
-    pub(super) fn update_map(&self, node: NodeId, map: &Map, probes: &mut Probes, keys: &mut Vec<Tuple>, out: &mut Vec<Change>) -> Result<(), OutOfMemory> {
+    pub(super) fn update_map(
+        &self,
+        node: NodeId,
+        map: &Map,
+        probes: &mut Probes,
+        keys: &mut Vec<Tuple>,
+        out: &mut Vec<Change>,
+    ) -> Result<(), OutOfMemory> {
         let arity = self.plan.nodes[node].arity;
         let changed = |look| {
             let (source, arguments) = Formula::target(look);
-            self.changes[source].iter().filter_map(move |change| Some((unify(arguments, &change.key, arity)?, change)))
+            self.changes[source]
+                .iter()
+                .filter_map(move |change| Some((unify(arguments, &change.key, arity)?, change)))
         };
         for index in &mut probes.indexes {
             let (source, arguments) = index.look.target();
-            let moved = self.changes[source].iter().filter(|change| change.old.is_some() != change.new.is_some());
-            let moved: SmallVec<[_; 2]> = moved.filter_map(|change| Some((unify(arguments, &change.key, arity)?, change.new.is_some()))).collect();
+            let moved =
+                self.changes[source].iter().filter(|change| change.old.is_some() != change.new.is_some());
+            let moved: SmallVec<[_; 2]> = moved
+                .filter_map(|change| Some((unify(arguments, &change.key, arity)?, change.new.is_some())))
+                .collect();
             moved.iter().for_each(|(key, present)| index.set(key, *present));
         }
         for (look, by) in &probes.looks {
             for (key, _) in changed(look) {
                 match by {
                     None => keys.push(key),
-                    Some(by) => map.domain.iter().try_for_each(|domain| self.extend(&probes.indexes, domain, by, &key, keys))?,
+                    Some(by) => map
+                        .domain
+                        .iter()
+                        .try_for_each(|domain| self.extend(&probes.indexes, domain, by, &key, keys))?,
                 }
             }
         }
@@ -99,15 +116,32 @@ impl Network {
     }
 
     /// Appends the keys of a domain that agree with `partial` in some columns.
-    fn extend(&self, indexes: &[Index], domain: &Formula, by: &[usize], partial: &Tuple, keys: &mut Vec<Tuple>) -> Result<(), OutOfMemory> {
+    fn extend(
+        &self,
+        indexes: &[Index],
+        domain: &Formula,
+        by: &[usize],
+        partial: &Tuple,
+        keys: &mut Vec<Tuple>,
+    ) -> Result<(), OutOfMemory> {
         let (source, arguments) = domain.target();
         if let Some(index) = indexes.iter().find(|index| index.look == *domain && index.by == by) {
-            keys.extend(index.keys.get(&Tuple::pick(partial, by)).into_iter().flat_map(RowMap::iter).map(|row| row.0.clone()));
+            keys.extend(
+                index
+                    .keys
+                    .get(&Tuple::pick(partial, by))
+                    .into_iter()
+                    .flat_map(RowMap::iter)
+                    .map(|row| row.0.clone()),
+            );
             return Ok(());
         }
         let is_given = |argument: &Formula| argument.variable().is_none_or(|column| by.contains(&column));
         let given = arguments.iter().enumerate().filter(|(_, argument)| is_given(argument));
-        let (mut rows, mut guard) = (self.rows(source, given.map(|(at, argument)| (at, element(argument, partial)))), self.guard.anew());
+        let (mut rows, mut guard) = (
+            self.rows(source, given.map(|(at, argument)| (at, element(argument, partial)))),
+            self.guard.anew(),
+        );
         while let Some((row, _)) = rows.step(true) {
             keys.extend(unify(arguments, &row, partial.len()));
             guard.poll(keys.len() as u64)?;
@@ -115,7 +149,12 @@ impl Network {
         Ok(())
     }
 
-    fn scan_look(&self, look: &Formula, arity: usize, visit: &mut dyn FnMut(Tuple)) -> Result<(), OutOfMemory> {
+    fn scan_look(
+        &self,
+        look: &Formula,
+        arity: usize,
+        visit: &mut dyn FnMut(Tuple),
+    ) -> Result<(), OutOfMemory> {
         let (source, arguments) = look.target();
         self.scan(source, &mut |row, _| unify(arguments, row, arity).into_iter().for_each(&mut *visit))
     }

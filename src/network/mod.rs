@@ -178,7 +178,9 @@ impl Network {
     }
 
     pub fn circuits(&self) -> impl Iterator<Item = (NodeId, &Circuit)> {
-        self.states.iter().enumerate().filter_map(|(node, state)| if let Work::Block(circuit) = &state.work { Some((node, &**circuit)) } else { None })
+        self.states.iter().enumerate().filter_map(|(node, state)| {
+            if let Work::Block(circuit) = &state.work { Some((node, &**circuit)) } else { None }
+        })
     }
 
     /// The rows that are stored for the queries' sake.

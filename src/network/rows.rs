@@ -95,7 +95,9 @@ impl Network {
         let (state, arity) = (&self.states[node], self.plan.nodes[node].arity);
         let place = match (&self.plan.nodes[node].step, &state.work) {
             _ if arity == 0 => return self.row(node, Tuple::EMPTY),
-            (Step::Map(map), _) => Place::Map(map, arity, map.domain.iter().map(|look| self.all_rows(look.target().0)).collect()),
+            (Step::Map(map), _) => {
+                Place::Map(map, arity, map.domain.iter().map(|look| self.all_rows(look.target().0)).collect())
+            }
             (_, Work::Group(group)) => Place::Sums(&group.sums, None),
             (_, Work::Block(circuit)) => Place::Block(Box::new(circuit.walk(given))),
             _ => Place::Table(&state.rows, None),
@@ -112,7 +114,11 @@ impl Network {
         Rows { network: self, place: Place::Single(self.get(node, &key).map(|value| (key, value)), false) }
     }
 
-    pub(super) fn scan(&self, node: NodeId, visit: &mut dyn FnMut(&Tuple, &Datum)) -> Result<(), OutOfMemory> {
+    pub(super) fn scan(
+        &self,
+        node: NodeId,
+        visit: &mut dyn FnMut(&Tuple, &Datum),
+    ) -> Result<(), OutOfMemory> {
         let (state, arity) = (&self.states[node], self.plan.nodes[node].arity);
         let (mut guard, mut count) = (self.guard.anew(), 0);
         let mut visit_one = |key: &Tuple, value: &Datum| {
@@ -122,7 +128,11 @@ impl Network {
         };
         match (&self.plan.nodes[node].step, &state.work) {
             (Step::Map(map), _) if arity > 0 => map.domain.iter().enumerate().try_for_each(|(nth, look)| {
-                self.scan(look.target().0, &mut |row, _| self.map_row(map, arity, nth, row).into_iter().for_each(|(key, value)| visit(&key, &value)))
+                self.scan(look.target().0, &mut |row, _| {
+                    self.map_row(map, arity, nth, row)
+                        .into_iter()
+                        .for_each(|(key, value)| visit(&key, &value))
+                })
             }),
             (Step::Fact(_), _) => state.rows.iter().try_for_each(|(key, value)| visit_one(key, value)),
             _ if state.is_copied => state.rows.iter().try_for_each(|(key, value)| visit_one(key, value)),

@@ -43,7 +43,11 @@ impl Slots {
         }
         for ((&neighbour, key), present) in links.clone() {
             let key = Tuple::from(key);
-            let done = if present { self.seat(&key, neighbour, out) } else { self.swap(&key, neighbour, NO_HUB, out) };
+            let done = if present {
+                self.seat(&key, neighbour, out)
+            } else {
+                self.swap(&key, neighbour, NO_HUB, out)
+            };
             if !done {
                 self.set_spilled(&key, neighbour, present);
             }
@@ -69,7 +73,8 @@ impl Slots {
             return false;
         }
         let hubs = self.hubs.get(key).copied().unwrap_or([NO_HUB; SLOTS]);
-        let least = hubs.into_iter().min_by_key(|&other| (other != NO_HUB, self.degree(other))).expect("some slots");
+        let least =
+            hubs.into_iter().min_by_key(|&other| (other != NO_HUB, self.degree(other))).expect("some slots");
         let yields = self.degree(least) * 2 < self.degree(hub);
         if yields && least != NO_HUB {
             self.set_spilled(key, least, true);

@@ -29,11 +29,15 @@ impl Network {
 
     #[inline]
     fn update(&mut self, plan: &Plan, node: NodeId) -> Result<(), OutOfMemory> {
-        let (earlier, [out, ..]) = self.changes.split_at_mut(node) else { unreachable!("a list for each node") };
+        let (earlier, [out, ..]) = self.changes.split_at_mut(node) else {
+            unreachable!("a list for each node")
+        };
         let State { rows, work, is_copied, is_wanted } = &mut self.states[node];
         match (&plan.nodes[node].step, work) {
             (Step::Fact(_), _) => merge(out),
-            (Step::Group { source, .. }, Work::Group(group)) => self.touched.add(group.update(&earlier[*source], out)),
+            (Step::Group { source, .. }, Work::Group(group)) => {
+                self.touched.add(group.update(&earlier[*source], out))
+            }
             (Step::Block(block), Work::Block(circuit)) => {
                 let before = circuit.touched();
                 let mut run = Run { block, circuit, changes: earlier };
@@ -58,7 +62,12 @@ impl Network {
     }
 
     /// Updates a node that keeps its rows in a plain table, from the changes of its feeder.
-    pub(super) fn update_table(&mut self, plan: &Plan, node: NodeId, changes: &[Change]) -> Result<(), OutOfMemory> {
+    pub(super) fn update_table(
+        &mut self,
+        plan: &Plan,
+        node: NodeId,
+        changes: &[Change],
+    ) -> Result<(), OutOfMemory> {
         let out = &mut self.changes[node];
         match plan.nodes[node].step {
             Step::Store(_) => out.extend_from_slice(changes),
@@ -70,11 +79,20 @@ impl Network {
                         let Some(value) = value else { continue };
                         let element = self.elements.number(value).ok_or(OutOfMemory)?;
                         let key = change.key.iter().copied().chain([element]).collect();
-                        out.push(Change { key, old: (!present).then_some(Datum::Unit), new: present.then_some(Datum::Unit) });
+                        out.push(Change {
+                            key,
+                            old: (!present).then_some(Datum::Unit),
+                            new: present.then_some(Datum::Unit),
+                        });
                     }
                 }
                 // A value is an element for as long as a row binds it.
-                out.iter().for_each(|change| self.elements.mention(&change.key[change.key.len() - 1..], if change.new.is_some() { 1 } else { -1 }));
+                out.iter().for_each(|change| {
+                    self.elements.mention(
+                        &change.key[change.key.len() - 1..],
+                        if change.new.is_some() { 1 } else { -1 },
+                    )
+                });
             }
         }
         self.touched.add(out.len() as u64);
@@ -110,7 +128,12 @@ struct Run<'a> {
 impl Run<'_> {
     /// `keys` is room for the keys that may have changed, if anyone wants to know them.
     #[inline]
-    fn update(&mut self, keys: Option<&mut Vec<Tuple>>, copy: Option<&mut RowMap<Datum>>, out: &mut Vec<Change>) -> Result<(), OutOfMemory> {
+    fn update(
+        &mut self,
+        keys: Option<&mut Vec<Tuple>>,
+        copy: Option<&mut RowMap<Datum>>,
+        out: &mut Vec<Change>,
+    ) -> Result<(), OutOfMemory> {
         let Some(keys) = keys else { return self.apply(true, None) };
         if self.block.shape.keys == 0 {
             let old = self.circuit.total().cloned();

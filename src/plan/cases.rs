@@ -26,7 +26,10 @@ impl Case {
 
     /// The part of the case where `given` holds, under which `old` is the same as `new`.
     pub fn given(&self, given: Formula, old: &Formula, new: &Formula) -> Self {
-        Self { condition: Formula::all([self.condition.replace(old, new), given]), body: self.body.replace(old, new) }
+        Self {
+            condition: Formula::all([self.condition.replace(old, new), given]),
+            body: self.body.replace(old, new),
+        }
     }
 
     fn find(&self, test: impl Fn(&Formula) -> bool) -> Option<&Formula> {
@@ -35,7 +38,8 @@ impl Case {
 
     /// Whether a conjunct has rows that hold all these variables.
     pub fn covers(&self, variables: &Variables) -> bool {
-        let holds_all = |conjunct: &Formula| conjunct.free().is_superset(variables) && conjunct.cover().is_some();
+        let holds_all =
+            |conjunct: &Formula| conjunct.free().is_superset(variables) && conjunct.cover().is_some();
         variables.len() <= 1 || self.condition.conjuncts().iter().any(holds_all)
     }
 
@@ -46,7 +50,10 @@ impl Case {
 
     /// The conjuncts that rule out pairs of variables which no atom holds together.
     pub fn crossings(&self) -> impl Iterator<Item = &Formula> {
-        self.condition.conjuncts().iter().filter(|conjunct| is_exclusion(conjunct) && !self.covers(&conjunct.free()))
+        self.condition
+            .conjuncts()
+            .iter()
+            .filter(|conjunct| is_exclusion(conjunct) && !self.covers(&conjunct.free()))
     }
 }
 
@@ -76,8 +83,13 @@ impl Planner<'_> {
         let conjuncts = case.condition.conjuncts();
         let overlaps = matches!(algebra, Algebra::Boolean | Algebra::Best(..));
         let pairs = conjuncts.iter().filter_map(|conjunct| conjunct.between(Comparison::Equal));
-        if let Some((old, new)) = pairs.flat_map(|(a, b)| [(b, a), (a, b)]).find(|(old, _)| !keys.contains(old)) {
-            return Ok(Some(vec![Case { condition: case.condition.rename(&[old], &[new]), body: case.body.rename(&[old], &[new]) }]));
+        if let Some((old, new)) =
+            pairs.flat_map(|(a, b)| [(b, a), (a, b)]).find(|(old, _)| !keys.contains(old))
+        {
+            return Ok(Some(vec![Case {
+                condition: case.condition.rename(&[old], &[new]),
+                body: case.body.rename(&[old], &[new]),
+            }]));
         }
         if let Some(branches) = (*algebra == Algebra::Tokens).then(|| branching(&case.body)).flatten() {
             return Ok(Some(split_branches(case, branches)));
@@ -85,23 +97,39 @@ impl Planner<'_> {
         if !self.tries(Effort::Plain) {
             return Ok(None);
         }
-        let is_inner = |conjunct: &&Formula| matches!(conjunct, Formula::Aggregate(Fold::Exists, ..)) && !conjunct.free().is_empty();
+        let is_inner = |conjunct: &&Formula| {
+            matches!(conjunct, Formula::Aggregate(Fold::Exists, ..)) && !conjunct.free().is_empty()
+        };
         if let Some(exists) = conjuncts.iter().find(is_inner).filter(|_| overlaps) {
             return Ok(Some(vec![case.trade(exists, [self.open(exists).condition])]));
         }
         if let Some(argument) = case.find(|part| part.applied().is_some()).and_then(Formula::applied) {
             let (variable, named) = self.name(argument);
-            return Ok(Some(vec![case.given(named, argument, &variable), case.given(argument.clone().negation(), argument, &Formula::Never)]));
+            return Ok(Some(vec![
+                case.given(named, argument, &variable),
+                case.given(argument.clone().negation(), argument, &Formula::Never),
+            ]));
         }
-        let alternatives = conjuncts.iter().filter(|conjunct| !case.is_local(conjunct) || self.has_slots(conjunct));
-        if let Some((conjunct, options)) = alternatives.filter_map(|conjunct| Some((conjunct, options(conjunct)?))).next() {
-            let before = |at: usize| options[..if overlaps { 0 } else { at }].iter().map(|earlier| earlier.clone().negation());
-            return Ok(Some((0..options.len()).map(|at| case.trade(conjunct, before(at).chain([options[at].clone()]))).collect()));
+        let alternatives =
+            conjuncts.iter().filter(|conjunct| !case.is_local(conjunct) || self.has_slots(conjunct));
+        if let Some((conjunct, options)) =
+            alternatives.filter_map(|conjunct| Some((conjunct, options(conjunct)?))).next()
+        {
+            let before = |at: usize| {
+                options[..if overlaps { 0 } else { at }].iter().map(|earlier| earlier.clone().negation())
+            };
+            return Ok(Some(
+                (0..options.len())
+                    .map(|at| case.trade(conjunct, before(at).chain([options[at].clone()])))
+                    .collect(),
+            ));
         }
         if let Some(quantifier) = case.find(|part| self.is_slotted(part)) {
             return self.split_by_slots(case, quantifier).map(Some);
         }
-        if let Some(branches) = case.find(|part| matches!(part, Formula::Apply(Op::If | Op::Otherwise, _)) && !case.is_local(part)) {
+        if let Some(branches) = case
+            .find(|part| matches!(part, Formula::Apply(Op::If | Op::Otherwise, _)) && !case.is_local(part))
+        {
             return Ok(Some(split_branches(case, branches)));
         }
         Ok(conjuncts.iter().find_map(|conjunct| self.join_by_value(case, conjunct)).map(|case| vec![case]))
@@ -120,10 +148,17 @@ impl Planner<'_> {
 
     /// Makes `f(x) = g(y)` a join, and `f(x) != g(y)` a condition between variables, by naming a side.
     fn join_by_value(&mut self, case: &Case, conjunct: &Formula) -> Option<Case> {
-        let Formula::Apply(op @ Op::Compare(Comparison::Equal | Comparison::Unequal), sides) = conjunct else { return None };
+        let Formula::Apply(op @ Op::Compare(Comparison::Equal | Comparison::Unequal), sides) = conjunct
+        else {
+            return None;
+        };
         let is_binding = conjunct.bindings().next().is_some();
-        let is_apart = sides[0].free().is_disjoint(&sides[1].free()) && sides.iter().all(|side| case.is_local(side) && !side.free().is_empty());
-        let at = sides.iter().position(|side| side.variable().is_none()).filter(|_| is_apart && !is_binding && !case.is_local(conjunct))?;
+        let is_apart = sides[0].free().is_disjoint(&sides[1].free())
+            && sides.iter().all(|side| case.is_local(side) && !side.free().is_empty());
+        let at = sides
+            .iter()
+            .position(|side| side.variable().is_none())
+            .filter(|_| is_apart && !is_binding && !case.is_local(conjunct))?;
         let (variable, named) = self.name(&sides[at]);
         Some(case.trade(conjunct, [named, Formula::apply(*op, [variable, sides[1 - at].clone()])]))
     }
@@ -131,7 +166,15 @@ impl Planner<'_> {
 
 /// The conditions of which a conjunct needs one.
 fn options(conjunct: &Formula) -> Option<Vec<Formula>> {
-    let negated = || Some(conjunct.operands(Op::Not)?[0].operands(Op::And)?.iter().map(|part| part.clone().negation()).collect());
+    let negated = || {
+        Some(
+            conjunct.operands(Op::Not)?[0]
+                .operands(Op::And)?
+                .iter()
+                .map(|part| part.clone().negation())
+                .collect(),
+        )
+    };
     conjunct.operands(Op::Or).map(<[Formula]>::to_vec).or_else(negated)
 }
 
@@ -147,5 +190,8 @@ fn branching(value: &Formula) -> Option<&Formula> {
 fn split_branches(case: &Case, branches: &Formula) -> Vec<Case> {
     let parts = branches.parts();
     let (then, otherwise) = (&parts[parts.len() - 2], &parts[parts.len() - 1]);
-    vec![case.given(parts[0].clone(), branches, then), case.given(parts[0].clone().negation(), branches, otherwise)]
+    vec![
+        case.given(parts[0].clone(), branches, then),
+        case.given(parts[0].clone().negation(), branches, otherwise),
+    ]
 }

@@ -54,24 +54,37 @@ impl Plan {
             assessor.costs[node] = Some(assessor.assess(node));
         }
         let worst = |of: fn(&Costs) -> &Class| assessor.worst(&self.outputs[query.0], of);
-        let [update, read, next, changes] = [worst(|of| &of.update), worst(|of| &of.read), worst(|of| &of.next), worst(|of| &of.changes)];
+        let [update, read, next, changes] =
+            [worst(|of| &of.update), worst(|of| &of.read), worst(|of| &of.next), worst(|of| &of.changes)];
         format!("update: {update}\nread: {read}\nnext row: {next}\nchanges: {changes}")
     }
 }
 
 impl Assessor<'_> {
     fn worst(&self, nodes: &[NodeId], of: fn(&Costs) -> &Class) -> Class {
-        nodes.iter().flat_map(|&node| &self.costs[node]).map(of).cloned().fold(Class::Constant, Class::or_worse)
+        nodes
+            .iter()
+            .flat_map(|&node| &self.costs[node])
+            .map(of)
+            .cloned()
+            .fold(Class::Constant, Class::or_worse)
     }
 
     fn assess(&self, node: NodeId) -> Costs {
         let sources = self.plan.nodes[node].sources();
         let fed = self.worst(&sources, |of| &of.changes);
-        let stored = |update: Class| Costs { changes: update.clone(), update, read: Class::Constant, next: Class::Constant };
+        let stored = |update: Class| Costs {
+            changes: update.clone(),
+            update,
+            read: Class::Constant,
+            next: Class::Constant,
+        };
         match &self.plan.nodes[node].step {
             Step::Map(map) => self.assess_map(node, map, &sources),
             Step::Block(block) => self.assess_block(node, block, fed),
-            Step::Group { algebra, .. } if algebra.is_logarithmic() => stored(fed.or_worse(Class::Logarithmic)),
+            Step::Group { algebra, .. } if algebra.is_logarithmic() => {
+                stored(fed.or_worse(Class::Logarithmic))
+            }
             _ => stored(fed),
         }
     }
@@ -81,25 +94,41 @@ impl Assessor<'_> {
         let read = self.worst(sources, |of| &of.read);
         let mut next = self.worst(&domain, |of| &of.next).or_worse(read.clone());
         if !map.total && !domain.is_empty() {
-            next = next.or_worse(Class::GrowsWith(format!("the rows of {} that its condition leaves out", self.name(domain[0]))));
+            next = next.or_worse(Class::GrowsWith(format!(
+                "the rows of {} that its condition leaves out",
+                self.name(domain[0])
+            )));
         }
         let is_spill = |&source: &NodeId| matches!(self.plan.nodes[source].step, Step::Spill(_));
         let partial = map.looks().into_iter().find(|look| look.free().len() < self.plan.nodes[node].arity);
         let spread = match partial {
             Some(look) if !domain.iter().all(is_spill) => {
                 let (wide, narrow) = (self.name(domain[0]), self.name(look.target().0));
-                Class::GrowsWith(format!("the rows of {wide} that meet one row of {narrow}, since the expression over both doesn't factorise"))
+                Class::GrowsWith(format!(
+                    "the rows of {wide} that meet one row of {narrow}, since the expression over both doesn't factorise"
+                ))
             }
             _ => Class::Constant,
         };
-        Costs { update: self.worst(sources, |of| &of.update), read, next, changes: spread.or_worse(self.worst(sources, |of| &of.changes)) }
+        Costs {
+            update: self.worst(sources, |of| &of.update),
+            read,
+            next,
+            changes: spread.or_worse(self.worst(sources, |of| &of.changes)),
+        }
     }
 
     fn assess_block(&self, node: NodeId, Block { shape, blueprint, .. }: &Block, fed: Class) -> Costs {
         let search = if blueprint.levelled != shape.all() && !views::is_hierarchical(shape) {
-            Class::GrowsWith(format!("the neighbours of hubs, since {} has too many variables to order them all by the data", self.name(node)))
+            Class::GrowsWith(format!(
+                "the neighbours of hubs, since {} has too many variables to order them all by the data",
+                self.name(node)
+            ))
         } else if !can_skip(shape) {
-            Class::GrowsWith(format!("the assignments that negations rule out in {}, since they are far apart or share a variable", self.name(node)))
+            Class::GrowsWith(format!(
+                "the assignments that negations rule out in {}, since they are far apart or share a variable",
+                self.name(node)
+            ))
         } else if blueprint.is_searched() {
             Class::Logarithmic
         } else {
@@ -108,7 +137,11 @@ impl Assessor<'_> {
         let gates = if shape.algebra.is_logarithmic() { Class::Logarithmic } else { Class::Constant };
         let update = fed.or_worse(search.clone()).or_worse(gates);
         let is_pointwise = shape.atoms.iter().all(|atom| first(shape.keys) & !atom.set() == 0);
-        let spread = if is_pointwise { Class::Constant } else { Class::GrowsWith(format!("the rows of {} that one update changes", self.name(node))) };
+        let spread = if is_pointwise {
+            Class::Constant
+        } else {
+            Class::GrowsWith(format!("the rows of {} that one update changes", self.name(node)))
+        };
         let read = if shape.keys == 0 { Class::Constant } else { search };
         Costs { changes: update.clone().or_worse(spread), update, next: read.clone(), read }
     }
@@ -121,16 +154,27 @@ impl Assessor<'_> {
                 waiting.extend(self.plan.nodes[node].sources());
             }
         }
-        let names: Vec<_> = seen.iter().filter_map(|&node| self.program.facts.get(node)).map(|fact| format!("`{}`", fact.name)).collect();
-        let is_result = seen.iter().any(|&node| matches!(self.plan.nodes[node].step, Step::Block(_) | Step::Group { .. }));
-        if is_result || names.len() != 1 { format!("a result over {}", names.join(", ")) } else { names.concat() }
+        let names: Vec<_> = seen
+            .iter()
+            .filter_map(|&node| self.program.facts.get(node))
+            .map(|fact| format!("`{}`", fact.name))
+            .collect();
+        let is_result = seen
+            .iter()
+            .any(|&node| matches!(self.plan.nodes[node].step, Step::Block(_) | Step::Group { .. }));
+        if is_result || names.len() != 1 {
+            format!("a result over {}", names.join(", "))
+        } else {
+            names.concat()
+        }
     }
 }
 
 /// Whether a search can skip all that the negated atoms rule out: each is on two variables of its own, which
 /// are unconnected or have a common neighbour.
 fn can_skip(shape: &Shape) -> bool {
-    let negated: Vec<_> = shape.atoms.iter().filter(|atom| atom.role == Role::Negated).map(|atom| atom.set()).collect();
+    let negated: Vec<_> =
+        shape.atoms.iter().filter(|atom| atom.role == Role::Negated).map(|atom| atom.set()).collect();
     let is_near = |pair: u64| {
         let one = pair & pair.wrapping_neg();
         let component = (0..shape.variables).fold(one, |reached, _| reached | shape.boundary(reached));
@@ -152,7 +196,9 @@ pub(super) fn is_lazy_over_block(nodes: &[Node], node: NodeId) -> bool {
     while let Some(node) = waiting.pop() {
         match &nodes[node].step {
             Step::Block(block) if block.shape.keys > 0 => return true,
-            Step::Map(map) if map.looks().iter().any(|look| look.free().len() < nodes[node].arity) => return true,
+            Step::Map(map) if map.looks().iter().any(|look| look.free().len() < nodes[node].arity) => {
+                return true;
+            }
             Step::Map(_) if seen.insert(node) => waiting.extend(nodes[node].sources()),
             _ => {}
         }

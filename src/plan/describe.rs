@@ -1,8 +1,8 @@
 //! A plan as text, and as a drawing.
 
+use super::Plan;
 use super::formula::{Formula, Op};
 use super::node::{Block, NodeId, Role, Step};
-use super::Plan;
 use crate::algebra::{Algebra, Combine, Extreme};
 use crate::circuit::blueprint::{Kind, Table};
 use crate::collections::bits;
@@ -21,7 +21,9 @@ impl Description<'_> {
         for &query in queries {
             let outputs = list(self.plan.outputs[query.0].iter().map(|&node| self.name(node)), " + ");
             let _ = writeln!(text, "query {} = {outputs}", self.program.queries[query.0].name);
-            for node in (self.program.facts.len()..self.plan.nodes.len()).filter(|&node| self.plan.users[node] == Some(query)) {
+            for node in (self.program.facts.len()..self.plan.nodes.len())
+                .filter(|&node| self.plan.users[node] == Some(query))
+            {
                 let _ = writeln!(text, "  {}", self.step(node));
                 if let Step::Block(block) = &self.plan.nodes[node].step {
                     let _ = writeln!(text, "      {}", layout(block));
@@ -33,7 +35,8 @@ impl Description<'_> {
 
     /// The steps as a Graphviz graph.
     pub fn dot(&self, queries: &[QueryId]) -> String {
-        let mut dot = String::from("digraph plan {\n  rankdir=BT;\n  node [shape=box, fontname=monospace];\n");
+        let mut dot =
+            String::from("digraph plan {\n  rankdir=BT;\n  node [shape=box, fontname=monospace];\n");
         for node in (0..self.plan.nodes.len()).filter(|&node| self.plan.users[node].is_some()) {
             let _ = writeln!(dot, "  n{node} [label={}];", dot_label(&self.step(node)));
             for source in self.plan.nodes[node].sources() {
@@ -41,7 +44,12 @@ impl Description<'_> {
             }
         }
         for query in queries {
-            let _ = writeln!(dot, "  q{} [shape=ellipse, label={}];", query.0, dot_label(&self.program.queries[query.0].name));
+            let _ = writeln!(
+                dot,
+                "  q{} [shape=ellipse, label={}];",
+                query.0,
+                dot_label(&self.program.queries[query.0].name)
+            );
             for node in &self.plan.outputs[query.0] {
                 let _ = writeln!(dot, "  n{node} -> q{};", query.0);
             }
@@ -52,14 +60,21 @@ impl Description<'_> {
     /// A fact's name, or a step's number among those in use.
     pub fn name(&self, node: NodeId) -> String {
         let facts = &self.program.facts;
-        facts.get(node).map_or_else(|| format!("#{}", self.plan.users[facts.len()..=node].iter().flatten().count()), |fact| fact.name.clone())
+        facts.get(node).map_or_else(
+            || format!("#{}", self.plan.users[facts.len()..=node].iter().flatten().count()),
+            |fact| fact.name.clone(),
+        )
     }
 
     /// An atom's name, or the variables that a view sums over.
     pub fn table(&self, block: &Block, id: usize) -> String {
         let Table { inner, kind, .. } = block.blueprint.tables[id];
         match block.blueprint.inputs.iter().position(|tables| tables.contains(&id)) {
-            Some(input) => format!("{}{}", if kind == Kind::Negated { "not " } else { "" }, self.name(block.inputs[input])),
+            Some(input) => format!(
+                "{}{}",
+                if kind == Kind::Negated { "not " } else { "" },
+                self.name(block.inputs[input])
+            ),
             None => format!("V[{}]", variables(bits(inner))),
         }
     }
@@ -74,7 +89,12 @@ impl Description<'_> {
             Step::Bind(source) => format!("{} = {}", variables([node.arity - 1]), whole(*source)),
             Step::Group { source, by, algebra, valued } => {
                 let rows = if *valued || *algebra == Algebra::Boolean { "" } else { "1 for each " };
-                return format!("{} = {} {rows}{}", self.look(id, by.iter().copied()), operators(algebra).0, whole(*source));
+                return format!(
+                    "{} = {} {rows}{}",
+                    self.look(id, by.iter().copied()),
+                    operators(algebra).0,
+                    whole(*source)
+                );
             }
             Step::Slots(source) => format!("the greatest hubs in {}", self.name(*source)),
             Step::Spill(slots) => format!("the rows without a slot in {}", self.name(*slots)),
@@ -84,12 +104,25 @@ impl Description<'_> {
     }
 
     fn block(&self, Block { inputs, shape, .. }: &Block) -> String {
-        let atoms = |role: Role| shape.atoms.iter().filter(move |atom| atom.role == role).map(|atom| self.look(inputs[atom.input], atom.variables.iter().copied()));
+        let atoms = |role: Role| {
+            shape
+                .atoms
+                .iter()
+                .filter(move |atom| atom.role == role)
+                .map(|atom| self.look(inputs[atom.input], atom.variables.iter().copied()))
+        };
         let unequal = shape.unequal.iter().map(|&(a, b)| format!("{} != {}", variables([a]), variables([b])));
-        let condition = list(atoms(Role::Relation).chain(atoms(Role::Negated).map(|atom| format!("not {atom}"))).chain(unequal), " and ");
+        let condition = list(
+            atoms(Role::Relation)
+                .chain(atoms(Role::Negated).map(|atom| format!("not {atom}")))
+                .chain(unequal),
+            " and ",
+        );
         let (aggregate, times) = operators(&shape.algebra);
-        let head = (shape.variables > shape.keys).then(|| format!("{aggregate} {}", variables(shape.keys..shape.variables)));
-        let head = list(head.into_iter().chain((!condition.is_empty()).then(|| format!("where {condition}"))), " ");
+        let head = (shape.variables > shape.keys)
+            .then(|| format!("{aggregate} {}", variables(shape.keys..shape.variables)));
+        let head =
+            list(head.into_iter().chain((!condition.is_empty()).then(|| format!("where {condition}"))), " ");
         list([head, list(atoms(Role::Weight), times)].into_iter().filter(|part| !part.is_empty()), ": ")
     }
 
@@ -118,7 +151,11 @@ impl Description<'_> {
 
 fn layout(Block { blueprint, .. }: &Block) -> String {
     let views = blueprint.tables.iter().filter(|table| table.height > 0).count();
-    let order = if blueprint.levelled == 0 { "one fixed order".into() } else { format!("levels for {}", variables(bits(blueprint.levelled))) };
+    let order = if blueprint.levelled == 0 {
+        "one fixed order".into()
+    } else {
+        format!("levels for {}", variables(bits(blueprint.levelled)))
+    };
     let shared = if blueprint.symmetric { ", views shared between like variables" } else { "" };
     format!("{views} views, {} rules, depth {}, {order}{shared}", blueprint.rules.len(), blueprint.depth())
 }
@@ -161,7 +198,9 @@ fn infix(op: Op) -> Option<&'static str> {
 }
 
 fn variables(numbers: impl IntoIterator<Item = usize>) -> String {
-    let name = |number: usize| if number < 26 { char::from(b'a' + number as u8).into() } else { format!("v{number}") };
+    let name = |number: usize| {
+        if number < 26 { char::from(b'a' + number as u8).into() } else { format!("v{number}") }
+    };
     list(numbers.into_iter().map(name), ", ")
 }
 

@@ -21,19 +21,28 @@ impl Planner<'_> {
         if wanted.is_empty() {
             return Ok(Vec::new());
         }
-        if let Some(cover) = known.iter().filter(|cover| variables(cover).is_superset(wanted)).min_by_key(|cover| variables(cover).len()) {
+        if let Some(cover) = known
+            .iter()
+            .filter(|cover| variables(cover).is_superset(wanted))
+            .min_by_key(|cover| variables(cover).len())
+        {
             return Ok(cover.iter().map(|look| self.project(look, wanted)).collect());
         }
         if let Some(&only) = wanted.first().filter(|_| wanted.len() == 1) {
-            return Ok(self.range(only, &mut Vec::new())?.expect("the checker saw that every variable is bound"));
+            return Ok(self
+                .range(only, &mut Vec::new())?
+                .expect("the checker saw that every variable is bound"));
         }
         let (mut reached, mut joined) = (wanted.clone(), Vec::new());
-        while let Some(next) = known.iter().find(|cover| !joined.contains(cover) && !variables(cover).is_disjoint(&reached)) {
+        while let Some(next) =
+            known.iter().find(|cover| !joined.contains(cover) && !variables(cover).is_disjoint(&reached))
+        {
             reached.extend(variables(next));
             joined.push(next);
         }
         let conjuncts: Vec<_> = joined.into_iter().map(|cover| Formula::any(cover.clone())).collect();
-        let join = self.product(&Algebra::Boolean, &Vec::from_iter(wanted.iter().copied()), &conjuncts, &[])?;
+        let join =
+            self.product(&Algebra::Boolean, &Vec::from_iter(wanted.iter().copied()), &conjuncts, &[])?;
         Ok(Vec::from_iter((join != Formula::Never).then_some(join)))
     }
 
@@ -53,12 +62,20 @@ impl Planner<'_> {
         Ok(range)
     }
 
-    fn range_in(&mut self, formula: &Formula, variable: Variable, equations: bool, visiting: &mut Vec<Variable>) -> Planned<Option<Cover>> {
+    fn range_in(
+        &mut self,
+        formula: &Formula,
+        variable: Variable,
+        equations: bool,
+        visiting: &mut Vec<Variable>,
+    ) -> Planned<Option<Cover>> {
         let own = Formula::Variable(variable);
         let parts = match formula {
             Formula::Never => return Ok(Some(Vec::new())),
             _ if !formula.free().contains(&variable) => return Ok(None),
-            Formula::Look(node, arguments) if let Some(column) = arguments.iter().position(|argument| *argument == own) => {
+            Formula::Look(node, arguments)
+                if let Some(column) = arguments.iter().position(|argument| *argument == own) =>
+            {
                 let columns: Vec<_> = (0..arguments.len()).collect();
                 let projection = self.project(&Formula::look(*node, &columns), &Variables::from([column]));
                 return Ok(Some(vec![projection.rename(&[column], &[variable])]));
@@ -78,7 +95,9 @@ impl Planner<'_> {
                 return Ok(Some(range));
             }
         }
-        let Some((_, value)) = formula.bindings().find(|binding| equations && binding.0 == variable) else { return Ok(None) };
+        let Some((_, value)) = formula.bindings().find(|binding| equations && binding.0 == variable) else {
+            return Ok(None);
+        };
         let mut conjuncts = vec![formula.clone()];
         for other in value.free() {
             let Some(range) = self.range(other, visiting)? else { return Ok(None) };

@@ -18,13 +18,15 @@ struct Factoring<'a> {
 
 impl Factoring<'_> {
     fn is_inner(&self, read: &Formula) -> bool {
-        matches!(read, Formula::Aggregate(Fold::Best(extreme), ..) if Some(*extreme) == self.joins) && !read.free().is_empty()
+        matches!(read, Formula::Aggregate(Fold::Best(extreme), ..) if Some(*extreme) == self.joins)
+            && !read.free().is_empty()
     }
 
     /// The operation and operands of a value that is worth taking apart.
     fn parts<'f>(&self, value: &'f Formula) -> Option<(Op, &'f [Formula])> {
         let Formula::Apply(op, parts) = value else { return None };
-        (!self.case.is_local(value) || value.reads().iter().any(|read| self.is_inner(read))).then_some((*op, parts))
+        (!self.case.is_local(value) || value.reads().iter().any(|read| self.is_inner(read)))
+            .then_some((*op, parts))
     }
 
     /// The terms whose sum is `scale * value`.
@@ -32,10 +34,19 @@ impl Factoring<'_> {
         match self.parts(value) {
             Some((Op::Add, [a, b])) => [self.terms(a, scale), self.terms(b, scale)].concat(),
             Some((Op::Subtract, [a, b])) => [self.terms(a, scale), self.terms(b, &scale.negated())].concat(),
-            Some((Op::Multiply, [Formula::Constant(by), a] | [a, Formula::Constant(by)])) => self.terms(a, &scale.times(by.number())),
-            Some((Op::Divide, [a, Formula::Constant(by)])) if let Some(scale) = scale.divided(by.number()) => self.terms(a, &scale),
+            Some((Op::Multiply, [Formula::Constant(by), a] | [a, Formula::Constant(by)])) => {
+                self.terms(a, &scale.times(by.number()))
+            }
+            Some((Op::Divide, [a, Formula::Constant(by)]))
+                if let Some(scale) = scale.divided(by.number()) =>
+            {
+                self.terms(a, &scale)
+            }
             _ if *scale == Number::ONE => vec![value.clone()],
-            _ => vec![Formula::apply(Op::Multiply, [Formula::Constant(Datum::Number(scale.clone())), value.clone()])],
+            _ => vec![Formula::apply(
+                Op::Multiply,
+                [Formula::Constant(Datum::Number(scale.clone())), value.clone()],
+            )],
         }
     }
 
@@ -44,7 +55,8 @@ impl Factoring<'_> {
         match self.parts(value) {
             Some((own, [a, b])) if own == op => [self.operands(op, a), self.operands(op, b)].concat(),
             Some((Op::Divide, [a, b])) if op == Op::Multiply => {
-                [self.operands(op, a), vec![Formula::apply(Op::Divide, [Formula::number(1), b.clone()])]].concat()
+                [self.operands(op, a), vec![Formula::apply(Op::Divide, [Formula::number(1), b.clone()])]]
+                    .concat()
             }
             _ => vec![value.clone()],
         }
@@ -54,7 +66,9 @@ impl Factoring<'_> {
         let terms = self.terms(value, &Number::ONE);
         match self.parts(value) {
             Some((op @ Op::Pick(extreme), _)) => (Combine::Pick(extreme), self.operands(op, value)),
-            Some((Op::Multiply | Op::Divide, _)) if terms.len() == 1 => (Combine::Multiply, self.operands(Op::Multiply, value)),
+            Some((Op::Multiply | Op::Divide, _)) if terms.len() == 1 => {
+                (Combine::Multiply, self.operands(Op::Multiply, value))
+            }
             _ => (Combine::Add, terms),
         }
     }
@@ -70,7 +84,13 @@ impl Planner<'_> {
         Ok(self.map_total(keys, domain, Formula::apply(Op::Best(extreme), candidates)))
     }
 
-    fn add_candidates(&mut self, extreme: Extreme, keys: &[Variable], case: &Case, into: &mut Vec<Formula>) -> Planned<()> {
+    fn add_candidates(
+        &mut self,
+        extreme: Extreme,
+        keys: &[Variable],
+        case: &Case,
+        into: &mut Vec<Formula>,
+    ) -> Planned<()> {
         let factoring = Factoring { case, joins: self.tries(Effort::Full).then_some(extreme) };
         // Rounding keeps the order, so it can wait until the best is known.
         let unrounded = match &case.body {
@@ -84,11 +104,21 @@ impl Planner<'_> {
         }
         let (combine, mut factors) = factoring.factors(&case.body);
         let conjuncts = case.condition.conjuncts();
-        if let Some(at) = factors.iter().position(|factor| factoring.is_inner(factor)).filter(|_| combine != Combine::Multiply) {
+        if let Some(at) = factors
+            .iter()
+            .position(|factor| factoring.is_inner(factor))
+            .filter(|_| combine != Combine::Multiply)
+        {
             let aggregate = factors.remove(at);
             let inner = self.open(&aggregate);
-            let body = factors.into_iter().fold(inner.body, |all, factor| Formula::apply(combine.op(), [all, factor]));
-            into.push(self.best(extreme, keys, Case { body, ..case.trade(&aggregate, [inner.condition]) })?);
+            let body = factors
+                .into_iter()
+                .fold(inner.body, |all, factor| Formula::apply(combine.op(), [all, factor]));
+            into.push(self.best(
+                extreme,
+                keys,
+                Case { body, ..case.trade(&aggregate, [inner.condition]) },
+            )?);
         } else if combine != Combine::Multiply {
             into.push(self.product(&Algebra::Best(extreme, combine), keys, conjuncts, &factors)?);
         } else if case.crossings().next().is_none() || !self.tries(Effort::Full) {
@@ -100,12 +130,15 @@ impl Planner<'_> {
             for negative in 0..1u32 << factors.len() {
                 let (mut conjuncts, mut magnitudes) = (conjuncts.to_vec(), Vec::new());
                 for (at, factor) in factors.iter().enumerate() {
-                    let comparison = if negative >> at & 1 == 1 { Comparison::Less } else { Comparison::AtLeast };
-                    conjuncts.push(Formula::apply(Op::Compare(comparison), [factor.clone(), Formula::number(0)]));
+                    let comparison =
+                        if negative >> at & 1 == 1 { Comparison::Less } else { Comparison::AtLeast };
+                    conjuncts
+                        .push(Formula::apply(Op::Compare(comparison), [factor.clone(), Formula::number(0)]));
                     magnitudes.push(factor.clone().under(Op::Abs));
                 }
                 let is_odd = negative.count_ones() % 2 == 1;
-                let algebra = Algebra::Best(if is_odd { extreme.opposite() } else { extreme }, Combine::Multiply);
+                let algebra =
+                    Algebra::Best(if is_odd { extreme.opposite() } else { extreme }, Combine::Multiply);
                 let magnitude = self.product(&algebra, keys, &conjuncts, &magnitudes)?;
                 into.push(if is_odd { magnitude.under(Op::Negate) } else { magnitude });
             }

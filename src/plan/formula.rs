@@ -90,7 +90,10 @@ pub(crate) enum Sums {
 impl Op {
     /// Whether the result is none where an operand is.
     pub fn is_strict(self) -> bool {
-        !matches!(self, Self::Not | Self::Or | Self::If | Self::Otherwise | Self::Total | Self::Best(_) | Self::Singles)
+        !matches!(
+            self,
+            Self::Not | Self::Or | Self::If | Self::Otherwise | Self::Total | Self::Best(_) | Self::Singles
+        )
     }
 
     /// Whether the result has a value just where some operand has.
@@ -172,7 +175,9 @@ impl Formula {
         match self {
             Self::Aggregate(Fold::Sum(_), ..) => Vec::new(),
             Self::Look(..) | Self::Aggregate(..) => vec![self],
-            Self::Apply(Op::If, parts) if parts[2] == Self::Never => parts[..2].iter().flat_map(Self::needs).collect(),
+            Self::Apply(Op::If, parts) if parts[2] == Self::Never => {
+                parts[..2].iter().flat_map(Self::needs).collect()
+            }
             Self::Apply(op, parts) if op.is_strict() => parts.iter().flat_map(Self::needs).collect(),
             _ => Vec::new(),
         }
@@ -185,12 +190,16 @@ impl Formula {
 
     fn cover_of(&self, variables: &Variables) -> Option<Vec<&Self>> {
         let cover = |part| Self::cover_of(part, variables);
-        let union = |parts| <[Self]>::iter(parts).map(cover).collect::<Option<Vec<_>>>().map(|covers| covers.concat());
+        let union = |parts| {
+            <[Self]>::iter(parts).map(cover).collect::<Option<Vec<_>>>().map(|covers| covers.concat())
+        };
         match self {
             Self::Never => Some(Vec::new()),
             Self::Aggregate(Fold::Sum(_), ..) => None,
             Self::Look(..) | Self::Aggregate(..) => (self.free() == *variables).then(|| vec![self]),
-            Self::Apply(Op::If, parts) => cover(&parts[0]).filter(|_| parts[2] == Self::Never).or_else(|| union(&parts[1..])),
+            Self::Apply(Op::If, parts) => {
+                cover(&parts[0]).filter(|_| parts[2] == Self::Never).or_else(|| union(&parts[1..]))
+            }
             Self::Apply(op, parts) if op.is_union() => union(parts),
             Self::Apply(op, parts) if op.is_strict() => parts.iter().filter_map(cover).min_by_key(Vec::len),
             _ => None,
@@ -226,6 +235,8 @@ impl Formula {
     pub fn bindings(&self) -> impl Iterator<Item = (Variable, &Self)> {
         let sides = self.operands(Op::Compare(Comparison::Equal)).into_iter();
         let ways = sides.flat_map(|sides| [(&sides[0], &sides[1]), (&sides[1], &sides[0])]);
-        ways.filter_map(|(left, value)| Some((left.variable().filter(|variable| !value.free().contains(variable))?, value)))
+        ways.filter_map(|(left, value)| {
+            Some((left.variable().filter(|variable| !value.free().contains(variable))?, value))
+        })
     }
 }

@@ -18,9 +18,12 @@ impl Planner<'_> {
         let grouped = is_grouped(query).then(|| self.open(&body));
         let binder = grouped.as_ref().map_or_else(|| body.clone().holds(), |case| case.condition.clone());
         keys.iter().for_each(|&key| self.binders[key] = binder.clone());
-        let finish = |value: Formula| if query.body.ty == Type::Float { value.under(Op::Round) } else { value };
+        let finish =
+            |value: Formula| if query.body.ty == Type::Float { value.under(Op::Round) } else { value };
         let rows = match (&query.body.ty, grouped, &body) {
-            (Type::Provenance, grouped, _) => return self.provenance(&keys, grouped.unwrap_or(Case::new(Formula::ALWAYS, body))),
+            (Type::Provenance, grouped, _) => {
+                return self.provenance(&keys, grouped.unwrap_or(Case::new(Formula::ALWAYS, body)));
+            }
             (Type::Bool, ..) => self.rows(&keys, binder)?,
             (_, Some(case), Formula::Aggregate(Fold::Sum(sums), ..)) => {
                 let sum = self.sum(sums, &keys, case, true)?;
@@ -28,7 +31,11 @@ impl Planner<'_> {
             }
             _ => {
                 let value = self.lower(&body, &guards(&[binder.clone()]))?;
-                let value = if query.body.ty == Type::Float && !matches!(value, Formula::Look(..)) { rounded(value, &Type::Float) } else { finish(value) };
+                let value = if query.body.ty == Type::Float && !matches!(value, Formula::Look(..)) {
+                    rounded(value, &Type::Float)
+                } else {
+                    finish(value)
+                };
                 let domain = self.support(&keys, binder)?;
                 self.map_total(&keys, vec![domain], value)
             }
@@ -42,8 +49,15 @@ impl Planner<'_> {
             return Ok(Formula::Never);
         }
         let relaxed = |conjunct: &Formula| match conjunct {
-            Formula::Aggregate(Fold::Best(_) | Fold::Average(_), variables, parts) if condition.conjuncts().len() > 1 => {
-                Formula::aggregate(Fold::Exists, variables.clone(), Formula::all(parts.clone()), Formula::ALWAYS)
+            Formula::Aggregate(Fold::Best(_) | Fold::Average(_), variables, parts)
+                if condition.conjuncts().len() > 1 =>
+            {
+                Formula::aggregate(
+                    Fold::Exists,
+                    variables.clone(),
+                    Formula::all(parts.clone()),
+                    Formula::ALWAYS,
+                )
             }
             _ => conjunct.clone(),
         };
@@ -53,7 +67,11 @@ impl Planner<'_> {
     /// Stores a filter's rows, unless that would make every update work out a block's changed rows.
     pub(super) fn listable(&mut self, node: NodeId) -> NodeId {
         let (arity, filters) = (self.nodes[node].arity, super::cost::filters(&self.nodes, node));
-        if arity > 0 && filters && !super::cost::is_lazy_over_block(&self.nodes, node) { self.add(arity, Step::Store(node)) } else { node }
+        if arity > 0 && filters && !super::cost::is_lazy_over_block(&self.nodes, node) {
+            self.add(arity, Step::Store(node))
+        } else {
+            node
+        }
     }
 
     /// The keys for which some assignment of its other variables meets a condition.
@@ -67,7 +85,9 @@ impl Planner<'_> {
 
     /// An aggregate's condition and body, over fresh variables.
     pub(super) fn open(&mut self, aggregate: &Formula) -> Case {
-        let Formula::Aggregate(_, old, parts) = aggregate else { return Case::new(Formula::Never, Formula::Never) };
+        let Formula::Aggregate(_, old, parts) = aggregate else {
+            return Case::new(Formula::Never, Formula::Never);
+        };
         let new: Vec<_> = old.iter().map(|_| self.variable()).collect();
         let case = Case::new(parts[0].rename(old, &new), parts[1].rename(old, &new));
         new.iter().for_each(|&variable| self.binders[variable] = case.condition.clone());
@@ -80,11 +100,17 @@ impl Planner<'_> {
             // The argument has one value at most, so any aggregate gives the look-up back.
             let variable = self.variable();
             let look = formula.replace(argument, &Formula::Variable(variable));
-            let only = Formula::aggregate(Fold::Best(Extreme::Least), vec![variable], Formula::equal(variable, argument.clone()), look);
+            let only = Formula::aggregate(
+                Fold::Best(Extreme::Least),
+                vec![variable],
+                Formula::equal(variable, argument.clone()),
+                look,
+            );
             return self.lower(&only, guards);
         }
         let Formula::Aggregate(fold, ..) = formula else {
-            let parts = formula.parts().iter().map(|part| self.lower(part, guards)).collect::<Planned<_>>()?;
+            let parts =
+                formula.parts().iter().map(|part| self.lower(part, guards)).collect::<Planned<_>>()?;
             return Ok(formula.with_parts(parts));
         };
         let keys = formula.free_in_order();
@@ -100,10 +126,20 @@ impl Planner<'_> {
         Ok(match fold {
             Fold::Exists => self.rows(&keys, case.condition)?,
             Fold::Best(extreme) => self.best(*extreme, &keys, case)?,
-            Fold::Sum(sums) => Formula::apply(Op::Otherwise, [self.sum(sums, &keys, case, false)?, sums.zero()]),
+            Fold::Sum(sums) => {
+                Formula::apply(Op::Otherwise, [self.sum(sums, &keys, case, false)?, sums.zero()])
+            }
             Fold::Average(division) => {
-                let count = self.sum(&Sums::Numbers, &keys, Case { body: Formula::number(1), ..case.clone() }, false)?;
-                let total = Formula::apply(Op::Otherwise, [self.sum(&Sums::Numbers, &keys, case, false)?, Formula::number(0)]);
+                let count = self.sum(
+                    &Sums::Numbers,
+                    &keys,
+                    Case { body: Formula::number(1), ..case.clone() },
+                    false,
+                )?;
+                let total = Formula::apply(
+                    Op::Otherwise,
+                    [self.sum(&Sums::Numbers, &keys, case, false)?, Formula::number(0)],
+                );
                 let average = Formula::apply(*division, [total, count.clone()]);
                 self.map_total(&keys, vec![count], average)
             }
@@ -117,11 +153,22 @@ impl Planner<'_> {
     }
 
     /// The same, where every key of the domain has a value.
-    pub(super) fn map_total(&mut self, columns: &[Variable], domain: Vec<Formula>, formula: Formula) -> Formula {
+    pub(super) fn map_total(
+        &mut self,
+        columns: &[Variable],
+        domain: Vec<Formula>,
+        formula: Formula,
+    ) -> Formula {
         self.add_map(columns, domain, formula, true)
     }
 
-    fn add_map(&mut self, columns: &[Variable], domain: Vec<Formula>, formula: Formula, total: bool) -> Formula {
+    fn add_map(
+        &mut self,
+        columns: &[Variable],
+        domain: Vec<Formula>,
+        formula: Formula,
+        total: bool,
+    ) -> Formula {
         let is_node = formula.plain().is_some_and(|(_, own)| own.len() == columns.len());
         if is_node || formula == Formula::Never {
             return formula;
@@ -129,7 +176,13 @@ impl Planner<'_> {
         Formula::look(self.map_node(columns, domain, formula, total), columns)
     }
 
-    fn map_node(&mut self, columns: &[Variable], domain: Vec<Formula>, formula: Formula, total: bool) -> NodeId {
+    fn map_node(
+        &mut self,
+        columns: &[Variable],
+        domain: Vec<Formula>,
+        formula: Formula,
+        total: bool,
+    ) -> NodeId {
         let numbers: Vec<_> = (0..columns.len()).collect();
         let mut map = Map { domain: Vec::new(), formula: formula.rename(columns, &numbers), total };
         for look in domain.iter().filter(|look| **look != Formula::Never && !columns.is_empty()) {

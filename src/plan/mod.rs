@@ -90,7 +90,9 @@ struct Planner<'a> {
 impl Plan {
     pub fn new(program: &Program, queries: &[QueryId]) -> Result<Self> {
         std::thread::scope(|scope| {
-            let thread = std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, || Self::build(program, queries));
+            let thread = std::thread::Builder::new()
+                .stack_size(STACK)
+                .spawn_scoped(scope, || Self::build(program, queries));
             let thread = thread.map_err(|cause| Error::Io("starting the planner".into(), cause))?;
             thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })
@@ -103,7 +105,12 @@ impl Plan {
             let nodes = planner.query(query).map_err(|failure| refusal(program, query, &failure))?;
             outputs[query.0] = nodes.into_iter().map(|node| planner.listable(node)).collect();
         }
-        let mut plan = Self { users: vec![None; planner.nodes.len()], nodes: planner.nodes, constants: planner.constants, outputs };
+        let mut plan = Self {
+            users: vec![None; planner.nodes.len()],
+            nodes: planner.nodes,
+            constants: planner.constants,
+            outputs,
+        };
         for &query in queries.iter().rev() {
             plan.needed_by(query).into_iter().for_each(|node| plan.users[node] = Some(query));
         }
@@ -152,7 +159,10 @@ impl Plan {
 fn refusal(program: &Program, query: QueryId, failure: &Failure) -> Error {
     let query = &program.queries[if let Failure::Refused(inner) = failure { inner.0 } else { query.0 }];
     let message = format!("`{}` is too large to plan", query.name);
-    let help = format!("even its simplest plan has over {} blocks, 64 variables in a block, or {MOST_WORK} steps; split it with `let`", MOST_BLOCKS * 8);
+    let help = format!(
+        "even its simplest plan has over {} blocks, 64 variables in a block, or {MOST_WORK} steps; split it with `let`",
+        MOST_BLOCKS * 8
+    );
     Error::Pipeline(program.diagnostic(query.span.clone(), &message, &help))
 }
 
@@ -194,7 +204,11 @@ impl<'a> Planner<'a> {
     fn spend(&mut self, work: usize) -> Planned<()> {
         self.attempt.work += work;
         let most_blocks = if self.tries(Effort::Plain) { MOST_BLOCKS } else { MOST_BLOCKS * 8 };
-        if self.attempt.work > MOST_WORK || self.attempt.blocks > most_blocks { Err(Failure::TooLarge) } else { Ok(()) }
+        if self.attempt.work > MOST_WORK || self.attempt.blocks > most_blocks {
+            Err(Failure::TooLarge)
+        } else {
+            Ok(())
+        }
     }
 
     /// Equal steps are one node, also between queries.

@@ -30,7 +30,12 @@ pub(crate) enum Step {
     /// The source's rows, with each value as one more column.
     Bind(NodeId),
     /// The source's rows, added up by some of their columns. Unless `valued`, each row counts as one.
-    Group { source: NodeId, by: Vec<usize>, algebra: Algebra, valued: bool },
+    Group {
+        source: NodeId,
+        by: Vec<usize>,
+        algebra: Algebra,
+        valued: bool,
+    },
     /// A sum of products, in a circuit.
     Block(Block),
     /// For each key but the last column of a source, the greatest hubs in that column.
@@ -108,7 +113,11 @@ impl Node {
                 sources
             }
             Step::Block(block) => block.inputs.clone(),
-            Step::Store(source) | Step::Bind(source) | Step::Slots(source) | Step::Spill(source) | Step::Group { source, .. } => vec![*source],
+            Step::Store(source)
+            | Step::Bind(source)
+            | Step::Slots(source)
+            | Step::Spill(source)
+            | Step::Group { source, .. } => vec![*source],
         }
     }
 }

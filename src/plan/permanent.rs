@@ -11,36 +11,73 @@ use crate::language::Comparison;
 const MOST_SIBLINGS: usize = 6;
 
 impl Planner<'_> {
-    pub(super) fn product_with_permanents(&mut self, algebra: &Algebra, keys: &[Variable], case: &Case, mut factors: Vec<Formula>) -> Planned<Formula> {
-        let pairs: Vec<_> = case.crossings().filter_map(|crossing| crossing.between(Comparison::Unequal)).collect();
+    pub(super) fn product_with_permanents(
+        &mut self,
+        algebra: &Algebra,
+        keys: &[Variable],
+        case: &Case,
+        mut factors: Vec<Formula>,
+    ) -> Planned<Formula> {
+        let pairs: Vec<_> =
+            case.crossings().filter_map(|crossing| crossing.between(Comparison::Unequal)).collect();
         let mut conjuncts = case.condition.conjuncts().to_vec();
         for &(first, _) in &pairs {
-            let siblings: Variables = pairs.iter().filter(|pair| pair.0 == first || pair.1 == first).flat_map(|pair| [pair.0, pair.1]).collect();
+            let siblings: Variables = pairs
+                .iter()
+                .filter(|pair| pair.0 == first || pair.1 == first)
+                .flat_map(|pair| [pair.0, pair.1])
+                .collect();
             let is_among = |(a, b): (Variable, Variable)| siblings.contains(&a) && siblings.contains(&b);
-            let is_clique = pairs.iter().filter(|pair| is_among(**pair)).count() * 2 == siblings.len() * (siblings.len() - 1);
-            let rest: Vec<_> = conjuncts.iter().filter(|conjunct| !conjunct.between(Comparison::Unequal).is_some_and(is_among)).cloned().collect();
-            let neighbours: Variables = rest.iter().chain(&factors).map(Formula::free).filter(|free| !free.is_disjoint(&siblings)).flatten().collect();
-            let are_apart = rest.iter().chain(&factors).all(|part| part.free().intersection(&siblings).count() <= 1);
+            let is_clique = pairs.iter().filter(|pair| is_among(**pair)).count() * 2
+                == siblings.len() * (siblings.len() - 1);
+            let rest: Vec<_> = conjuncts
+                .iter()
+                .filter(|conjunct| !conjunct.between(Comparison::Unequal).is_some_and(is_among))
+                .cloned()
+                .collect();
+            let neighbours: Variables = rest
+                .iter()
+                .chain(&factors)
+                .map(Formula::free)
+                .filter(|free| !free.is_disjoint(&siblings))
+                .flatten()
+                .collect();
+            let are_apart =
+                rest.iter().chain(&factors).all(|part| part.free().intersection(&siblings).count() <= 1);
             let is_left = rest.len() < conjuncts.len() && keys.iter().all(|key| !siblings.contains(key));
-            if !(is_clique && are_apart && is_left && siblings.len() <= MOST_SIBLINGS && self.tries(Effort::Plain)) {
+            if !(is_clique
+                && are_apart
+                && is_left
+                && siblings.len() <= MOST_SIBLINGS
+                && self.tries(Effort::Plain))
+            {
                 continue;
             }
             let parents: Vec<_> = neighbours.difference(&siblings).copied().collect();
             let columns = [&parents[..], &[first]].concat();
             let mut singles = Vec::new();
             for &sibling in &siblings {
-                let own = |parts: &[Formula]| -> Vec<_> { parts.iter().filter(|part| part.free().contains(&sibling)).cloned().collect() };
-                let single = self.product(algebra, &[&parents[..], &[sibling]].concat(), &own(&rest), &own(&factors))?;
+                let own = |parts: &[Formula]| -> Vec<_> {
+                    parts.iter().filter(|part| part.free().contains(&sibling)).cloned().collect()
+                };
+                let single =
+                    self.product(algebra, &[&parents[..], &[sibling]].concat(), &own(&rest), &own(&factors))?;
                 singles.push(single.rename(&[sibling], &[first]));
             }
             if singles.contains(&Formula::Never) {
                 return Ok(Formula::Never);
             }
             let one = Formula::Constant(algebra.one());
-            let parts = Formula::apply(Op::Singles, [one].into_iter().chain(singles.clone())).only_if(Formula::any(singles.clone()));
+            let parts = Formula::apply(Op::Singles, [one].into_iter().chain(singles.clone()))
+                .only_if(Formula::any(singles.clone()));
             let parts = self.map_total(&columns, singles, parts);
             let source = self.arrange(&parts, &columns);
-            let gate = Step::Group { source, by: (0..parents.len()).collect(), algebra: Algebra::Permanent, valued: true };
+            let gate = Step::Group {
+                source,
+                by: (0..parents.len()).collect(),
+                algebra: Algebra::Permanent,
+                valued: true,
+            };
             let gate = Formula::look(self.add(parents.len(), gate), &parents);
             conjuncts = rest.into_iter().filter(|conjunct| conjunct.free().is_disjoint(&siblings)).collect();
             factors.retain(|factor| factor.free().is_disjoint(&siblings));

@@ -38,10 +38,18 @@ type Input = (NodeId, Vec<Variable>, Role);
 
 impl Planner<'_> {
     /// A look-up of the sum, over all variables but the keys, of a product under some conjuncts.
-    pub(super) fn product(&mut self, algebra: &Algebra, keys: &[Variable], conjuncts: &[Formula], factors: &[Formula]) -> Planned<Formula> {
+    pub(super) fn product(
+        &mut self,
+        algebra: &Algebra,
+        keys: &[Variable],
+        conjuncts: &[Formula],
+        factors: &[Formula],
+    ) -> Planned<Formula> {
         self.spend(conjuncts.iter().chain(factors).map(Formula::size).sum())?;
         let guards = guards(conjuncts);
-        let mut lower = |parts: &[Formula]| parts.iter().map(|part| self.lower(part, &guards)).collect::<Planned<Vec<_>>>();
+        let mut lower = |parts: &[Formula]| {
+            parts.iter().map(|part| self.lower(part, &guards)).collect::<Planned<Vec<_>>>()
+        };
         let (condition, factors) = (Formula::all(lower(conjuncts)?), lower(factors)?);
         if condition == Formula::Never || factors.contains(&Formula::Never) {
             return Ok(Formula::Never);
@@ -55,13 +63,20 @@ impl Planner<'_> {
         self.bind(&mut conjuncts, &mut covers)?;
 
         let is_searched = matches!(algebra, Algebra::Boolean | Algebra::Best(..) | Algebra::Tokens);
-        let crosses = |conjunct: &Formula| is_searched && is_exclusion(conjunct) && conjunct.free().len() > 1 && !is_covered(&conjunct.free(), &covers);
+        let crosses = |conjunct: &Formula| {
+            is_searched
+                && is_exclusion(conjunct)
+                && conjunct.free().len() > 1
+                && !is_covered(&conjunct.free(), &covers)
+        };
         let (crossings, conjuncts): (Vec<_>, Vec<_>) = conjuncts.into_iter().partition(crosses);
         let needed = keys.iter().copied().chain(crossings.iter().flat_map(Formula::free));
         let mut inputs = Vec::new();
         for parts in sort_into_atoms(conjuncts, factors, needed) {
             let role = if parts.factors.is_empty() { Role::Relation } else { Role::Weight };
-            let Some((node, columns)) = self.atom(algebra, parts, &covers)?.plain() else { return Ok(Formula::Never) };
+            let Some((node, columns)) = self.atom(algebra, parts, &covers)?.plain() else {
+                return Ok(Formula::Never);
+            };
             inputs.push((node, columns, role));
         }
         let mut negated = Vec::new();
@@ -69,24 +84,35 @@ impl Planner<'_> {
             Parts::find(&mut negated, atom[0].free()).conjuncts.push(atom[0].clone());
         }
         for parts in negated {
-            let atom = self.atom(algebra, Parts { conjuncts: vec![Formula::any(parts.conjuncts)], ..parts }, &[])?;
+            let atom =
+                self.atom(algebra, Parts { conjuncts: vec![Formula::any(parts.conjuncts)], ..parts }, &[])?;
             inputs.extend(atom.plain().map(|(node, columns)| (node, columns, Role::Negated)));
         }
-        let unequal: Vec<_> = crossings.iter().filter_map(|crossing| crossing.between(Comparison::Unequal)).collect();
+        let unequal: Vec<_> =
+            crossings.iter().filter_map(|crossing| crossing.between(Comparison::Unequal)).collect();
         self.combine(algebra, keys, inputs, &unequal)
     }
 
     /// Makes each `v = e` an atom with one more column than `e` has variables.
     fn bind(&mut self, conjuncts: &mut [Formula], covers: &mut Vec<Cover>) -> Planned<()> {
         loop {
-            let is_filter = |conjunct: &Formula| conjunct.is_pointwise() && is_covered(&conjunct.free(), covers);
+            let is_filter =
+                |conjunct: &Formula| conjunct.is_pointwise() && is_covered(&conjunct.free(), covers);
             let open = conjuncts.iter().enumerate().filter(|(_, conjunct)| !is_filter(conjunct));
-            let ways = open.flat_map(|(at, conjunct)| conjunct.bindings().map(move |(variable, value)| (at, variable, value)));
-            let unknown = |value: &Formula| value.free().into_iter().filter(|&other| !is_covered(&[other].into(), covers)).count();
+            let ways = open.flat_map(|(at, conjunct)| {
+                conjunct.bindings().map(move |(variable, value)| (at, variable, value))
+            });
+            let unknown = |value: &Formula| {
+                value.free().into_iter().filter(|&other| !is_covered(&[other].into(), covers)).count()
+            };
             let Some((at, variable, value)) = ways.min_by_key(|way| unknown(way.2)) else { return Ok(()) };
-            let parts = Parts { variables: value.free(), conjuncts: Vec::new(), factors: vec![value.clone()] };
+            let parts =
+                Parts { variables: value.free(), conjuncts: Vec::new(), factors: vec![value.clone()] };
             conjuncts[at] = match self.atom(&Algebra::Boolean, parts, covers)?.plain() {
-                Some((source, columns)) => Formula::look(self.add(columns.len() + 1, Step::Bind(source)), columns.iter().chain([&variable])),
+                Some((source, columns)) => Formula::look(
+                    self.add(columns.len() + 1, Step::Bind(source)),
+                    columns.iter().chain([&variable]),
+                ),
                 None => Formula::Never,
             };
             covers.push(vec![conjuncts[at].clone()]);
@@ -94,12 +120,21 @@ impl Planner<'_> {
     }
 
     /// A plain look-up of one atom, or `Never`.
-    fn atom(&mut self, algebra: &Algebra, Parts { variables, mut conjuncts, factors }: Parts, covers: &[Cover]) -> Planned<Formula> {
+    fn atom(
+        &mut self,
+        algebra: &Algebra,
+        Parts { variables, mut conjuncts, factors }: Parts,
+        covers: &[Cover],
+    ) -> Planned<Formula> {
         let op = if let Algebra::Best(_, combine) = algebra { combine.op() } else { Op::Multiply };
         let value = factors.into_iter().reduce(|product, factor| Formula::apply(op, [product, factor]));
         let implied = value.clone().map_or(Formula::ALWAYS, Formula::holds);
         conjuncts.retain(|conjunct| !implied.conjuncts().contains(conjunct));
-        let under = |conjuncts: Vec<Formula>| value.clone().map_or(Formula::all(conjuncts.clone()), |value| value.only_if(Formula::all(conjuncts)));
+        let under = |conjuncts: Vec<Formula>| {
+            value
+                .clone()
+                .map_or(Formula::all(conjuncts.clone()), |value| value.only_if(Formula::all(conjuncts)))
+        };
         let mut formula = under(conjuncts.clone());
         let domain: Cover = match formula.cover().filter(|_| formula.free() == variables) {
             Some(own) => own.into_iter().cloned().collect(),
@@ -116,7 +151,13 @@ impl Planner<'_> {
         Ok(self.map(&domain.first().map(Formula::free_in_order).unwrap_or_default(), domain, formula))
     }
 
-    fn combine(&mut self, algebra: &Algebra, keys: &[Variable], mut inputs: Vec<Input>, unequal: &[(Variable, Variable)]) -> Planned<Formula> {
+    fn combine(
+        &mut self,
+        algebra: &Algebra,
+        keys: &[Variable],
+        mut inputs: Vec<Input>,
+        unequal: &[(Variable, Variable)],
+    ) -> Planned<Formula> {
         let counts = matches!(algebra, Algebra::Ring(_) | Algebra::General(_));
         let is_listed = *algebra == Algebra::Tokens;
         // A variable that only one atom has is summed away first, with no circuit.
@@ -124,13 +165,23 @@ impl Planner<'_> {
             let (source, columns, role) = inputs[at].clone();
             let is_shared = |variable: &Variable| {
                 let in_pair = unequal.iter().any(|pair| pair.0 == *variable || pair.1 == *variable);
-                keys.contains(variable) || in_pair || inputs.iter().filter(|input| input.1.contains(variable)).count() > 1
+                keys.contains(variable)
+                    || in_pair
+                    || inputs.iter().filter(|input| input.1.contains(variable)).count() > 1
             };
-            let kept: Vec<_> = if inputs.len() == 1 && unequal.is_empty() { keys.to_vec() } else { columns.iter().copied().filter(is_shared).collect() };
+            let kept: Vec<_> = if inputs.len() == 1 && unequal.is_empty() {
+                keys.to_vec()
+            } else {
+                columns.iter().copied().filter(is_shared).collect()
+            };
             if kept.len() < columns.len() && !is_listed {
-                let by = kept.iter().filter_map(|variable| columns.iter().position(|column| column == variable)).collect();
+                let by = kept
+                    .iter()
+                    .filter_map(|variable| columns.iter().position(|column| column == variable))
+                    .collect();
                 let valued = role == Role::Weight;
-                let (algebra, role) = if valued || counts { (algebra.clone(), Role::Weight) } else { (Algebra::Boolean, role) };
+                let (algebra, role) =
+                    if valued || counts { (algebra.clone(), Role::Weight) } else { (Algebra::Boolean, role) };
                 inputs[at] = (self.add(kept.len(), Step::Group { source, by, algebra, valued }), kept, role);
             }
         }
@@ -138,14 +189,24 @@ impl Planner<'_> {
             [] => Ok(self.map_total(&[], Vec::new(), Formula::Constant(algebra.one()))),
             [(node, columns, role)] if unequal.is_empty() && !is_listed => {
                 let look = Formula::look(*node, columns);
-                let value = if counts && *role == Role::Relation { Formula::Constant(algebra.one()).only_if(look.clone()) } else { look.clone() };
+                let value = if counts && *role == Role::Relation {
+                    Formula::Constant(algebra.one()).only_if(look.clone())
+                } else {
+                    look.clone()
+                };
                 Ok(self.map_total(columns, vec![look], value))
             }
             _ => self.block(algebra, keys, &inputs, unequal),
         }
     }
 
-    fn block(&mut self, algebra: &Algebra, keys: &[Variable], inputs: &[Input], unequal: &[(Variable, Variable)]) -> Planned<Formula> {
+    fn block(
+        &mut self,
+        algebra: &Algebra,
+        keys: &[Variable],
+        inputs: &[Input],
+        unequal: &[(Variable, Variable)],
+    ) -> Planned<Formula> {
         fn number<T: PartialEq + Copy>(seen: &mut Vec<T>, item: T) -> usize {
             seen.extend((!seen.contains(&item)).then_some(item));
             seen.iter().take_while(|other| **other != item).count()
@@ -157,26 +218,49 @@ impl Planner<'_> {
             variables: columns.iter().map(|&column| number(&mut variables, column)).collect(),
         };
         let atoms = inputs.iter().map(atom).collect();
-        let unequal = unequal.iter().map(|&(a, b)| (number(&mut variables, a), number(&mut variables, b))).collect();
+        let unequal =
+            unequal.iter().map(|&(a, b)| (number(&mut variables, a), number(&mut variables, b))).collect();
         let arity = if *algebra == Algebra::Tokens { variables.len() } else { keys.len() };
-        let shape = Shape { algebra: algebra.clone(), variables: variables.len(), keys: arity, leading: keys.len(), atoms, unequal };
-        let blueprint = (variables.len() <= MAX_VARS).then(|| views::design(&shape, nodes.len())).flatten().ok_or(Failure::TooLarge)?;
+        let shape = Shape {
+            algebra: algebra.clone(),
+            variables: variables.len(),
+            keys: arity,
+            leading: keys.len(),
+            atoms,
+            unequal,
+        };
+        let blueprint = (variables.len() <= MAX_VARS)
+            .then(|| views::design(&shape, nodes.len()))
+            .flatten()
+            .ok_or(Failure::TooLarge)?;
         self.spend(blueprint.rules.len())?;
         let known = self.nodes.len();
-        let node = self.add(arity, Step::Block(Block { inputs: nodes, shape, blueprint: Arc::new(blueprint) }));
+        let node =
+            self.add(arity, Step::Block(Block { inputs: nodes, shape, blueprint: Arc::new(blueprint) }));
         self.attempt.blocks += self.nodes.len() - known;
         Ok(Formula::look(node, &variables[..arity]))
     }
 }
 
 /// Parts over the same variables make one atom. Those that read nothing join any atom that has their variables.
-fn sort_into_atoms(conjuncts: Vec<Formula>, factors: Vec<Formula>, needed: impl Iterator<Item = Variable>) -> Vec<Parts> {
+fn sort_into_atoms(
+    conjuncts: Vec<Formula>,
+    factors: Vec<Formula>,
+    needed: impl Iterator<Item = Variable>,
+) -> Vec<Parts> {
     let mut atoms = Vec::new();
-    conjuncts.into_iter().for_each(|conjunct| Parts::find(&mut atoms, conjunct.free()).conjuncts.push(conjunct));
+    conjuncts
+        .into_iter()
+        .for_each(|conjunct| Parts::find(&mut atoms, conjunct.free()).conjuncts.push(conjunct));
     factors.into_iter().for_each(|factor| Parts::find(&mut atoms, factor.free()).factors.push(factor));
     for at in (0..atoms.len()).rev() {
-        let is_wider = |other: &Parts| other.variables.len() > atoms[at].variables.len() && other.variables.is_superset(&atoms[at].variables);
-        if let Some(wider) = atoms.iter().position(is_wider).filter(|_| atoms[at].all().all(|part| part.reads().is_empty())) {
+        let is_wider = |other: &Parts| {
+            other.variables.len() > atoms[at].variables.len()
+                && other.variables.is_superset(&atoms[at].variables)
+        };
+        if let Some(wider) =
+            atoms.iter().position(is_wider).filter(|_| atoms[at].all().all(|part| part.reads().is_empty()))
+        {
             let parts = std::mem::take(&mut atoms[at]);
             atoms[wider].conjuncts.extend(parts.conjuncts);
             atoms[wider].factors.extend(parts.factors);

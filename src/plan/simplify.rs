@@ -25,10 +25,13 @@ impl Formula {
             }
             _ if op.is_strict() && parts.contains(&Self::Never) => Self::Never,
             Op::Compare(comparison) if parts[0].variable().is_some() && parts[0] == parts[1] => {
-                let holds = matches!(comparison, Comparison::Equal | Comparison::AtMost | Comparison::AtLeast);
+                let holds =
+                    matches!(comparison, Comparison::Equal | Comparison::AtMost | Comparison::AtLeast);
                 if holds { Self::ALWAYS } else { Self::Never }
             }
-            Op::Compare(Comparison::Equal | Comparison::Unequal) if parts.iter().all(|part| part.variable().is_some()) => {
+            Op::Compare(Comparison::Equal | Comparison::Unequal)
+                if parts.iter().all(|part| part.variable().is_some()) =>
+            {
                 parts.sort_by_key(Self::variable);
                 Self::Apply(op, parts)
             }
@@ -53,7 +56,11 @@ impl Formula {
         let condition = condition.holds();
         match fold {
             Fold::Exists if variables.is_empty() => condition,
-            Fold::Exists | Fold::Best(_) | Fold::Average(_) if condition == Self::Never || body == Self::Never => Self::Never,
+            Fold::Exists | Fold::Best(_) | Fold::Average(_)
+                if condition == Self::Never || body == Self::Never =>
+            {
+                Self::Never
+            }
             _ => Self::Aggregate(fold, variables, vec![condition, body]),
         }
     }
@@ -83,7 +90,9 @@ impl Formula {
 
     fn opposes(&self, other: &Self) -> bool {
         self.operands(Op::Not).is_some_and(|negated| negated[0] == *other)
-            || self.between(Comparison::Equal).is_some_and(|pair| other.between(Comparison::Unequal) == Some(pair))
+            || self
+                .between(Comparison::Equal)
+                .is_some_and(|pair| other.between(Comparison::Unequal) == Some(pair))
     }
 
     pub fn negation(self) -> Self {
@@ -92,8 +101,11 @@ impl Formula {
             Self::Constant(_) => Self::Never,
             Self::Apply(Op::Not, mut parts) => parts.remove(0),
             Self::Apply(Op::Or, parts) => Self::all(parts.into_iter().map(Self::negation)),
-            Self::Apply(Op::Compare(comparison @ (Comparison::Equal | Comparison::Unequal)), parts) if parts.iter().all(|part| part.variable().is_some()) => {
-                let opposite = if comparison == Comparison::Equal { Comparison::Unequal } else { Comparison::Equal };
+            Self::Apply(Op::Compare(comparison @ (Comparison::Equal | Comparison::Unequal)), parts)
+                if parts.iter().all(|part| part.variable().is_some()) =>
+            {
+                let opposite =
+                    if comparison == Comparison::Equal { Comparison::Unequal } else { Comparison::Equal };
                 Self::Apply(Op::Compare(opposite), parts)
             }
             condition => Self::Apply(Op::Not, vec![condition]),
@@ -105,15 +117,21 @@ impl Formula {
         // Rounding fails past the range of a double. That can be told only of a value that is computed row by row.
         let may_overflow = matches!(self, Self::Apply(Op::Round | Op::Quotient, _)) && self.is_pointwise();
         match self {
-            Self::Constant(_) | Self::Variable(_) | Self::Element(_) | Self::Aggregate(Fold::Sum(_), ..) => Self::ALWAYS,
+            Self::Constant(_) | Self::Variable(_) | Self::Element(_) | Self::Aggregate(Fold::Sum(_), ..) => {
+                Self::ALWAYS
+            }
             Self::Apply(Op::And | Op::Or | Op::Not | Op::Compare(_) | Op::Whole, _) => self,
             _ if may_overflow => self,
             Self::Apply(Op::If, mut parts) if parts[0].size() <= COPIED || parts[2] == Self::Never => {
-                let (otherwise, then, condition) = (parts.remove(2).holds(), parts.remove(1).holds(), parts.remove(0));
+                let (otherwise, then, condition) =
+                    (parts.remove(2).holds(), parts.remove(1).holds(), parts.remove(0));
                 if then == otherwise {
                     return then;
                 }
-                Self::any([Self::all([condition.clone(), then]), Self::all([condition.negation(), otherwise])])
+                Self::any([
+                    Self::all([condition.clone(), then]),
+                    Self::all([condition.negation(), otherwise]),
+                ])
             }
             Self::Apply(Op::Divide | Op::Quotient | Op::Remainder | Op::Reciprocal, mut parts) => {
                 let divisor = parts.pop().expect("a divisor");
@@ -135,22 +153,34 @@ impl Formula {
             Self::Look(..) if parts.contains(&Self::Never) => Self::Never,
             Self::Look(node, _) => Self::Look(*node, parts),
             Self::Apply(op, _) => Self::apply(*op, parts),
-            Self::Aggregate(fold, variables, _) => Self::aggregate(fold.clone(), variables.clone(), parts.remove(0), parts.remove(0)),
+            Self::Aggregate(fold, variables, _) => {
+                Self::aggregate(fold.clone(), variables.clone(), parts.remove(0), parts.remove(0))
+            }
             leaf => leaf.clone(),
         }
     }
 
     /// Replaces the outermost parts for which `change` has something.
     pub fn rewrite(&self, change: &impl Fn(&Self) -> Option<Self>) -> Self {
-        change(self).unwrap_or_else(|| self.with_parts(self.parts().iter().map(|part| part.rewrite(change)).collect()))
+        change(self).unwrap_or_else(|| {
+            self.with_parts(self.parts().iter().map(|part| part.rewrite(change)).collect())
+        })
     }
 
     /// Replaces a part, but not inside aggregates, where that could tie them to more variables.
     pub fn replace(&self, old: &Self, new: &Self) -> Self {
-        self.rewrite(&|part| if part == old { Some(new.clone()) } else { matches!(part, Self::Aggregate(..)).then(|| part.clone()) })
+        self.rewrite(&|part| {
+            if part == old {
+                Some(new.clone())
+            } else {
+                matches!(part, Self::Aggregate(..)).then(|| part.clone())
+            }
+        })
     }
 
     pub fn rename(&self, old: &[Variable], new: &[Variable]) -> Self {
-        self.rewrite(&|part| Some(Self::Variable(new[old.iter().position(|&old| part.variable() == Some(old))?])))
+        self.rewrite(&|part| {
+            Some(Self::Variable(new[old.iter().position(|&old| part.variable() == Some(old))?]))
+        })
     }
 }

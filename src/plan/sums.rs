@@ -48,7 +48,13 @@ impl Sums {
 
 impl Planner<'_> {
     /// A look-up of the sum. Where nothing contributes it has no row if `exact`, and else may have a zero.
-    pub(super) fn sum(&mut self, sums: &Sums, keys: &[Variable], case: Case, exact: bool) -> Planned<Formula> {
+    pub(super) fn sum(
+        &mut self,
+        sums: &Sums,
+        keys: &[Variable],
+        case: Case,
+        exact: bool,
+    ) -> Planned<Formula> {
         let mut expansion = Expansion { terms: Vec::new(), exact: true };
         self.expand(sums, keys, case.clone(), &Number::ONE, &mut expansion)?;
         let mut domain: Vec<_> = expansion.terms.iter().map(|term| term.1.clone()).collect();
@@ -77,13 +83,30 @@ impl Planner<'_> {
         Ok(expansion.terms.iter().map(|term| term.1.target().0).collect())
     }
 
-    fn expand(&mut self, sums: &Sums, keys: &[Variable], whole: Case, scale: &Number, into: &mut Expansion) -> Planned<()> {
+    fn expand(
+        &mut self,
+        sums: &Sums,
+        keys: &[Variable],
+        whole: Case,
+        scale: &Number,
+        into: &mut Expansion,
+    ) -> Planned<()> {
         let algebra = sums.algebra();
         for case in self.cases(keys, whole, &algebra)? {
-            if let Some(crossing) = case.crossings().next().filter(|_| matches!(algebra, Algebra::Ring(_)) && self.tries(Effort::Full)) {
+            if let Some(crossing) = case
+                .crossings()
+                .next()
+                .filter(|_| matches!(algebra, Algebra::Ring(_)) && self.tries(Effort::Full))
+            {
                 into.exact = false;
                 self.expand(sums, keys, case.trade(crossing, []), scale, into)?;
-                self.expand(sums, keys, case.trade(crossing, [crossing.clone().negation()]), &scale.negated(), into)?;
+                self.expand(
+                    sums,
+                    keys,
+                    case.trade(crossing, [crossing.clone().negation()]),
+                    &scale.negated(),
+                    into,
+                )?;
                 continue;
             }
             for Monomial { coefficient, mut factors } in self.multiply_out(sums, &case, &case.body)? {
@@ -91,8 +114,16 @@ impl Planner<'_> {
                 if let Some(at) = factors.iter().position(|factor| self.pulls_up(sums, factor)) {
                     into.exact = false;
                     let inner = self.open(&factors.remove(at));
-                    let body = factors.into_iter().fold(inner.body, |product, factor| Formula::apply(multiplication(sums), [product, factor]));
-                    self.expand(sums, keys, Case { condition: Formula::all([case.condition.clone(), inner.condition]), body }, &scale, into)?;
+                    let body = factors.into_iter().fold(inner.body, |product, factor| {
+                        Formula::apply(multiplication(sums), [product, factor])
+                    });
+                    self.expand(
+                        sums,
+                        keys,
+                        Case { condition: Formula::all([case.condition.clone(), inner.condition]), body },
+                        &scale,
+                        into,
+                    )?;
                     continue;
                 }
                 if *sums == Sums::Flags {
@@ -114,7 +145,8 @@ impl Planner<'_> {
     }
 
     fn pulls_up(&self, sums: &Sums, factor: &Formula) -> bool {
-        sums.absorbs(factor) && (*sums == Sums::Provenance || self.tries(Effort::Full) && !factor.free().is_empty())
+        sums.absorbs(factor)
+            && (*sums == Sums::Provenance || self.tries(Effort::Full) && !factor.free().is_empty())
     }
 
     fn multiply_out(&mut self, sums: &Sums, case: &Case, value: &Formula) -> Planned<Vec<Monomial>> {
@@ -125,7 +157,13 @@ impl Planner<'_> {
             Formula::Constant(Datum::Number(number)) if matches!(sums, Sums::Numbers | Sums::Residues(_)) => {
                 return Ok(vec![Monomial { coefficient: number.clone(), factors: Vec::new() }]);
             }
-            Formula::Apply(op, parts) if is_provenance || !case.is_local(value) || value.reads().iter().any(|read| self.pulls_up(sums, read)) => (*op, parts),
+            Formula::Apply(op, parts)
+                if is_provenance
+                    || !case.is_local(value)
+                    || value.reads().iter().any(|read| self.pulls_up(sums, read)) =>
+            {
+                (*op, parts)
+            }
             _ => return Ok(only(value.clone())),
         };
         let adds = is_provenance || self.tries(Effort::Full);
@@ -133,14 +171,19 @@ impl Planner<'_> {
         let sum = match op {
             Op::Add | Op::Union if adds => [part(0)?, part(1)?].concat(),
             Op::Subtract if adds => {
-                let negated = |monomial: Monomial| Monomial { coefficient: monomial.coefficient.negated(), ..monomial };
+                let negated =
+                    |monomial: Monomial| Monomial { coefficient: monomial.coefficient.negated(), ..monomial };
                 part(0)?.into_iter().chain(part(1)?.into_iter().map(negated)).collect()
             }
             Op::Multiply | Op::Intersect => times(&part(0)?, &part(1)?),
-            Op::Divide if parts[0] != Formula::number(1) => times(&part(0)?, &only(Formula::apply(Op::Divide, [Formula::number(1), parts[1].clone()]))),
+            Op::Divide if parts[0] != Formula::number(1) => {
+                times(&part(0)?, &only(Formula::apply(Op::Divide, [Formula::number(1), parts[1].clone()])))
+            }
             Op::Reduce(_) => part(0)?,
             // A float sum may be more exact than its terms, each rounded, would make it.
-            Op::Quotient if !case.is_local(value) => times(&part(0)?, &only(parts[1].clone().under(Op::Reciprocal))),
+            Op::Quotient if !case.is_local(value) => {
+                times(&part(0)?, &only(parts[1].clone().under(Op::Reciprocal)))
+            }
             Op::Round if !case.is_local(value) => part(0)?,
             _ => only(value.clone()),
         };
@@ -154,6 +197,9 @@ fn multiplication(sums: &Sums) -> Op {
 }
 
 fn times(left: &[Monomial], right: &[Monomial]) -> Vec<Monomial> {
-    let product = |a: &Monomial, b: &Monomial| Monomial { coefficient: a.coefficient.times(&b.coefficient), factors: [&a.factors[..], &b.factors].concat() };
+    let product = |a: &Monomial, b: &Monomial| Monomial {
+        coefficient: a.coefficient.times(&b.coefficient),
+        factors: [&a.factors[..], &b.factors].concat(),
+    };
     left.iter().flat_map(|a| right.iter().map(move |b| product(a, b))).collect()
 }

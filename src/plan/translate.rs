@@ -18,16 +18,25 @@ impl Planner<'_> {
 
     fn translate(&mut self, expr: &Expr, scope: &[Formula]) -> Planned<Formula> {
         self.spend(1)?;
-        let own = |variables: &[usize]| -> Vec<Variable> { variables.iter().filter_map(|&at| scope[at].variable()).collect() };
+        let own = |variables: &[usize]| -> Vec<Variable> {
+            variables.iter().filter_map(|&at| scope[at].variable()).collect()
+        };
         if let ExprKind::Lookup(symbol, arguments) = &expr.kind {
             return self.look_up(*symbol, arguments, scope);
         }
         let operands = expr.operands();
-        let parts: Vec<_> = operands.iter().map(|operand| self.translate(operand, scope)).collect::<Planned<_>>()?;
+        let parts: Vec<_> =
+            operands.iter().map(|operand| self.translate(operand, scope)).collect::<Planned<_>>()?;
         let widened = |at: usize| widen(parts[at].clone(), &operands[at].ty, &expr.ty);
         Ok(match &expr.kind {
             ExprKind::Lookup(..) => unreachable!("handled above"),
-            ExprKind::Bool(truth) => if *truth { Formula::ALWAYS } else { Formula::Never },
+            ExprKind::Bool(truth) => {
+                if *truth {
+                    Formula::ALWAYS
+                } else {
+                    Formula::Never
+                }
+            }
             ExprKind::Number(_) if matches!(expr.ty, Type::Custom(_)) => sums(&expr.ty).zero(),
             ExprKind::Number(number) => Formula::Constant(Datum::Number(number.clone())),
             ExprKind::Text(text) => Formula::Constant(Other::Text(text.clone()).into()),
@@ -36,20 +45,30 @@ impl Planner<'_> {
             ExprKind::Or(_) => Formula::any(parts),
             ExprKind::Not(_) => Formula::apply(Op::Not, parts),
             ExprKind::Compare(comparison, a, b) => {
-                let common = [&a.ty, &b.ty].into_iter().find(|ty| matches!(ty, Type::Float | Type::Mod(_))).unwrap_or(&a.ty);
+                let common = [&a.ty, &b.ty]
+                    .into_iter()
+                    .find(|ty| matches!(ty, Type::Float | Type::Mod(_)))
+                    .unwrap_or(&a.ty);
                 let side = |(part, operand): (Formula, &&Expr)| match common {
                     Type::Float => rounded(part, &operand.ty),
                     _ => widen(part, &operand.ty, common),
                 };
                 Formula::apply(Op::Compare(*comparison), parts.into_iter().zip(&operands).map(side))
             }
-            ExprKind::Binary(operator, ..) => widen(Formula::apply(operation(*operator, &expr.ty), parts), &Type::Int, &expr.ty),
+            ExprKind::Binary(operator, ..) => {
+                widen(Formula::apply(operation(*operator, &expr.ty), parts), &Type::Int, &expr.ty)
+            }
             ExprKind::Call(Builtin::Abs, _) => Formula::apply(Op::Abs, parts),
             ExprKind::Call(Builtin::Float, operand) => rounded(widened(0), &operand.ty),
             ExprKind::Call(Builtin::Rational, _) => widened(0),
             ExprKind::Otherwise(..) => Formula::apply(Op::Otherwise, [widened(0), widened(1)]),
-            ExprKind::If(_, _, otherwise) => Formula::apply(Op::If, [parts[0].clone(), widened(1), otherwise.as_ref().map_or(Formula::Never, |_| widened(2))]),
-            ExprKind::Exists(variables, _) => Formula::aggregate(Fold::Exists, own(variables), parts[0].clone(), Formula::ALWAYS),
+            ExprKind::If(_, _, otherwise) => Formula::apply(
+                Op::If,
+                [parts[0].clone(), widened(1), otherwise.as_ref().map_or(Formula::Never, |_| widened(2))],
+            ),
+            ExprKind::Exists(variables, _) => {
+                Formula::aggregate(Fold::Exists, own(variables), parts[0].clone(), Formula::ALWAYS)
+            }
             ExprKind::Aggregate(aggregate, variables, ..) => {
                 let fold = match aggregate {
                     Aggregate::Sum => Fold::Sum(sums(&expr.ty)),
@@ -71,7 +90,9 @@ impl Planner<'_> {
         let arguments = arguments.iter().map(argument).collect::<Planned<_>>()?;
         let node = match symbol {
             Symbol::Fact(fact) => fact.0,
-            Symbol::Query(query) if self.inlines(query) => return self.inline(&self.program.queries[query.0], arguments),
+            Symbol::Query(query) if self.inlines(query) => {
+                return self.inline(&self.program.queries[query.0], arguments);
+            }
             Symbol::Query(query) => self.query(query)?[0],
         };
         Ok(Formula::Look(node, Vec::new()).with_parts(arguments))
@@ -93,7 +114,14 @@ impl Planner<'_> {
         self.spend(body.size())?;
         let exists = match (&query.body.ty, &body) {
             (Type::Provenance, _) => has_terms(&body),
-            (_, Formula::Aggregate(Fold::Sum(_), variables, parts)) if is_grouped(query) => Formula::aggregate(Fold::Exists, variables.clone(), Formula::all(parts.clone()), Formula::ALWAYS),
+            (_, Formula::Aggregate(Fold::Sum(_), variables, parts)) if is_grouped(query) => {
+                Formula::aggregate(
+                    Fold::Exists,
+                    variables.clone(),
+                    Formula::all(parts.clone()),
+                    Formula::ALWAYS,
+                )
+            }
             _ => Formula::ALWAYS,
         };
         Ok(if query.body.ty == Type::Float { rounded(body, &Type::Float) } else { body }.only_if(exists))
@@ -110,11 +138,23 @@ fn has_terms(value: &Formula) -> Formula {
     let parts = value.parts();
     match value {
         Formula::Constant(_) => Formula::Never,
-        Formula::Aggregate(_, variables, _) => Formula::aggregate(Fold::Exists, variables.clone(), Formula::all([parts[0].clone(), has_terms(&parts[1])]), Formula::ALWAYS),
-        Formula::Apply(Op::Add, _) => Formula::all([value.clone(), Formula::any(parts.iter().map(has_terms))]),
+        Formula::Aggregate(_, variables, _) => Formula::aggregate(
+            Fold::Exists,
+            variables.clone(),
+            Formula::all([parts[0].clone(), has_terms(&parts[1])]),
+            Formula::ALWAYS,
+        ),
+        Formula::Apply(Op::Add, _) => {
+            Formula::all([value.clone(), Formula::any(parts.iter().map(has_terms))])
+        }
         Formula::Apply(Op::Multiply, _) => Formula::all(parts.iter().map(has_terms)),
-        Formula::Apply(Op::If, _) => Formula::apply(Op::If, [parts[0].clone(), has_terms(&parts[1]), has_terms(&parts[2])]).holds(),
-        Formula::Apply(Op::Otherwise, _) => Formula::any([has_terms(&parts[0]), Formula::all([parts[0].clone().negation(), has_terms(&parts[1])])]),
+        Formula::Apply(Op::If, _) => {
+            Formula::apply(Op::If, [parts[0].clone(), has_terms(&parts[1]), has_terms(&parts[2])]).holds()
+        }
+        Formula::Apply(Op::Otherwise, _) => Formula::any([
+            has_terms(&parts[0]),
+            Formula::all([parts[0].clone().negation(), has_terms(&parts[1])]),
+        ]),
         _ => value.clone(),
     }
 }
@@ -122,8 +162,13 @@ fn has_terms(value: &Formula) -> Formula {
 /// A value of this type, as a double.
 pub(super) fn rounded(value: Formula, ty: &Type) -> Formula {
     match &value {
-        Formula::Constant(constant) => constant.number().rounded().map_or(Formula::Never, |double| Formula::Constant(Datum::Number(double))),
-        Formula::Apply(Op::Round | Op::Quotient, _) | Formula::Aggregate(Fold::Average(Op::Quotient), ..) => value,
+        Formula::Constant(constant) => constant
+            .number()
+            .rounded()
+            .map_or(Formula::Never, |double| Formula::Constant(Datum::Number(double))),
+        Formula::Apply(Op::Round | Op::Quotient, _) | Formula::Aggregate(Fold::Average(Op::Quotient), ..) => {
+            value
+        }
         Formula::Look(..) if *ty == Type::Float => value,
         _ => value.under(Op::Round),
     }

@@ -3,7 +3,12 @@
 use crate::circuit::blueprint::{Echo, Factor, Join, RuleId, Step, Vars, shelf_bit};
 
 /// The join that starts from a row of the factor at `start`, or from nothing.
-pub(super) fn join(rule: RuleId, factors: &[Factor], start: Option<usize>, is_valued: impl Fn(&Factor) -> bool) -> Join {
+pub(super) fn join(
+    rule: RuleId,
+    factors: &[Factor],
+    start: Option<usize>,
+    is_valued: impl Fn(&Factor) -> bool,
+) -> Join {
     let set = |factor: &Factor| factor.vars.iter().fold(0, |set: Vars, var| set | 1 << var);
     let mut known = start.map_or(0, |start| set(&factors[start]));
     let mut left: Vec<_> = (0..factors.len()).filter(|&at| Some(at) != start).collect();
@@ -16,8 +21,16 @@ pub(super) fn join(rule: RuleId, factors: &[Factor], start: Option<usize>, is_va
     while let Some(next) = (0..left.len()).min_by_key(|&nth| cost(&factors[left[nth]], known)) {
         let at = left.remove(next);
         let factor = factors[at].clone();
-        let echo = start.filter(|&start| factors[start].shelf == factor.shelf).map(|start| if at < start { Echo::New } else { Echo::Old });
-        steps.push(Step { known, exact: set(&factor) & !known == 0, valued: is_valued(&factor), echo, factor });
+        let echo = start
+            .filter(|&start| factors[start].shelf == factor.shelf)
+            .map(|start| if at < start { Echo::New } else { Echo::Old });
+        steps.push(Step {
+            known,
+            exact: set(&factor) & !known == 0,
+            valued: is_valued(&factor),
+            echo,
+            factor,
+        });
         known |= set(&factors[at]);
     }
     let needs = steps.iter().fold(0, |needs, step| needs | shelf_bit(step.factor.shelf));

@@ -10,7 +10,10 @@ pub(super) use order::is_hierarchical;
 
 use super::node::{Atom, Role, Shape, first};
 use crate::algebra::Algebra;
-use crate::circuit::blueprint::{Blueprint, Column, Condition, Conditions, Factor, Kind, MAX_SHELVES, Rule, Shelf, ShelfId, Table, TableId, Var, Vars};
+use crate::circuit::blueprint::{
+    Blueprint, Column, Condition, Conditions, Factor, Kind, MAX_SHELVES, Rule, Shelf, ShelfId, Table,
+    TableId, Var, Vars,
+};
 use crate::collections::bits;
 use std::collections::HashMap;
 
@@ -36,7 +39,9 @@ impl<'a> Designer<'a> {
     fn new(shape: &'a Shape, inputs: usize, order: &[Var], levelled: usize) -> Self {
         let mut symmetries = order::symmetries(shape);
         symmetries.truncate(if levelled == order.len() { usize::MAX } else { 1 });
-        let sort = |var: Var| order.iter().position(|&other| symmetries.iter().any(|renaming| renaming[var] == other));
+        let sort = |var: Var| {
+            order.iter().position(|&other| symmetries.iter().any(|renaming| renaming[var] == other))
+        };
         let plan = Blueprint {
             algebra: shape.algebra.clone(),
             tables: Vec::new(),
@@ -51,13 +56,16 @@ impl<'a> Designer<'a> {
             unique: true,
             symmetric: symmetries.len() > 1,
         };
-        let sorts = (0..shape.variables).map(|var| sort(var).expect("a variable is like itself") as u8).collect();
+        let sorts =
+            (0..shape.variables).map(|var| sort(var).expect("a variable is like itself") as u8).collect();
         Self { shape, plan, sorts, symmetries, views: HashMap::new() }
     }
 
     fn finish(mut self) -> Option<Blueprint> {
         let shape = self.shape;
-        self.plan.conditions.extend(shape.unequal.iter().map(|(a, b)| Condition { vars: 1 << a | 1 << b, absent: None }));
+        self.plan
+            .conditions
+            .extend(shape.unequal.iter().map(|(a, b)| Condition { vars: 1 << a | 1 << b, absent: None }));
         for atom in shape.atoms.iter().filter(|atom| atom.role == Role::Negated) {
             let table = self.atom(atom);
             (0..atom.variables.len()).for_each(|column| _ = self.shelf(table, 1 << column));
@@ -66,8 +74,13 @@ impl<'a> Designer<'a> {
         if self.plan.conditions.len() > Conditions::BITS as usize {
             return None;
         }
-        let is_connected = self.components(shape.all()).len() == 1 && shape.positive().all(|atom| atom.set() != 0);
-        self.plan.root = if is_connected { self.view(shape.all())?.0 } else { self.table_with_rules(shape.all(), vec![(0, 1)])? };
+        let is_connected =
+            self.components(shape.all()).len() == 1 && shape.positive().all(|atom| atom.set() != 0);
+        self.plan.root = if is_connected {
+            self.view(shape.all())?.0
+        } else {
+            self.table_with_rules(shape.all(), vec![(0, 1)])?
+        };
         self.shelf(self.plan.root, 0);
         (self.plan.shelves.len() < MAX_SHELVES).then_some(self.plan)
     }
@@ -89,12 +102,19 @@ impl<'a> Designer<'a> {
     fn earliest(&self, inner: Vars) -> Vec<(Vars, i32)> {
         let levelled = inner & self.plan.levelled;
         if levelled == 0 {
-            return bits(inner).min_by_key(|&var| self.sorts[var]).map(|var| (1 << var, 1)).into_iter().collect();
+            return bits(inner)
+                .min_by_key(|&var| self.sorts[var])
+                .map(|var| (1 << var, 1))
+                .into_iter()
+                .collect();
         }
         if !self.plan.symmetric {
             return bits(levelled).map(|var| (1 << var, 1)).collect();
         }
-        let keeps = |renaming: &&Vec<Var>| image(renaming, inner) == inner && bits(self.shape.boundary(inner)).all(|var| renaming[var] == var);
+        let keeps = |renaming: &&Vec<Var>| {
+            image(renaming, inner) == inner
+                && bits(self.shape.boundary(inner)).all(|var| renaming[var] == var)
+        };
         let mut ties: Vec<(Vars, i32)> = Vec::new();
         for tie in (1..=inner).filter(|tie| tie & !inner == 0) {
             if bits(tie).all(|var| self.sorts[var] == self.sorts[tie.trailing_zeros() as usize]) {
@@ -111,7 +131,8 @@ impl<'a> Designer<'a> {
     fn table_with_rules(&mut self, inner: Vars, ties: Vec<(Vars, i32)>) -> Option<TableId> {
         let shape = self.shape;
         let factors: Vec<_> = ties.iter().map(|&(tie, _)| self.factors(inner, tie)).collect::<Option<_>>()?;
-        let walked = self.plan.conditions.iter().fold(first(shape.keys), |set, condition| set | condition.vars);
+        let walked =
+            self.plan.conditions.iter().fold(first(shape.keys), |set, condition| set | condition.vars);
         let tables = || factors.iter().flatten().map(|factor| self.plan.table_of(factor.shelf));
         let counts = matches!(shape.algebra, Algebra::Ring(_) | Algebra::General(_));
         let table = Table {
@@ -125,21 +146,29 @@ impl<'a> Designer<'a> {
         };
         self.plan.tables.push(table);
         let head = self.plan.tables.len() - 1;
-        ties.into_iter().zip(factors).for_each(|((tie, copies), factors)| self.add_rule(head, tie, copies, factors));
+        ties.into_iter()
+            .zip(factors)
+            .for_each(|((tie, copies), factors)| self.add_rule(head, tie, copies, factors));
         (self.plan.rules.len() <= MOST_RULES).then_some(head)
     }
 
     /// The atoms that have no other variable of `inner` than the tied ones, and the views of what is left.
     fn factors(&mut self, inner: Vars, tie: Vars) -> Option<Vec<Factor>> {
         let shape = self.shape;
-        let is_here = |atom: &&Atom| if tie == 0 { atom.set() == 0 } else { atom.set() & tie != 0 && atom.set() & inner & !tie == 0 };
-        let mut tables: Vec<_> = shape.positive().filter(is_here).map(|atom| (self.atom(atom), atom.variables.clone())).collect();
+        let is_here = |atom: &&Atom| {
+            if tie == 0 { atom.set() == 0 } else { atom.set() & tie != 0 && atom.set() & inner & !tie == 0 }
+        };
+        let mut tables: Vec<_> =
+            shape.positive().filter(is_here).map(|atom| (self.atom(atom), atom.variables.clone())).collect();
         for component in self.components(inner & !tie) {
             tables.push(self.view(component)?);
         }
         let factor = |(table, vars): (TableId, Vec<Var>)| {
             let owners = vars.iter().enumerate().fold(0, |set, (at, var)| set | (tie >> var & 1) << at);
-            Factor { shelf: self.shelf(table, owners), vars: vars.into_iter().filter(|var| tie >> var & 1 == 0).collect() }
+            Factor {
+                shelf: self.shelf(table, owners),
+                vars: vars.into_iter().filter(|var| tie >> var & 1 == 0).collect(),
+            }
         };
         Some(tables.into_iter().map(factor).collect())
     }
@@ -147,7 +176,10 @@ impl<'a> Designer<'a> {
     fn add_rule(&mut self, head: TableId, tie: Vars, copies: i32, factors: Vec<Factor>) {
         let (id, var) = (self.plan.rules.len(), bits(tie).next());
         let Table { kind, inner, pending, .. } = self.plan.tables[head];
-        let below = self.components(inner & !tie).into_iter().fold(0, |set, component| set | self.decidable(component));
+        let below = self
+            .components(inner & !tie)
+            .into_iter()
+            .fold(0, |set, component| set | self.decidable(component));
         let decides = self.decidable(inner) & !below;
         let plan = &mut self.plan;
         let mut tags = Vec::new();
@@ -155,13 +187,19 @@ impl<'a> Designer<'a> {
             plan.open_rules[var].push(id);
             plan.unique &= var < self.shape.keys;
             for at in bits(pending | decides) {
-                if let Some(shelf) = plan.conditions[at].absent.and_then(|table| plan.tables[table].shelf_of(var)) {
+                if let Some(shelf) =
+                    plan.conditions[at].absent.and_then(|table| plan.tables[table].shelf_of(var))
+                {
                     plan.shelves[shelf].guarded.push(id);
                     tags.extend((pending >> at & 1 == 1).then_some(shelf));
                 }
             }
         }
-        let join = |plan: &Blueprint, start| joins::join(id, &factors, start, |factor| kind == Kind::Closed && plan.table_of(factor.shelf).valued);
+        let join = |plan: &Blueprint, start| {
+            joins::join(id, &factors, start, |factor| {
+                kind == Kind::Closed && plan.table_of(factor.shelf).valued
+            })
+        };
         for (start, factor) in factors.iter().enumerate() {
             let join = join(plan, Some(start));
             plan.shelves[factor.shelf].joins.push(join);
@@ -179,14 +217,26 @@ impl<'a> Designer<'a> {
         };
         let columns = self.columns(&atom.variables);
         let is_alike = |table: &Table| {
-            let same = |(a, b): (&Column, &Column)| a.sort == b.sort && (a.levelled == b.levelled || columns.len() == 1);
+            let same = |(a, b): (&Column, &Column)| {
+                a.sort == b.sort && (a.levelled == b.levelled || columns.len() == 1)
+            };
             table.kind == kind && kind != Kind::Negated && table.columns.iter().zip(&columns).all(same)
         };
-        if let Some(&table) = self.plan.inputs[atom.input].iter().find(|&&table| is_alike(&self.plan.tables[table])) {
+        if let Some(&table) =
+            self.plan.inputs[atom.input].iter().find(|&&table| is_alike(&self.plan.tables[table]))
+        {
             return table;
         }
         let valued = kind == Kind::Weight;
-        self.plan.tables.push(Table { kind, columns, height: 0, shelves: Default::default(), valued, inner: 0, pending: 0 });
+        self.plan.tables.push(Table {
+            kind,
+            columns,
+            height: 0,
+            shelves: Default::default(),
+            valued,
+            inner: 0,
+            pending: 0,
+        });
         self.plan.inputs[atom.input].push(self.plan.tables.len() - 1);
         self.plan.tables.len() - 1
     }
@@ -231,7 +281,11 @@ impl<'a> Designer<'a> {
     }
 
     fn conditions(&self, test: impl Fn(Vars) -> bool) -> Conditions {
-        self.plan.conditions.iter().enumerate().fold(0, |set, (at, condition)| set | u64::from(test(condition.vars)) << at)
+        self.plan
+            .conditions
+            .iter()
+            .enumerate()
+            .fold(0, |set, (at, condition)| set | u64::from(test(condition.vars)) << at)
     }
 }
 
