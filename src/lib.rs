@@ -11,6 +11,8 @@ mod error;
 #[cfg(feature = "cli")]
 mod ingest;
 mod language;
+mod network;
+mod plan;
 #[cfg(feature = "probes")]
 #[doc(hidden)]
 pub mod probes;
@@ -18,8 +20,6 @@ pub mod probes;
 mod server;
 #[cfg(feature = "cli")]
 mod store;
-mod network;
-mod plan;
 mod value;
 #[cfg(feature = "cli")]
 mod wire;
