@@ -23,7 +23,10 @@ pub(super) fn read<'a>(
             Some(layout) => break layout,
             // So far there are only comments and blank lines.
             None if text.ready().len() <= MAX_LINE && text.advance(0, text.line)? => {}
-            None if text.ready().len() <= MAX_LINE => return Ok(Vec::new()),
+            None if text.ready().len() <= MAX_LINE => {
+                tracing::warn!("source {}: {} has neither a header nor a row", schema.name, text.name());
+                return Ok(Vec::new());
+            }
             None => return Err(text.place(1, bad_input!("no row comes within {} MiB", MAX_LINE >> 20))),
         }
     };

@@ -117,14 +117,15 @@ fn named(schema: &Schema, records: &[Record], width: usize) -> Option<usize> {
         |record: &Record| !names.is_empty() && names.iter().all(|name| find(&record.cells, name).is_some());
     let first = records.iter().position(|record| !record.is_comment).unwrap_or(records.len());
     // Names such as `a` and `b` may well be data, so they count only under rows that are not.
-    let is_distinctive = schema.required_names().next().is_some() || names.iter().any(|name| name.len() > 2);
+    let is_required = schema.required_names().next().is_some();
+    let is_distinctive = is_required || names.iter().any(|name| name.len() > 2);
     let is_data =
         |record: &Record| record.filled() >= width && (width > 1 || !record.cells[0].text.contains(' '));
     let places = schema.locate(&vec![""; width]);
     for (index, record) in
         records.iter().enumerate().filter(|(_, record)| !record.is_comment).take(MOST_ABOVE)
     {
-        if has_names(record) {
+        if has_names(record) && (is_required || !has_number(schema, &record.cells)) {
             return Some(index);
         } else if is_data(record)
             && fits(schema, &places, &record.cells)
@@ -133,7 +134,6 @@ fn named(schema: &Schema, records: &[Record], width: usize) -> Option<usize> {
             break;
         }
     }
-    let is_required = schema.required_names().next().is_some();
     (0..first).rev().find(|index| has_names(&records[*index]) && records[*index].cells.len() == width).filter(
         |_| {
             is_required
@@ -141,6 +141,12 @@ fn named(schema: &Schema, records: &[Record], width: usize) -> Option<usize> {
                 || !matches!(judge(schema, records, first), Start::Header(_))
         },
     )
+}
+
+/// Whether there is a number where the pipeline wants one.
+fn has_number(schema: &Schema, cells: &[Cell]) -> bool {
+    let mut places = schema.slots.iter().zip(schema.locate(cells));
+    places.any(|(slot, place)| slot.is_number() && place.is_some_and(|place| is_number(&cells[place].text)))
 }
 
 /// Whether a row is a header, going by what it and the rows under it hold.

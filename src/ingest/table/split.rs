@@ -144,5 +144,7 @@ impl AsRef<str> for Cell<'_> {
 #[inline]
 pub(super) fn comment(text: &str) -> Option<&str> {
     let rest = text.trim_start_matches(' ').strip_prefix(['#', '%'])?;
-    Some(&rest[..split_line(rest.as_bytes()).0])
+    // A spreadsheet writes these in a cell whose formula failed.
+    let errors = ["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"];
+    (!errors.iter().any(|error| rest.starts_with(error))).then(|| &rest[..split_line(rest.as_bytes()).0])
 }

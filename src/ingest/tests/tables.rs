@@ -100,6 +100,7 @@ fn columns_and_headers_are_found() {
         (edge, "a;b;w\n1;2;1.000\n1;3;2.500", "e(1, 2) = 1000; e(1, 3) = 2500"),
         (edge, "a,b,w\n", ""),
         (edge, "", ""),
+        (IMPLIED, "a,b,5\nb,c,6", "road(a, b) = 5; road(b, c) = 6"),
         (pair, "src,dst\nNA,NULL\n", "r(NA, NULL)"),
         (pair, "x,y\ny,z\na,b\n", "r(a, b); r(x, y); r(y, z)"),
         (pair, "one;two\nSmith, J;Ely\ntwo;Ely", "r(Smith, J, Ely); r(one, two); r(two, Ely)"),
@@ -194,6 +195,7 @@ fn a_bad_table_is_refused_with_its_line_and_cause() {
     );
     assert!(facts(NAMED, &gzipped(CLEAN.as_bytes())[..30]).starts_with("reading "));
     assert!(facts("weight e(a: int, b: int): int", "1,x,3\n4,5,6").contains(":1: column 2"));
+    assert!(facts("relation r(a: int, b: int)", "a,b\n#DIV/0!,1").contains(":2: column"));
     assert!(facts("relation r(a: int)", "1;x\n2;y\n2.5;z").contains(":3: column 1"));
 }
 
