@@ -196,7 +196,7 @@ impl Slot {
 
 impl Binding {
     /// The key and the value that a row gives, unless it has a null among them. A relation's value is true.
-    #[inline]
+    #[inline(always)]
     pub fn given_by<'a>(&self, row: &'a [Option<Value>]) -> Option<(Keys, &'a Value)> {
         let value = self.value.map_or(Some(&Value::Bool(true)), |slot| row[slot].as_ref())?;
         let mut keys = Keys::new();
@@ -211,7 +211,7 @@ impl Binding {
     }
 
     /// The update that gives a key this value, or none.
-    #[inline]
+    #[inline(always)]
     pub fn update(&self, key: Keys, value: Option<&Value>) -> Update {
         let action = match value {
             None => Action::Delete,

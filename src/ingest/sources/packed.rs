@@ -13,7 +13,7 @@ const TEXT: u128 = 2;
 
 /// Appends cells. Equal cells give equal bytes.
 #[inline]
-pub(super) fn pack(out: &mut Vec<u8>, cells: &[Option<Value>]) {
+pub(super) fn pack(out: &mut impl Extend<u8>, cells: &[Option<Value>]) {
     for cell in cells {
         match cell {
             None => write_varint(out, NULL),
@@ -48,16 +48,16 @@ fn cell(bytes: &mut &[u8], slot: &Slot) -> Option<Value> {
     }
 }
 
-fn write_text(out: &mut Vec<u8>, text: &str) {
+fn write_text(out: &mut impl Extend<u8>, text: &str) {
     write_varint(out, (text.len() as u128) << 2 | TEXT);
-    out.extend_from_slice(text.as_bytes());
+    out.extend(text.bytes());
 }
 
 #[inline]
-fn write_varint(out: &mut Vec<u8>, mut varint: u128) {
+fn write_varint(out: &mut impl Extend<u8>, mut varint: u128) {
     while varint >= 0x80 {
-        out.push(varint as u8 | 0x80);
+        out.extend([varint as u8 | 0x80]);
         varint >>= 7;
     }
-    out.push(varint as u8);
+    out.extend([varint as u8]);
 }

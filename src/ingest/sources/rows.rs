@@ -4,75 +4,86 @@ use super::packed::pack;
 use crate::ingest::schema::{Binding, Row};
 use crate::value::Keys;
 use crate::{Update, Value};
+use foldhash::HashMap;
+use smallvec::SmallVec;
 use std::collections::BTreeMap;
+use std::collections::hash_map::Entry::{Occupied, Vacant};
 use std::ops::Range;
 
 /// The packed cells that tell a row from others: its key, or else all of it.
-pub(super) type Identity = Box<[u8]>;
+pub(super) type Identity = SmallVec<[u8; 16]>;
 /// Orders rows by when they were last written.
 type Stamp = u64;
-type Givers = BTreeMap<(Keys, Stamp), Value>;
 
 pub(super) struct Rows {
     identifying: Range<usize>,
-    /// Without a key, equal rows may be here many times.
-    rows: BTreeMap<(Identity, Stamp), Row>,
-    /// For each declaration, what each row gives. The latest of a key's rows wins.
-    givers: Vec<(Binding, Givers)>,
+    /// Without a key, equal rows may be here many times. They are in the order of their stamps.
+    rows: HashMap<Identity, SmallVec<[(Stamp, Row); 1]>>,
+    /// For each declaration and key, the rows that give it.
+    givers: Vec<(Binding, HashMap<Keys, Givers>)>,
     clock: Stamp,
     journal: Vec<Entry>,
 }
 
+/// The values that rows give one key. The latest wins.
+struct Givers {
+    latest: (Stamp, Value),
+    earlier: BTreeMap<Stamp, Value>,
+}
+
 enum Entry {
-    Added(Identity, Stamp),
+    Added(Identity),
     Removed(Stamp, Row),
 }
 
 impl Rows {
     pub fn new(identifying: Range<usize>, bindings: &[Binding]) -> Self {
-        let givers = bindings.iter().map(|binding| (binding.clone(), BTreeMap::new())).collect();
-        Self { identifying, rows: BTreeMap::new(), givers, clock: 0, journal: Vec::new() }
+        let givers = bindings.iter().map(|binding| (binding.clone(), HashMap::default())).collect();
+        Self { identifying, rows: HashMap::default(), givers, clock: 0, journal: Vec::new() }
     }
 
     pub fn identity(&self, row: &[Option<Value>]) -> Identity {
-        let mut bytes = Vec::new();
+        let mut bytes = Identity::new();
         pack(&mut bytes, &row[self.identifying.clone()]);
-        bytes.into()
+        bytes
     }
 
     pub fn add(&mut self, row: Row, updates: &mut Vec<Update>) {
         self.clock += 1;
-        self.journal.push(Entry::Added(self.identity(&row), self.clock));
+        self.journal.push(Entry::Added(self.identity(&row)));
         self.link(self.clock, row, updates);
     }
 
     /// Removes the latest row of this identity, and gives it.
     pub fn remove(&mut self, identity: Identity, updates: &mut Vec<Update>) -> Option<Row> {
-        let (_, stamp) =
-            *self.rows.range((identity.clone(), 0)..(identity.clone(), Stamp::MAX)).next_back()?.0;
-        let row = self.unlink(identity, stamp, updates)?;
+        let (stamp, row) = self.unlink(identity, updates)?;
         self.journal.push(Entry::Removed(stamp, row.clone()));
         Some(row)
     }
 
     pub fn clear(&mut self, updates: &mut Vec<Update>) {
+        let mut rows: Vec<_> = std::mem::take(&mut self.rows).into_values().flatten().collect();
+        rows.sort_unstable_by_key(|(stamp, _)| *stamp);
         for (binding, givers) in &mut self.givers {
-            updates.extend(std::mem::take(givers).into_keys().map(|(key, _)| binding.update(key, None)));
+            let given = rows.iter().filter_map(|(_, row)| binding.given_by(row));
+            updates.extend(given.map(|(key, _)| binding.update(key, None)));
+            *givers = HashMap::default();
         }
-        let rows = std::mem::take(&mut self.rows).into_iter();
-        self.journal.extend(rows.map(|((_, stamp), row)| Entry::Removed(stamp, row)));
+        self.journal.extend(rows.into_iter().rev().map(|(stamp, row)| Entry::Removed(stamp, row)));
     }
 
     /// Updates that would load the rows' facts. For each key the winner comes last.
     pub fn facts(&self) -> impl Iterator<Item = Update> + '_ {
-        self.givers.iter().flat_map(|(binding, givers)| {
-            givers.iter().map(|((key, _), value)| binding.update(key.clone(), Some(value)))
+        self.oldest_first().flat_map(|row| {
+            self.givers.iter().filter_map(|(binding, _)| {
+                binding.given_by(row).map(|(key, value)| binding.update(key, Some(value)))
+            })
         })
     }
 
     pub fn oldest_first(&self) -> impl Iterator<Item = &Row> {
-        let mut rows: Vec<_> = self.rows.iter().collect();
-        rows.sort_unstable_by_key(|((_, stamp), _)| *stamp);
+        let mut rows: Vec<_> = self.rows.values().flatten().map(|(stamp, row)| (*stamp, row)).collect();
+        rows.sort_unstable_by_key(|(stamp, _)| *stamp);
         rows.into_iter().map(|(_, row)| row)
     }
 
@@ -84,7 +95,7 @@ impl Rows {
     pub fn undo_to(&mut self, mark: usize) {
         for entry in self.journal.split_off(mark).into_iter().rev() {
             match entry {
-                Entry::Added(identity, stamp) => drop(self.unlink(identity, stamp, &mut Vec::new())),
+                Entry::Added(identity) => drop(self.unlink(identity, &mut Vec::new())),
                 Entry::Removed(stamp, row) => self.link(stamp, row, &mut Vec::new()),
             }
         }
@@ -97,23 +108,41 @@ impl Rows {
 
     fn link(&mut self, stamp: Stamp, row: Row, updates: &mut Vec<Update>) {
         for (binding, givers) in &mut self.givers {
-            if let Some((key, value)) = binding.given_by(&row) {
-                updates.push(binding.update(key.clone(), Some(value)));
-                givers.insert((key, stamp), value.clone());
+            let Some((key, value)) = binding.given_by(&row) else { continue };
+            updates.push(binding.update(key.clone(), Some(value)));
+            let mut giver = (stamp, value.clone());
+            match givers.entry(key) {
+                Vacant(entry) => _ = entry.insert(Givers { latest: giver, earlier: BTreeMap::new() }),
+                Occupied(entry) => {
+                    let givers = entry.into_mut();
+                    if stamp > givers.latest.0 {
+                        std::mem::swap(&mut givers.latest, &mut giver);
+                    }
+                    givers.earlier.insert(giver.0, giver.1);
+                }
             }
         }
-        self.rows.insert((self.identity(&row), stamp), row);
+        self.rows.entry(self.identity(&row)).or_default().push((stamp, row));
     }
 
-    fn unlink(&mut self, identity: Identity, stamp: Stamp, updates: &mut Vec<Update>) -> Option<Row> {
-        let row = self.rows.remove(&(identity, stamp))?;
+    fn unlink(&mut self, identity: Identity, updates: &mut Vec<Update>) -> Option<(Stamp, Row)> {
+        let Occupied(mut equals) = self.rows.entry(identity) else { return None };
+        let (stamp, row) =
+            if equals.get().len() > 1 { equals.get_mut().pop() } else { equals.remove().pop() }?;
         for (binding, givers) in &mut self.givers {
-            if let Some((key, _)) = binding.given_by(&row) {
-                givers.remove(&(key.clone(), stamp));
-                let winner = givers.range((key.clone(), 0)..(key.clone(), Stamp::MAX)).next_back();
-                updates.push(binding.update(key, winner.map(|(_, value)| value)));
+            let Some((key, _)) = binding.given_by(&row) else { continue };
+            let Occupied(mut entry) = givers.entry(key.clone()) else { unreachable!("every row is linked") };
+            let givers = entry.get_mut();
+            if givers.latest.0 != stamp {
+                givers.earlier.remove(&stamp);
+            } else if let Some(heir) = givers.earlier.pop_last() {
+                updates.push(binding.update(key, Some(&heir.1)));
+                givers.latest = heir;
+            } else {
+                updates.push(binding.update(key, None));
+                entry.remove();
             }
         }
-        Some(row)
+        Some((stamp, row))
     }
 }

@@ -51,9 +51,10 @@ impl Separator {
     }
 
     /// Replaces `cells` by those of the first row of `text`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn split<'a>(self, text: &'a str, cells: &mut Vec<Cell<'a>>) -> Result<Extent, Fault> {
         let (bytes, mut at, mut lines) = (text.as_bytes(), 0, 1);
+        let ends = self.ends();
         cells.clear();
         loop {
             let opening = self.past_spaces(bytes, at);
@@ -64,10 +65,10 @@ impl Separator {
                 at = end;
             } else {
                 let start = if self == Self::Spaces { opening } else { at };
-                at = start;
-                while !self.ends_cell(bytes.get(at)) {
-                    at += 1;
-                }
+                let is_end = |byte: &u8| {
+                    (*byte == ends[0]) | (*byte == ends[1]) | (*byte == ends[2]) | (*byte == ends[3])
+                };
+                at = start + bytes[start..].iter().position(is_end).unwrap_or(bytes.len() - start);
                 cells.push(Cell { text: text[start..at].into(), is_quoted: false });
             }
             if self == Self::Spaces {
@@ -93,7 +94,7 @@ impl Separator {
         }
         let inner = &text[opening + 1..closing];
         let end = if self == Self::Spaces { closing + 1 } else { self.past_spaces(bytes, closing + 1) };
-        if self.ends_cell(bytes.get(end)) {
+        if bytes.get(end).is_none_or(|byte| self.ends().contains(byte)) {
             return Ok(Some((
                 if has_doubled { inner.replace("\"\"", "\"").into() } else { inner.into() },
                 end,
@@ -105,12 +106,13 @@ impl Separator {
         if is_text { Ok(None) } else { Err(Fault::TextAfterQuote) }
     }
 
-    #[inline(always)]
-    fn ends_cell(self, byte: Option<&u8>) -> bool {
-        match (byte, self) {
-            (None | Some(b'\n' | b'\r'), _) | (Some(b' ' | b'\t'), Self::Spaces) => true,
-            (Some(byte), Self::Sign(sign)) => *byte == sign,
-            _ => false,
+    /// The bytes that end a cell without quotes.
+    #[inline]
+    fn ends(self) -> [u8; 4] {
+        match self {
+            Self::Sign(sign) => [sign, sign, b'\n', b'\r'],
+            Self::Spaces => *b" \t\n\r",
+            Self::None => *b"\n\n\n\r",
         }
     }
 

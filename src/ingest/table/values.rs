@@ -39,7 +39,7 @@ impl<'a> Values<'a> {
             separator,
             mark,
             held: Vec::new(),
-            row: Vec::new(),
+            row: vec![None; schema.slots.len()],
             on_row,
         }
     }
@@ -122,40 +122,23 @@ impl<'a> Values<'a> {
 
     #[inline]
     fn emit<'c>(&mut self, line: u64, cell: impl Fn(usize) -> Option<&'c str>) -> Result<()> {
-        self.row.clear();
-        for (index, slot) in self.schema.slots.iter().enumerate() {
-            let value = match cell(index) {
-                None => None,
-                Some(word) => self.value(slot, word).map_err(|error| self.place(line, index, error))?,
-            };
-            self.row.push(value);
+        for (index, (slot, value)) in self.schema.slots.iter().zip(&mut self.row).enumerate() {
+            match cell(index) {
+                None => *value = None,
+                Some(word)
+                    if matches!(slot.ty, Type::Int)
+                        && let Ok(int) = word.parse::<i64>() =>
+                {
+                    *value = Some(int.into())
+                }
+                Some(word) if !slot.is_number() => *value = Some(word.into()),
+                Some(word) => match number(self.schema, slot, word, self.mark.unwrap_or(Mark::Point)) {
+                    Ok(number) => *value = number,
+                    Err(error) => return Err(self.place(line, index, error)),
+                },
+            }
         }
         (self.on_row)(line, &self.row)
-    }
-
-    #[inline]
-    fn value(&self, slot: &Slot, word: &str) -> Result<Option<Value>> {
-        if !slot.is_number() {
-            return Ok(Some(word.into()));
-        } else if matches!(slot.ty, Type::Int)
-            && let Ok(int) = word.parse::<i64>()
-        {
-            return Ok(Some(int.into()));
-        }
-        let (word, mark) = (word.trim(), self.mark.unwrap_or(Mark::Point));
-        match mark.respell(word) {
-            _ if numbers::is_null(word) => Ok(None),
-            Some(plain) => slot.read(&plain).map(Some),
-            None if numbers::is_number(word) => Err(bad_input!(
-                "{} has a decimal {}, but the file's mark was taken to be the {}; make the numbers alike, or see \
-                 --decimal {}=point|comma",
-                Quoted(word),
-                name(mark.other()),
-                name(mark),
-                self.schema.name
-            )),
-            None => Err(bad_input!("expected a number, found {}", Quoted(word))),
-        }
     }
 
     #[cold]
@@ -171,6 +154,23 @@ impl<'a> Values<'a> {
     #[cold]
     fn place(&self, line: u64, slot: usize, error: Error) -> Error {
         error.at(format_args!("{}:{line}: column {}", self.file, self.columns[slot]))
+    }
+}
+
+fn number(schema: &Schema, slot: &Slot, word: &str, mark: Mark) -> Result<Option<Value>> {
+    let word = word.trim();
+    match mark.respell(word) {
+        _ if numbers::is_null(word) => Ok(None),
+        Some(plain) => slot.read(&plain).map(Some),
+        None if numbers::is_number(word) => Err(bad_input!(
+            "{} has a decimal {}, but the file's mark was taken to be the {}; make the numbers alike, or see \
+                 --decimal {}=point|comma",
+            Quoted(word),
+            name(mark.other()),
+            name(mark),
+            schema.name
+        )),
+        None => Err(bad_input!("expected a number, found {}", Quoted(word))),
     }
 }
 
