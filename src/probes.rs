@@ -1,8 +1,10 @@
 //! Private parts, opened for the fuzz targets and the benchmarks.
 
 use crate::ingest::{self, Form, Load, Sources};
+use crate::store::{self, History};
 use crate::wire::{Line, Parser, Printer};
-use crate::{Change, Pipeline, Result, Update};
+use crate::{Change, Engine, Pipeline, Result, Update};
+use std::io::Cursor;
 use std::path::Path;
 
 /// Reads lines of events and feeds, and prints changes.
@@ -44,4 +46,18 @@ impl Stream {
 pub fn count_facts(pipeline: &Pipeline, path: &Path) -> Result<usize> {
     let load = Load { source: 0, path: path.into(), form: Form::default() };
     Ok(ingest::read(pipeline, &[load], || false, &|_| {}, |facts| Ok(facts.count()))?.0)
+}
+
+/// Recovers from these bytes as from a log's records, and then as from one record's payload.
+pub fn recover(pipeline: &Pipeline, bytes: &[u8]) -> [Result<Engine>; 2] {
+    store::as_recordings(bytes).map(|file| {
+        let (mut history, mut sources) =
+            (History::recording(Path::new("log"), Cursor::new(file))?, Sources::new(pipeline));
+        history.engine_at(
+            pipeline,
+            u64::MAX,
+            || false,
+            |stored| sources.translate(&stored.rows, &mut Vec::new()),
+        )
+    })
 }

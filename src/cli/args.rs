@@ -1,6 +1,5 @@
 //! The options that several subcommands share.
 
-use super::pending::Pending as _;
 use super::progress::Progress;
 use super::{Format, memory};
 use crate::error::Quoted;

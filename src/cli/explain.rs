@@ -1,7 +1,6 @@
 //! `reachout explain`.
 
 use super::args::{LoadArgs, PipelineArgs};
-use super::pending::Pending as _;
 use crate::Result;
 use clap::{Args, ValueEnum};
 

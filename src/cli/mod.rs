@@ -7,7 +7,6 @@ mod client;
 mod explain;
 mod init;
 mod memory;
-pub(crate) mod pending;
 mod progress;
 mod render;
 mod replay;

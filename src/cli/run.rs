@@ -1,7 +1,6 @@
 //! `reachout run`.
 
 use super::args::{LoadArgs, OutputArgs, PipelineArgs, Print};
-use super::pending::Pending;
 use super::progress::Progress;
 use super::stages::{self, Inlet};
 use crate::error::bad_input;

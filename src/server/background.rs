@@ -3,7 +3,6 @@
 //! Each gets an engine and a thread of its own, and goes no faster than its reader.
 
 use super::{Settings, protocol};
-use crate::cli::pending::Pending;
 use crate::store::{History, Transaction};
 use crate::value::Keys;
 use crate::wire::{self, Printer, Read};

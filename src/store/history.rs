@@ -3,7 +3,6 @@
 use super::entry::{self, Entry, Heading, Producer};
 use super::frame::{Frames, Kind};
 use super::schema::{Start, Target};
-use crate::cli::pending::Pending;
 use crate::engine::Action;
 use crate::value::Keys;
 use crate::wire::RowChange;

@@ -37,3 +37,12 @@ pub(crate) const RECORD: usize = 1 << 20;
 fn failed(step: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Error {
     move |cause| Error::Io(format!("can't {step} {}", path.display()), cause)
 }
+
+/// Two recordings for the fuzzer: these bytes as its records, and as the payload of one sound record.
+#[cfg(feature = "probes")]
+pub(crate) fn as_recordings(bytes: &[u8]) -> [Vec<u8>; 2] {
+    let mut sound = frame::Kind::Recording.header();
+    let raw = [&sound, bytes].concat();
+    frame::write_record(bytes, &mut sound).expect("a fuzzer's input is short");
+    [raw, sound]
+}

@@ -21,7 +21,7 @@ pub(crate) use json::Object;
 pub(crate) use literal::{read_key, read_value};
 pub(crate) use names::suggestion;
 pub(crate) use parser::Parser;
-pub(crate) use print::{Printer, write_keys, write_string, write_value};
+pub(crate) use print::{Printer, write_string};
 pub(crate) use reply::{answer, present};
 pub(crate) use text::is_bare;
 

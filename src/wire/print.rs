@@ -73,7 +73,7 @@ fn write_diff(out: &mut Vec<u8>, diff: i64) {
 
 /// Appends a key as a JSON array.
 #[inline]
-pub(crate) fn write_keys(out: &mut Vec<u8>, keys: &[Key]) {
+fn write_keys(out: &mut Vec<u8>, keys: &[Key]) {
     write_array(out, keys, |out, key| match key {
         Key::Int(int) => write_int(out, *int),
         Key::Text(text) => write_string(out, text),
@@ -82,7 +82,7 @@ pub(crate) fn write_keys(out: &mut Vec<u8>, keys: &[Key]) {
 
 /// Appends a value as JSON.
 #[inline]
-pub(crate) fn write_value(out: &mut Vec<u8>, value: &Value) {
+fn write_value(out: &mut Vec<u8>, value: &Value) {
     match value {
         Value::Int(number) | Value::Decimal(number) => match number.to_i64() {
             Some(int) => write_int(out, int),

@@ -13,7 +13,10 @@ fn check_states_costs_or_shows_the_error() {
 
 #[test]
 fn explain_tells_more_with_data_and_draws_both() {
-    let folder = Folder::new(ROADS).with("t", "a,b,road\nEly,Diss,1");
+    let folder = Folder::new(format!(
+        "{ROADS} query loops = count x, y, z where road(x, y) and road(y, z) and road(z, x)"
+    ))
+    .with("t", "a,b,road\nEly,Diss,1");
     let explain = |options| folder.sh(&format!("reachout explain p.flow {options}"), "").succeeds().out;
     let (plan, loaded) = (explain(""), explain("--load road=t"));
     assert!(plan.contains("exits") && loaded.starts_with(&plan) && loaded.contains("reach-out"), "{loaded}");
