@@ -9,6 +9,7 @@ use crate::wire::suggestion;
 use crate::{Compiler, Engine, Error, Pipeline, Result, Update};
 use clap::{Args, ValueEnum, ValueHint};
 use encoding_rs::Encoding;
+use std::io::{self, IsTerminal};
 use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
 
@@ -210,6 +211,14 @@ pub(super) struct OutputArgs {
     /// What to do at a bad line
     #[arg(long, value_enum, value_name = "ACTION", default_value_t = OnError::Stop)]
     pub on_error: OnError,
+}
+
+impl OutputArgs {
+    /// A bar for a stream of this size, unless changes that scroll past on the terminal would tear it.
+    pub fn progress(&self, label: &str, total: Option<u64>) -> Option<Progress> {
+        let is_quiet = self.print != Print::Changes || !io::stdout().is_terminal();
+        total.filter(|_| is_quiet).map(|total| Progress::new(label, total))
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

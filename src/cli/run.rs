@@ -1,6 +1,6 @@
 //! `reachout run`.
 
-use super::args::{LoadArgs, OutputArgs, PipelineArgs, Print};
+use super::args::{LoadArgs, OutputArgs, PipelineArgs};
 use super::progress::Progress;
 use super::stages::{self, Inlet};
 use crate::error::bad_input;
@@ -9,7 +9,6 @@ use crate::store::Recorder;
 use crate::wire::{Line, Parser};
 use crate::{Engine, Error, Result};
 use clap::{Args, ValueHint};
-use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 /// Apply events to a pipeline's facts, and print how its results change
@@ -46,13 +45,11 @@ impl Run {
             Engine::load_within(&pipeline, facts, self.tables.guard())
         })?;
         recorder.as_mut().map_or(Ok(()), Recorder::loaded)?;
-        // Changes that scroll past on the same terminal would tear the bar.
-        let is_quiet = self.output.print != Print::Changes || !io::stdout().is_terminal();
-        let total = sizes.into_iter().sum::<Option<u64>>().filter(|_| is_quiet);
+        let progress = self.output.progress("events", sizes.into_iter().sum());
         let mut reader = Reader { parser: Parser::new(&pipeline), sources };
         let recording = recorder.as_mut().map(|recorder| recorder as _);
         let outcome = stages::drive(engine, &self.output, recording, move |inlet| {
-            let outcome = reader.read_files(&paths, total.map(|total| Progress::new("events", total)), inlet);
+            let outcome = reader.read_files(&paths, progress, inlet);
             std::mem::forget(reader);
             outcome
         });

@@ -30,6 +30,16 @@ fn a_row_of_a_table() {
 }
 
 #[test]
+fn cells_in_a_row() {
+    let load = |table: String| Folder::new(TOTAL).run("/dev/null --load w=-", table);
+    let row = |start: &str, cells: usize| format!("{start}{}\n", ",x".repeat(cells - 2));
+    load(row("k,w", 1 << 16) + &row("a,1", 1 << 16)).succeeds().prints(&["0 n[]=1"]);
+    load(row("k,w", 10_000_000)).fails(1, ":1: the row has more than 65536 cells");
+    load(row("k,w", 2) + &row("a,1", 10_000_000)).fails(1, ":2: the row has more than 65536 cells");
+    load("# a remark\n".repeat(200_000) + "k,w\na,1").succeeds().prints(&["0 n[]=1"]);
+}
+
+#[test]
 fn nesting_in_json() {
     let nested = |depth: usize| {
         format!(r#"{{"change":[],"more":{}{}}}"#, "[".repeat(depth - 1), "]".repeat(depth - 1))

@@ -2,9 +2,9 @@
 
 use super::header::fits;
 use super::layout::{self, Layout};
-use super::split::{Cell, Fault, comment};
+use super::split::{Cell, Fault, comment, too_wide};
 use super::text::Text;
-use super::values::Values;
+use super::values::{Values, column_labels};
 use super::{Form, OnRow};
 use crate::error::{Quoted, bad_input};
 use crate::ingest::schema::Schema;
@@ -30,11 +30,7 @@ pub(super) fn read<'a>(
             None => return Err(text.place(1, bad_input!("no row comes within {} MiB", MAX_LINE >> 20))),
         }
     };
-    let column = |place: &usize| match layout.names[*place].as_str() {
-        "" => (place + 1).to_string(),
-        name => Quoted(name).to_string(),
-    };
-    let columns = layout.places.iter().map(column).collect();
+    let columns = column_labels(&layout.names, &layout.places);
     let values = Values::new(schema, text.name(), columns, layout.separator, form.decimal, on_row);
     let mut reader = Reader { layout: &layout, form, schema, values };
     let (mut byte, mut line) = layout.body;
@@ -76,6 +72,7 @@ impl Reader<'_, '_> {
             let extent = match layout.separator.split(rest, &mut cells) {
                 Ok(extent) => extent,
                 Err(Fault::Unclosed) => break,
+                Err(Fault::TooWide) => return Err(text.place(line, too_wide())),
                 Err(Fault::TextAfterQuote) => {
                     let cause = "text follows a closing quote, or a quote is never closed";
                     return Err(

@@ -6,6 +6,8 @@ use crate::ingest::schema::{Schema, find, same_name};
 
 /// How many rows may come before a header.
 const MOST_ABOVE: usize = 50;
+/// How many of a row's cells are compared with all those below.
+const MOST_JUDGED: usize = 64;
 
 /// Words that a row of data is hardly made of.
 const HEADINGS: [&str; 26] = [
@@ -175,7 +177,7 @@ fn judge(schema: &Schema, records: &[Record], index: usize) -> Start {
             below().filter_map(|record| record.cells.get(place)).filter(|cell| !is_null(cell.text.trim()));
         cells.next().is_some_and(|cell| is_number(&cell.text)) && cells.all(|cell| is_number(&cell.text))
     };
-    let mut all = 0..row.len();
+    let mut all = 0..row.len().min(MOST_JUDGED);
     if all.clone().any(|place| is_word(place) && is_numeric(place)) {
         return Start::Header(index);
     } else if all.clone().any(|place| is_number(text(place)) || text(place) == "\\N") {
@@ -195,7 +197,7 @@ fn judge(schema: &Schema, records: &[Record], index: usize) -> Start {
     };
     if all.clone().any(|place| !text(place).is_empty() && recurs(place)) {
         Start::Data(index)
-    } else if all.clone().filter(|place| is_heading(*place)).count() * 2 >= row.len() || all.any(stands_out) {
+    } else if all.clone().filter(|place| is_heading(*place)).count() * 2 >= all.len() || all.any(stands_out) {
         Start::Header(index)
     } else {
         Start::Unsure(index)

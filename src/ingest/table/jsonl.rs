@@ -2,10 +2,10 @@
 
 use super::split::comment;
 use super::text::Text;
-use super::values::Values;
+use super::values::{Values, column_labels};
 use super::{Form, Mark, OnRow, Separator};
 use crate::Result;
-use crate::error::{Quoted, bad_input};
+use crate::error::bad_input;
 use crate::ingest::schema::{Schema, find};
 use crate::ingest::split_line;
 use crate::wire::Json;
@@ -44,11 +44,7 @@ pub(super) fn read<'a>(
         .map_err(|error| text.place(first_line, error))?;
     let places = schema.require(&names).map_err(|error| text.place(first_line, error))?;
     let mut is_seen: Vec<_> = places.iter().map(|place| *place < found.len()).collect();
-    let column = |place: &usize| match names[*place].as_str() {
-        "" => (place + 1).to_string(),
-        name => Quoted(name).to_string(),
-    };
-    let columns = places.iter().map(column).collect();
+    let columns = column_labels(&names, &places);
     let mark = form.decimal.or(Some(Mark::Point));
     let mut values = Values::new(schema, text.name(), columns, Separator::None, mark, on_row);
     loop {

@@ -2,7 +2,7 @@
 
 use super::Form;
 use super::header::{Record, Start, find_start, fits};
-use super::split::{Cell, Separator, comment};
+use super::split::{Cell, Fault, Separator, comment, too_wide};
 use super::text::Text;
 use crate::Result;
 use crate::error::{Quoted, bad_input};
@@ -64,6 +64,9 @@ pub(super) fn find(text: &Text, form: &Form, schema: &Schema) -> Result<Option<L
     let (Start::Named(index) | Start::Header(index) | Start::Data(index) | Start::Unsure(index)) = best.start;
     let (first, source) = (&best.records[index], &schema.name);
     let fail = |error| Err(text.place(text.line + first.line, error));
+    if let Err(Fault::TooWide) = best.separator.split(&text.ready()[first.byte..], &mut Vec::new()) {
+        return fail(too_wide());
+    }
     let places = match schema.require(&best.names) {
         Ok(places) => places,
         Err(error) => {
@@ -158,6 +161,8 @@ fn records(sample: &str, separator: Separator, has_comments: bool) -> (Vec<Recor
         let (bytes, lines) = match (separator.split(commented.unwrap_or(rest), &mut cells), commented) {
             (_, Some(_)) => (next, 1),
             (Ok(extent), None) => (extent.bytes, extent.lines),
+            // It is refused later, if this is the separator.
+            (Err(Fault::TooWide), None) if rows == 0 => (next, 1),
             (Err(_), None) if rows > 0 => return (records, (byte, line), true),
             // It may be a title. If it is a row, the reader will say what is wrong with it.
             (Err(_), None) => {
@@ -166,6 +171,10 @@ fn records(sample: &str, separator: Separator, has_comments: bool) -> (Vec<Recor
             }
         };
         if !cells.iter().all(Cell::is_blank) {
+            // Of very many comments, only the last could still be a header.
+            if commented.is_some() && records.len() > rows + MOST_ROWS {
+                records.pop_if(|last: &mut Record| last.is_comment);
+            }
             rows += usize::from(commented.is_none());
             records.push(Record { cells, byte, line, is_comment: commented.is_some() });
         }

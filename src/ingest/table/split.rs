@@ -4,8 +4,13 @@
 //! refuses that, and also knows runs of spaces.
 
 use super::text::count_lines;
+use crate::Error;
+use crate::error::bad_input;
 use crate::ingest::split_line;
 use std::borrow::Cow;
+
+/// The most cells in a row.
+const MOST_CELLS: usize = 1 << 16;
 
 /// What stands between cells.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,6 +39,7 @@ pub(super) enum Fault {
     /// More text may yet close the quote.
     Unclosed,
     TextAfterQuote,
+    TooWide,
 }
 
 impl Separator {
@@ -77,6 +83,7 @@ impl Separator {
             match bytes.get(at) {
                 Some(b'\n') => return Ok(Extent { bytes: at + 1, lines }),
                 None | Some(b'\r') => return Ok(Extent { bytes: at + split_line(&bytes[at..]).1, lines }),
+                Some(_) if cells.len() == MOST_CELLS => return Err(Fault::TooWide),
                 Some(_) => at += usize::from(self != Self::Spaces),
             }
         }
@@ -149,4 +156,8 @@ pub(super) fn comment(text: &str) -> Option<&str> {
     // A spreadsheet writes these in a cell whose formula failed.
     let errors = ["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"];
     (!errors.iter().any(|error| rest.starts_with(error))).then(|| &rest[..split_line(rest.as_bytes()).0])
+}
+
+pub(super) fn too_wide() -> Error {
+    bad_input!("the row has more than {MOST_CELLS} cells, which is the limit")
 }

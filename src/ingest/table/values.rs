@@ -177,3 +177,12 @@ fn number(schema: &Schema, slot: &Slot, word: &str, mark: Mark) -> Result<Option
 fn name(mark: Mark) -> &'static str {
     if mark == Mark::Point { "point" } else { "comma" }
 }
+
+/// What errors call the columns at these places: their names, or else their numbers.
+pub(super) fn column_labels(names: &[String], places: &[usize]) -> Vec<String> {
+    let label = |place: &usize| match names[*place].as_str() {
+        "" => (place + 1).to_string(),
+        name => Quoted(name).to_string(),
+    };
+    places.iter().map(label).collect()
+}

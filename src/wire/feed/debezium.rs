@@ -7,6 +7,7 @@ use crate::wire::json::{Json, Object};
 use crate::{Number, Result};
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use dashu_int::IBig;
+use foldhash::HashMap;
 
 /// What stands for a large value that an update left alone, as text, as base64 and as an array.
 const UNAVAILABLE: [&str; 3] = [
@@ -53,7 +54,7 @@ fn event(program: &Program, event: &Object, schema: Option<Json>) -> Result<Opti
     Ok(Some(vec![RowChange { table, action }]))
 }
 
-fn fields(row: Json, scales: &[(String, i32)]) -> Result<Fields> {
+fn fields(row: Json, scales: &HashMap<String, i32>) -> Result<Fields> {
     let cell = |name: &str, value: Json| {
         if value.is_object() {
             // A decimal without a fixed scale carries its own.
@@ -64,9 +65,9 @@ fn fields(row: Json, scales: &[(String, i32)]) -> Result<Fields> {
                 return Ok(decimal);
             }
         }
-        match scales.iter().find(|(column, _)| column == name) {
+        match scales.get(name) {
             _ if UNAVAILABLE.contains(&value.text()?.as_ref()) => Ok(Cell::Unavailable),
-            Some((_, scale)) if value.is_string() => decimal(value, *scale),
+            Some(scale) if value.is_string() => decimal(value, *scale),
             _ => Cell::new(value),
         }
     };
@@ -78,8 +79,8 @@ fn fields(row: Json, scales: &[(String, i32)]) -> Result<Fields> {
 }
 
 /// The columns that the schema calls decimals, each with its number of places.
-fn decimal_scales(schema: Json) -> Result<Vec<(String, i32)>> {
-    let mut scales = Vec::new();
+fn decimal_scales(schema: Json) -> Result<HashMap<String, i32>> {
+    let mut scales = HashMap::default();
     for part in schema.object()?.optional("fields", Json::items)?.unwrap_or_default() {
         let part = part.object()?;
         if !matches!(part.optional("field", Json::word)?.as_deref(), Some("before" | "after")) {
@@ -92,7 +93,7 @@ fn decimal_scales(schema: Json) -> Result<Vec<(String, i32)>> {
             {
                 let scale =
                     column.read("parameters", |parameters| parameters.object()?.read("scale", read_scale))?;
-                scales.push((column.read("field", Json::word)?.into_owned(), scale));
+                scales.insert(column.read("field", Json::word)?.into_owned(), scale);
             }
         }
     }
