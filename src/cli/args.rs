@@ -65,7 +65,7 @@ pub(super) struct LoadArgs {
     skip_lines: Vec<String>,
     /// Refuse a load or a transaction that needs more memory than this, such as 512M or 8G
     #[arg(long, value_name = "SIZE", value_parser = memory::parse_size)]
-    max_memory: Option<u64>,
+    pub max_memory: Option<u64>,
 }
 
 impl LoadArgs {

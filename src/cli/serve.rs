@@ -105,6 +105,13 @@ impl Serve {
             hosts.extend(address.rsplit_once(':').map(|(host, _)| host.into()));
         }
         let (limits, bytes) = (&self.limits, |size: u64| size.try_into().unwrap_or(usize::MAX));
+        // What is held in memory must leave most of `--max-memory` to the engine.
+        let share = self.tables.max_memory.map_or(u64::MAX, |bytes| bytes / 16);
+        let log_share = if self.data_dir.is_some() { u64::MAX } else { share };
+        let retention = Retention {
+            snapshot_after: limits.snapshot_after.min(log_share),
+            retain: limits.retain.min(log_share),
+        };
         Ok(Settings {
             pipeline: self.pipeline.compile()?,
             access,
@@ -112,9 +119,9 @@ impl Serve {
                 line: bytes(limits.max_line),
                 connections: limits.max_connections,
                 auth: Duration::from_secs(limits.auth_timeout.into()),
-                backlog: bytes(limits.max_backlog),
+                backlog: bytes(limits.max_backlog.min(share)),
             },
-            retention: Retention { snapshot_after: limits.snapshot_after, retain: limits.retain },
+            retention,
             guard: self.tables.guard(),
             hosts,
         })

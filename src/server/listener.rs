@@ -2,6 +2,7 @@
 
 use super::{Address, Hub};
 use crate::{Error, Result};
+use socket2::{SockRef, TcpKeepalive};
 use std::fs::{self, Permissions};
 use std::io;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
@@ -79,6 +80,8 @@ impl Listener {
             Self::Tcp(listener) => {
                 let (stream, _) = listener.accept().await?;
                 stream.set_nodelay(true)?;
+                // A peer that vanished would otherwise keep its place for ever.
+                SockRef::from(&stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(STALL))?;
                 impatient(stream)
             }
         })

@@ -75,9 +75,10 @@ impl Journal {
         pipeline: &Pipeline,
         snapshot: Snapshot,
     ) -> Result<Self> {
-        let (start, due) = (Start::new(pipeline), snapshot.len().max(retention.snapshot_after));
+        let start = Start::new(pipeline);
         let log =
             Log::create(&*volume, &name(1, Kind::Log), &start).map_err(failed("write to", volume.path()))?;
+        let due = log.length() + snapshot.len().max(retention.snapshot_after);
         snapshot.write(&*volume, 1, &start).map_err(failed("write to", volume.path()))?;
         Ok(Self {
             volume,

@@ -61,10 +61,9 @@ class Card {
     if (query.keys.length) $("h2 span", this.node).textContent = `(${query.keys.map((key) => key.name).join(", ")})`;
     $("pre", this.node).textContent = query.text;
     for (const line of query.cost) {
-      const [, what, cost] = /^([^:]*: *)?(.*)$/.exec(line);
+      const [, what, cost, detail] = /^([^:]*: *)?(\S*)(.*)$/.exec(line);
       const item = element("li", what, cost.startsWith("grows") ? "grows" : "");
-      item.title = line;
-      item.append(element("b", cost));
+      item.append(element("b", cost), detail);
       $(".cost", this.node).append(item);
     }
     this.view = query.keys.length || query.type === "provenance" ? new Table(this) : new Single(this);
@@ -232,6 +231,7 @@ function showRate({ tx, history: present }) {
 }
 
 async function sample() {
+  const began = performance.now();
   try {
     const server = JSON.parse(await request("queries"));
     if (server.error) throw new Error(server.error);
@@ -243,10 +243,13 @@ async function sample() {
     else setState("refusing", "Writes are refused: the log can't be written");
   } catch (error) {
     recent = [];
+    setText($("#rate"), "–");
     if (!(error instanceof Locked)) setState("lost", "Connection lost. Trying again");
     else setState("locked", sessionStorage.getItem("token") ? "The token is wrong" : "Token needed");
   }
-  setTimeout(sample, document.hidden ? 2000 : document.body.dataset.state === "live" ? PAUSE : 500);
+  // Where reads are slow, fewer are made, so that the page takes little of the server's time.
+  const pause = Math.min(Math.max(PAUSE, 3 * (performance.now() - began)), PATIENCE);
+  setTimeout(sample, document.hidden ? PATIENCE : pause);
 }
 
 $("#login").addEventListener("submit", (event) => {
