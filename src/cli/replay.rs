@@ -1,10 +1,12 @@
 //! `reachout replay`, and the recorder of `run --record`.
 
-use super::args::{OutputArgs, PipelineArgs};
+use super::args::{OutputArgs, PipelineArgs, Print};
+use super::progress::Progress;
 use super::stages::{self, Inlet};
 use crate::store::{History, Recorder, Transaction};
 use crate::{Compiler, Error, Pipeline, Result, Update};
 use clap::{Args, ValueHint};
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -46,6 +48,9 @@ impl Replay {
                 self.log.display()
             )));
         }
+        // Changes that scroll past on the same terminal would tear the bar.
+        let is_quiet = self.output.print != Print::Changes || !io::stdout().is_terminal();
+        let progress = is_quiet.then(|| Progress::new("replaying", history.size()));
         let engine = history.engine_at(&pipeline, first, || false, |_| Ok(()))?;
         history.misfits(false)?;
         let mut pace = self.speed.map(|speed| Pace { speed, origin: None });
@@ -55,6 +60,9 @@ impl Replay {
                 history.misfits(false)?;
                 pace.iter_mut().try_for_each(|pace| pace.wait(transaction.micros, inlet))?;
                 inlet.transaction(transaction.updates.drain(..))?;
+                if pace.is_some() || transaction.tx.is_multiple_of(4096) {
+                    progress.iter().for_each(|progress| progress.set(history.position()));
+                }
             }
             if history.is_torn() {
                 tracing::warn!("the log ends in an unfinished write after transaction {}", transaction.tx);

@@ -18,6 +18,8 @@ pub(crate) struct History {
     tx: Option<u64>,
     micros: u64,
     last_insert: Heading,
+    /// The bytes of the files before the present one.
+    passed: u64,
     /// The present facts that the pipeline has no place for, by declaration, with the reason.
     homeless: BTreeMap<String, (Target, HashSet<Keys>)>,
 }
@@ -66,6 +68,7 @@ impl History {
             tx: None,
             micros: 0,
             last_insert: None,
+            passed: 0,
             homeless: BTreeMap::new(),
         }
     }
@@ -153,6 +156,7 @@ impl History {
                 frames.damaged(&format!("{} doesn't go on where it ends", next.frames.path().display()))
             );
         }
+        self.passed += frames.end();
         self.file = next;
         Ok(true)
     }
@@ -202,6 +206,17 @@ impl History {
             )));
         }
         Ok(())
+    }
+
+    /// The bytes of the files on disk that are not yet read to their end.
+    pub fn size(&self) -> u64 {
+        let files = self.later.iter().chain([&self.file]);
+        files.filter_map(|file| file.frames.path().metadata().ok()).map(|file| file.len()).sum()
+    }
+
+    /// How many bytes have been read.
+    pub fn position(&self) -> u64 {
+        self.passed + self.end()
     }
 
     /// Whether the history ended in an unfinished record.
