@@ -83,10 +83,10 @@ fn memory_that_dense_data_needs() {
         query cliques = count a, b, c, d where e(a, b) and e(b, c) and e(c, d) and e(a, c) and e(b, d) and e(a, d)";
     let pairs = |nodes| (0..nodes).flat_map(|a| (0..a).map(move |b| (a, b)));
     let table = |nodes| pairs(nodes).map(|(a, b)| format!("{a},{b}\n")).collect::<String>();
-    let folder = Folder::new(pipeline).with("small", table(10)).with("dense", table(400));
-    folder.run("--max-memory 32M --load e=small", "").succeeds().prints(&["0 cliques[]=210"]);
-    folder.run("--max-memory 32M --load e=dense", "").fails(1, "cliques").prints(&[]);
-    let events: String = pairs(400).map(|(a, b)| format!("+e({a}, {b})\n")).collect();
-    folder.run("--max-memory 32M --on-error skip --print final", events).fails(1, "cliques").prints(&[]);
+    let folder = Folder::new(pipeline).with("small", table(10)).with("dense", table(100));
+    folder.run("--max-memory 6M --load e=small", "").succeeds().prints(&["0 cliques[]=210"]);
+    folder.run("--max-memory 6M --load e=dense", "").fails(1, "cliques").prints(&[]);
+    let events: String = pairs(100).map(|(a, b)| format!("+e({a}, {b})\n")).collect();
+    folder.run("--max-memory 6M --on-error skip --print final", events).fails(1, "cliques").prints(&[]);
     folder.run("--max-memory lots", "").fails(2, "such as 512M");
 }
