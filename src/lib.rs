@@ -1,5 +1,8 @@
 //! Standing queries over sparse, connected data.
 
+// Some private parts serve only the command or the server. The full build finds what is really unused.
+#![cfg_attr(not(feature = "server"), allow(dead_code, unused_imports, unused_macros))]
+
 mod algebra;
 mod circuit;
 #[cfg(feature = "cli")]
