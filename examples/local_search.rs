@@ -1,7 +1,7 @@
 //! Local search for a large independent set or a small dominating set.
 //!
-//! The improving moves are standing queries. A round asks for one and applies it, so on a road network its
-//! work doesn't grow with the network.
+//! The improving moves are standing queries. A round takes one and applies it, and hears which moves that has
+//! opened and closed. On a road network, its work doesn't grow with the network.
 //!
 //! ```text
 //! cargo run --release --example local_search -- independent|dominating 1|2 EDGES > chosen.txt
@@ -9,22 +9,27 @@
 //!
 //! The number is the distance at which two nodes count as near. Each line of EDGES starts with two whole numbers.
 
-use reachout::{Engine, Key, Pipeline, Update};
+use crossbeam_channel::Receiver;
+use reachout::{Change, Compiler, Delta, Engine, Key, Pipeline, Row, Update};
 use std::collections::BTreeSet;
 use std::error::Error;
 use std::io::Write;
 use std::process::ExitCode;
 
-const GRAPH: &str = "
-    relation node(n: int)
-    relation edge(a: int, b: int)   # in both directions, without loops
-    relation chosen(n: int)
+/// Which nodes are near. Each is near itself.
+const BALLS: &str = "
+    relation edge(a: int, b: int)
+    query within1(x, y) = edge(x, y)
+    query within2(x, y) = exists z where edge(x, z) and edge(z, y)
 ";
 
-const NEAR: [&str; 2] = [
-    "let near(x, y) = edge(x, y)",
-    "let near(x, y) = edge(x, y) or (x != y and exists z where edge(x, z) and edge(z, y))",
-];
+/// What both problems ask of the chosen nodes.
+const GUARDS: &str = "
+    relation node(n: int)
+    relation near(a: int, b: int)
+    relation chosen(n: int)
+    let guards(y) = count x where chosen(x) and near(x, y)
+";
 
 /// What to search for.
 pub(crate) struct Problem {
@@ -37,10 +42,9 @@ pub(crate) struct Problem {
 /// No two chosen nodes are near. A move adds one, or trades one for two.
 pub(crate) const INDEPENDENT: Problem = Problem {
     queries: "
-        let blockers(x)   = count y where near(x, y) and chosen(y)
-        let blocks(y, x)  = chosen(y) and near(x, y) and blockers(x) = 1
-        query add(x)      = node(x) and not chosen(x) and not blockers(x)
-        query swap(y, a, b) = blocks(y, a) and blocks(y, b) and a != b and not near(a, b)
+        let   alone(x, y)   = chosen(x) and near(x, y) and guards(y) = 1
+        query add(x)        = node(x) and not guards(x)
+        query swap(x, a, b) = alone(x, a) and alone(x, b) and not near(a, b)
     ",
     moves: [("add", 0), ("swap", 1)],
     starts_full: false,
@@ -49,16 +53,18 @@ pub(crate) const INDEPENDENT: Problem = Problem {
 /// Every node is chosen or near a chosen one. A move drops one, or trades two for one.
 pub(crate) const DOMINATING: Problem = Problem {
     queries: "
-        let covers(x, y)   = near(x, y) or (node(x) and x = y)
-        let guards(y)      = count x where covers(x, y) and chosen(x)
-        let alone(x, y)    = chosen(x) and covers(x, y) and guards(y) = 1
-        let duties(x)      = count y where alone(x, y)
-        let relieved(x, c) = count y where alone(x, y) and covers(c, y)
-        let relieves(c, x) = relieved(x, c) = duties(x) and not chosen(c)
-        let paired(x, y)   = chosen(x) and covers(x, y) and guards(y) = 2
-        query drop(x)      = chosen(x) and not duties(x)
-        query swap(a, b, c) = relieves(c, a) and relieves(c, b) and a != b
-            and forall y where paired(a, y) and paired(b, y): covers(c, y)
+        let first(y) = min x where chosen(x) and near(x, y): x
+        let last(y)  = max x where chosen(x) and near(x, y): x
+
+        # Only a and b guard y. They may be the same node.
+        let rests_on(y, a, b) = guards(y) <= 2 and first(y) = a and last(y) = b
+        let duties(a, b)      = count y where rests_on(y, a, b)
+        let reached(c, a, b)  = count y where rests_on(y, a, b) and near(c, y)
+        let relieves(c, a, b) = reached(c, a, b) = duties(a, b)
+
+        query drop(x)       = chosen(x) and not duties(x, x)
+        query swap(a, b, c) = relieves(c, a, a) and relieves(c, b, b) and a < b
+            and (relieves(c, a, b) or not duties(a, b))
     ",
     moves: [("drop", 1), ("swap", 2)],
     starts_full: true,
@@ -71,43 +77,71 @@ pub(crate) struct Optimum {
     pub(crate) gates_a_round: f64,
 }
 
-pub(crate) fn search(problem: &Problem, distance: usize, edges: &[(i64, i64)]) -> reachout::Result<Optimum> {
-    let pipeline = Pipeline::compile(&[GRAPH, NEAR[distance - 1], problem.queries].concat())?;
-    let (node, edge, member) = (pipeline.fact("node")?, pipeline.fact("edge")?, pipeline.fact("chosen")?);
-    let moves = problem.moves.iter().map(|&(name, leaving)| Ok((pipeline.query(name)?, leaving)));
-    let moves = moves.collect::<reachout::Result<Vec<_>>>()?;
+/// The pairs of nodes within a distance, which is 1 or 2.
+fn near_pairs(edges: &[(i64, i64)], distance: usize) -> reachout::Result<Vec<Row>> {
+    let name = format!("within{distance}");
+    let pipeline = Compiler::default().query(&name).compile(BALLS)?;
+    let edge = pipeline.fact("edge")?;
+    let links = edges.iter().flat_map(|&(a, b)| [[a, b], [b, a], [a, a], [b, b]]);
+    let engine = Engine::load(&pipeline, links.map(|link| Update::insert(edge, link)))?;
+    Ok(engine.rows(pipeline.query(&name)?)?.collect())
+}
 
+/// The answers of one query of moves.
+struct Moves {
+    open: BTreeSet<Vec<Key>>,
+    changes: Receiver<Change>,
+}
+
+impl Moves {
+    fn follow(engine: &mut Engine, name: &str) -> reachout::Result<Self> {
+        let query = engine.pipeline().query(name)?;
+        let open = engine.rows(query)?.map(|row| row.key().to_vec()).collect();
+        Ok(Self { open, changes: engine.subscribe(query)? })
+    }
+
+    fn first(&mut self) -> Option<&[Key]> {
+        for change in self.changes.try_iter() {
+            match change.delta() {
+                Delta::Answer(1) => self.open.insert(change.key().to_vec()),
+                _ => self.open.remove(change.key()),
+            };
+        }
+        self.open.first().map(Vec::as_slice)
+    }
+}
+
+pub(crate) fn search(problem: &Problem, distance: usize, edges: &[(i64, i64)]) -> reachout::Result<Optimum> {
+    let pipeline = Pipeline::compile(&[GUARDS, problem.queries].concat())?;
+    let (node, near, member) = (pipeline.fact("node")?, pipeline.fact("near")?, pipeline.fact("chosen")?);
     let nodes: BTreeSet<Key> = edges.iter().flat_map(|&(a, b)| [a.into(), b.into()]).collect();
     let mut chosen = if problem.starts_full { nodes.clone() } else { BTreeSet::new() };
-    let links = edges.iter().filter(|(a, b)| a != b).flat_map(|&(a, b)| [[a, b], [b, a]]);
-    let facts = (links.map(|link| Update::insert(edge, link)))
+    let facts = (near_pairs(edges, distance)?.into_iter().map(|pair| Update::insert(near, pair.key())))
         .chain(nodes.iter().map(|key| Update::insert(node, [key])))
         .chain(chosen.iter().map(|key| Update::insert(member, [key])));
     let mut engine = Engine::load(&pipeline, facts)?;
 
-    'rounds: loop {
-        for &(query, leaving) in &moves {
-            let Some(answer) = engine.rows(query)?.next() else { continue };
-            let (leave, join) = answer.key().split_at(leaving);
-            let mut transaction = Vec::new();
-            for key in leave {
-                chosen.remove(key);
-                transaction.push(Update::delete(member, [key]));
-            }
-            for key in join {
-                chosen.insert(key.clone());
-                transaction.push(Update::insert(member, [key]));
-            }
-            engine.apply(&transaction)?;
-            continue 'rounds;
-        }
-        let rounds = engine.tx();
-        return Ok(Optimum {
-            chosen,
-            rounds,
-            gates_a_round: engine.stats().touched as f64 / rounds.max(1) as f64,
-        });
+    let mut kinds = Vec::new();
+    for (name, leaving) in problem.moves {
+        kinds.push((Moves::follow(&mut engine, name)?, leaving));
     }
+    let before = engine.stats().touched;
+    while let Some((leave, join)) =
+        kinds.iter_mut().find_map(|(moves, leaving)| Some(moves.first()?.split_at(*leaving)))
+    {
+        let mut transaction = Vec::new();
+        for key in leave {
+            chosen.remove(key);
+            transaction.push(Update::delete(member, [key]));
+        }
+        for key in join {
+            chosen.insert(key.clone());
+            transaction.push(Update::insert(member, [key]));
+        }
+        engine.apply(&transaction)?;
+    }
+    let (rounds, touched) = (engine.tx(), engine.stats().touched - before);
+    Ok(Optimum { chosen, rounds, gates_a_round: touched as f64 / rounds.max(1) as f64 })
 }
 
 /// Reads the first two numbers of each line. A header, blank lines and `#` comments are skipped.
