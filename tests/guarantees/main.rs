@@ -1,6 +1,7 @@
 //! Where `Pipeline::cost` says constant or logarithmic, the gates touched bear it out as a graph grows tenfold.
 
 mod graphs;
+#[allow(dead_code, reason = "one of them is enough here")]
 #[path = "../oracle/semirings.rs"]
 mod semirings;
 mod shapes;

@@ -90,7 +90,7 @@ shapes! {
     any uphill(int, 0) "query q = count x, y where edge(x, y) and node(x) < node(y)"
     any opaque(int, 0) "query q = sum x, y where edge(x, y): abs(node(x) - node(y))"
     any above_mean(int, 1) "query q(x) = node(x) > avg y: node(y)"
-    any heavy_groups(int, 1) "query q(x) = (sum y where edge(x, y): node(y)) > 150"
+    any heavy_groups(int, 1) "query q(x) = node(x) and (sum y where edge(x, y): node(y)) > 150"
     any fork_at(int, 1) "query q(c) = max x, y where edge(c, x) and edge(c, y) and x != y: node(x) + node(y)"
     any best_simple_path(int, 0) "query q = max a, b, c, d where edge(a, b) and edge(b, c) and edge(c, d)
         and a != c and b != d and a != d: node(a) + node(d)"

@@ -117,18 +117,13 @@ impl<'a> Bench<'a> {
         })
     }
 
-    /// The first rows and the last, with the weights changed between listings.
+    /// From either end. The delay is stated as a mean, so a listing goes on for twice as many rows as there are nodes.
     pub fn next_row(&mut self) -> f64 {
-        let (mut touched, mut rows) = (0, 0);
-        for _ in 0..SAMPLES / 10 {
-            self.change_weight();
-            let before = self.engine.stats().touched;
-            let mut backward = self.engine.rows(self.query).unwrap();
-            rows += 1 + std::iter::from_fn(|| backward.previous()).take(20).count();
-            rows += 1 + self.engine.rows(self.query).unwrap().take(20).count();
-            touched += self.engine.stats().touched - before;
-        }
-        touched as f64 / rows as f64
+        let (most, before) = (2 * self.names.len(), self.engine.stats().touched);
+        let mut backward = self.engine.rows(self.query).unwrap();
+        let rows = std::iter::from_fn(|| backward.previous()).take(most).count()
+            + self.engine.rows(self.query).unwrap().take(most).count();
+        (self.engine.stats().touched - before) as f64 / (rows + 2) as f64
     }
 
     /// With a subscriber: for each update and each change that it reports.
