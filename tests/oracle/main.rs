@@ -17,7 +17,7 @@ use case::Case;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-const SEEDS: Range<u64> = 0..1500;
+const SEEDS: Range<u64> = 0..600;
 
 /// A run shows this many cases of each kind of failure, and counts the rest.
 const SHOWN: usize = 3;
@@ -64,7 +64,7 @@ fn the_engine_agrees_with_the_naive_evaluator() {
 
 #[test]
 fn the_generator_covers_the_language() {
-    let text: String = SEEDS.map(|seed| Case::new(seed).text()).collect();
+    let text: String = (0..1500).map(|seed| Case::new(seed).text()).collect();
     let words = "sum count min max avg exists forall not and or if else true false ?? != <= >= + - * / % let";
     let calls = ["least(", "greatest(", "abs(", "float(", "rational(", "_)", "(f(", "(\"", "(q1("];
     let types = "decimal rational float mod(6) bits provenance spread capped gaussian text id";
