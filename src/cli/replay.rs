@@ -1,12 +1,10 @@
 //! `reachout replay`, and the recorder of `run --record`.
 
-use super::args::{OutputArgs, PipelineArgs, Print};
-use super::progress::Progress;
+use super::args::{OutputArgs, PipelineArgs};
 use super::stages::{self, Inlet};
 use crate::store::{History, Recorder, Transaction};
 use crate::{Compiler, Error, Pipeline, Result, Update};
 use clap::{Args, ValueHint};
-use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -48,9 +46,7 @@ impl Replay {
                 self.log.display()
             )));
         }
-        // Changes that scroll past on the same terminal would tear the bar.
-        let is_quiet = self.output.print != Print::Changes || !io::stdout().is_terminal();
-        let progress = is_quiet.then(|| Progress::new("replaying", history.size()));
+        let progress = self.output.progress("replay", Some(history.size()));
         let engine = history.engine_at(&pipeline, first, || false, |_| Ok(()))?;
         history.misfits(false)?;
         let mut pace = self.speed.map(|speed| Pace { speed, origin: None });

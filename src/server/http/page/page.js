@@ -192,7 +192,6 @@ class Table {
 function light(row) {
   row.classList.add("lit");
   row.onanimationend = () => row.classList.remove("lit");
-  for (const animation of row.isConnected ? row.getAnimations() : []) animation.currentTime = 0;
 }
 
 // ---- The whole page ----
@@ -247,8 +246,8 @@ async function sample() {
     if (!(error instanceof Locked)) setState("lost", "Connection lost. Trying again");
     else setState("locked", sessionStorage.getItem("token") ? "The token is wrong" : "Token needed");
   }
-  // Where reads are slow, fewer are made, so that the page takes little of the server's time.
-  const pause = Math.min(Math.max(PAUSE, 3 * (performance.now() - began)), PATIENCE);
+  // Where reads are slow, fewer are made, so that the page takes at most half of the server's time.
+  const pause = Math.min(Math.max(PAUSE, performance.now() - began), PATIENCE);
   setTimeout(sample, document.hidden ? PATIENCE : pause);
 }
 
