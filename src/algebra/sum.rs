@@ -76,13 +76,6 @@ impl Gates {
         }
     }
 
-    #[inline]
-    pub fn prefetch(&self, algebra: &Algebra, sum: &Sum) {
-        if sum.store != Sum::UNSTORED && matches!(algebra, Algebra::Best(..)) {
-            self.bags.prefetch(sum.store);
-        }
-    }
-
     /// How many sums keep their terms here.
     pub fn stores(&self) -> usize {
         self.bags.len() + self.tries.len()

@@ -162,6 +162,12 @@ impl Blueprint {
         if table.valued { &self.algebra } else { &Algebra::Boolean }
     }
 
+    /// Whether an input's rows count towards their elements' degrees.
+    #[inline]
+    pub fn links(&self, input: usize) -> bool {
+        self.levelled != 0 && self.tables[self.inputs[input][0]].columns.len() > 1
+    }
+
     pub fn key_set(&self) -> Vars {
         self.keys.iter().fold(0, |set, var| set | 1 << var)
     }

@@ -133,10 +133,6 @@ impl Cell {
         row
     }
 
-    pub fn reserve(&mut self, rows: usize) {
-        self.rows.reserve_exact(rows.min(RUN));
-    }
-
     #[inline(always)]
     fn run_for(&self, label: Label) -> (usize, &[Row]) {
         match &self.large {

@@ -8,34 +8,28 @@ use super::load::Inputs;
 use super::{Circuit, OutOfMemory};
 use crate::collections::Element;
 
+pub(super) fn level_for(degree: u32, floor: u32) -> u8 {
+    (degree / floor).checked_ilog2().unwrap_or(0) as u8
+}
+
 impl Circuit {
     /// Starts each element at the logarithm of the number of rows that link it to others.
     pub(super) fn level_by_degree(&mut self, plan: &Blueprint, inputs: Inputs<'_>) {
-        let mut degrees: Vec<u32> = Vec::new();
-        for (input, tables) in plan.inputs.iter().enumerate() {
-            let is_link = |&table: &usize| {
-                plan.tables[table].columns.iter().filter(|column| column.levelled).count() > 1
-            };
-            if tables.iter().any(is_link) {
-                inputs(input, &mut |key, _| {
-                    for &element in key {
-                        if degrees.len() <= element as usize {
-                            degrees.resize(element as usize + 1, 0);
-                        }
-                        degrees[element as usize] = degrees[element as usize].saturating_add(1);
-                    }
-                });
-            }
+        for input in (0..plan.inputs.len()).filter(|&input| plan.links(input)) {
+            inputs(input, &mut |key, _| self.count_link(key, true));
         }
-        let floor: u32 = std::env::var("FLOOR").ok().and_then(|text| text.parse().ok()).unwrap_or(4);
-        for (element, degree) in degrees.into_iter().enumerate().rev() {
-            self.directory.set_level(element as Element, (degree / floor).checked_ilog2().unwrap_or(0) as u8);
+        self.floor = std::env::var("FLOOR").ok().and_then(|text| text.parse().ok()).unwrap_or(4);
+        for (element, degree) in self.sweep.degrees.iter().enumerate().rev() {
+            self.directory.set_level(element as Element, level_for(degree.now, self.floor));
         }
     }
 
     /// Promotes the elements that have outgrown their room, where that helps.
     #[inline]
     pub(super) fn relieve(&mut self, plan: &Blueprint) -> Result<(), OutOfMemory> {
+        if !self.sweep.is_idle() {
+            self.sweep_on(plan)?;
+        }
         while let Some(element) = self.crowded.pop() {
             if let Some(level) = self.better_level(plan, element) {
                 self.promote(plan, element, level);

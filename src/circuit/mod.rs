@@ -15,6 +15,7 @@ mod mail;
 mod propagate;
 mod ranking;
 mod search;
+mod sinking;
 mod terms;
 mod trail;
 mod walk;
@@ -44,6 +45,9 @@ pub(crate) struct Circuit {
     /// How many rows an element may own before it is first considered for promotion.
     room: usize,
     crowded: Vec<Element>,
+    /// Elements of a lower degree than twice this have level 0.
+    floor: u32,
+    sweep: sinking::Sweep,
     pub guard: Guard,
     rows: u64,
     promotions: u64,
@@ -63,6 +67,8 @@ impl Circuit {
             negated: Vec::new(),
             room,
             crowded: Vec::new(),
+            floor: 4,
+            sweep: Default::default(),
             guard,
             rows: 0,
             promotions: 0,
@@ -73,6 +79,9 @@ impl Circuit {
     /// Sets or removes a row of an input, at most once between two calls of `settle`.
     #[inline]
     pub fn set(&mut self, input: usize, key: &[Element], was: bool, value: Option<&Datum>) {
+        if was != value.is_some() && self.plan.links(input) {
+            self.count_link(key, !was);
+        }
         let Self { plan, directory, mail, negated, .. } = self;
         for &id in &plan.inputs[input] {
             match plan.tables[id].kind {
@@ -106,6 +115,7 @@ impl Circuit {
     pub fn forget(&mut self, element: Element) {
         debug_assert!(self.cells.get(element).is_none(), "a forgotten element owns nothing");
         self.directory.set_level(element, 0);
+        self.sweep.forget(element);
     }
 
     pub fn gates(&self) -> u64 {

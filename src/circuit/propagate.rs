@@ -170,6 +170,9 @@ impl Circuit {
         let change = i32::from(gone.is_none()) - i32::from(was);
         self.rows = self.rows.wrapping_add_signed(change.into());
         self.directory.count(plan, address.label, change);
+        if change > 0 && !self.sweep.is_idle() {
+            self.notice(plan, address);
+        }
         let cell = self.cells.open(address.owner);
         if let Some(place) = gone {
             cell.remove(place, plan.shelves.len() <= 64);

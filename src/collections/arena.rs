@@ -49,11 +49,6 @@ impl<T> Arena<T> {
     }
 
     #[inline]
-    pub fn prefetch(&self, handle: u32) {
-        super::prefetch(&self.pages[handle as usize / PAGE][handle as usize % PAGE]);
-    }
-
-    #[inline]
     fn slot(&mut self, handle: u32) -> &mut Option<T> {
         &mut self.pages[handle as usize / PAGE][handle as usize % PAGE]
     }

@@ -45,12 +45,6 @@ impl<V> RowMap<V> {
     }
 
     #[inline]
-    pub fn get_mut(&mut self, key: &Tuple) -> Option<&mut V> {
-        let position = self.position(key)?;
-        self.shards[position >> 32].slots[position as u32 as usize].as_mut().map(|row| &mut row.1)
-    }
-
-    #[inline]
     pub fn prefetch(&self, key: &Tuple) {
         let digest = key.digest();
         if let Some(shard) = self.shards.get(self.shard_of(digest))
