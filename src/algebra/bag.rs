@@ -6,22 +6,65 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
 /// Up to this many values, a scan beats a tree.
-const FEW: usize = 24;
+const FEW: usize = 48;
 
+/// Machine words, until another value comes.
 #[derive(Clone, Debug)]
 pub(super) enum Bag {
-    Few(SmallVec<[Datum; 3]>),
-    Many(BTreeMap<Datum, u32>),
+    Words(Multiset<i64, 6>),
+    Data(Multiset<Datum, 3>),
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Multiset<T, const INLINE: usize> {
+    Few(SmallVec<[T; INLINE]>),
+    Many(BTreeMap<T, u32>),
 }
 
 impl Default for Bag {
     fn default() -> Self {
-        Self::Few(SmallVec::new())
+        Self::Words(Multiset::Few(SmallVec::new()))
     }
 }
 
 impl Bag {
-    pub fn insert(&mut self, value: Datum) {
+    #[inline]
+    pub fn insert(&mut self, value: &Datum) {
+        match (&mut *self, value.word()) {
+            (Self::Words(words), Some(word)) => words.insert(word),
+            (Self::Data(data), _) => data.insert(value.clone()),
+            (Self::Words(words), None) => {
+                let datum = |word: &i64| Datum::Number((*word).into());
+                *self = Self::Data(match words {
+                    Multiset::Few(words) => Multiset::Few(words.iter().map(datum).collect()),
+                    Multiset::Many(counts) => {
+                        Multiset::Many(counts.iter().map(|(word, count)| (datum(word), *count)).collect())
+                    }
+                });
+                self.insert(value);
+            }
+        }
+    }
+
+    #[inline]
+    pub fn remove(&mut self, value: &Datum) {
+        match self {
+            Self::Words(words) => words.remove(&value.word().expect("only what came can go")),
+            Self::Data(data) => data.remove(value),
+        }
+    }
+
+    pub fn best(&self, extreme: Extreme) -> Datum {
+        match self {
+            Self::Words(words) => Datum::Number((*words.best(extreme)).into()),
+            Self::Data(data) => data.best(extreme).clone(),
+        }
+    }
+}
+
+impl<T: Ord, const INLINE: usize> Multiset<T, INLINE> {
+    #[inline]
+    fn insert(&mut self, value: T) {
         match self {
             Self::Few(values) if values.len() < FEW => values.push(value),
             Self::Few(values) => {
@@ -33,7 +76,11 @@ impl Bag {
         }
     }
 
-    pub fn remove(&mut self, value: &Datum) {
+    #[inline]
+    fn remove(&mut self, value: &T)
+    where
+        T: Clone,
+    {
         match self {
             Self::Few(values) => {
                 let at = values.iter().position(|present| present == value);
@@ -46,9 +93,10 @@ impl Bag {
         }
     }
 
-    pub fn best(&self, extreme: Extreme) -> &Datum {
+    fn best(&self, extreme: Extreme) -> &T {
         let best = match (self, extreme) {
-            (Self::Few(values), _) => values.iter().reduce(|a, b| extreme.pick(a, b)),
+            (Self::Few(values), Extreme::Least) => values.iter().min(),
+            (Self::Few(values), Extreme::Greatest) => values.iter().max(),
             (Self::Many(counts), Extreme::Least) => counts.keys().next(),
             (Self::Many(counts), Extreme::Greatest) => counts.keys().next_back(),
         };

@@ -6,7 +6,7 @@ use std::fmt;
 use std::sync::Arc;
 
 /// Sixteen bytes, and no allocation for a small number.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Datum {
     /// A condition that holds.
     Unit,
@@ -35,6 +35,18 @@ impl Datum {
             Self::Number(number) => number,
             _ => unreachable!("the checker typed this as a number: {self:?}"),
         }
+    }
+
+    #[inline(always)]
+    pub fn word(&self) -> Option<i64> {
+        if let Self::Number(number) = self { number.to_i64() } else { None }
+    }
+
+    /// Adds a word in place, and says whether both it and the sum are words.
+    #[inline(always)]
+    pub fn add_word(&mut self, word: i64) -> bool {
+        let Self::Number(number) = self else { return false };
+        number.word_mut().and_then(|own| own.checked_add(word).map(|sum| *own = sum)).is_some()
     }
 
     pub fn other(&self) -> Option<&Other> {
@@ -134,6 +146,26 @@ impl Datum {
             }
             Some(Other::Counts(counts)) => Self::counts(counts.iter().map(Number::negated)),
             _ => Self::Number(self.number().negated()),
+        }
+    }
+}
+
+/// Words are copied in line, field by field. The derived copy stalls on bytes that were just written.
+impl Clone for Datum {
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        #[inline(never)]
+        fn in_general(datum: &Datum) -> Datum {
+            match datum {
+                Datum::Unit => Datum::Unit,
+                Datum::Number(number) => Datum::Number(number.clone()),
+                Datum::Other(other) => Datum::Other(other.clone()),
+            }
+        }
+        match self.word() {
+            Some(word) => Self::Number(word.into()),
+            None if matches!(self, Self::Unit) => Self::Unit,
+            None => in_general(self),
         }
     }
 }

@@ -2,10 +2,12 @@
 
 mod bag;
 mod datum;
+mod product;
 mod sum;
 mod trie;
 
 pub(crate) use datum::{Datum, Other};
+pub(crate) use product::Product;
 pub(crate) use sum::{Gates, Sum};
 
 use crate::value::{CustomType, Number};

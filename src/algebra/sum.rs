@@ -57,8 +57,13 @@ impl Gates {
             Algebra::Ring(_) => {
                 for (count, value) in changes {
                     sum.terms = sum.terms.wrapping_add_signed(count);
-                    sum.value =
-                        if matches!(sum.value, Datum::Unit) { value.clone() } else { sum.value.plus(value) };
+                    if !value.word().is_some_and(|word| sum.value.add_word(word)) {
+                        sum.value = if matches!(sum.value, Datum::Unit) {
+                            value.clone()
+                        } else {
+                            sum.value.plus(value)
+                        };
+                    }
                 }
             }
             _ => {
@@ -101,9 +106,9 @@ impl Gates {
             if sum.terms > 0 {
                 if sum.store == Sum::UNSTORED {
                     sum.store = self.bags.insert(Bag::default());
-                    self.bags[sum.store].insert(sum.value.clone());
+                    self.bags[sum.store].insert(&sum.value);
                 }
-                self.bags[sum.store].insert(value.clone());
+                self.bags[sum.store].insert(value);
             }
             if sum.terms == 0 || extreme.rank(value, &sum.value).is_lt() {
                 sum.value = value.clone();
@@ -111,7 +116,7 @@ impl Gates {
             sum.terms += 1;
         }
         if dethroned && sum.terms > 0 {
-            sum.value = self.bags[sum.store].best(extreme).clone();
+            sum.value = self.bags[sum.store].best(extreme);
         }
         if sum.terms <= 1 && sum.store != Sum::UNSTORED {
             self.bags.remove(std::mem::replace(&mut sum.store, Sum::UNSTORED));
@@ -126,7 +131,7 @@ impl Gates {
         for (count, value) in changes {
             sum.terms = sum.terms.wrapping_add_signed(count.signum());
             for end in value.ends().map(|end| Datum::Number(end.clone())) {
-                if count > 0 { bag.insert(end) } else { bag.remove(&end) }
+                if count > 0 { bag.insert(&end) } else { bag.remove(&end) }
             }
         }
         if sum.terms == 0 {

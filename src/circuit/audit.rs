@@ -4,7 +4,7 @@ use super::Circuit;
 use super::blueprint::{Blueprint, Kind, MAX_VARS};
 use super::join::Joiner;
 use super::label::Address;
-use crate::algebra::Datum;
+use crate::algebra::{Datum, Product};
 use crate::collections::Tuple;
 use std::collections::BTreeSet;
 
@@ -91,9 +91,15 @@ impl Circuit {
         let joiner = Joiner { cell, directory: &self.directory, algebra: &plan.algebra, changing: None };
         for join in &plan.shelves[address.label.shelf()].joins {
             let head = &plan.tables[plan.rules[join.rule].head];
-            joiner.through(join, address.label, &mut binding, &mut |binding, _| {
-                heads.extend(self.directory.find(plan, head, |at| binding[head.columns[at].var]));
-            });
+            joiner.through(
+                join,
+                address.label,
+                &mut binding,
+                Product::one(joiner.algebra),
+                &mut |binding, _| {
+                    heads.extend(self.directory.find(plan, head, |at| binding[head.columns[at].var]));
+                },
+            );
         }
         heads
     }

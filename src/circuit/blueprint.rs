@@ -17,6 +17,10 @@ pub(crate) const MAX_VARS: usize = 64;
 /// A row's label has ten bits for its shelf.
 pub(crate) const MAX_SHELVES: usize = 1 << 10;
 
+/// The first shelves hold one row each, of the owner alone. Such rows lead their cell, and are found by
+/// counting bits, with no search. Most changes touch nothing else.
+pub(crate) const FRONT_SHELVES: usize = 32;
+
 /// The plan of one block: a sum, over all variables but the keys, of a product of atoms.
 #[derive(Debug)]
 pub(crate) struct Blueprint {
@@ -81,13 +85,15 @@ pub(crate) struct Column {
 }
 
 /// The rows of one table whose owner stands in the same columns.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Shelf {
     pub table: TableId,
     /// The columns that don't hold the owner.
     pub others: SmallVec<[usize; 2]>,
     /// What a change on this shelf starts.
     pub joins: Vec<Join>,
+    /// Whether it, or a join that it starts, goes past the front shelves.
+    pub is_deep: bool,
     /// For a negated atom: the rules whose terms its rows may rule out.
     pub guarded: Vec<RuleId>,
 }
@@ -199,8 +205,8 @@ impl Table {
     }
 }
 
-/// A shelf's bit in a cell's summary. Shelves may share one.
+/// A shelf's bit in a cell's summary. Those behind the front may share one.
 #[inline]
 pub(crate) fn shelf_bit(shelf: ShelfId) -> u64 {
-    1 << (shelf % 64)
+    1 << if shelf < FRONT_SHELVES { shelf } else { FRONT_SHELVES + shelf % FRONT_SHELVES }
 }

@@ -1,10 +1,9 @@
 //! The rows that one element owns, side by side and sorted.
 
-use super::blueprint::{ShelfId, shelf_bit};
+use super::blueprint::{FRONT_SHELVES, ShelfId, shelf_bit};
 use super::label::Label;
 use crate::algebra::Sum;
-use crate::collections::{Element, prefetch};
-use slotmap::{Key, SlotMap, new_key_type};
+use crate::collections::prefetch;
 
 /// A longer run is split, so that an insertion never moves much.
 const RUN: usize = 128;
@@ -20,14 +19,15 @@ pub(super) struct Row {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Cell {
-    /// All the rows, unless there are too many for one run.
-    rows: Vec<Row>,
-    large: Option<Box<Runs>>,
+    rows: Rows,
     /// The bit of every shelf that has rows, and perhaps of some that had.
     pub shelves: u64,
-    len: u32,
-    /// How often its room has doubled.
-    pub doublings: u8,
+}
+
+#[derive(Clone, Debug)]
+enum Rows {
+    Run(Vec<Row>),
+    Runs(Box<Runs>),
 }
 
 #[derive(Clone, Debug)]
@@ -36,18 +36,34 @@ struct Runs {
     runs: Vec<Vec<Row>>,
     /// The least label that belongs in each run but the first.
     starts: Vec<Label>,
+    len: usize,
 }
 
 /// A row's run, and its index there.
 pub(super) type Place = (usize, usize);
 
+impl Default for Rows {
+    fn default() -> Self {
+        Self::Run(Vec::new())
+    }
+}
+
 impl Cell {
+    #[inline]
     pub fn len(&self) -> usize {
-        self.len as usize
+        match &self.rows {
+            Rows::Run(rows) => rows.len(),
+            Rows::Runs(large) => large.len,
+        }
     }
 
     #[inline(always)]
     pub fn locate(&self, label: Label) -> Result<Place, Place> {
+        let shelf = label.shelf();
+        if shelf < FRONT_SHELVES {
+            let place = (0, self.front_rows(shelf));
+            return if self.shelves >> shelf & 1 == 1 { Ok(place) } else { Err(place) };
+        }
         let (run, rows) = self.run_for(label);
         let at = rows.partition_point(|row| row.label < label);
         if rows.get(at).is_some_and(|row| row.label == label) { Ok((run, at)) } else { Err((run, at)) }
@@ -55,8 +71,13 @@ impl Cell {
 
     #[inline(always)]
     pub fn find(&self, label: Label) -> Option<&Row> {
-        let (_, rows) = self.run_for(label);
-        rows.get(rows.partition_point(|row| row.label < label)).filter(|row| row.label == label)
+        self.locate(label).ok().map(|place| self.row(place))
+    }
+
+    /// How many rows the shelves before this one have. It is a front shelf, or the first one behind them.
+    #[inline(always)]
+    fn front_rows(&self, shelf: ShelfId) -> usize {
+        ((self.shelves & ((1 << shelf) - 1)) as u32).count_ones() as usize
     }
 
     /// The rows with labels from `start`, up to but without `end`.
@@ -64,7 +85,7 @@ impl Cell {
     pub fn between(&self, start: Label, end: Label) -> impl Iterator<Item = &Row> {
         let (run, rows) = self.run_for(start);
         let mut rows = rows[rows.partition_point(|row| row.label < start)..].iter();
-        let mut later = self.large.as_ref().map_or(&[][..], |large| &large.runs[run + 1..]).iter();
+        let mut later = self.runs()[run + 1..].iter();
         std::iter::from_fn(move || {
             loop {
                 match rows.next() {
@@ -82,7 +103,12 @@ impl Cell {
     }
 
     pub fn rows(&self) -> impl Iterator<Item = &Row> {
-        self.rows.iter().chain(self.large.iter().flat_map(|large| large.runs.iter().flatten()))
+        self.runs().iter().flatten()
+    }
+
+    #[inline(always)]
+    pub fn row(&self, (run, at): Place) -> &Row {
+        &self.runs()[run][at]
     }
 
     #[inline(always)]
@@ -95,7 +121,9 @@ impl Cell {
     pub fn insert(&mut self, (run, at): Place, row: Row) -> Place {
         let label = row.label;
         self.shelves |= shelf_bit(label.shelf());
-        self.len += 1;
+        if let Rows::Runs(large) = &mut self.rows {
+            large.len += 1;
+        }
         let rows = self.run_mut(run);
         if rows.len() == rows.capacity() {
             // Doubling would leave a third of all memory unused.
@@ -109,128 +137,101 @@ impl Cell {
         self.locate(label).expect("just inserted")
     }
 
-    /// Removes a row. `exact` says that no two shelves share a bit, so that one may be cleared.
+    /// Removes a row. `exact` says that no two shelves share a bit, so that any may be cleared.
     #[inline]
-    pub fn remove(&mut self, (run, at): Place, exact: bool) -> Row {
-        self.len -= 1;
+    pub fn remove(&mut self, (run, at): Place, exact: bool) {
         let rows = self.run_mut(run);
-        let row = rows.remove(at);
-        let shelf = row.label.shelf();
-        let last = !rows[at.saturating_sub(1)..].iter().take(2).any(|near| near.label.shelf() == shelf);
-        if rows.len() * 3 + 16 < rows.capacity() {
+        let shelf = rows.remove(at).label.shelf();
+        let is_last = !rows[at.saturating_sub(1)..].iter().take(2).any(|near| near.label.shelf() == shelf);
+        if rows.is_empty() || rows.len() * 3 + 16 < rows.capacity() {
             rows.shrink_to(rows.len() * 2);
         }
-        if self.large.is_some() {
-            self.drop_if_empty(run);
+        let is_large = matches!(self.rows, Rows::Runs(_));
+        if is_large {
+            self.shrink(run);
         }
-        if exact
-            && last
-            && (self.large.is_none() && run == 0 && at > 0 && at < self.len()
-                || self.shelf(shelf).next().is_none())
+        if self.len() == 0 {
+            self.shelves = 0;
+        } else if shelf < FRONT_SHELVES
+            || exact && is_last && (!is_large || self.shelf(shelf).next().is_none())
         {
             self.shelves &= !shelf_bit(shelf);
         }
-        row
+    }
+
+    /// The rows that are worth fetching ahead.
+    #[inline(always)]
+    pub fn first_rows(&self, is_deep: bool) -> &[Row] {
+        match &self.rows {
+            Rows::Run(rows) => {
+                &rows[..rows.len().min(if is_deep { PREFETCHED } else { self.front_rows(FRONT_SHELVES) })]
+            }
+            Rows::Runs(_) => &[],
+        }
+    }
+
+    /// A cell may straddle two cache lines.
+    #[inline(always)]
+    pub fn prefetch_head(&self) {
+        prefetch(&self.rows);
+        prefetch(&self.shelves);
+    }
+
+    #[inline(always)]
+    fn runs(&self) -> &[Vec<Row>] {
+        match &self.rows {
+            Rows::Run(rows) => std::slice::from_ref(rows),
+            Rows::Runs(large) => &large.runs,
+        }
     }
 
     #[inline(always)]
     fn run_for(&self, label: Label) -> (usize, &[Row]) {
-        match &self.large {
-            None => (0, &self.rows),
-            Some(large) => {
-                let run = large.starts.partition_point(|&start| start <= label);
-                (run, &large.runs[run])
-            }
+        match &self.rows {
+            Rows::Run(rows) => (0, rows),
+            Rows::Runs(large) => large.run_for(label),
         }
     }
 
     #[inline(always)]
     fn run_mut(&mut self, run: usize) -> &mut Vec<Row> {
-        self.large.as_mut().map_or(&mut self.rows, |large| &mut large.runs[run])
+        match &mut self.rows {
+            Rows::Run(rows) => rows,
+            Rows::Runs(large) => &mut large.runs[run],
+        }
     }
 
     #[cold]
     fn split(&mut self, run: usize) {
-        let first = || Box::new(Runs { runs: vec![std::mem::take(&mut self.rows)], starts: Vec::new() });
-        let large = self.large.get_or_insert_with(first);
+        let mut large = match std::mem::take(&mut self.rows) {
+            Rows::Run(rows) => Box::new(Runs { len: rows.len(), runs: vec![rows], starts: Vec::new() }),
+            Rows::Runs(large) => large,
+        };
         let upper = large.runs[run].split_off(RUN / 2);
         large.runs[run].shrink_to_fit();
         large.starts.insert(run, upper[0].label);
         large.runs.insert(run + 1, upper);
+        self.rows = Rows::Runs(large);
     }
 
-    fn drop_if_empty(&mut self, run: usize) {
-        let Some(large) = self.large.as_mut().filter(|large| large.runs[run].is_empty()) else { return };
-        large.runs.remove(run);
-        large.starts.remove(run.saturating_sub(1));
+    /// Notes that one of several runs has lost a row.
+    fn shrink(&mut self, run: usize) {
+        let Rows::Runs(large) = &mut self.rows else { return };
+        large.len -= 1;
+        if large.runs[run].is_empty() {
+            large.runs.remove(run);
+            large.starts.remove(run.saturating_sub(1));
+        }
         if large.starts.is_empty() {
-            self.rows = large.runs.remove(0);
-            self.large = None;
+            self.rows = Rows::Run(large.runs.remove(0));
         }
     }
 }
 
-new_key_type! {
-    struct CellId;
-}
-
-/// The cells of the elements that own something.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Cells {
-    cells: SlotMap<CellId, Cell>,
-    by_element: Vec<CellId>,
-}
-
-impl Cells {
-    #[inline(always)]
-    pub fn get(&self, element: Element) -> Option<&Cell> {
-        self.cells.get(*self.by_element.get(element as usize)?)
-    }
-
-    #[inline(always)]
-    pub fn open(&mut self, element: Element) -> &mut Cell {
-        let id = match self.by_element.get(element as usize) {
-            Some(id) if !id.is_null() => *id,
-            _ => self.create(element),
-        };
-        &mut self.cells[id]
-    }
-
-    pub fn close(&mut self, element: Element) {
-        self.cells.remove(std::mem::take(&mut self.by_element[element as usize]));
-    }
-
-    /// One more than the highest element that ever had a cell.
-    pub fn end(&self) -> Element {
-        self.by_element.len() as Element
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (Element, &Cell)> {
-        (0..self.end()).filter_map(|element| Some((element, self.get(element)?)))
-    }
-
-    /// The first of the two fetches that reach a cell's rows.
-    #[inline(always)]
-    pub fn prefetch_cell(&self, element: Element) {
-        if let Some(cell) = self.get(element) {
-            prefetch(cell);
-        }
-    }
-
-    #[inline(always)]
-    pub fn prefetch_rows(&self, element: Element) {
-        if let Some(cell) = self.get(element) {
-            cell.rows.iter().take(PREFETCHED).step_by(2).for_each(prefetch);
-        }
-    }
-
-    #[cold]
-    fn create(&mut self, element: Element) -> CellId {
-        if self.by_element.len() <= element as usize {
-            self.by_element.resize(element as usize + 1, CellId::null());
-        }
-        let id = self.cells.insert(Cell::default());
-        self.by_element[element as usize] = id;
-        id
+impl Runs {
+    #[inline(never)]
+    fn run_for(&self, label: Label) -> (usize, &[Row]) {
+        let run = self.starts.partition_point(|&start| start <= label);
+        (run, &self.runs[run])
     }
 }

@@ -29,6 +29,11 @@ impl Label {
         (self.0 >> SHELF_SHIFT) as ShelfId
     }
 
+    #[inline(always)]
+    pub fn bits(self) -> u64 {
+        self.0
+    }
+
     /// The bounds of a shelf's labels. The planner leaves the last shelf unused.
     #[inline(always)]
     pub fn range(shelf: ShelfId) -> (Self, Self) {

@@ -18,9 +18,17 @@ impl Circuit {
         for input in (0..plan.inputs.len()).filter(|&input| plan.links(input)) {
             inputs(input, &mut |key, _| self.count_link(key, true));
         }
-        self.floor = std::env::var("FLOOR").ok().and_then(|text| text.parse().ok()).unwrap_or(4);
-        for (element, degree) in self.sweep.degrees.iter().enumerate().rev() {
-            self.directory.set_level(element as Element, level_for(degree.now, self.floor));
+        let degrees = (0..self.sweep.degrees.len() as Element).map(|element| self.sweep.degrees[element].now);
+        let (total, linked) = degrees.clone().fold((0, 0), |(total, linked), degree| {
+            (total + u64::from(degree), linked + u64::from(degree > 0))
+        });
+        // Variables that look alike have no static order to fall back on. Elsewhere that order is cheaper than
+        // levels, for all but the elements far above the mean.
+        let scale: f64 = std::env::var("FLOOR").ok().and_then(|text| text.parse().ok()).unwrap_or(1.0);
+        self.floor =
+            if plan.symmetric { 1 } else { self.floor.max(((total / linked.max(1)) as f64 * scale) as u32) };
+        for (element, degree) in degrees.enumerate().rev() {
+            self.directory.set_level(element as Element, level_for(degree, self.floor));
         }
     }
 
@@ -75,10 +83,8 @@ impl Circuit {
         for label in labels {
             self.rehome(plan, Address { owner: element, label });
         }
-        if let Some(cell) = self.cells.get(element) {
-            let doublings = (cell.len() / self.room).checked_ilog2().map_or(0, |log| log as u8 + 1);
-            self.cells.open(element).doublings = doublings;
-        }
+        let filled = self.cells.open(element).len() / self.room;
+        self.sweep.degree(element).doublings = filled.checked_ilog2().map_or(0, |log| log as u8 + 1);
     }
 
     /// Moves a row to where the levels now put it, with its products.

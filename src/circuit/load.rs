@@ -42,7 +42,7 @@ impl Circuit {
         let end = self.cells.end();
         for element in 0..end {
             self.cells.prefetch_cell(element + 8);
-            self.cells.prefetch_rows(element + 4);
+            self.cells.prefetch_rows(element + 4, true);
             if let Some(cell) = self.cells.get(element) {
                 for &id in &rules {
                     self.mail.send_all(plan, &self.directory, (element, cell), id, &mut binding);

@@ -1,11 +1,11 @@
 //! Changes on their way to the cells that own their rows. Cells talk through nothing else.
 
-use super::blueprint::{Blueprint, Kind, Rule, RuleId, TableId};
+use super::blueprint::{Blueprint, Kind, RuleId, Table, TableId};
 use super::cell::Cell;
 use super::join::{Changing, Joiner};
 use super::label::{Address, Binding, Directory, Label};
 use super::terms::Term;
-use crate::algebra::{Algebra, Datum};
+use crate::algebra::{Algebra, Datum, Product};
 use crate::collections::{Element, Tuple};
 
 /// For an atom, a row's new value, or its removal if the count is negative. For a closed view, a change of
@@ -22,6 +22,12 @@ impl Message {
     #[inline(always)]
     pub fn address(&self) -> Address {
         Address { owner: self.owner, label: self.label }
+    }
+
+    /// The order of addresses, as one number that compares without a branch.
+    #[inline(always)]
+    pub fn order(&self) -> u128 {
+        u128::from(self.owner) << 64 | u128::from(self.label.bits())
     }
 
     pub fn term(&self) -> Term {
@@ -49,7 +55,6 @@ impl Mail {
     }
 
     /// Sends what a row's change does to the products that it is in.
-    #[inline(always)]
     pub fn announce(
         &mut self,
         plan: &Blueprint,
@@ -60,39 +65,46 @@ impl Mail {
     ) {
         let Changing { label, old, new } = changing;
         let shelf = &plan.shelves[label.shelf()];
-        let joiner = Joiner { cell, directory, algebra: &plan.algebra, changing: Some(changing) };
-        let count = i32::from(new.is_some()) - i32::from(old.is_some());
+        let algebra = &plan.algebra;
+        let joiner = Joiner { cell, directory, algebra, changing: Some(changing) };
+        let (count, one) = (i32::from(new.is_some()) - i32::from(old.is_some()), Product::one(algebra));
         for join in shelf.joins.iter().filter(|join| cell.shelves & join.needs == join.needs) {
             let rule = &plan.rules[join.rule];
             let head = &plan.tables[rule.head];
+            let to = Target { plan, directory, head, id: rule.head };
             if head.kind == Kind::Open {
                 if count != 0 || self.listening || plan.is_searched() {
-                    joiner.through(join, label, binding, &mut |binding, _| {
-                        self.send(plan, directory, rule, binding, count, Term::new(join.rule, owner).pack());
+                    let term = Term::new(join.rule, owner).pack();
+                    joiner.through(join, label, binding, one, &mut |binding, _| {
+                        self.send(to, binding, count, Product::of(algebra, &term))
                     });
                 }
-            } else if let Algebra::Ring(_) = plan.algebra {
-                let change = scaled(plan, difference(plan, old, new), rule.copies);
-                joiner.through(join, label, binding, &mut |binding, rest| {
-                    self.send(
-                        plan,
-                        directory,
-                        rule,
-                        binding,
-                        count * rule.copies,
-                        plan.algebra.times(&change, rest),
-                    );
-                });
-            } else if !head.valued {
-                joiner.through(join, label, binding, &mut |binding, _| {
-                    self.send(plan, directory, rule, binding, count * rule.copies, Datum::Unit);
+            } else if let Algebra::Ring(_) = algebra {
+                let slow;
+                let change = match word_difference(algebra, old, new)
+                    .and_then(|word| word.checked_mul(rule.copies.into()))
+                {
+                    Some(word) => Product { word, ..one },
+                    None => {
+                        slow = algebra.repeated(&difference(algebra, old, new), rule.copies.unsigned_abs());
+                        Product { rest: &slow, ..one }
+                    }
+                };
+                joiner.through(join, label, binding, change, &mut |binding, change| {
+                    self.send(to, binding, count * rule.copies, change)
                 });
             } else {
-                joiner.through(join, label, binding, &mut |binding, rest| {
+                joiner.through(join, label, binding, one, &mut |binding, rest| {
                     for (value, count) in [(old, -rule.copies), (new, rule.copies)] {
-                        if let Some(value) = value {
-                            let term = plan.algebra.or_one(plan.algebra.times(value, rest));
-                            self.send(plan, directory, rule, binding, count, term);
+                        let Some(value) = value else { continue };
+                        match rest.times_word(algebra, value) {
+                            Some(term) => self.send(to, binding, count, term),
+                            None => self.send_slowly(
+                                to,
+                                binding,
+                                count,
+                                Product { rest: &algebra.times(rest.rest, value), ..rest },
+                            ),
                         }
                     }
                 });
@@ -104,7 +116,6 @@ impl Mail {
     }
 
     /// Sends every product of a rule in one cell, as if it had just come.
-    #[inline]
     pub fn send_all(
         &mut self,
         plan: &Blueprint,
@@ -113,16 +124,17 @@ impl Mail {
         id: RuleId,
         binding: &mut Binding,
     ) {
-        let rule = &plan.rules[id];
-        let head = &plan.tables[rule.head];
-        let joiner = Joiner { cell, directory, algebra: &plan.algebra, changing: None };
-        joiner.whole(&rule.whole, binding, &mut |binding, product| {
-            let value = match plan.algebra_of(head) {
-                _ if head.kind == Kind::Open => Term::new(id, owner).pack(),
-                ring @ Algebra::Ring(_) => scaled(plan, ring.or_one(product.clone()), rule.copies),
-                algebra => algebra.or_one(product.clone()),
-            };
-            self.send(plan, directory, rule, binding, rule.copies, value);
+        let (rule, algebra) = (&plan.rules[id], &plan.algebra);
+        let to = Target { plan, directory, head: &plan.tables[rule.head], id: rule.head };
+        // The steps of an open rule multiply nothing in, so its first factor is all that it sends.
+        let first = match algebra {
+            _ if to.head.kind == Kind::Open => Term::new(id, owner).pack(),
+            Algebra::Ring(_) => algebra.repeated(&algebra.one(), rule.copies.unsigned_abs()),
+            _ => Datum::Unit,
+        };
+        let joiner = Joiner { cell, directory, algebra, changing: None };
+        joiner.whole(&rule.whole, binding, Product::of(algebra, &first), &mut |binding, product| {
+            self.send(to, binding, rule.copies, product)
         });
     }
 
@@ -169,38 +181,73 @@ impl Mail {
     }
 
     #[inline(always)]
-    fn send(
+    fn send(&mut self, to: Target<'_>, binding: &Binding, count: i32, product: Product<'_>) {
+        let Target { plan, directory, head, .. } = to;
+        let address = directory.find(plan, head, |at| binding[head.columns[at].var]);
+        let (Some(Address { owner, label }), Some(word), Kind::Closed) =
+            (address, product.as_word(&plan.algebra), head.kind)
+        else {
+            return self.send_slowly(to, binding, count, product);
+        };
+        self.sent += 1;
+        let queue = &mut self.closed[head.height];
+        // In a ring, changes to one row add up. They often come one after another.
+        if let (Algebra::Ring(_), Some(last)) = (&plan.algebra, queue.last_mut())
+            && (last.owner, last.label) == (owner, label)
+            && last.value.add_word(word)
+        {
+            last.count += count;
+        } else {
+            queue.push(Message { label, owner, count, value: Datum::Number(word.into()) });
+        }
+    }
+
+    #[inline(never)]
+    fn send_slowly(
         &mut self,
-        plan: &Blueprint,
-        directory: &Directory,
-        rule: &Rule,
+        Target { plan, directory, head, id }: Target<'_>,
         binding: &Binding,
         count: i32,
-        value: Datum,
+        product: Product<'_>,
     ) {
-        let head = &plan.tables[rule.head];
+        let value = product.value(&plan.algebra);
         match directory.find(plan, head, |at| binding[head.columns[at].var]) {
-            Some(address) => self.post(plan, rule.head, address, count, value),
+            Some(address) => self.post(plan, id, address, count, value),
             None if head.columns.len() <= 3 => {}
-            None => {
-                let columns = head.columns.iter().map(|column| binding[column.var]).collect();
-                self.unlabelled.push((rule.head, columns, count, value));
-            }
+            None => self.unlabelled.push((
+                id,
+                head.columns.iter().map(|column| binding[column.var]).collect(),
+                count,
+                value,
+            )),
         }
     }
 }
 
+/// The view that a rule's products go to.
+#[derive(Clone, Copy)]
+struct Target<'a> {
+    plan: &'a Blueprint,
+    directory: &'a Directory,
+    head: &'a Table,
+    id: TableId,
+}
+
 /// In a ring, `new - old`. A missing row is zero, and a row without a value is one.
-#[inline(always)]
-fn difference(plan: &Blueprint, old: Option<&Datum>, new: Option<&Datum>) -> Datum {
+#[inline(never)]
+fn difference(algebra: &Algebra, old: Option<&Datum>, new: Option<&Datum>) -> Datum {
     match (old, new) {
         (Some(old), Some(new)) => new.minus(old),
-        (Some(old), None) => plan.algebra.or_one(old.clone()).negated(),
-        (None, new) => plan.algebra.or_one(new.expect("a change").clone()),
+        (Some(old), None) => algebra.or_one(old.clone()).negated(),
+        (None, new) => algebra.or_one(new.expect("a change").clone()),
     }
 }
 
+/// The same, where all three are words.
 #[inline(always)]
-fn scaled(plan: &Blueprint, value: Datum, copies: i32) -> Datum {
-    if copies == 1 { value } else { plan.algebra.repeated(&value, copies.unsigned_abs()) }
+fn word_difference(algebra: &Algebra, old: Option<&Datum>, new: Option<&Datum>) -> Option<i64> {
+    let word = |value: Option<&Datum>| {
+        value.map_or(Some(0), |value| if matches!(value, Datum::Unit) { Some(1) } else { value.word() })
+    };
+    word(new)?.checked_sub(word(old)?).filter(|_| matches!(algebra, Algebra::Ring(None)))
 }

@@ -6,6 +6,7 @@
 mod audit;
 pub(crate) mod blueprint;
 mod cell;
+mod cells;
 mod changes;
 mod join;
 mod label;
@@ -26,7 +27,7 @@ pub(crate) use walk::Walk;
 use crate::algebra::{Datum, Gates};
 use crate::collections::{Arena, Counter, Element, Guard, OutOfMemory, Tuple};
 use blueprint::{Blueprint, Kind, TableId};
-use cell::Cells;
+use cells::Cells;
 use label::Directory;
 use mail::Mail;
 use std::sync::Arc;
@@ -97,7 +98,9 @@ impl Circuit {
     pub fn expect(&self, input: usize, key: &[Element], rows: bool) {
         for &id in &self.plan.inputs[input] {
             match self.directory.owner(&self.plan.tables[id], |at| key[at]) {
-                Some((owner, _)) if rows => self.cells.prefetch_rows(owner),
+                Some((owner, shelf)) if rows => {
+                    self.cells.prefetch_rows(owner, self.plan.shelves[shelf].is_deep)
+                }
                 Some((owner, _)) => self.cells.prefetch_cell(owner),
                 None => {}
             }
@@ -113,7 +116,10 @@ impl Circuit {
 
     /// Notes that nothing mentions an element any more, so that its number starts afresh.
     pub fn forget(&mut self, element: Element) {
-        debug_assert!(self.cells.get(element).is_none(), "a forgotten element owns nothing");
+        debug_assert!(
+            self.cells.get(element).is_none_or(|cell| cell.len() == 0),
+            "a forgotten element owns nothing"
+        );
         self.directory.set_level(element, 0);
         self.sweep.forget(element);
     }

@@ -1,6 +1,6 @@
 //! Carries changes upward, a height at a time, so that all changes to a row are merged before it is passed on.
 
-use super::blueprint::{Blueprint, Kind, MAX_VARS};
+use super::blueprint::{Blueprint, FRONT_SHELVES, Kind, MAX_VARS};
 use super::cell::Row;
 use super::join::Changing;
 use super::label::{Address, Binding};
@@ -11,7 +11,7 @@ use super::{Circuit, OutOfMemory};
 use crate::algebra::{Datum, Sum};
 
 /// How many messages ahead a cell, and then its rows, are fetched.
-const AHEAD: [usize; 2] = [16, 8];
+const AHEAD: [usize; 2] = [32, 12];
 /// A queue that grew past this gives its memory back.
 const KEPT: usize = 1 << 16;
 
@@ -43,21 +43,24 @@ impl Circuit {
             return Ok(());
         }
         let mut queue = std::mem::take(queue);
-        if queue.len() > 1 {
-            queue.iter().take(AHEAD[0]).for_each(|message| self.cells.prefetch_cell(message.owner));
-            if OPEN {
-                queue.sort_unstable_by_key(|message| (message.address(), message.term()));
-            } else {
-                queue.sort_unstable_by_key(Message::address);
-            }
+        queue.iter().take(AHEAD[0]).for_each(|message| self.cells.prefetch_cell(message.owner));
+        if OPEN {
+            queue.sort_unstable_by_key(|message| (message.order(), message.term()));
+        } else if queue.len() > 1 {
+            queue.sort_unstable_by_key(Message::order);
         }
         let (mut binding, mut done, mut fetched) = ([0; MAX_VARS], 0, 0);
+        let mut last_need = (super::TOP, false);
         for messages in queue.chunk_by(|a, b| a.address() == b.address()) {
             while fetched < queue.len().min(done + AHEAD[1]) {
-                if fetched == 0 || queue[fetched].owner != queue[fetched - 1].owner {
-                    self.cells.prefetch_rows(queue[fetched].owner);
+                let need =
+                    (queue[fetched].owner, plan.shelves[queue[fetched].label.shelf()].is_deep || !onward);
+                if std::mem::replace(&mut last_need, need) != need {
+                    self.cells.prefetch_rows(need.0, need.1);
                 }
-                if let Some(later) = queue.get(fetched + AHEAD[0] - AHEAD[1]) {
+                if let Some(later) =
+                    queue.get(fetched + AHEAD[0] - AHEAD[1]).filter(|_| queue.len() > AHEAD[0])
+                {
                     self.cells.prefetch_cell(later.owner);
                 }
                 fetched += 1;
@@ -94,13 +97,14 @@ impl Circuit {
         } else {
             (sum.value, sum.terms) = (messages[0].value.clone(), u32::from(messages[0].count > 0));
         }
-        let new = sum.get().cloned();
-        if let Some(binding) = onward.filter(|_| old != new) {
-            let changing = Changing { label: address.label, old: old.as_ref(), new: new.as_ref() };
+        let new = cell.row(place).sum.get();
+        let is_gone = new.is_none();
+        if let Some(binding) = onward.filter(|_| old.as_ref() != new) {
+            let changing = Changing { label: address.label, old: old.as_ref(), new };
             self.mail.announce(plan, &self.directory, (address.owner, cell), changing, binding);
         }
-        if !was || new.is_none() {
-            self.tidy(plan, address, was, new.is_none().then_some(place));
+        if !was || is_gone {
+            self.tidy(plan, address, was, is_gone.then_some(place));
         }
     }
 
@@ -175,15 +179,19 @@ impl Circuit {
         }
         let cell = self.cells.open(address.owner);
         if let Some(place) = gone {
-            cell.remove(place, plan.shelves.len() <= 64);
-            if cell.len() == 0 {
-                self.cells.close(address.owner);
-            } else if cell.doublings > 0 && cell.len() * 8 < self.room << cell.doublings {
-                cell.doublings -= 1;
+            cell.remove(place, plan.shelves.len() <= 2 * FRONT_SHELVES);
+        }
+        // Most cells are too small for their room to matter.
+        if plan.levelled != 0
+            && cell.len() >= if gone.is_some() { (self.room / 4).saturating_sub(1) } else { self.room }
+        {
+            let doublings = &mut self.sweep.degree(address.owner).doublings;
+            if cell.len() > self.room << *doublings {
+                *doublings += 1;
+                self.crowded.push(address.owner);
+            } else if *doublings > 0 && cell.len() * 8 < self.room << *doublings {
+                *doublings -= 1;
             }
-        } else if cell.len() > self.room << cell.doublings && plan.levelled != 0 {
-            cell.doublings += 1;
-            self.crowded.push(address.owner);
         }
     }
 }

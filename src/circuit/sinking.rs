@@ -7,7 +7,7 @@ use super::blueprint::{Blueprint, TableId};
 use super::label::Address;
 use super::levels::level_for;
 use super::{Circuit, OutOfMemory};
-use crate::collections::{Element, Tuple};
+use crate::collections::{Element, Pages, Tuple};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// How many rows a round sweeps.
@@ -18,12 +18,14 @@ pub(super) struct Degree {
     pub now: u32,
     /// The most since its level was last lowered.
     pub peak: u32,
+    /// How often its room has doubled.
+    pub doublings: u8,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Sweep {
     /// For each element, the rows that link it to others.
-    pub degrees: Vec<Degree>,
+    pub degrees: Pages<Degree>,
     /// Those that wait for the next sweep.
     waiting: BTreeSet<Element>,
     /// Those of this sweep, each with the rows found so far, and those that came since it began.
@@ -33,15 +35,12 @@ pub(super) struct Sweep {
 
 impl Sweep {
     pub fn degree(&mut self, element: Element) -> &mut Degree {
-        if self.degrees.len() <= element as usize {
-            self.degrees.resize(element as usize + 1, Degree::default());
-        }
-        &mut self.degrees[element as usize]
+        self.degrees.reach(element)
     }
 
     pub fn forget(&mut self, element: Element) {
-        if let Some(degree) = self.degrees.get_mut(element as usize) {
-            *degree = Degree::default();
+        if self.degrees.get(element).is_some() {
+            self.degrees[element] = Degree::default();
         }
     }
 
@@ -68,7 +67,7 @@ impl Circuit {
     /// Its rows all move at once, so there must be few of them.
     #[inline]
     fn should_sink(&self, element: Element) -> bool {
-        let Degree { now, peak } = self.sweep.degrees[element as usize];
+        let Degree { now, peak, .. } = self.sweep.degrees[element];
         now < peak / 4
             && (1..=self.room).contains(&(now as usize))
             && self.directory.level(element) > level_for(now, self.floor) + 1

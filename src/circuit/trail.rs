@@ -6,6 +6,7 @@ use super::join::Joiner;
 use super::label::{Address, Binding};
 use super::search::{Choice, Search};
 use super::terms::{Position, Term};
+use crate::algebra::Product;
 use crate::collections::{Element, bits};
 use smallvec::SmallVec;
 
@@ -57,9 +58,12 @@ impl Search<'_> {
                     // Its row is known, and the cell may be huge where there are no levels.
                     seeds.extend(self.seed(id, element, &self.binding));
                 } else {
-                    joiner.whole(&rule.whole, &mut binding, &mut |binding, _| {
-                        seeds.extend(self.seed(id, element, binding))
-                    });
+                    joiner.whole(
+                        &rule.whole,
+                        &mut binding,
+                        Product::one(joiner.algebra),
+                        &mut |binding, _| seeds.extend(self.seed(id, element, binding)),
+                    );
                 }
             }
         }
@@ -96,9 +100,13 @@ impl Search<'_> {
                 }
                 trail.marks[first..].sort_unstable_by(|a, b| terms.order(a.position, b.position));
                 for join in &plan.shelves[address.label.shelf()].joins {
-                    joiner.through(join, address.label, &mut binding, &mut |binding, _| {
-                        seeds.extend(self.seed(join.rule, address.owner, binding))
-                    });
+                    joiner.through(
+                        join,
+                        address.label,
+                        &mut binding,
+                        Product::one(joiner.algebra),
+                        &mut |binding, _| seeds.extend(self.seed(join.rule, address.owner, binding)),
+                    );
                 }
             }
         }

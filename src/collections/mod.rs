@@ -2,11 +2,13 @@
 
 mod arena;
 mod meter;
+mod pages;
 mod row_map;
 mod tuple;
 
 pub(crate) use arena::Arena;
 pub(crate) use meter::{Counter, Guard, OutOfMemory};
+pub(crate) use pages::Pages;
 pub(crate) use row_map::RowMap;
 pub(crate) use tuple::{Element, Tuple};
 

@@ -21,6 +21,9 @@ use crate::network::{Exhausted, Network};
 use crate::{Error, FactId, Result, Value};
 use report::Audience;
 
+/// A load stores this many facts at a time, so that their cache misses overlap.
+const LOT: usize = 32;
+
 /// The facts of one pipeline, and its queries' current results. It is `Send + Sync`.
 pub struct Engine {
     pipeline: Pipeline,
@@ -56,10 +59,16 @@ impl Engine {
         let guard = Guard::new(is_full);
         let mut engine =
             Self::around(pipeline, Network::new(pipeline.plan().clone(), pipeline.room(), guard), guard);
-        for update in facts {
-            if let Some((key, value)) = engine.resolve(&update)? {
-                engine.network.put(update.fact.0, &key, value);
+        let (mut facts, mut lot) = (facts.into_iter().peekable(), Vec::with_capacity(LOT));
+        while facts.peek().is_some() {
+            for update in facts.by_ref().take(LOT) {
+                if !matches!(update.action, Action::Insert | Action::Set(_)) {
+                    // It depends on the facts before it.
+                    engine.network.put_all(&mut lot);
+                }
+                lot.extend(engine.resolve(&update)?.map(|(key, value)| (update.fact.0, key, value)));
             }
+            engine.network.put_all(&mut lot);
         }
         engine.network.build(&[]).map_err(|cause| engine.exhausted(&cause))?;
         engine.touched_by_load = engine.network.touched();

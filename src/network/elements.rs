@@ -2,7 +2,7 @@
 
 use crate::algebra::Datum;
 use crate::circuit::{MAX_ELEMENTS, TOP};
-use crate::collections::{Element, Tuple, prefetch};
+use crate::collections::{Element, Pages, Tuple};
 use crate::value::Key;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
@@ -23,7 +23,7 @@ struct Entry {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Elements {
-    entries: Vec<Entry>,
+    entries: Pages<Entry>,
     /// `TOP` marks a number that is no key.
     direct: Vec<Option<Box<[Element; PAGE]>>>,
     hashed: Vec<HashTable<Element>>,
@@ -37,13 +37,14 @@ impl Elements {
     /// The constants get the numbers from 1, and keep them.
     pub fn new(constants: &[Datum]) -> Self {
         let mut elements = Self {
-            entries: vec![Entry { value: Datum::Unit, mentions: 1, is_live: true }],
+            entries: Pages::default(),
             direct: Vec::new(),
             hashed: vec![HashTable::new(); SHARDS],
             hasher: RandomState::default(),
             free: Vec::new(),
             doubtful: Vec::new(),
         };
+        elements.entries.push(Entry { value: Datum::Unit, mentions: 1, is_live: true });
         for constant in constants {
             let element = elements.number(constant).expect("a plan has few constants");
             elements.mention(&[element], 1);
@@ -57,7 +58,7 @@ impl Elements {
 
     #[inline]
     pub fn value(&self, element: Element) -> &Datum {
-        &self.entries[element as usize].value
+        &self.entries[element].value
     }
 
     #[inline]
@@ -73,7 +74,7 @@ impl Elements {
 
     #[inline]
     pub fn prefetch(&self, elements: &[Element]) {
-        elements.iter().for_each(|&element| prefetch(&self.entries[element as usize]));
+        elements.iter().for_each(|&element| self.entries.prefetch(element));
     }
 
     #[inline]
@@ -103,7 +104,7 @@ impl Elements {
     #[inline]
     pub fn mention(&mut self, elements: &[Element], change: i32) {
         for &element in elements {
-            let mentions = &mut self.entries[element as usize].mentions;
+            let mentions = &mut self.entries[element].mentions;
             *mentions = mentions.wrapping_add_signed(change);
             if *mentions == 0 {
                 self.doubtful.push(element);
@@ -115,11 +116,11 @@ impl Elements {
     #[inline]
     pub fn free_one(&mut self) -> Option<Element> {
         let element = std::iter::from_fn(|| self.doubtful.pop()).find(|&element| {
-            let entry = &self.entries[element as usize];
+            let entry = &self.entries[element];
             entry.mentions == 0 && entry.is_live
         })?;
-        self.entries[element as usize].is_live = false;
-        let value = std::mem::replace(&mut self.entries[element as usize].value, Datum::Unit);
+        self.entries[element].is_live = false;
+        let value = std::mem::replace(&mut self.entries[element].value, Datum::Unit);
         if let Some(at) = position(&value) {
             *self.direct_slot(at) = TOP;
         } else {
@@ -152,13 +153,13 @@ impl Elements {
         } else {
             let Self { hashed, hasher, entries, .. } = self;
             let own = digest(hasher, &value);
-            hashed[shard(own)]
-                .insert_unique(own, element, |&other| digest(hasher, &entries[other as usize].value));
+            hashed[shard(own)].insert_unique(own, element, |&other| digest(hasher, &entries[other].value));
         }
         let entry = Entry { value, mentions: 0, is_live: true };
-        match self.entries.get_mut(element as usize) {
-            Some(old) => *old = entry,
-            None => self.entries.push(entry),
+        if element as usize == self.entries.len() {
+            self.entries.push(entry)
+        } else {
+            self.entries[element] = entry
         }
         self.doubtful.push(element);
         Some(element)

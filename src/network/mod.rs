@@ -121,9 +121,18 @@ impl Network {
         &self.states[fact].rows
     }
 
+    /// Takes facts, before the network is built.
+    pub fn put_all(&mut self, facts: &mut Vec<(NodeId, Tuple, Option<Datum>)>) {
+        for (fact, key, _) in facts.iter() {
+            self.states[*fact].rows.prefetch(key);
+            self.elements.prefetch(key);
+        }
+        facts.drain(..).for_each(|(fact, key, value)| drop(self.put(fact, &key, value)));
+    }
+
     /// Sets or removes a fact with no word to the other nodes, and gives its old value.
     #[inline]
-    pub fn put(&mut self, fact: NodeId, key: &Tuple, value: Option<Datum>) -> Option<Datum> {
+    fn put(&mut self, fact: NodeId, key: &Tuple, value: Option<Datum>) -> Option<Datum> {
         let present = value.is_some();
         let old = self.states[fact].rows.set(key, value);
         if present != old.is_some() {

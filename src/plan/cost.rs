@@ -184,12 +184,6 @@ fn can_skip(shape: &Shape) -> bool {
     negated.iter().all(|&set| set.count_ones() == 2 && is_near(set) && bits(set).all(is_alone))
 }
 
-/// Whether listing a node goes through rows that it leaves out.
-pub(super) fn filters(nodes: &[Node], node: NodeId) -> bool {
-    let Step::Map(map) = &nodes[node].step else { return false };
-    !map.total || map.domain.iter().any(|look| filters(nodes, look.target().0))
-}
-
 /// Whether a node's changes need those of a block with keys, which nobody else may be paying for.
 pub(super) fn is_lazy_over_block(nodes: &[Node], node: NodeId) -> bool {
     let (mut seen, mut waiting) = (std::collections::BTreeSet::new(), vec![node]);

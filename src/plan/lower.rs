@@ -2,7 +2,7 @@
 
 use super::cases::Case;
 use super::formula::{Fold, Formula, Op, Sums, Variable, Variables};
-use super::node::{Map, NodeId, Step};
+use super::node::{Map, Node, NodeId, Step};
 use super::translate::{is_grouped, rounded};
 use super::{Planned, Planner};
 use crate::algebra::{Algebra, Extreme};
@@ -64,14 +64,21 @@ impl Planner<'_> {
         self.rows(keys, Formula::all(condition.conjuncts().iter().map(relaxed)))
     }
 
-    /// Stores a filter's rows, unless that would make every update work out a block's changed rows.
+    /// Stores the filters that a listing goes through, unless every update would then work out a block's changes.
     pub(super) fn listable(&mut self, node: NodeId) -> NodeId {
-        let (arity, filters) = (self.nodes[node].arity, super::cost::filters(&self.nodes, node));
-        if arity > 0 && filters && !super::cost::is_lazy_over_block(&self.nodes, node) {
-            self.add(arity, Step::Store(node))
-        } else {
-            node
+        let Node { arity: arity @ 1.., step: Step::Map(map) } = self.nodes[node].clone() else { return node };
+        if !map.total && !super::cost::is_lazy_over_block(&self.nodes, node) {
+            return self.add(arity, Step::Store(node));
         }
+        let stored: Vec<_> = map
+            .domain
+            .iter()
+            .map(|look| Formula::Look(self.listable(look.target().0), look.parts().to_vec()))
+            .collect();
+        let formula = map
+            .formula
+            .rewrite(&|part| Some(stored[map.domain.iter().position(|look| look == part)?].clone()));
+        self.add(arity, Step::Map(Map { domain: stored, formula, ..map }))
     }
 
     /// The keys for which some assignment of its other variables meets a condition.

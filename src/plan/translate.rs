@@ -22,7 +22,12 @@ impl Planner<'_> {
             variables.iter().filter_map(|&at| scope[at].variable()).collect()
         };
         if let ExprKind::Lookup(symbol, arguments) = &expr.kind {
-            return self.look_up(*symbol, arguments, scope);
+            return self.look_up(*symbol, arguments, scope, false);
+        }
+        if let ExprKind::Defined(value) = &expr.kind
+            && let ExprKind::Lookup(symbol, arguments) = &value.kind
+        {
+            return Ok(self.look_up(*symbol, arguments, scope, true)?.holds());
         }
         let operands = expr.operands();
         let parts: Vec<_> =
@@ -81,7 +86,13 @@ impl Planner<'_> {
         })
     }
 
-    fn look_up(&mut self, symbol: Symbol, arguments: &[Argument], scope: &[Formula]) -> Planned<Formula> {
+    fn look_up(
+        &mut self,
+        symbol: Symbol,
+        arguments: &[Argument],
+        scope: &[Formula],
+        is_condition: bool,
+    ) -> Planned<Formula> {
         let argument = |argument: &Argument| match argument {
             Argument::Variable(variable) => Ok(scope[*variable].clone()),
             Argument::Constant(key) => Ok(Formula::Element(self.element(key.into()))),
@@ -90,7 +101,7 @@ impl Planner<'_> {
         let arguments = arguments.iter().map(argument).collect::<Planned<_>>()?;
         let node = match symbol {
             Symbol::Fact(fact) => fact.0,
-            Symbol::Query(query) if self.inlines(query) => {
+            Symbol::Query(query) if self.inlines(query, is_condition) => {
                 return self.inline(&self.program.queries[query.0], arguments);
             }
             Symbol::Query(query) => self.query(query)?[0],
@@ -100,12 +111,13 @@ impl Planner<'_> {
 
     /// Copied in, a condition joins the block that uses it, and a value with several keys can be given a
     /// guard. Provenance is never stored.
-    fn inlines(&self, query: QueryId) -> bool {
+    fn inlines(&self, query: QueryId, is_condition: bool) -> bool {
         fn size(expr: &Expr) -> usize {
             1 + expr.operands().into_iter().map(size).sum::<usize>()
         }
         let query = &self.program.queries[query.0];
-        let gains = query.arity > 1 || query.arity == 1 && query.body.ty == Type::Bool;
+        let is_quantifier = is_condition && is_grouped(query) && query.body.ty != Type::Float;
+        let gains = query.arity > 1 || query.arity == 1 && query.body.ty == Type::Bool || is_quantifier;
         query.body.ty == Type::Provenance || gains && self.tries(Effort::Full) && size(&query.body) <= INLINED
     }
 

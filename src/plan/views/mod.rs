@@ -11,8 +11,8 @@ pub(super) use order::is_hierarchical;
 use super::node::{Atom, Role, Shape, first};
 use crate::algebra::Algebra;
 use crate::circuit::blueprint::{
-    Blueprint, Column, Condition, Conditions, Factor, Kind, MAX_SHELVES, Rule, Shelf, ShelfId, Table,
-    TableId, Var, Vars,
+    Blueprint, Column, Condition, Conditions, FRONT_SHELVES, Factor, Kind, MAX_SHELVES, Rule, Shelf, ShelfId,
+    Table, TableId, Var, Vars,
 };
 use crate::collections::bits;
 use std::collections::HashMap;
@@ -33,6 +33,8 @@ struct Designer<'a> {
     sorts: Vec<u8>,
     symmetries: Vec<Vec<Var>>,
     views: HashMap<Vars, TableId>,
+    /// How many front shelves are in use.
+    front: usize,
 }
 
 impl<'a> Designer<'a> {
@@ -45,7 +47,7 @@ impl<'a> Designer<'a> {
         let plan = Blueprint {
             algebra: shape.algebra.clone(),
             tables: Vec::new(),
-            shelves: Vec::new(),
+            shelves: (0..FRONT_SHELVES).map(|_| Shelf::default()).collect(),
             rules: Vec::new(),
             open_rules: vec![Vec::new(); shape.variables],
             inputs: vec![Vec::new(); inputs],
@@ -58,7 +60,7 @@ impl<'a> Designer<'a> {
         };
         let sorts =
             (0..shape.variables).map(|var| sort(var).expect("a variable is like itself") as u8).collect();
-        Self { shape, plan, sorts, symmetries, views: HashMap::new() }
+        Self { shape, plan, sorts, symmetries, views: HashMap::new(), front: 0 }
     }
 
     fn finish(mut self) -> Option<Blueprint> {
@@ -202,6 +204,7 @@ impl<'a> Designer<'a> {
         };
         for (start, factor) in factors.iter().enumerate() {
             let join = join(plan, Some(start));
+            plan.shelves[factor.shelf].is_deep |= join.needs >> FRONT_SHELVES != 0;
             plan.shelves[factor.shelf].joins.push(join);
         }
         let whole = join(plan, None);
@@ -256,10 +259,19 @@ impl<'a> Designer<'a> {
         if let Some(shelf) = table.shelves.iter().find(|shelf| shelf.0 == owners) {
             return shelf.1;
         }
-        table.shelves.push((owners, self.plan.shelves.len()));
         let others = (0..table.columns.len()).filter(|at| owners >> at & 1 == 0).collect();
-        self.plan.shelves.push(Shelf { table: id, others, joins: Vec::new(), guarded: Vec::new() });
-        self.plan.shelves.len() - 1
+        let mut shelf = Shelf { table: id, others, ..Shelf::default() };
+        shelf.is_deep = !shelf.others.is_empty() || self.front == FRONT_SHELVES;
+        let place = if shelf.is_deep {
+            self.plan.shelves.push(shelf);
+            self.plan.shelves.len() - 1
+        } else {
+            self.plan.shelves[self.front] = shelf;
+            self.front += 1;
+            self.front - 1
+        };
+        table.shelves.push((owners, place));
+        place
     }
 
     fn components(&self, mut left: Vars) -> Vec<Vars> {
