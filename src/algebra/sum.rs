@@ -44,11 +44,11 @@ impl Gates {
     /// Applies changes, each a change in the number of terms and a value. In a ring the value is added to
     /// the total. Elsewhere it is the term that came or went.
     #[inline(always)]
-    pub fn apply<'a>(
+    pub fn apply(
         &mut self,
         algebra: &Algebra,
         sum: &mut Sum,
-        changes: impl Iterator<Item = (i32, &'a Datum)> + Clone,
+        changes: impl Iterator<Item = (i32, Datum)> + Clone,
     ) {
         match algebra {
             Algebra::Boolean => {
@@ -61,7 +61,7 @@ impl Gates {
                         sum.value = if matches!(sum.value, Datum::Unit) {
                             value.clone()
                         } else {
-                            sum.value.plus(value)
+                            sum.value.plus(&value)
                         };
                     }
                 }
@@ -87,19 +87,14 @@ impl Gates {
     }
 
     /// Copies of a term count once. A lone term is the value itself, and needs no bag.
-    fn apply_best<'a>(
-        &mut self,
-        extreme: Extreme,
-        sum: &mut Sum,
-        changes: impl Iterator<Item = (i32, &'a Datum)>,
-    ) {
+    fn apply_best(&mut self, extreme: Extreme, sum: &mut Sum, changes: impl Iterator<Item = (i32, Datum)>) {
         let mut dethroned = false;
         for (count, value) in changes {
             if count < 0 {
                 sum.terms -= 1;
                 if sum.store != Sum::UNSTORED {
-                    self.bags[sum.store].remove(value);
-                    dethroned |= *value == sum.value;
+                    self.bags[sum.store].remove(&value);
+                    dethroned |= value == sum.value;
                 }
                 continue;
             }
@@ -108,10 +103,10 @@ impl Gates {
                     sum.store = self.bags.insert(Bag::default());
                     self.bags[sum.store].insert(&sum.value);
                 }
-                self.bags[sum.store].insert(value);
+                self.bags[sum.store].insert(&value);
             }
-            if sum.terms == 0 || extreme.rank(value, &sum.value).is_lt() {
-                sum.value = value.clone();
+            if sum.terms == 0 || extreme.rank(&value, &sum.value).is_lt() {
+                sum.value = value;
             }
             sum.terms += 1;
         }
@@ -123,7 +118,7 @@ impl Gates {
         }
     }
 
-    fn apply_span<'a>(&mut self, sum: &mut Sum, changes: impl Iterator<Item = (i32, &'a Datum)>) {
+    fn apply_span(&mut self, sum: &mut Sum, changes: impl Iterator<Item = (i32, Datum)>) {
         if sum.store == Sum::UNSTORED {
             sum.store = self.bags.insert(Bag::default());
         }
@@ -142,11 +137,11 @@ impl Gates {
         }
     }
 
-    fn apply_general<'a>(
+    fn apply_general(
         &mut self,
         algebra: &Algebra,
         sum: &mut Sum,
-        changes: impl Iterator<Item = (i32, &'a Datum)>,
+        changes: impl Iterator<Item = (i32, Datum)>,
     ) {
         if sum.store == Sum::UNSTORED {
             sum.store = self.tries.insert(Trie::default());
@@ -154,7 +149,7 @@ impl Gates {
         let trie = &mut self.tries[sum.store];
         for (count, value) in changes {
             sum.terms = sum.terms.wrapping_add_signed(count);
-            self.touched += trie.change(algebra, value, count);
+            self.touched += trie.change(algebra, &value, count);
         }
         if let Some(total) = trie.sum() {
             sum.value = total.clone();

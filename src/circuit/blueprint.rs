@@ -41,6 +41,8 @@ pub(crate) struct Blueprint {
     pub levelled: Vars,
     /// Whether a key can have only one derivation.
     pub unique: bool,
+    /// Whether no view has more than two columns.
+    pub is_narrow: bool,
     /// Whether variables that look alike share their views.
     pub symmetric: bool,
 }
@@ -56,15 +58,31 @@ pub(crate) struct Table {
     pub shelves: SmallVec<[(u64, ShelfId); 3]>,
     /// Whether its rows have values. If not, they are only there or not.
     pub valued: bool,
+    pub route: Route,
     /// The variables that a view sums over.
     pub inner: Vars,
     /// The conditions that tie `inner` to variables outside the view, so that it can't decide them.
     pub pending: Conditions,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What it takes to address a table's row, in one flat piece. Beyond two columns it takes the table.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Route {
+    pub table: TableId,
+    pub kind: Kind,
+    pub height: usize,
+    pub width: u8,
+    pub vars: [u8; 2],
+    /// Each column's [`Column::rank`].
+    pub ranks: [(u64, u64); 2],
+    /// The shelf where the first column owns the row, where the second does, and where both do.
+    pub shelves: [Option<u16>; 3],
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// An input whose values are factors.
+    #[default]
     Weight,
     /// An input of which only the presence of a row matters.
     Relation,
@@ -105,8 +123,6 @@ pub(crate) struct Rule {
     /// The variable that the cell's element stands for. The product of unconnected parts has none.
     pub var: Option<Var>,
     pub factors: Vec<Factor>,
-    /// How many rules, equal up to renaming, this one stands for.
-    pub copies: i32,
     /// Visits every product in a cell.
     pub whole: Join,
     /// The conditions that are decided here and no lower.
@@ -126,6 +142,10 @@ pub(crate) struct Factor {
 #[derive(Debug)]
 pub(crate) struct Join {
     pub rule: RuleId,
+    /// How many rules, equal up to renaming, this one stands for.
+    pub copies: i32,
+    /// That of the rule's head.
+    pub route: Route,
     /// A bit for each shelf that must have rows. Most rules are dismissed by this alone.
     pub needs: u64,
     /// The variables in that row's label.
@@ -138,12 +158,26 @@ pub(crate) struct Step {
     pub factor: Factor,
     /// The variables that earlier steps have bound.
     pub known: Vars,
-    /// Whether all the factor's variables are known, so that one row can match.
-    pub exact: bool,
+    pub probe: Probe,
     /// Whether its value must be multiplied in.
     pub valued: bool,
     /// Set where the changed row may match again, as its old self or its new one.
     pub echo: Option<Echo>,
+}
+
+/// How a step finds its rows. The commonest ways have their variables at hand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Probe {
+    /// The one row of a front shelf.
+    Front,
+    /// The row whose only other column is this known variable.
+    Find(u8),
+    /// Each row of a shelf with one other column, which binds this variable.
+    Each(u8),
+    /// The one row that known variables name.
+    Exact,
+    /// The rows that agree with the known variables.
+    Range,
 }
 
 /// Δ(r × r) = Δr × old r + new r × Δr.
@@ -193,7 +227,33 @@ impl Blueprint {
     }
 }
 
+impl Column {
+    /// The bits of its rank that are fixed, and those that a level gives. The latest column has the highest rank.
+    #[inline(always)]
+    pub fn rank(self) -> (u64, u64) {
+        (
+            u64::from(!self.levelled) << 48 | u64::from(self.sort) << 32,
+            if self.levelled { 0xff << 40 } else { 0 },
+        )
+    }
+}
+
 impl Table {
+    /// Its route, once it has all its shelves.
+    pub fn plot(&self, table: TableId) -> Route {
+        let shelf =
+            |owners: u64| self.shelves.iter().find(|shelf| shelf.0 == owners).map(|shelf| shelf.1 as u16);
+        Route {
+            table,
+            kind: self.kind,
+            height: self.height,
+            width: self.columns.len() as u8,
+            vars: [0, 1].map(|at| self.columns.get(at).map_or(0, |column| column.var as u8)),
+            ranks: [0, 1].map(|at| self.columns.get(at).map_or((0, 0), |column| column.rank())),
+            shelves: [u64::from(!self.columns.is_empty()), 2, 3].map(shelf),
+        }
+    }
+
     /// The shelf of the rows that the element of `var` owns.
     pub fn shelf_of(&self, var: Var) -> Option<ShelfId> {
         let at = self.columns.iter().position(|column| column.var == var)?;

@@ -74,6 +74,24 @@ impl Cell {
         self.locate(label).ok().map(|place| self.row(place))
     }
 
+    /// The row of a front shelf that has one.
+    #[inline(always)]
+    pub fn front(&self, shelf: ShelfId) -> &Row {
+        self.row((0, self.front_rows(shelf)))
+    }
+
+    /// Like `find`, for a label behind the front.
+    #[inline(always)]
+    pub fn find_behind(&self, label: Label) -> Option<&Row> {
+        let (_, rows) = self.run_for(label);
+        rows.get(rows.partition_point(|row| row.label < label)).filter(|row| row.label == label)
+    }
+
+    /// Makes room for the rows that a load is about to bring.
+    pub fn reserve(&mut self, rows: usize) {
+        self.run_mut(0).reserve_exact(rows.min(RUN));
+    }
+
     /// How many rows the shelves before this one have. It is a front shelf, or the first one behind them.
     #[inline(always)]
     fn front_rows(&self, shelf: ShelfId) -> usize {

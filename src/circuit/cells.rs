@@ -71,6 +71,13 @@ impl Cells {
         }
     }
 
+    /// Fetches the cells that a cell's changes are likely to go to.
+    #[inline]
+    pub fn prefetch_neighbours(&self, element: Element) {
+        let rows = self.get(element).map_or(&[][..], |cell| cell.first_rows(true));
+        rows.iter().for_each(|row| self.prefetch_cell(row.label.first()));
+    }
+
     #[cold]
     fn extend_to(&mut self, last: Element) {
         for element in self.end..=last {

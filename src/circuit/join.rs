@@ -1,6 +1,6 @@
 //! Finds the products of a rule among the rows of one cell.
 
-use super::blueprint::{Echo, Join, Step};
+use super::blueprint::{Echo, Join, MAX_VARS, Probe, Step};
 use super::cell::{Cell, Row};
 use super::label::{Binding, Directory, Label};
 use crate::algebra::{Algebra, Datum, Product};
@@ -38,7 +38,7 @@ impl<'a> Joiner<'a> {
     ) {
         if self.cell.shelves & join.needs == join.needs {
             self.directory.bind(label, &join.given, 0, binding);
-            self.extend(&join.steps, binding, first, visit);
+            self.run(&join.steps, binding, first, visit);
         }
     }
 
@@ -46,11 +46,13 @@ impl<'a> Joiner<'a> {
     #[inline(always)]
     pub fn whole(&self, join: &Join, binding: &mut Binding, first: Product<'_>, visit: &mut impl Visit) {
         if self.cell.shelves & join.needs == join.needs {
-            self.extend(&join.steps, binding, first, visit);
+            self.run(&join.steps, binding, first, visit);
         }
     }
 
-    fn extend(
+    /// Visits the products that some steps find. The cell must have the shelves that they need.
+    #[inline(always)]
+    pub fn run(
         &self,
         mut steps: &[Step],
         binding: &mut Binding,
@@ -58,16 +60,20 @@ impl<'a> Joiner<'a> {
         visit: &mut impl Visit,
     ) {
         while let [step, rest @ ..] = steps {
-            if !step.exact {
-                return self.branch(step, rest, binding, product, visit);
-            }
-            let label = self.directory.label(step.factor.shelf, &step.factor.vars, |var| binding[var]);
-            let Some(value) = label.and_then(|label| self.value(step, self.cell.find(label)?)) else {
-                return;
+            let shelf = step.factor.shelf;
+            let row = match step.probe {
+                Probe::Front => Some(self.cell.front(shelf)),
+                Probe::Find(var) => {
+                    self.cell.find_behind(Label::new(shelf, binding[usize::from(var) % MAX_VARS], 0))
+                }
+                Probe::Exact => self.find(step, binding),
+                Probe::Each(var) => return self.each(step, var, rest, binding, product, visit),
+                Probe::Range => return self.range(step, rest, binding, product, visit),
             };
+            let Some(value) = row.and_then(|row| self.value(step, row)) else { return };
             if step.valued {
                 let Some(next) = product.times_word(self.algebra, value) else {
-                    return self.extend_slowly(rest, binding, product, value, visit);
+                    return self.run_slowly(rest, binding, product, value, visit);
                 };
                 product = next;
             }
@@ -76,8 +82,29 @@ impl<'a> Joiner<'a> {
         visit(binding, product);
     }
 
-    #[inline(always)]
-    fn branch(
+    #[inline(never)]
+    fn find(&self, step: &Step, binding: &Binding) -> Option<&'a Row> {
+        self.cell.find(self.directory.label(step.factor.shelf, &step.factor.vars, |var| binding[var])?)
+    }
+
+    #[inline(never)]
+    fn each(
+        &self,
+        step: &Step,
+        var: u8,
+        rest: &[Step],
+        binding: &mut Binding,
+        product: Product<'_>,
+        visit: &mut impl Visit,
+    ) {
+        for row in self.cell.shelf(step.factor.shelf) {
+            binding[usize::from(var) % MAX_VARS] = row.label.first();
+            self.go_on(step, row, rest, binding, product, visit);
+        }
+    }
+
+    #[inline(never)]
+    fn range(
         &self,
         step: &Step,
         rest: &[Step],
@@ -87,21 +114,32 @@ impl<'a> Joiner<'a> {
     ) {
         let (start, end) = Label::range_of(&step.factor, step.known, binding);
         for row in self.cell.between(start, end) {
-            if let Some(value) = self.value(step, row)
-                && self.directory.bind(row.label, &step.factor.vars, step.known, binding)
-            {
-                match if step.valued { product.times_word(self.algebra, value) } else { Some(product) } {
-                    Some(product) if rest.is_empty() => visit(binding, product),
-                    Some(product) => self.extend(rest, binding, product, visit),
-                    None => self.extend_slowly(rest, binding, product, value, visit),
-                }
+            if self.directory.bind(row.label, &step.factor.vars, step.known, binding) {
+                self.go_on(step, row, rest, binding, product, visit);
             }
+        }
+    }
+
+    #[inline(always)]
+    fn go_on(
+        &self,
+        step: &Step,
+        row: &'a Row,
+        rest: &[Step],
+        binding: &mut Binding,
+        product: Product<'_>,
+        visit: &mut impl Visit,
+    ) {
+        let Some(value) = self.value(step, row) else { return };
+        match if step.valued { product.times_word(self.algebra, value) } else { Some(product) } {
+            Some(product) => self.run(rest, binding, product, visit),
+            None => self.run_slowly(rest, binding, product, value, visit),
         }
     }
 
     /// Goes on past a factor that doesn't fit the product's word.
     #[inline(never)]
-    fn extend_slowly(
+    fn run_slowly(
         &self,
         steps: &[Step],
         binding: &mut Binding,
@@ -110,7 +148,7 @@ impl<'a> Joiner<'a> {
         visit: &mut impl Visit,
     ) {
         let rest = self.algebra.times(product.rest, factor);
-        self.extend(steps, binding, Product { rest: &rest, ..product }, visit);
+        self.run(steps, binding, Product { rest: &rest, ..product }, visit);
     }
 
     #[inline(always)]

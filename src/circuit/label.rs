@@ -1,6 +1,6 @@
 //! Where a row lives: the element that owns it, and its label in that element's cell.
 
-use super::blueprint::{Blueprint, Factor, MAX_VARS, ShelfId, Table, Var, Vars};
+use super::blueprint::{Blueprint, Factor, MAX_VARS, Route, ShelfId, Table, Var, Vars};
 use crate::collections::{Arena, Element, RowMap, Tuple};
 
 /// An element for each variable.
@@ -20,7 +20,7 @@ pub(super) struct Label(u64);
 
 impl Label {
     #[inline(always)]
-    fn new(shelf: ShelfId, first: Element, second: Element) -> Self {
+    pub fn new(shelf: ShelfId, first: Element, second: Element) -> Self {
         Self((shelf as u64) << SHELF_SHIFT | u64::from(first) << ELEMENT_BITS | u64::from(second))
     }
 
@@ -53,7 +53,7 @@ impl Label {
     }
 
     #[inline(always)]
-    fn first(self) -> Element {
+    pub fn first(self) -> Element {
         (self.0 >> ELEMENT_BITS) as Element & (MAX_ELEMENTS as Element - 1)
     }
 
@@ -98,13 +98,34 @@ impl Directory {
         }
     }
 
+    #[inline(always)]
+    fn rank(&self, (fixed, levelled): (u64, u64), element: Element) -> u64 {
+        fixed | u64::from(!self.level(element)) << 40 & levelled | u64::from(element)
+    }
+
+    /// The address of a row with up to two columns.
+    #[inline(always)]
+    pub fn find_narrow(&self, route: &Route, [a, b]: [Element; 2]) -> Option<Address> {
+        let (owner, other, shelf) = match route.width {
+            0 => (TOP, 0, route.shelves[0]),
+            1 => (a, 0, route.shelves[0]),
+            _ => {
+                let (first, second) = (self.rank(route.ranks[0], a), self.rank(route.ranks[1], b));
+                // Which one is later is a toss-up, so a branch would often be mispredicted.
+                let (owner, other) = std::hint::select_unpredictable(first > second, (a, b), (b, a));
+                let side = usize::from(first <= second) + usize::from(first == second);
+                (owner, if first == second { 0 } else { other }, route.shelves[side])
+            }
+        };
+        Some(Address { owner, label: Label::new(shelf?.into(), other, 0) })
+    }
+
     /// A row's owner is the element in its latest column.
     #[inline(always)]
     pub fn owner(&self, table: &Table, element: impl Fn(usize) -> Element) -> Option<(Element, ShelfId)> {
         let (mut latest, mut owners) = (0, 0);
         for (at, column) in table.columns.iter().enumerate() {
-            let depth = if column.levelled { u64::from(!self.level(element(at))) } else { 1 << 8 };
-            let rank = depth << 40 | u64::from(column.sort) << 32 | u64::from(element(at));
+            let rank = self.rank(column.rank(), element(at));
             owners = if rank > latest { 1 << at } else { owners | u64::from(rank == latest) << at };
             latest = latest.max(rank);
         }
@@ -138,14 +159,12 @@ impl Directory {
         table: &Table,
         element: impl Fn(usize) -> Element,
     ) -> Option<Address> {
-        match (&table.columns[..], &table.shelves[..]) {
-            ([], [(_, shelf)]) => Some(Address { owner: TOP, label: Label::new(*shelf, 0, 0) }),
-            ([_], [(_, shelf)]) => Some(Address { owner: element(0), label: Label::new(*shelf, 0, 0) }),
-            _ => {
-                let (owner, shelf) = self.owner(table, &element)?;
-                Some(Address { owner, label: self.label(shelf, &plan.shelves[shelf].others, element)? })
-            }
+        let width = table.columns.len();
+        if width <= 2 {
+            return self.find_narrow(&table.route, [0, 1].map(|at| if at < width { element(at) } else { 0 }));
         }
+        let (owner, shelf) = self.owner(table, &element)?;
+        Some(Address { owner, label: self.label(shelf, &plan.shelves[shelf].others, element)? })
     }
 
     /// The label on a shelf whose other columns are the elements at these places.

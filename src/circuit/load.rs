@@ -15,6 +15,7 @@ impl Circuit {
     pub fn load(&mut self, inputs: Inputs<'_>) -> Result<(), OutOfMemory> {
         let plan = &*self.plan.clone();
         self.level_by_degree(plan, inputs);
+        self.reserve(plan, inputs);
         let mut outcome = Ok(());
         for (input, tables) in plan.inputs.iter().enumerate() {
             inputs(input, &mut |key, value| {
@@ -32,6 +33,26 @@ impl Circuit {
             self.fill(plan, height)?;
         }
         self.relieve(plan)
+    }
+
+    /// Cells that grew row by row, all at the same pace, would leave as much memory behind as they use.
+    fn reserve(&mut self, plan: &Blueprint, inputs: Inputs<'_>) {
+        let mut counts: Vec<u8> = Vec::new();
+        for (input, tables) in plan.inputs.iter().enumerate() {
+            inputs(input, &mut |key, _| {
+                for address in tables
+                    .iter()
+                    .filter_map(|&table| self.directory.find(plan, &plan.tables[table], |at| key[at]))
+                {
+                    let owner = address.owner as usize;
+                    counts.resize(counts.len().max(owner + 1), 0);
+                    counts[owner] = counts[owner].saturating_add(1);
+                }
+            });
+        }
+        for (element, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
+            self.cells.open(element as Element).reserve(usize::from(count) + plan.depth() - 1);
+        }
     }
 
     fn fill(&mut self, plan: &Blueprint, height: usize) -> Result<(), OutOfMemory> {

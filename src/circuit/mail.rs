@@ -1,37 +1,49 @@
 //! Changes on their way to the cells that own their rows. Cells talk through nothing else.
 
-use super::blueprint::{Blueprint, Kind, RuleId, Table, TableId};
-use super::cell::Cell;
-use super::join::{Changing, Joiner};
+use super::blueprint::{Blueprint, Kind, Route, TableId};
 use super::label::{Address, Binding, Directory, Label};
 use super::terms::Term;
 use crate::algebra::{Algebra, Datum, Product};
 use crate::collections::{Element, Tuple};
 
+/// Set in a message's owner if its word is a position among the mail's values.
+const BOXED: Element = 1 << 31;
+const RECENT: usize = 256;
+
 /// For an atom, a row's new value, or its removal if the count is negative. For a closed view, a change of
 /// its terms. For an open view, the term whose product came, went or changed.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Message {
     pub label: Label,
-    pub owner: Element,
+    owner: Element,
     pub count: i32,
-    pub value: Datum,
+    word: i64,
 }
 
 impl Message {
     #[inline(always)]
+    pub fn owner(&self) -> Element {
+        self.owner & !BOXED
+    }
+
+    #[inline(always)]
     pub fn address(&self) -> Address {
-        Address { owner: self.owner, label: self.label }
+        Address { owner: self.owner(), label: self.label }
     }
 
     /// The order of addresses, as one number that compares without a branch.
     #[inline(always)]
     pub fn order(&self) -> u128 {
-        u128::from(self.owner) << 64 | u128::from(self.label.bits())
+        u128::from(self.owner()) << 64 | u128::from(self.label.bits())
+    }
+
+    #[inline(always)]
+    pub fn word(&self) -> Option<i64> {
+        (self.owner & BOXED == 0).then_some(self.word)
     }
 
     pub fn term(&self) -> Term {
-        Term::unpack(&self.value)
+        Term::unpack(self.word)
     }
 }
 
@@ -41,115 +53,55 @@ pub(super) struct Mail {
     pub closed: Vec<Vec<Message>>,
     /// For open views, by height.
     pub open: Vec<Vec<Message>>,
+    /// The values of closed messages that are not words.
+    pub values: Vec<Datum>,
     /// Whether a change of value must reach open views, though they hold no values.
     pub listening: bool,
     pub sent: u64,
+    /// For each height, where the last message with each hash of an address is. Only a ring has these.
+    recent: Vec<[u32; RECENT]>,
     /// Messages to rows whose wide label has no number yet.
     unlabelled: Vec<(TableId, Tuple, i32, Datum)>,
 }
 
 impl Mail {
     pub fn new(plan: &Blueprint) -> Self {
-        let queues = vec![Vec::new(); plan.depth() + 1];
-        Self { closed: queues.clone(), open: queues, listening: false, sent: 0, unlabelled: Vec::new() }
-    }
-
-    /// Sends what a row's change does to the products that it is in.
-    pub fn announce(
-        &mut self,
-        plan: &Blueprint,
-        directory: &Directory,
-        (owner, cell): (Element, &Cell),
-        changing: Changing<'_>,
-        binding: &mut Binding,
-    ) {
-        let Changing { label, old, new } = changing;
-        let shelf = &plan.shelves[label.shelf()];
-        let algebra = &plan.algebra;
-        let joiner = Joiner { cell, directory, algebra, changing: Some(changing) };
-        let (count, one) = (i32::from(new.is_some()) - i32::from(old.is_some()), Product::one(algebra));
-        for join in shelf.joins.iter().filter(|join| cell.shelves & join.needs == join.needs) {
-            let rule = &plan.rules[join.rule];
-            let head = &plan.tables[rule.head];
-            let to = Target { plan, directory, head, id: rule.head };
-            if head.kind == Kind::Open {
-                if count != 0 || self.listening || plan.is_searched() {
-                    let term = Term::new(join.rule, owner).pack();
-                    joiner.through(join, label, binding, one, &mut |binding, _| {
-                        self.send(to, binding, count, Product::of(algebra, &term))
-                    });
-                }
-            } else if let Algebra::Ring(_) = algebra {
-                let slow;
-                let change = match word_difference(algebra, old, new)
-                    .and_then(|word| word.checked_mul(rule.copies.into()))
-                {
-                    Some(word) => Product { word, ..one },
-                    None => {
-                        slow = algebra.repeated(&difference(algebra, old, new), rule.copies.unsigned_abs());
-                        Product { rest: &slow, ..one }
-                    }
-                };
-                joiner.through(join, label, binding, change, &mut |binding, change| {
-                    self.send(to, binding, count * rule.copies, change)
-                });
-            } else {
-                joiner.through(join, label, binding, one, &mut |binding, rest| {
-                    for (value, count) in [(old, -rule.copies), (new, rule.copies)] {
-                        let Some(value) = value else { continue };
-                        match rest.times_word(algebra, value) {
-                            Some(term) => self.send(to, binding, count, term),
-                            None => self.send_slowly(
-                                to,
-                                binding,
-                                count,
-                                Product { rest: &algebra.times(rest.rest, value), ..rest },
-                            ),
-                        }
-                    }
-                });
-            }
-        }
-        for &rule in &shelf.guarded {
-            self.send_all(plan, directory, (owner, cell), rule, binding);
+        let closed = vec![Vec::new(); plan.depth() + 1];
+        let recent =
+            vec![[0; RECENT]; if matches!(plan.algebra, Algebra::Ring(_)) { closed.len() } else { 0 }];
+        Self {
+            open: closed.clone(),
+            closed,
+            values: Vec::new(),
+            listening: false,
+            sent: 0,
+            recent,
+            unlabelled: Vec::new(),
         }
     }
 
-    /// Sends every product of a rule in one cell, as if it had just come.
-    pub fn send_all(
-        &mut self,
-        plan: &Blueprint,
-        directory: &Directory,
-        (owner, cell): (Element, &Cell),
-        id: RuleId,
-        binding: &mut Binding,
-    ) {
-        let (rule, algebra) = (&plan.rules[id], &plan.algebra);
-        let to = Target { plan, directory, head: &plan.tables[rule.head], id: rule.head };
-        // The steps of an open rule multiply nothing in, so its first factor is all that it sends.
-        let first = match algebra {
-            _ if to.head.kind == Kind::Open => Term::new(id, owner).pack(),
-            Algebra::Ring(_) => algebra.repeated(&algebra.one(), rule.copies.unsigned_abs()),
-            _ => Datum::Unit,
-        };
-        let joiner = Joiner { cell, directory, algebra, changing: None };
-        joiner.whole(&rule.whole, binding, Product::of(algebra, &first), &mut |binding, product| {
-            self.send(to, binding, rule.copies, product)
-        });
+    #[inline(always)]
+    pub fn value(&self, message: &Message) -> Datum {
+        match message.word() {
+            Some(word) => Datum::Number(word.into()),
+            None => self.values[message.word as usize].clone(),
+        }
     }
 
     /// Gives wide labels their numbers, which a join can't do while it reads the directory.
     #[inline(always)]
     pub fn label_the_rest(&mut self, plan: &Blueprint, directory: &mut Directory) {
-        while let Some((table, columns, count, value)) = self.unlabelled.pop() {
-            if let Some(address) = directory.address(plan, &plan.tables[table], |at| columns[at]) {
-                self.post(plan, table, address, count, value);
+        if !self.unlabelled.is_empty() {
+            for (table, columns, count, value) in std::mem::take(&mut self.unlabelled) {
+                if let Some(address) = directory.address(plan, &plan.tables[table], |at| columns[at]) {
+                    self.post(&plan.tables[table].route, address, count, &value);
+                }
             }
         }
     }
 
     /// Sets or removes an atom's row.
-    #[inline(always)]
+    #[inline]
     pub fn post_row(
         &mut self,
         plan: &Blueprint,
@@ -160,94 +112,94 @@ impl Mail {
     ) {
         let table = &plan.tables[id];
         if let Some(address) = directory.address(plan, table, |at| key[at]) {
-            let kept = value.filter(|_| table.valued).cloned().unwrap_or(Datum::Unit);
-            self.post(plan, id, address, if value.is_some() { 1 } else { -1 }, kept);
+            let kept = value.filter(|_| table.valued).unwrap_or(&Datum::Unit);
+            self.post(&table.route, address, if value.is_some() { 1 } else { -1 }, kept);
         }
     }
 
+    /// Sends a product to its row of a view.
     #[inline(always)]
-    fn post(
+    pub fn send(
         &mut self,
         plan: &Blueprint,
-        table: TableId,
-        Address { owner, label }: Address,
+        directory: &Directory,
+        route: &Route,
+        binding: &Binding,
         count: i32,
-        value: Datum,
+        product: Product<'_>,
     ) {
-        let table = &plan.tables[table];
-        let queues = if table.kind == Kind::Open { &mut self.open } else { &mut self.closed };
-        queues[table.height].push(Message { label, owner, count, value });
-        self.sent += 1;
+        let (Some(word), Kind::Closed, ..=2) = (product.as_word(&plan.algebra), route.kind, route.width)
+        else {
+            return self.send_slowly(plan, directory, route, binding, count, product);
+        };
+        if let Some(address) =
+            directory.find_narrow(route, route.vars.map(|var| binding[usize::from(var) % binding.len()]))
+        {
+            self.post_word(route, address, count, word);
+        }
     }
 
+    /// In a ring, changes to one row add up. Merging them here saves sorting a short queue.
     #[inline(always)]
-    fn send(&mut self, to: Target<'_>, binding: &Binding, count: i32, product: Product<'_>) {
-        let Target { plan, directory, head, .. } = to;
-        let address = directory.find(plan, head, |at| binding[head.columns[at].var]);
-        let (Some(Address { owner, label }), Some(word), Kind::Closed) =
-            (address, product.as_word(&plan.algebra), head.kind)
-        else {
-            return self.send_slowly(to, binding, count, product);
-        };
+    fn post_word(&mut self, route: &Route, Address { owner, label }: Address, count: i32, word: i64) {
         self.sent += 1;
-        let queue = &mut self.closed[head.height];
-        // In a ring, changes to one row add up. They often come one after another.
-        if let (Algebra::Ring(_), Some(last)) = (&plan.algebra, queue.last_mut())
-            && (last.owner, last.label) == (owner, label)
-            && last.value.add_word(word)
-        {
-            last.count += count;
-        } else {
-            queue.push(Message { label, owner, count, value: Datum::Number(word.into()) });
+        let queue = &mut self.closed[route.height];
+        if let Some(recent) = self.recent.get_mut(route.height) {
+            let hash = (label.bits() ^ u64::from(owner) << 20).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56;
+            let recent = &mut recent[hash as usize % RECENT];
+            // With other values about, the last message to a row may not be the one noted here.
+            if let Some(earlier) = queue.get_mut(*recent as usize)
+                && (earlier.owner == owner) & (earlier.label == label)
+                && let Some(sum) = earlier.word.checked_add(word)
+                && self.values.is_empty()
+            {
+                (earlier.word, earlier.count) = (sum, earlier.count + count);
+                return;
+            }
+            *recent = queue.len() as u32;
         }
+        queue.push(Message { label, owner, count, word });
     }
 
     #[inline(never)]
     fn send_slowly(
         &mut self,
-        Target { plan, directory, head, id }: Target<'_>,
+        plan: &Blueprint,
+        directory: &Directory,
+        route: &Route,
         binding: &Binding,
         count: i32,
         product: Product<'_>,
     ) {
-        let value = product.value(&plan.algebra);
+        let (head, value) = (&plan.tables[route.table], product.value(&plan.algebra));
         match directory.find(plan, head, |at| binding[head.columns[at].var]) {
-            Some(address) => self.post(plan, id, address, count, value),
+            Some(address) => self.post(route, address, count, &value),
             None if head.columns.len() <= 3 => {}
             None => self.unlabelled.push((
-                id,
+                route.table,
                 head.columns.iter().map(|column| binding[column.var]).collect(),
                 count,
                 value,
             )),
         }
     }
-}
 
-/// The view that a rule's products go to.
-#[derive(Clone, Copy)]
-struct Target<'a> {
-    plan: &'a Blueprint,
-    directory: &'a Directory,
-    head: &'a Table,
-    id: TableId,
-}
-
-/// In a ring, `new - old`. A missing row is zero, and a row without a value is one.
-#[inline(never)]
-fn difference(algebra: &Algebra, old: Option<&Datum>, new: Option<&Datum>) -> Datum {
-    match (old, new) {
-        (Some(old), Some(new)) => new.minus(old),
-        (Some(old), None) => algebra.or_one(old.clone()).negated(),
-        (None, new) => algebra.or_one(new.expect("a change").clone()),
+    #[inline(always)]
+    fn post(&mut self, route: &Route, Address { owner, label }: Address, count: i32, value: &Datum) {
+        let (owner, word) = match value.word() {
+            Some(word) if route.kind == Kind::Closed => {
+                return self.post_word(route, Address { owner, label }, count, word);
+            }
+            Some(word) => (owner, word),
+            // Nothing reads the value of a row that has none.
+            None if matches!(value, Datum::Unit) => (owner, 0),
+            None => {
+                self.values.push(value.clone());
+                (owner | BOXED, self.values.len() as i64 - 1)
+            }
+        };
+        let queues = if route.kind == Kind::Open { &mut self.open } else { &mut self.closed };
+        queues[route.height].push(Message { label, owner, count, word });
+        self.sent += 1;
     }
-}
-
-/// The same, where all three are words.
-#[inline(always)]
-fn word_difference(algebra: &Algebra, old: Option<&Datum>, new: Option<&Datum>) -> Option<i64> {
-    let word = |value: Option<&Datum>| {
-        value.map_or(Some(0), |value| if matches!(value, Datum::Unit) { Some(1) } else { value.word() })
-    };
-    word(new)?.checked_sub(word(old)?).filter(|_| matches!(algebra, Algebra::Ring(None)))
 }

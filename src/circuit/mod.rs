@@ -3,6 +3,7 @@
 //! It knows elements and data, and nothing of names, types or text. `docs/architecture.md` explains the
 //! construction.
 
+mod announce;
 mod audit;
 pub(crate) mod blueprint;
 mod cell;
@@ -93,16 +94,22 @@ impl Circuit {
         }
     }
 
-    /// Fetches the cell that a row of an input would go to.
+    /// Fetches what a change to a row of an input will need. Each stage reads what the one before has fetched.
     #[inline]
-    pub fn expect(&self, input: usize, key: &[Element], rows: bool) {
+    pub fn expect(&self, input: usize, key: &[Element], stage: usize) {
+        if stage == 0 && key.len() > 1 {
+            key.iter().for_each(|&element| self.sweep.degrees.prefetch(element));
+        }
         for &id in &self.plan.inputs[input] {
-            match self.directory.owner(&self.plan.tables[id], |at| key[at]) {
-                Some((owner, shelf)) if rows => {
-                    self.cells.prefetch_rows(owner, self.plan.shelves[shelf].is_deep)
-                }
-                Some((owner, _)) => self.cells.prefetch_cell(owner),
-                None => {}
+            let Some(address) = self.directory.find(&self.plan, &self.plan.tables[id], |at| key[at]) else {
+                continue;
+            };
+            let is_deep = self.plan.shelves[address.label.shelf()].is_deep;
+            match stage {
+                0 => self.cells.prefetch_cell(address.owner),
+                1 => self.cells.prefetch_rows(address.owner, is_deep),
+                _ if is_deep => self.cells.prefetch_neighbours(address.owner),
+                _ => {}
             }
         }
     }

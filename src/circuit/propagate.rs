@@ -8,17 +8,21 @@ use super::mail::Message;
 use super::ranking::Ranking;
 use super::terms::Terms;
 use super::{Circuit, OutOfMemory};
-use crate::algebra::{Datum, Sum};
+use crate::algebra::{Algebra, Datum, Sum};
 
 /// How many messages ahead a cell, and then its rows, are fetched.
 const AHEAD: [usize; 2] = [32, 12];
+/// A longer queue is sorted even if it need not be, so that each row is visited once.
+const SHORT: usize = 128;
 /// A queue that grew past this gives its memory back.
 const KEPT: usize = 1 << 16;
 
 impl Circuit {
     /// Brings atoms and closed views up to date.
     pub(super) fn drain_closed(&mut self, plan: &Blueprint) -> Result<(), OutOfMemory> {
-        (0..=plan.depth()).try_for_each(|height| self.deliver::<false>(plan, height, true))
+        (0..=plan.depth()).try_for_each(|height| self.deliver::<false>(plan, height, true))?;
+        self.mail.values.clear();
+        Ok(())
     }
 
     /// Brings open views up to date. No closed view reads one, so they come second.
@@ -43,10 +47,10 @@ impl Circuit {
             return Ok(());
         }
         let mut queue = std::mem::take(queue);
-        queue.iter().take(AHEAD[0]).for_each(|message| self.cells.prefetch_cell(message.owner));
+        queue.iter().take(AHEAD[0]).for_each(|message| self.cells.prefetch_cell(message.owner()));
         if OPEN {
             queue.sort_unstable_by_key(|message| (message.order(), message.term()));
-        } else if queue.len() > 1 {
+        } else if queue.len() > 1 && (queue.len() > SHORT && onward || !self.comes_merged(plan, height)) {
             queue.sort_unstable_by_key(Message::order);
         }
         let (mut binding, mut done, mut fetched) = ([0; MAX_VARS], 0, 0);
@@ -54,14 +58,14 @@ impl Circuit {
         for messages in queue.chunk_by(|a, b| a.address() == b.address()) {
             while fetched < queue.len().min(done + AHEAD[1]) {
                 let need =
-                    (queue[fetched].owner, plan.shelves[queue[fetched].label.shelf()].is_deep || !onward);
+                    (queue[fetched].owner(), plan.shelves[queue[fetched].label.shelf()].is_deep || !onward);
                 if std::mem::replace(&mut last_need, need) != need {
                     self.cells.prefetch_rows(need.0, need.1);
                 }
                 if let Some(later) =
                     queue.get(fetched + AHEAD[0] - AHEAD[1]).filter(|_| queue.len() > AHEAD[0])
                 {
-                    self.cells.prefetch_cell(later.owner);
+                    self.cells.prefetch_cell(later.owner());
                 }
                 fetched += 1;
             }
@@ -74,10 +78,24 @@ impl Circuit {
             }
             self.guard.poll(self.mail.sent)?;
         }
+        if !onward {
+            self.mail.values.clear();
+        }
         queue.clear();
         queue.shrink_to(KEPT);
         *(if OPEN { &mut self.mail.open[height] } else { &mut self.mail.closed[height] }) = queue;
         Ok(())
+    }
+
+    /// Whether sorting a queue would gain little. Messages in the order of their sending are right too, but a
+    /// row that gets several passes each one on. Words in a ring were merged as they were sent, and a
+    /// minimum seldom changes.
+    #[inline(always)]
+    fn comes_merged(&self, plan: &Blueprint, height: usize) -> bool {
+        height == 0
+            || self.mail.values.is_empty()
+                && plan.is_narrow
+                && matches!(plan.algebra, Algebra::Ring(_) | Algebra::Best(..))
     }
 
     #[inline(always)]
@@ -92,10 +110,13 @@ impl Circuit {
         let sum = &mut cell.at(place).sum;
         let old = was.then(|| sum.value.clone());
         if table.kind == Kind::Closed {
-            let changes = messages.iter().map(|message| (message.count, &message.value));
+            let changes = messages.iter().map(|message| (message.count, self.mail.value(message)));
             self.gates.apply(plan.algebra_of(table), sum, changes);
         } else {
-            (sum.value, sum.terms) = (messages[0].value.clone(), u32::from(messages[0].count > 0));
+            sum.terms = u32::from(messages[0].count > 0);
+            if table.valued {
+                sum.value = self.mail.value(&messages[0]);
+            }
         }
         let new = cell.row(place).sum.get();
         let is_gone = new.is_none();
@@ -110,7 +131,7 @@ impl Circuit {
 
     fn update_open(&mut self, plan: &Blueprint, messages: &[Message], onward: Option<&mut Binding>) {
         let address = messages[0].address();
-        let groups = messages.chunk_by(|a, b| a.value == b.value);
+        let groups = messages.chunk_by(|a, b| a.term() == b.term());
         let net = |group: &[Message]| group.iter().map(|message| message.count).sum::<i32>();
         if !plan.is_searched() && groups.clone().all(|group| net(group) == 0) {
             return;

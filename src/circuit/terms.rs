@@ -36,8 +36,7 @@ impl Term {
     }
 
     #[inline]
-    pub fn unpack(value: &Datum) -> Self {
-        let word = value.number().to_i64().expect("a packed term");
+    pub fn unpack(word: i64) -> Self {
         Self { rule: (word >> 32) as u32, element: word as Element }
     }
 

@@ -15,7 +15,7 @@ pub use read::Cursor;
 
 use crate::algebra::Datum;
 use crate::circuit::MAX_ELEMENTS;
-use crate::collections::{Guard, Tuple};
+use crate::collections::{Guard, Tuple, prefetch};
 use crate::language::FactKind;
 use crate::network::{Exhausted, Network};
 use crate::{Error, FactId, Result, Value};
@@ -23,6 +23,8 @@ use report::Audience;
 
 /// A load stores this many facts at a time, so that their cache misses overlap.
 const LOT: usize = 32;
+/// How far ahead an update's rows, its elements and the update itself are fetched.
+const LOOKAHEAD: [usize; 3] = [10, 14, 22];
 
 /// The facts of one pipeline, and its queries' current results. It is `Send + Sync`.
 pub struct Engine {
@@ -136,12 +138,17 @@ impl Engine {
         Ok(())
     }
 
-    /// Hints that these updates come soon, so that their memory can be fetched.
+    /// Says that the updates at `next` are about to be staged, so that the memory of later ones can be fetched.
     #[inline]
-    pub(crate) fn expect(&mut self, updates: &[Update]) {
-        for update in updates {
-            if let Some(key) = self.network.elements.find_keys(&update.key) {
-                self.network.expect(update.fact.0, key);
+    pub(crate) fn expect(&mut self, updates: &[Update], next: std::ops::Range<usize>) {
+        for at in next {
+            let [near, later, far] = LOOKAHEAD.map(|ahead| updates.get(at + ahead));
+            far.into_iter().for_each(prefetch);
+            later.into_iter().for_each(|later| self.network.elements.prefetch_keys(&later.key));
+            if let Some(near) = near
+                && let Some(key) = self.network.elements.find_keys(&near.key)
+            {
+                self.network.expect(near.fact.0, key);
             }
         }
     }

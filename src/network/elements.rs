@@ -2,7 +2,7 @@
 
 use crate::algebra::Datum;
 use crate::circuit::{MAX_ELEMENTS, TOP};
-use crate::collections::{Element, Pages, Tuple};
+use crate::collections::{Element, Pages, Tuple, prefetch};
 use crate::value::Key;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
@@ -75,6 +75,18 @@ impl Elements {
     #[inline]
     pub fn prefetch(&self, elements: &[Element]) {
         elements.iter().for_each(|&element| self.entries.prefetch(element));
+    }
+
+    /// Fetches what `find_keys` will read.
+    #[inline]
+    pub fn prefetch_keys(&self, key: &[Key]) {
+        for key in key {
+            if let Key::Int(number @ 0..DIRECT) = *key
+                && let Some(Some(page)) = self.direct.get(number as usize / PAGE)
+            {
+                prefetch(&page[number as usize % PAGE]);
+            }
+        }
     }
 
     #[inline]

@@ -4,14 +4,14 @@ use super::{Network, Work};
 use crate::collections::Tuple;
 use crate::plan::{NodeId, Plan, Step};
 
-/// A cell's rows are fetched this many updates after the cell itself.
-const LAG: usize = 4;
+/// The stages of fetching for one update are this many updates apart.
+const LAG: usize = 3;
 
 #[derive(Clone, Debug)]
 pub(super) struct Forecast {
     /// For each fact, the stored nodes that take its rows under the same keys, each with the input that does.
     consumers: Vec<Vec<(NodeId, usize)>>,
-    recent: [Option<(NodeId, Tuple)>; LAG],
+    recent: [Option<(NodeId, Tuple)>; 2 * LAG],
     next: usize,
 }
 
@@ -47,7 +47,7 @@ impl Forecast {
 }
 
 impl Network {
-    /// Hints that a fact's row changes in about twice `LAG` updates.
+    /// Hints that a fact's row changes in about three times `LAG` updates.
     #[inline]
     pub fn expect(&mut self, fact: NodeId, key: Tuple) {
         if self.plan.nodes.get(fact).is_none_or(|node| node.arity != key.len()) {
@@ -55,19 +55,26 @@ impl Network {
         }
         self.states[fact].rows.prefetch(&key);
         self.elements.prefetch(&key);
-        self.fetch(fact, &key, false);
-        self.forecast.next = (self.forecast.next + 1) % LAG;
-        if let Some((fact, key)) = self.forecast.recent[self.forecast.next].replace((fact, key)) {
-            self.fetch(fact, &key, true);
+        self.fetch(fact, &key, 0);
+        let next = (self.forecast.next + 1) % (2 * LAG);
+        if let Some((fact, key)) = &self.forecast.recent[(next + LAG) % (2 * LAG)] {
+            self.fetch(*fact, key, 1);
         }
+        // A change to an element's own weight goes to all the neighbours that its cell names.
+        if let Some((fact, key)) =
+            self.forecast.recent[next].replace((fact, key)).filter(|row| row.1.len() == 1)
+        {
+            self.fetch(fact, &key, 2);
+        }
+        self.forecast.next = next;
     }
 
     #[inline]
-    fn fetch(&self, fact: NodeId, key: &Tuple, is_near: bool) {
+    fn fetch(&self, fact: NodeId, key: &Tuple, stage: usize) {
         for &(node, input) in &self.forecast.consumers[fact] {
             match &self.states[node].work {
-                Work::Block(circuit) => circuit.expect(input, key, is_near),
-                Work::Group(group) if !is_near => group.prefetch(key),
+                Work::Block(circuit) => circuit.expect(input, key, stage),
+                Work::Group(group) if stage == 0 => group.prefetch(key),
                 _ => {}
             }
         }

@@ -30,7 +30,7 @@ impl Group {
 
     pub fn load(&mut self, key: &Tuple, value: &Datum) {
         let sum = self.sums.get_or_insert_with(&Tuple::pick(key, &self.by), || Sum::EMPTY);
-        self.gates.apply(&self.algebra, sum, [(1, self.each.as_ref().unwrap_or(value))].into_iter());
+        self.gates.apply(&self.algebra, sum, [(1, self.each.as_ref().unwrap_or(value).clone())].into_iter());
     }
 
     pub fn prefetch(&self, key: &[u32]) {
@@ -63,7 +63,7 @@ impl Group {
             let key = &group[0].0;
             let sum = sums.get_or_insert_with(key, || Sum::EMPTY);
             let old = sum.get().cloned();
-            gates.apply(algebra, sum, group.iter().map(|term| (term.1, &term.2)));
+            gates.apply(algebra, sum, group.iter().map(|term| (term.1, term.2.clone())));
             let new = sum.get().cloned();
             if new.is_none() {
                 sums.remove(key);

@@ -10,9 +10,6 @@ use crate::{Engine, Error, Result, Update};
 use std::mem::ManuallyDrop;
 use std::time::Instant;
 
-/// How many updates ahead the engine is told what comes, so that it can fetch their memory.
-const LOOKAHEAD: usize = 8;
-
 pub(super) struct Circuit<'a, 'r> {
     /// The system takes the memory back faster than we can free it.
     engine: ManuallyDrop<Engine>,
@@ -82,12 +79,11 @@ impl<'a, 'r> Circuit<'a, 'r> {
     }
 
     fn apply(&mut self, chunk: &Chunk) -> Result<()> {
-        let (mut start, mut hinted) = (0, 0);
+        let mut start = 0;
         for (line, step) in &chunk.steps {
             let outcome = match *step {
                 Step::Transaction(end) => {
-                    let ahead = chunk.updates.len().min(end + LOOKAHEAD);
-                    self.engine.expect(&chunk.updates[std::mem::replace(&mut hinted, ahead).max(end)..ahead]);
+                    self.engine.expect(&chunk.updates, start..end);
                     self.transaction(&chunk.updates[std::mem::replace(&mut start, end)..end])
                 }
                 Step::Read(index) => self.read(&chunk.reads[index]),

@@ -1,10 +1,12 @@
 //! Orders the steps of the joins inside a cell.
 
-use crate::circuit::blueprint::{Echo, Factor, Join, RuleId, Step, Vars, shelf_bit};
+use crate::circuit::blueprint::{
+    Echo, FRONT_SHELVES, Factor, Join, Probe, Route, RuleId, Step, Vars, shelf_bit,
+};
 
 /// The join that starts from a row of the factor at `start`, or from nothing.
 pub(super) fn join(
-    rule: RuleId,
+    (rule, copies): (RuleId, i32),
     factors: &[Factor],
     start: Option<usize>,
     is_valued: impl Fn(&Factor) -> bool,
@@ -24,15 +26,25 @@ pub(super) fn join(
         let echo = start
             .filter(|&start| factors[start].shelf == factor.shelf)
             .map(|start| if at < start { Echo::New } else { Echo::Old });
-        steps.push(Step {
-            known,
-            exact: set(&factor) & !known == 0,
-            valued: is_valued(&factor),
-            echo,
-            factor,
-        });
+        let probe = match (&factor.vars[..], set(&factor) & !known == 0) {
+            _ if factor.shelf < FRONT_SHELVES => Probe::Front,
+            ([var], true) => Probe::Find(*var as u8),
+            ([var], false) => Probe::Each(*var as u8),
+            (_, true) => Probe::Exact,
+            (_, false) => Probe::Range,
+        };
+        steps.push(Step { known, probe, valued: is_valued(&factor), echo, factor });
         known |= set(&factors[at]);
     }
     let needs = steps.iter().fold(0, |needs, step| needs | shelf_bit(step.factor.shelf));
-    Join { rule, needs, given: start.map(|start| factors[start].vars.clone()).unwrap_or_default(), steps }
+    // `needs` has already seen to the presence of a front row.
+    steps.retain(|step| step.probe != Probe::Front || step.valued || step.echo.is_some());
+    Join {
+        rule,
+        copies,
+        route: Route::default(),
+        needs,
+        given: start.map(|start| factors[start].vars.clone()).unwrap_or_default(),
+        steps,
+    }
 }

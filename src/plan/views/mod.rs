@@ -56,6 +56,7 @@ impl<'a> Designer<'a> {
             root: 0,
             levelled: order[..levelled].iter().fold(0, |set, var| set | 1 << var),
             unique: true,
+            is_narrow: true,
             symmetric: symmetries.len() > 1,
         };
         let sorts =
@@ -84,7 +85,17 @@ impl<'a> Designer<'a> {
             self.table_with_rules(shape.all(), vec![(0, 1)])?
         };
         self.shelf(self.plan.root, 0);
-        (self.plan.shelves.len() < MAX_SHELVES).then_some(self.plan)
+        let Blueprint { tables, shelves, rules, is_narrow, .. } = &mut self.plan;
+        for (id, table) in tables.iter_mut().enumerate() {
+            table.route = table.plot(id);
+            *is_narrow &= table.height == 0 || table.columns.len() <= 2;
+        }
+        shelves
+            .iter_mut()
+            .flat_map(|shelf| &mut shelf.joins)
+            .for_each(|join| join.route = tables[rules[join.rule].head].route);
+        rules.iter_mut().for_each(|rule| rule.whole.route = tables[rule.head].route);
+        (shelves.len() < MAX_SHELVES).then_some(self.plan)
     }
 
     /// The view of a connected set, and the variable in each of its columns.
@@ -142,6 +153,7 @@ impl<'a> Designer<'a> {
             columns: self.columns(&bits(shape.boundary(inner)).collect::<Vec<_>>()),
             height: 1 + tables().map(|table| table.height).max().unwrap_or(0),
             shelves: Default::default(),
+            route: Default::default(),
             valued: counts || tables().any(|table| table.valued),
             inner,
             pending: self.conditions(|vars| vars & inner != 0) & !self.decidable(inner),
@@ -198,7 +210,7 @@ impl<'a> Designer<'a> {
             }
         }
         let join = |plan: &Blueprint, start| {
-            joins::join(id, &factors, start, |factor| {
+            joins::join((id, copies), &factors, start, |factor| {
                 kind == Kind::Closed && plan.table_of(factor.shelf).valued
             })
         };
@@ -208,7 +220,7 @@ impl<'a> Designer<'a> {
             plan.shelves[factor.shelf].joins.push(join);
         }
         let whole = join(plan, None);
-        plan.rules.push(Rule { head, var, factors, copies, whole, decides, tags });
+        plan.rules.push(Rule { head, var, factors, whole, decides, tags });
     }
 
     /// Atoms share a table if the same rows would have the same owners in both.
@@ -236,6 +248,7 @@ impl<'a> Designer<'a> {
             columns,
             height: 0,
             shelves: Default::default(),
+            route: Default::default(),
             valued,
             inner: 0,
             pending: 0,

@@ -7,9 +7,6 @@ use crate::server::message::{Job, Sequence, Write};
 use crate::server::protocol;
 use crate::store::Producer;
 
-/// How many updates ahead the engine is told what is coming.
-const LOOKAHEAD: usize = 8;
-
 impl Sequencer {
     pub(super) fn write(&mut self, job: &Job, line: u64, write: &Write, sequence: Option<&Sequence>) {
         let client = job.client;
@@ -67,9 +64,7 @@ impl Sequencer {
         let mut translated = Vec::new();
         let (updates, rows) = match write {
             Write::Updates(range) => {
-                state.engine.expect(
-                    job.updates.get(range.start + LOOKAHEAD..range.end + LOOKAHEAD).unwrap_or_default(),
-                );
+                state.engine.expect(&job.updates, range.clone());
                 (&job.updates[range.clone()], &[][..])
             }
             Write::Rows(rows) => {
