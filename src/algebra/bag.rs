@@ -1,6 +1,6 @@
 //! A multiset that knows its least and greatest value.
 
-use super::{Datum, Extreme};
+use super::{Addend, Datum, Extreme};
 use smallvec::SmallVec;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -29,11 +29,11 @@ impl Default for Bag {
 
 impl Bag {
     #[inline]
-    pub fn insert(&mut self, value: &Datum) {
-        match (&mut *self, value.word()) {
-            (Self::Words(words), Some(word)) => words.insert(word),
-            (Self::Data(data), _) => data.insert(value.clone()),
-            (Self::Words(words), None) => {
+    pub fn insert(&mut self, value: Addend<'_>) {
+        match (&mut *self, value) {
+            (Self::Words(words), Addend::Word(word)) => words.insert(word),
+            (Self::Data(data), _) => data.insert(value.datum()),
+            (Self::Words(words), Addend::Other(_)) => {
                 let datum = |word: &i64| Datum::Number((*word).into());
                 *self = Self::Data(match words {
                     Multiset::Few(words) => Multiset::Few(words.iter().map(datum).collect()),
@@ -47,17 +47,19 @@ impl Bag {
     }
 
     #[inline]
-    pub fn remove(&mut self, value: &Datum) {
-        match self {
-            Self::Words(words) => words.remove(&value.word().expect("only what came can go")),
-            Self::Data(data) => data.remove(value),
+    pub fn remove(&mut self, value: Addend<'_>) {
+        match (self, value) {
+            (Self::Words(words), Addend::Word(word)) => words.remove(&word),
+            (Self::Data(data), _) => data.remove(&value.datum()),
+            (Self::Words(_), Addend::Other(_)) => unreachable!("only what came can go"),
         }
     }
 
-    pub fn best(&self, extreme: Extreme) -> Datum {
+    #[inline]
+    pub fn best(&self, extreme: Extreme) -> Addend<'_> {
         match self {
-            Self::Words(words) => Datum::Number((*words.best(extreme)).into()),
-            Self::Data(data) => data.best(extreme).clone(),
+            Self::Words(words) => Addend::Word(*words.best(extreme)),
+            Self::Data(data) => Addend::of(data.best(extreme)),
         }
     }
 }

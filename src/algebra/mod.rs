@@ -1,11 +1,13 @@
 //! The semirings that circuits compute in, and the sum gates that each needs.
 
+mod addend;
 mod bag;
 mod datum;
 mod product;
 mod sum;
 mod trie;
 
+pub(crate) use addend::Addend;
 pub(crate) use datum::{Datum, Other};
 pub(crate) use product::Product;
 pub(crate) use sum::{Gates, Sum};

@@ -2,7 +2,7 @@
 
 use super::bag::Bag;
 use super::trie::Trie;
-use super::{Algebra, Datum, Extreme};
+use super::{Addend, Algebra, Datum, Extreme};
 use crate::collections::Arena;
 
 /// A sum's present value. It exists while it has terms, even if they add up to zero.
@@ -44,11 +44,11 @@ impl Gates {
     /// Applies changes, each a change in the number of terms and a value. In a ring the value is added to
     /// the total. Elsewhere it is the term that came or went.
     #[inline(always)]
-    pub fn apply(
+    pub fn apply<'a>(
         &mut self,
         algebra: &Algebra,
         sum: &mut Sum,
-        changes: impl Iterator<Item = (i32, Datum)> + Clone,
+        changes: impl Iterator<Item = (i32, Addend<'a>)> + Clone,
     ) {
         match algebra {
             Algebra::Boolean => {
@@ -57,25 +57,25 @@ impl Gates {
             Algebra::Ring(_) => {
                 for (count, value) in changes {
                     sum.terms = sum.terms.wrapping_add_signed(count);
-                    if !value.word().is_some_and(|word| sum.value.add_word(word)) {
-                        sum.value = if matches!(sum.value, Datum::Unit) {
-                            value.clone()
-                        } else {
-                            sum.value.plus(&value)
-                        };
+                    match value {
+                        Addend::Word(word) if sum.value.add_word(word) => {}
+                        _ if matches!(sum.value, Datum::Unit) => value.write_to(&mut sum.value),
+                        _ => sum.value = sum.value.plus(&value.datum()),
                     }
                 }
             }
+            Algebra::Best(extreme, _) => self.apply_best(*extreme, sum, changes),
             _ => {
                 // A term may go in the batch that brought it, so arrivals are taken first.
                 let ordered = changes
                     .clone()
                     .filter(|change| change.0 > 0)
                     .chain(changes.filter(|change| change.0 < 0));
-                match algebra {
-                    Algebra::Best(extreme, _) => self.apply_best(*extreme, sum, ordered),
-                    Algebra::Span => self.apply_span(sum, ordered),
-                    _ => self.apply_general(algebra, sum, ordered),
+                let ordered = ordered.map(|(count, value)| (count, value.datum()));
+                if *algebra == Algebra::Span {
+                    self.apply_span(sum, ordered)
+                } else {
+                    self.apply_general(algebra, sum, ordered)
                 }
             }
         }
@@ -87,33 +87,45 @@ impl Gates {
     }
 
     /// Copies of a term count once. A lone term is the value itself, and needs no bag.
-    fn apply_best(&mut self, extreme: Extreme, sum: &mut Sum, changes: impl Iterator<Item = (i32, Datum)>) {
-        let mut dethroned = false;
-        for (count, value) in changes {
-            if count < 0 {
-                sum.terms -= 1;
-                if sum.store != Sum::UNSTORED {
-                    self.bags[sum.store].remove(&value);
-                    dethroned |= value == sum.value;
-                }
-                continue;
-            }
+    #[inline]
+    fn apply_best<'a>(
+        &mut self,
+        extreme: Extreme,
+        sum: &mut Sum,
+        changes: impl Iterator<Item = (i32, Addend<'a>)> + Clone,
+    ) {
+        let mut arrivals = changes.clone().filter(|change| change.0 > 0).map(|change| change.1);
+        let terms = sum.terms.wrapping_add_signed(changes.clone().map(|change| change.0.signum()).sum());
+        if sum.store == Sum::UNSTORED && arrivals.clone().count() <= 1 && terms <= 1 {
+            // Of two terms, one goes. Unless that is the new one, it takes the old one's place.
+            let stays =
+                |value: &Addend<'_>| !changes.clone().any(|change| change.0 < 0 && change.1 == *value);
+            arrivals.find(stays).into_iter().for_each(|value| value.write_to(&mut sum.value));
+            sum.terms = terms;
+            return;
+        }
+        if sum.store == Sum::UNSTORED {
+            sum.store = self.bags.insert(Bag::default());
             if sum.terms > 0 {
-                if sum.store == Sum::UNSTORED {
-                    sum.store = self.bags.insert(Bag::default());
-                    self.bags[sum.store].insert(&sum.value);
-                }
-                self.bags[sum.store].insert(&value);
+                self.bags[sum.store].insert(Addend::of(&sum.value));
             }
-            if sum.terms == 0 || extreme.rank(&value, &sum.value).is_lt() {
-                sum.value = value;
+        }
+        let (bag, mut dethroned) = (&mut self.bags[sum.store], sum.terms == 0);
+        for value in arrivals {
+            bag.insert(value);
+            if !dethroned && value.beats(extreme, &sum.value) {
+                value.write_to(&mut sum.value);
             }
-            sum.terms += 1;
         }
-        if dethroned && sum.terms > 0 {
-            sum.value = self.bags[sum.store].best(extreme);
+        for (_, value) in changes.filter(|change| change.0 < 0) {
+            bag.remove(value);
+            dethroned |= value == Addend::of(&sum.value);
         }
-        if sum.terms <= 1 && sum.store != Sum::UNSTORED {
+        sum.terms = terms;
+        if dethroned && terms > 0 {
+            bag.best(extreme).write_to(&mut sum.value);
+        }
+        if terms <= 1 {
             self.bags.remove(std::mem::replace(&mut sum.store, Sum::UNSTORED));
         }
     }
@@ -126,13 +138,14 @@ impl Gates {
         for (count, value) in changes {
             sum.terms = sum.terms.wrapping_add_signed(count.signum());
             for end in value.ends().map(|end| Datum::Number(end.clone())) {
-                if count > 0 { bag.insert(&end) } else { bag.remove(&end) }
+                if count > 0 { bag.insert(Addend::of(&end)) } else { bag.remove(Addend::of(&end)) }
             }
         }
         if sum.terms == 0 {
             self.bags.remove(std::mem::replace(&mut sum.store, Sum::UNSTORED));
         } else {
-            let ends = [Extreme::Least, Extreme::Greatest].map(|extreme| bag.best(extreme).number().clone());
+            let ends =
+                [Extreme::Least, Extreme::Greatest].map(|extreme| bag.best(extreme).datum().number().clone());
             sum.value = Datum::span(ends.into_iter());
         }
     }

@@ -24,9 +24,8 @@ impl Circuit {
         });
         // Variables that look alike have no static order to fall back on. Elsewhere that order is cheaper than
         // levels, for all but the elements far above the mean.
-        let scale: f64 = std::env::var("FLOOR").ok().and_then(|text| text.parse().ok()).unwrap_or(1.0);
         self.floor =
-            if plan.symmetric { 1 } else { self.floor.max(((total / linked.max(1)) as f64 * scale) as u32) };
+            if plan.symmetric { 1 } else { self.floor.max((3 * total / (2 * linked.max(1))) as u32) };
         for (element, degree) in degrees.enumerate().rev() {
             self.directory.set_level(element as Element, level_for(degree, self.floor));
         }

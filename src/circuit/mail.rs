@@ -3,7 +3,7 @@
 use super::blueprint::{Blueprint, Kind, Route, TableId};
 use super::label::{Address, Binding, Directory, Label};
 use super::terms::Term;
-use crate::algebra::{Algebra, Datum, Product};
+use crate::algebra::{Addend, Algebra, Datum, Product};
 use crate::collections::{Element, Tuple};
 
 /// Set in a message's owner if its word is a position among the mail's values.
@@ -81,10 +81,10 @@ impl Mail {
     }
 
     #[inline(always)]
-    pub fn value(&self, message: &Message) -> Datum {
+    pub fn value(&self, message: &Message) -> Addend<'_> {
         match message.word() {
-            Some(word) => Datum::Number(word.into()),
-            None => self.values[message.word as usize].clone(),
+            Some(word) => Addend::Word(word),
+            None => Addend::Other(&self.values[message.word as usize]),
         }
     }
 

@@ -8,7 +8,7 @@ use super::mail::Message;
 use super::ranking::Ranking;
 use super::terms::Terms;
 use super::{Circuit, OutOfMemory};
-use crate::algebra::{Algebra, Datum, Sum};
+use crate::algebra::{Addend, Algebra, Datum, Sum};
 
 /// How many messages ahead a cell, and then its rows, are fetched.
 const AHEAD: [usize; 2] = [32, 12];
@@ -108,20 +108,22 @@ impl Circuit {
             Err(place) => (cell.insert(place, Row { label: address.label, sum: Sum::EMPTY }), false),
         };
         let sum = &mut cell.at(place).sum;
-        let old = was.then(|| sum.value.clone());
+        let mut before = Datum::Unit;
+        Addend::of(&sum.value).write_to(&mut before);
+        let old = was.then_some(&before);
         if table.kind == Kind::Closed {
             let changes = messages.iter().map(|message| (message.count, self.mail.value(message)));
             self.gates.apply(plan.algebra_of(table), sum, changes);
         } else {
             sum.terms = u32::from(messages[0].count > 0);
             if table.valued {
-                sum.value = self.mail.value(&messages[0]);
+                self.mail.value(&messages[0]).write_to(&mut sum.value);
             }
         }
         let new = cell.row(place).sum.get();
         let is_gone = new.is_none();
-        if let Some(binding) = onward.filter(|_| old.as_ref() != new) {
-            let changing = Changing { label: address.label, old: old.as_ref(), new };
+        if let Some(binding) = onward.filter(|_| old.map(Addend::of) != new.map(Addend::of)) {
+            let changing = Changing { label: address.label, old, new };
             self.mail.announce(plan, &self.directory, (address.owner, cell), changing, binding);
         }
         if !was || is_gone {

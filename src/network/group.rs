@@ -1,7 +1,7 @@
 //! Adds a table's rows up by some of its columns.
 
 use super::Change;
-use crate::algebra::{Algebra, Datum, Gates, Sum};
+use crate::algebra::{Addend, Algebra, Datum, Gates, Sum};
 use crate::collections::{RowMap, Tuple};
 
 #[derive(Clone, Debug)]
@@ -30,7 +30,11 @@ impl Group {
 
     pub fn load(&mut self, key: &Tuple, value: &Datum) {
         let sum = self.sums.get_or_insert_with(&Tuple::pick(key, &self.by), || Sum::EMPTY);
-        self.gates.apply(&self.algebra, sum, [(1, self.each.as_ref().unwrap_or(value).clone())].into_iter());
+        self.gates.apply(
+            &self.algebra,
+            sum,
+            [(1, Addend::of(self.each.as_ref().unwrap_or(value)))].into_iter(),
+        );
     }
 
     pub fn prefetch(&self, key: &[u32]) {
@@ -63,7 +67,7 @@ impl Group {
             let key = &group[0].0;
             let sum = sums.get_or_insert_with(key, || Sum::EMPTY);
             let old = sum.get().cloned();
-            gates.apply(algebra, sum, group.iter().map(|term| (term.1, term.2.clone())));
+            gates.apply(algebra, sum, group.iter().map(|term| (term.1, Addend::of(&term.2))));
             let new = sum.get().cloned();
             if new.is_none() {
                 sums.remove(key);
