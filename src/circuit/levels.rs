@@ -16,7 +16,7 @@ impl Circuit {
     /// Starts each element at the logarithm of the number of rows that link it to others.
     pub(super) fn level_by_degree(&mut self, plan: &Blueprint, inputs: Inputs<'_>) {
         for input in (0..plan.inputs.len()).filter(|&input| plan.links(input)) {
-            inputs(input, &mut |key, _| self.count_link(key, true));
+            inputs(input, &mut |key, _| key.iter().for_each(|&element| _ = self.sweep.count(element, true)));
         }
         let degrees = (0..self.sweep.degrees.len() as Element).map(|element| self.sweep.degrees[element].now);
         let (total, linked) = degrees.clone().fold((0, 0), |(total, linked), degree| {
@@ -31,7 +31,20 @@ impl Circuit {
         }
     }
 
-    /// Promotes the elements that have outgrown their room, where that helps.
+    /// Promotes the elements that are about to outgrow their level. It comes before their new rows do, so that
+    /// a large batch never joins a new hub's neighbours in pairs.
+    #[inline]
+    pub fn rise(&mut self) -> Result<(), OutOfMemory> {
+        while let Some(element) = self.risen.pop() {
+            let level = level_for(self.sweep.degree(element).now, self.floor);
+            if level > self.directory.level(element) {
+                self.promote(&self.plan.clone(), element, level)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Degrees can mislead, so this promotes the elements that have outgrown their room, where that helps.
     #[inline]
     pub(super) fn relieve(&mut self, plan: &Blueprint) -> Result<(), OutOfMemory> {
         if !self.sweep.is_idle() {
@@ -39,9 +52,7 @@ impl Circuit {
         }
         while let Some(element) = self.crowded.pop() {
             if let Some(level) = self.better_level(plan, element) {
-                self.promote(plan, element, level);
-                self.drain_closed(plan)?;
-                self.drain_open(plan)?;
+                self.promote(plan, element, level)?;
             }
         }
         self.directory.sweep();
@@ -75,7 +86,7 @@ impl Circuit {
     }
 
     /// Only rows that it owns change hands, so this costs about one update of its cell, never its degree.
-    fn promote(&mut self, plan: &Blueprint, element: Element, level: u8) {
+    fn promote(&mut self, plan: &Blueprint, element: Element, level: u8) -> Result<(), OutOfMemory> {
         self.promotions += 1;
         self.directory.set_level(element, level);
         let labels: Vec<Label> = self.cells.open(element).rows().map(|row| row.label).collect();
@@ -84,6 +95,8 @@ impl Circuit {
         }
         let filled = self.cells.open(element).len() / self.room;
         self.sweep.degree(element).doublings = filled.checked_ilog2().map_or(0, |log| log as u8 + 1);
+        self.drain_closed(plan)?;
+        self.drain_open(plan)
     }
 
     /// Moves a row to where the levels now put it, with its products.

@@ -50,8 +50,16 @@ impl Circuit {
                 }
             });
         }
+        // A view with one column has a row for each element, and a wider one about as many as the atoms.
+        let widths = || plan.tables.iter().filter(|table| table.height > 0).map(|table| table.columns.len());
+        let (single, is_wide) = (
+            widths().filter(|&width| width == 1).count().min(3),
+            plan.symmetric && widths().any(|width| width > 1),
+        );
         for (element, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
-            self.cells.open(element as Element).reserve(usize::from(count) + plan.depth() - 1);
+            self.cells
+                .open(element as Element)
+                .reserve(usize::from(count) * (1 + usize::from(is_wide)) + single);
         }
     }
 

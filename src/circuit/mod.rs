@@ -47,6 +47,8 @@ pub(crate) struct Circuit {
     /// How many rows an element may own before it is first considered for promotion.
     room: usize,
     crowded: Vec<Element>,
+    /// Elements whose degree is two levels above their own.
+    risen: Vec<Element>,
     /// Elements of a lower degree than twice this have level 0.
     floor: u32,
     sweep: sinking::Sweep,
@@ -69,6 +71,7 @@ impl Circuit {
             negated: Vec::new(),
             room,
             crowded: Vec::new(),
+            risen: Vec::new(),
             floor: 4,
             sweep: Default::default(),
             guard,
@@ -81,9 +84,6 @@ impl Circuit {
     /// Sets or removes a row of an input, at most once between two calls of `settle`.
     #[inline]
     pub fn set(&mut self, input: usize, key: &[Element], was: bool, value: Option<&Datum>) {
-        if was != value.is_some() && self.plan.links(input) {
-            self.count_link(key, !was);
-        }
         let Self { plan, directory, mail, negated, .. } = self;
         for &id in &plan.inputs[input] {
             match plan.tables[id].kind {

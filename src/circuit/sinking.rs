@@ -38,6 +38,15 @@ impl Sweep {
         self.degrees.reach(element)
     }
 
+    /// Counts a link that came or went, and gives the new degree.
+    #[inline]
+    pub fn count(&mut self, element: Element, present: bool) -> u32 {
+        let degree = self.degree(element);
+        degree.now = degree.now.wrapping_add_signed(if present { 1 } else { -1 });
+        degree.peak = degree.peak.max(degree.now);
+        degree.now
+    }
+
     pub fn forget(&mut self, element: Element) {
         if self.degrees.get(element).is_some() {
             self.degrees[element] = Degree::default();
@@ -51,14 +60,20 @@ impl Sweep {
 }
 
 impl Circuit {
-    /// Notes that an input's row over several elements came or went.
+    /// Notes that an input's row is about to come or go. `rise` follows, and then `set`.
     #[inline]
-    pub(super) fn count_link(&mut self, key: &[Element], present: bool) {
+    pub fn count_link(&mut self, input: usize, key: &[Element], present: bool) {
+        if !self.plan.links(input) {
+            return;
+        }
         for &element in key {
-            let degree = self.sweep.degree(element);
-            degree.now = degree.now.wrapping_add_signed(if present { 1 } else { -1 });
-            degree.peak = degree.peak.max(degree.now);
-            if !present && self.should_sink(element) {
+            let degree = self.sweep.count(element, present);
+            if present
+                && degree >= self.floor.saturating_mul(4)
+                && level_for(degree, self.floor) > self.directory.level(element).saturating_add(1)
+            {
+                self.risen.push(element);
+            } else if !present && self.should_sink(element) {
                 self.sweep.waiting.insert(element);
             }
         }

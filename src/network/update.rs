@@ -161,6 +161,14 @@ impl Run<'_> {
     #[inline]
     fn apply(&mut self, forward: bool, keys: Option<&mut Vec<Tuple>>) -> Result<(), OutOfMemory> {
         for (input, &source) in self.block.inputs.iter().enumerate() {
+            for change in
+                self.changes[source].iter().filter(|change| change.old.is_some() != change.new.is_some())
+            {
+                self.circuit.count_link(input, &change.key, change.new.is_some() == forward);
+            }
+        }
+        self.circuit.rise()?;
+        for (input, &source) in self.block.inputs.iter().enumerate() {
             for Change { key, old, new } in &self.changes[source] {
                 let (from, to) = if forward { (old, new) } else { (new, old) };
                 self.circuit.set(input, key, from.is_some(), to.as_ref());

@@ -56,7 +56,21 @@ impl Plan {
         let worst = |of: fn(&Costs) -> &Class| assessor.worst(&self.outputs[query.0], of);
         let [update, read, next, changes] =
             [worst(|of| &of.update), worst(|of| &of.read), worst(|of| &of.next), worst(|of| &of.changes)];
+        let is_averaged = !matches!(next, Class::GrowsWith(_))
+            && self.outputs[query.0].iter().any(|&node| self.repeats_keys(node));
+        let next = format!("{next}{}", if is_averaged { " on average" } else { "" });
         format!("update: {update}\nread: {read}\nnext row: {next}\nchanges: {changes}")
+    }
+
+    /// Whether a listing may come to a key again, and must pass over it.
+    fn repeats_keys(&self, node: NodeId) -> bool {
+        match &self.nodes[node].step {
+            Step::Map(map) => {
+                map.domain.len() > 1 || map.domain.iter().any(|look| self.repeats_keys(look.target().0))
+            }
+            Step::Block(block) => block.shape.keys > 0 && !block.blueprint.unique,
+            _ => false,
+        }
     }
 }
 
