@@ -144,13 +144,12 @@ pub(crate) fn search(problem: &Problem, distance: usize, edges: &[(i64, i64)]) -
     Ok(Optimum { chosen, rounds, gates_a_round: touched as f64 / rounds.max(1) as f64 })
 }
 
-/// Reads the first two numbers of each line. A header, blank lines and `#` comments are skipped.
+/// Reads the first two numbers of each line. Blank lines are skipped, as are `#` comments and a header on top.
 pub(crate) fn read_edges(text: &str) -> Result<Vec<(i64, i64)>, String> {
     let lines = text.trim_start_matches('\u{feff}').lines().map(str::trim).zip(1..);
+    let rows = lines.filter(|(line, _)| !line.is_empty()).skip_while(|(line, _)| line.starts_with('#'));
     let mut edges = Vec::new();
-    for (row, (line, number)) in
-        lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')).enumerate()
-    {
+    for (row, (line, number)) in rows.enumerate() {
         let mut cells = line.split([',', ' ', '\t']).filter(|cell| !cell.is_empty()).map(str::parse);
         match (cells.next(), cells.next()) {
             _ if line.contains('\r') => return Err(format!("{number}: a line must end with a line feed")),

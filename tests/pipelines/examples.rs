@@ -94,6 +94,7 @@ fn a_round_costs_the_same_on_ten_times_the_streets() {
 fn an_edge_file_is_read_or_refused_by_line() {
     assert_eq!(read_edges("\u{feff}# roads\r\nsrc,dst\r\n1,2,30\r\n\r\n2 \t-3"), Ok(vec![(1, 2), (2, -3)]));
     assert!(read_edges("1,2\n3\n").unwrap_err().starts_with("2: "));
+    assert!(read_edges("1,2\n#N/A,3\n").unwrap_err().starts_with("2: "));
     assert!(read_edges("1;2\n").unwrap_err().starts_with("1: "));
     assert!(read_edges("src,dst\r1,2\r").unwrap_err().starts_with("1: "));
 }
