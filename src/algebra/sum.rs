@@ -81,6 +81,11 @@ impl Gates {
         }
     }
 
+    #[inline]
+    pub fn prefetch(&self, sum: &Sum) {
+        self.bags.prefetch(sum.store);
+    }
+
     /// How many sums keep their terms here.
     pub fn stores(&self) -> usize {
         self.bags.len() + self.tries.len()

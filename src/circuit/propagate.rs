@@ -69,6 +69,13 @@ impl Circuit {
                 }
                 fetched += 1;
             }
+            if !OPEN
+                && height > 0
+                && done % AHEAD[1] < messages.len()
+                && matches!(plan.algebra, Algebra::Best(..))
+            {
+                self.prefetch_bags(&queue[done..fetched]);
+            }
             done += messages.len();
             let binding = onward.then_some(&mut binding);
             if OPEN {
@@ -85,6 +92,17 @@ impl Circuit {
         queue.shrink_to(KEPT);
         *(if OPEN { &mut self.mail.open[height] } else { &mut self.mail.closed[height] }) = queue;
         Ok(())
+    }
+
+    /// A minimum's terms lie one more miss away than its row.
+    fn prefetch_bags(&self, messages: &[Message]) {
+        for messages in messages.chunk_by(|a, b| a.address() == b.address()).skip(1) {
+            if let Some(row) =
+                self.cells.get(messages[0].owner()).and_then(|cell| cell.find(messages[0].label))
+            {
+                self.gates.prefetch(&row.sum);
+            }
+        }
     }
 
     /// Whether sorting a queue would gain little. Messages in the order of their sending are right too, but a

@@ -33,6 +33,11 @@ impl<T> Arena<T> {
     }
 
     #[inline]
+    pub fn prefetch(&self, handle: u32) {
+        self.slots.prefetch(handle);
+    }
+
+    #[inline]
     pub fn get(&self, handle: u32) -> Option<&T> {
         self.slots.get(handle)?.as_ref()
     }

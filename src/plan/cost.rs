@@ -3,7 +3,7 @@
 use super::node::{Block, Map, Node, NodeId, Role, Shape, Step, first};
 use super::{Plan, views};
 use crate::collections::bits;
-use crate::language::{Program, QueryId};
+use crate::language::{FactKind, Program, QueryId};
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -132,12 +132,14 @@ impl Assessor<'_> {
         }
     }
 
-    fn assess_block(&self, node: NodeId, Block { shape, blueprint, .. }: &Block, fed: Class) -> Costs {
+    fn assess_block(&self, node: NodeId, Block { shape, blueprint, inputs }: &Block, fed: Class) -> Costs {
         let search = if blueprint.levelled != shape.all() && !views::is_hierarchical(shape) {
             Class::GrowsWith(format!(
                 "the neighbours of hubs, since {} has too many variables to order them all by the data",
                 self.name(node)
             ))
+        } else if blueprint.levelled != 0 && inputs.iter().any(|&input| self.links_by_value(input)) {
+            Class::GrowsWith(format!("how densely equal values link the keys of {}", self.name(node)))
         } else if !can_skip(shape) {
             Class::GrowsWith(format!(
                 "the assignments that negations rule out in {}, since they are far apart or share a variable",
@@ -158,6 +160,19 @@ impl Assessor<'_> {
         };
         let read = if shape.keys == 0 { Class::Constant } else { search };
         Costs { changes: update.clone().or_worse(spread), update, next: read.clone(), read }
+    }
+
+    /// Whether a node makes keys of weights' values. However sparse the facts are, those links may not be.
+    fn links_by_value(&self, node: NodeId) -> bool {
+        let is_weight = |node: NodeId| match self.program.facts.get(node) {
+            Some(fact) => fact.kind == FactKind::Weight,
+            None => self.plan.nodes[node].arity > 0,
+        };
+        match self.plan.nodes[node].step {
+            Step::Bind(source) => is_weight(source),
+            Step::Map(ref map) => map.domain.iter().any(|look| self.links_by_value(look.target().0)),
+            _ => false,
+        }
     }
 
     /// A fact's name, or the facts that a node is made from.

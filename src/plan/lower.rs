@@ -30,7 +30,7 @@ impl Planner<'_> {
                 self.map_total(&keys, vec![sum.clone()], finish(sum))
             }
             _ => {
-                let value = self.lower(&body, &guards(&[binder.clone()]))?;
+                let value = self.lower(&body, &guards(std::slice::from_ref(&binder)))?;
                 let value = if query.body.ty == Type::Float && !matches!(value, Formula::Look(..)) {
                     rounded(value, &Type::Float)
                 } else {

@@ -24,7 +24,7 @@ impl Parts {
         self.conjuncts.iter().chain(&self.factors)
     }
 
-    fn find<'a>(groups: &'a mut Vec<Self>, variables: Variables) -> &'a mut Self {
+    fn find(groups: &mut Vec<Self>, variables: Variables) -> &mut Self {
         let at = groups.iter().position(|group| group.variables == variables).unwrap_or_else(|| {
             groups.push(Self { variables, ..Self::default() });
             groups.len() - 1

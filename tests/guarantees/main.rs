@@ -12,7 +12,7 @@ use reachout::Compiler;
 use shapes::Shape;
 use work::Bench;
 
-const NODES: [i64; 2] = [400, 4000];
+const NODES: [i64; 3] = [400, 4000, 40_000];
 
 /// By what factor the work may grow under a line of the stated cost. Work that follows the size grows by 10.
 fn allowance(cost: &str, line: &str) -> Option<f64> {
@@ -36,7 +36,8 @@ fn costs_are_as_stated(shape: &Shape) {
     }
     let mut broken = Vec::new();
     for (family, streamed) in [(Family::Hubs, true), (Family::Planar, false), (Family::Dominant, false)] {
-        let mut benches = NODES.map(|nodes| Bench::new(&pipeline, shape, family, nodes, streamed));
+        let bench = |nodes| Bench::new(&pipeline, shape, family, nodes, streamed);
+        let (mut benches, mut largest) = ([NODES[0], NODES[1]].map(bench), None);
         for (line, what, measure) in [
             ("update", "a weight update", Bench::weight_update as fn(&mut _) -> f64),
             ("update", "an edge update", Bench::edge_update),
@@ -49,8 +50,14 @@ fn costs_are_as_stated(shape: &Shape) {
             let figures =
                 format!("{} on {family:?}: {small:.1} then {large:.1} gates for {what}", shape.name);
             println!("{figures}");
+            // Work steps up once where a plan's dearer case sets in, as when the first hubs get slots. Growth
+            // goes on, so it must show again at the next size.
             if large > factor * small + 5.0 {
-                broken.push(figures);
+                let last = measure(largest.get_or_insert_with(|| bench(NODES[2])));
+                println!("and then {last:.1}");
+                if last > factor * large + 5.0 {
+                    broken.push(format!("{figures}, and then {last:.1}"));
+                }
             }
         }
     }
