@@ -11,9 +11,6 @@ use std::env;
 use std::process::Command;
 use std::time::Instant;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 const BENCHMARKS: [(&str, fn()); 5] = [
     ("text", text::run),
     ("library", library::run),

@@ -61,6 +61,9 @@ impl Engine {
             "{facts} facts over {elements} keys, {gates} gates, {:.1} gates for each fact\n",
             gates as f64 / facts.max(1) as f64
         );
+        if self.network.circuits().next().is_none() {
+            text += "  no step needs a circuit: a group has depth 1 and reach-out 1\n";
+        }
         for (node, circuit) in self.network.circuits() {
             let Step::Block(block) = &self.pipeline.plan().nodes[node].step else { continue };
             let (name, (rows, total, most)) =
