@@ -1,7 +1,7 @@
 //! Finds rows for a formula to range over, where its own look-ups don't give any.
 
 use super::formula::{Fold, Formula, Op, Variable, Variables};
-use super::{Planned, Planner};
+use super::{Failure, Planned, Planner};
 use crate::algebra::Algebra;
 
 /// Look-ups over the same variables, one of which has a row in every assignment that counts.
@@ -29,9 +29,7 @@ impl Planner<'_> {
             return Ok(cover.iter().map(|look| self.project(look, wanted)).collect());
         }
         if let Some(&only) = wanted.first().filter(|_| wanted.len() == 1) {
-            return Ok(self
-                .range(only, &mut Vec::new())?
-                .expect("the checker saw that every variable is bound"));
+            return self.range(only, &mut Vec::new())?.ok_or(Failure::TooLarge);
         }
         let (mut reached, mut joined) = (wanted.clone(), Vec::new());
         while let Some(next) =

@@ -9,6 +9,10 @@ use crate::algebra::{Algebra, Extreme};
 use crate::language::QueryId;
 use crate::value::Type;
 
+/// A result that takes more look-ups is stored. Otherwise a chain of queries, each of which reads the last one
+/// twice, would take exponential time to read.
+const MOST_LOOK_UPS: usize = 256;
+
 impl Planner<'_> {
     /// The nodes of a query's rows.
     pub(super) fn result(&mut self, query: QueryId) -> Planned<Vec<NodeId>> {
@@ -40,7 +44,18 @@ impl Planner<'_> {
                 self.map_total(&keys, vec![domain], value)
             }
         };
-        Ok(vec![self.arrange(&rows, &keys)])
+        let node = self.arrange(&rows, &keys);
+        Ok(vec![if self.look_ups(node) > MOST_LOOK_UPS {
+            self.add(keys.len(), Step::Store(node))
+        } else {
+            node
+        }])
+    }
+
+    /// How many stored rows a read of a node may look up.
+    fn look_ups(&self, node: NodeId) -> usize {
+        let Step::Map(map) = &self.nodes[node].step else { return 1 };
+        map.formula.reads().into_iter().chain(&map.domain).map(|look| self.look_ups(look.target().0)).sum()
     }
 
     /// The keys at which a query has a value. A minimum has one where any assignment contributes.

@@ -1,6 +1,8 @@
 //! Where `Pipeline::cost` says constant or logarithmic, the gates touched bear it out as a graph grows tenfold.
 
 mod graphs;
+mod levels;
+mod plans;
 #[allow(dead_code, reason = "one of them is enough here")]
 #[path = "../oracle/semirings.rs"]
 mod semirings;
