@@ -1,4 +1,4 @@
-//! Carries changes upward, a height at a time, so that all changes to a row are merged before it is passed on.
+//! Carries changes upward, a height at a time, so that changes to a row can be merged before it is passed on.
 
 use super::blueprint::{Blueprint, FRONT_SHELVES, Kind, MAX_VARS};
 use super::cell::Row;

@@ -45,9 +45,7 @@ impl Group {
     pub fn update(&mut self, changes: &[Change], out: &mut Vec<Change>) -> u64 {
         let Self { sums, gates, by, algebra, each, terms } = self;
         let is_ring = matches!(algebra, Algebra::Ring(_));
-        for change in
-            changes.iter().filter(|change| each.is_none() || change.old.is_some() != change.new.is_some())
-        {
+        for change in changes.iter().filter(|change| each.is_none() || change.came_or_went()) {
             let key = Tuple::pick(&change.key, by);
             match [&change.old, &change.new]
                 .map(|value| value.as_ref().map(|value| each.as_ref().unwrap_or(value)))

@@ -87,8 +87,7 @@ impl Network {
         };
         for index in &mut probes.indexes {
             let (source, arguments) = index.look.target();
-            let moved =
-                self.changes[source].iter().filter(|change| change.old.is_some() != change.new.is_some());
+            let moved = self.changes[source].iter().filter(|change| change.came_or_went());
             let moved: SmallVec<[_; 2]> = moved
                 .filter_map(|change| Some((unify(arguments, &change.key, arity)?, change.new.is_some())))
                 .collect();

@@ -14,7 +14,7 @@ pub(crate) use rows::Chain;
 
 use crate::algebra::Datum;
 use crate::circuit::Circuit;
-use crate::collections::{Counter, Guard, RowMap, Tuple};
+use crate::collections::{Counter, Element, Guard, RowMap, Tuple};
 use crate::plan::{NodeId, Plan};
 use elements::Elements;
 use std::sync::Arc;
@@ -28,6 +28,20 @@ pub(crate) struct Change {
     pub key: Tuple,
     pub old: Option<Datum>,
     pub new: Option<Datum>,
+}
+
+impl Change {
+    /// A row without a value came or went. Its key is in two parts.
+    fn toggle(key: &[Element], more: &[Element], present: bool) -> Self {
+        let key = key.iter().chain(more).copied().collect();
+        Self { key, old: (!present).then_some(Datum::Unit), new: present.then_some(Datum::Unit) }
+    }
+
+    /// Whether the row came or went, and didn't just change its value.
+    #[inline]
+    fn came_or_went(&self) -> bool {
+        self.old.is_some() != self.new.is_some()
+    }
 }
 
 /// Memory ran out at this node. The network must `retreat` before any other use.

@@ -78,12 +78,7 @@ impl Network {
                     for (value, present) in [(&change.old, false), (&change.new, true)] {
                         let Some(value) = value else { continue };
                         let element = self.elements.number(value).ok_or(OutOfMemory)?;
-                        let key = change.key.iter().copied().chain([element]).collect();
-                        out.push(Change {
-                            key,
-                            old: (!present).then_some(Datum::Unit),
-                            new: present.then_some(Datum::Unit),
-                        });
+                        out.push(Change::toggle(&change.key, &[element], present));
                     }
                 }
                 // A value is an element for as long as a row binds it.
@@ -161,9 +156,7 @@ impl Run<'_> {
     #[inline]
     fn apply(&mut self, forward: bool, keys: Option<&mut Vec<Tuple>>) -> Result<(), OutOfMemory> {
         for (input, &source) in self.block.inputs.iter().enumerate() {
-            for change in
-                self.changes[source].iter().filter(|change| change.old.is_some() != change.new.is_some())
-            {
+            for change in self.changes[source].iter().filter(|change| change.came_or_went()) {
                 self.circuit.count_link(input, &change.key, change.new.is_some() == forward);
             }
         }
