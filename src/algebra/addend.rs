@@ -46,13 +46,7 @@ impl<'a> Addend<'a> {
     #[inline(always)]
     pub fn beats(self, extreme: Extreme, best: &Datum) -> bool {
         match (self, best.word()) {
-            (Self::Word(word), Some(best)) => {
-                if extreme == Extreme::Least {
-                    word < best
-                } else {
-                    word > best
-                }
-            }
+            (Self::Word(word), Some(best)) => extreme.prefers(word, best),
             _ => extreme.rank(&self.datum(), best).is_lt(),
         }
     }

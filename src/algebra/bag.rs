@@ -95,7 +95,20 @@ impl<T: Ord, const INLINE: usize> Multiset<T, INLINE> {
         }
     }
 
-    fn best(&self, extreme: Extreme) -> &T {
+    #[inline(always)]
+    pub fn replace(&mut self, old: &T, new: T)
+    where
+        T: Clone,
+    {
+        if let Self::Few(values) = self {
+            *values.iter_mut().find(|present| *present == old).expect("only what came can go") = new;
+        } else {
+            self.insert(new);
+            self.remove(old);
+        }
+    }
+
+    pub fn best(&self, extreme: Extreme) -> &T {
         let best = match (self, extreme) {
             (Self::Few(values), Extreme::Least) => values.iter().min(),
             (Self::Few(values), Extreme::Greatest) => values.iter().max(),

@@ -6,11 +6,13 @@ mod datum;
 mod product;
 mod sum;
 mod trie;
+mod words;
 
 pub(crate) use addend::Addend;
 pub(crate) use datum::{Datum, Other};
 pub(crate) use product::Product;
 pub(crate) use sum::{Gates, Sum};
+pub(crate) use words::{Arithmetic, Integers, Tropical, Words};
 
 use crate::value::{CustomType, Number};
 use std::cmp::Ordering;
@@ -57,6 +59,11 @@ impl Extreme {
             Self::Least => a.cmp(b),
             Self::Greatest => b.cmp(a),
         }
+    }
+
+    #[inline(always)]
+    pub fn prefers(self, word: i64, other: i64) -> bool {
+        if self == Self::Least { word < other } else { word > other }
     }
 
     #[inline]

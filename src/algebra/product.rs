@@ -36,9 +36,7 @@ impl<'a> Product<'a> {
     /// The whole value, if it is a word. A Boolean sum ignores its terms' values, so any will do there.
     #[inline(always)]
     pub fn as_word(self, algebra: &Algebra) -> Option<i64> {
-        let has_words =
-            matches!(algebra, Algebra::Ring(None) | Algebra::Best(_, Combine::Add) | Algebra::Boolean);
-        (has_words && matches!(self.rest, Datum::Unit)).then_some(self.word)
+        (algebra.arithmetic().is_some() && matches!(self.rest, Datum::Unit)).then_some(self.word)
     }
 
     #[inline(never)]

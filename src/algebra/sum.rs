@@ -4,6 +4,7 @@ use super::bag::Bag;
 use super::trie::Trie;
 use super::{Addend, Algebra, Datum, Extreme};
 use crate::collections::Arena;
+use crate::value::Number;
 
 /// A sum's present value. It exists while it has terms, even if they add up to zero.
 #[derive(Clone, Debug)]
@@ -17,6 +18,12 @@ pub(crate) struct Sum {
 impl Sum {
     pub const UNSTORED: u32 = u32::MAX;
     pub const EMPTY: Self = Self { value: Datum::Unit, terms: 0, store: Self::UNSTORED };
+
+    /// An empty sum that takes words, if it has a value at all.
+    #[inline(always)]
+    pub fn zero(valued: bool) -> Self {
+        Self { value: if valued { Datum::Number(Number::ZERO) } else { Datum::Unit }, ..Self::EMPTY }
+    }
 
     #[inline]
     pub fn get(&self) -> Option<&Datum> {
@@ -91,9 +98,32 @@ impl Gates {
         self.bags.len() + self.tries.len()
     }
 
+    /// Whether no term that a best sum keeps aside is more than a word.
+    #[inline(always)]
+    pub fn has_only_words(&self, sum: &Sum) -> bool {
+        sum.store == Sum::UNSTORED || matches!(self.bags[sum.store], Bag::Words(_))
+    }
+
+    /// Changes one term of a best sum of words.
+    #[inline(always)]
+    pub fn replace(&mut self, extreme: Extreme, sum: &mut Sum, old: i64, new: i64) {
+        let best = sum.value.word_mut().expect("a sum of words");
+        if sum.store == Sum::UNSTORED {
+            *best = new;
+            return;
+        }
+        let Bag::Words(words) = &mut self.bags[sum.store] else { unreachable!("a sum of words") };
+        words.replace(&old, new);
+        if extreme.prefers(new, *best) {
+            *best = new;
+        } else if old == *best {
+            *best = *words.best(extreme);
+        }
+    }
+
     /// Copies of a term count once. A lone term is the value itself, and needs no bag.
     #[inline]
-    fn apply_best<'a>(
+    pub fn apply_best<'a>(
         &mut self,
         extreme: Extreme,
         sum: &mut Sum,

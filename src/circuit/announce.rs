@@ -1,12 +1,13 @@
-//! Turns a row's change into changes of the products that it is in.
+//! Turns a row's change into changes of the products that it is in, for any rule and any value.
 
-use super::blueprint::{Blueprint, Join, Kind, RuleId};
+use super::blueprint::{Blueprint, Join, Kind, MAX_VARS, RuleId};
 use super::cell::Cell;
 use super::join::{Changing, Joiner};
-use super::label::{Binding, Directory};
+use super::label::{Binding, Directory, Label};
 use super::mail::Mail;
+use super::outer::{ALL, Shift, Unsent};
 use super::terms::Term;
-use crate::algebra::{Algebra, Datum, Product};
+use crate::algebra::{Algebra, Arithmetic, Datum, Integers, Product, Tropical, Words};
 use crate::collections::Element;
 
 impl Mail {
@@ -19,29 +20,12 @@ impl Mail {
         changing: Changing<'_>,
         binding: &mut Binding,
     ) {
-        let Changing { label, old, new } = changing;
-        let (shelf, algebra) = (&plan.shelves[label.shelf()], &plan.algebra);
-        let joiner = Joiner { cell, directory, algebra, changing: Some(changing) };
-        let count = i32::from(new.is_some()) - i32::from(old.is_some());
-        let word = word_difference(algebra, old, new);
+        let shelf = &plan.shelves[changing.label.shelf()];
         for join in shelf.joins.iter().filter(|join| cell.shelves & join.needs == join.needs) {
-            match word
-                .and_then(|word| word.checked_mul(join.copies.into()))
-                .filter(|_| join.route.kind == Kind::Closed)
-            {
-                Some(word) => self.send_through(
-                    plan,
-                    &joiner,
-                    join,
-                    binding,
-                    count * join.copies,
-                    Product { word, rest: &Datum::Unit },
-                ),
-                None => self.announce_to(plan, &joiner, join, owner, binding, count),
-            }
+            self.send_change(plan, directory, (owner, cell), (join, ALL), changing, binding);
         }
         for &rule in &shelf.guarded {
-            self.send_all(plan, directory, (owner, cell), rule, binding);
+            self.send_all(plan, directory, (owner, cell), rule);
         }
     }
 
@@ -52,57 +36,64 @@ impl Mail {
         directory: &Directory,
         (owner, cell): (Element, &Cell),
         id: RuleId,
-        binding: &mut Binding,
     ) {
         let (join, algebra) = (&plan.rules[id].whole, &plan.algebra);
         if cell.shelves & join.needs != join.needs {
             return;
         }
+        let outcome = match algebra.arithmetic() {
+            Some(Arithmetic::Integers) => self.send_whole::<Integers>(directory, (owner, cell), join),
+            Some(Arithmetic::Tropical) => self.send_whole::<Tropical>(directory, (owner, cell), join),
+            None => Err(ALL),
+        };
+        let Err(unsent) = outcome else { return };
         let first = match algebra {
             _ if join.route.kind == Kind::Open => Term::new(id, owner).pack(),
-            Algebra::Ring(None) => Datum::Number(join.copies.into()),
             Algebra::Ring(_) => algebra.repeated(&algebra.one(), join.copies.unsigned_abs()),
             _ => Datum::Unit,
         };
         let joiner = Joiner { cell, directory, algebra, changing: None };
-        self.send_through(plan, &joiner, join, binding, join.copies, Product::of(algebra, &first));
-    }
-
-    /// Sends `first` times the other factors of each product. The steps of an open rule multiply nothing in.
-    #[inline(always)]
-    fn send_through(
-        &mut self,
-        plan: &Blueprint,
-        joiner: &Joiner<'_>,
-        join: &Join,
-        binding: &mut Binding,
-        count: i32,
-        first: Product<'_>,
-    ) {
-        if let Some(changing) = &joiner.changing {
-            joiner.directory.bind(changing.label, &join.given, 0, binding);
-        }
-        joiner.run(&join.steps, binding, first, &mut |binding, product| {
-            self.send(plan, joiner.directory, &join.route, binding, count, product)
+        joiner.whole(join, &mut [0; MAX_VARS], Product::of(algebra, &first), &mut |binding, product| {
+            if unsent.has(join, binding) {
+                self.send(plan, directory, &join.route, binding, join.copies, product)
+            }
         });
     }
 
-    /// All but a change of a word in a ring.
+    fn send_whole<W: Words>(
+        &mut self,
+        directory: &Directory,
+        cell: (Element, &Cell),
+        join: &Join,
+    ) -> Result<(), Unsent> {
+        self.send_outer::<W>(
+            directory,
+            cell,
+            join,
+            Label::new(0, 0, 0),
+            Shift { count: 1, old: 0, new: W::ONE },
+        )
+    }
+
+    /// Sends what a change does to the products of one join.
     #[inline(never)]
-    fn announce_to(
+    pub fn send_change(
         &mut self,
         plan: &Blueprint,
-        joiner: &Joiner<'_>,
-        join: &Join,
-        owner: Element,
+        directory: &Directory,
+        (owner, cell): (Element, &Cell),
+        (join, unsent): (&Join, Unsent),
+        changing: Changing<'_>,
         binding: &mut Binding,
-        count: i32,
     ) {
-        let (algebra, Some(Changing { label, old, new })) = (&plan.algebra, joiner.changing) else { return };
+        let (algebra, Changing { label, old, new }) = (&plan.algebra, changing);
+        let joiner = Joiner { cell, directory, algebra, changing: Some(changing) };
+        let count = (i32::from(new.is_some()) - i32::from(old.is_some())) * join.copies;
         let first = if join.route.kind == Kind::Open {
-            if count == 0 && !self.listening && !plan.is_searched() {
+            if count == 0 && !self.passes_values {
                 return;
             }
+            // The steps of an open rule multiply nothing in.
             Term::new(join.rule, owner).pack()
         } else if let Algebra::Ring(_) = algebra {
             algebra.repeated(&difference(algebra, old, new), join.copies.unsigned_abs())
@@ -110,7 +101,7 @@ impl Mail {
             // Without subtraction, the old term goes and the new one comes.
             return joiner.through(join, label, binding, Product::one(algebra), &mut |binding, rest| {
                 for (value, count) in [(old, -join.copies), (new, join.copies)] {
-                    let Some(value) = value else { continue };
+                    let Some(value) = value.filter(|_| unsent.has(join, binding)) else { continue };
                     let slow;
                     let term = match rest.times_word(algebra, value) {
                         Some(term) => term,
@@ -119,11 +110,15 @@ impl Mail {
                             Product { rest: &slow, ..rest }
                         }
                     };
-                    self.send(plan, joiner.directory, &join.route, binding, count, term);
+                    self.send(plan, directory, &join.route, binding, count, term);
                 }
             });
         };
-        self.send_through(plan, joiner, join, binding, count * join.copies, Product::of(algebra, &first));
+        joiner.through(join, label, binding, Product::of(algebra, &first), &mut |binding, product| {
+            if unsent.has(join, binding) {
+                self.send(plan, directory, &join.route, binding, count, product)
+            }
+        });
     }
 }
 
@@ -134,13 +129,4 @@ fn difference(algebra: &Algebra, old: Option<&Datum>, new: Option<&Datum>) -> Da
         (Some(old), None) => algebra.or_one(old.clone()).negated(),
         (None, new) => algebra.or_one(new.expect("a change").clone()),
     }
-}
-
-/// The same, where all three are words.
-#[inline(always)]
-fn word_difference(algebra: &Algebra, old: Option<&Datum>, new: Option<&Datum>) -> Option<i64> {
-    let word = |value: Option<&Datum>| {
-        value.map_or(Some(0), |value| value.word().or(matches!(value, Datum::Unit).then_some(1)))
-    };
-    if matches!(algebra, Algebra::Ring(None)) { word(new)?.checked_sub(word(old)?) } else { None }
 }

@@ -41,8 +41,6 @@ pub(crate) struct Blueprint {
     pub levelled: Vars,
     /// Whether a key can have only one derivation.
     pub unique: bool,
-    /// Whether no view has more than two columns.
-    pub is_narrow: bool,
     /// Whether variables that look alike share their views.
     pub symmetric: bool,
 }
@@ -71,6 +69,8 @@ pub(crate) struct Route {
     pub table: TableId,
     pub kind: Kind,
     pub height: usize,
+    /// Whether the changes to a row add up.
+    pub merges: bool,
     pub width: u8,
     pub vars: [u8; 2],
     /// Each column's [`Column::rank`].
@@ -106,6 +106,9 @@ pub(crate) struct Column {
 #[derive(Debug, Default)]
 pub(crate) struct Shelf {
     pub table: TableId,
+    /// Those of its table.
+    pub kind: Kind,
+    pub valued: bool,
     /// The columns that don't hold the owner.
     pub others: SmallVec<[usize; 2]>,
     /// What a change on this shelf starts.
@@ -151,6 +154,29 @@ pub(crate) struct Join {
     /// The variables in that row's label.
     pub given: SmallVec<[Var; 2]>,
     pub steps: Vec<Step>,
+    /// The same steps, if they make an outer product.
+    pub outer: Option<Outer>,
+}
+
+/// A join whose head has up to two columns, and whose factors have at most one of them each.
+#[derive(Debug)]
+pub(crate) struct Outer {
+    /// The front shelves whose values are factors.
+    pub fronts: Vec<(ShelfId, Option<Echo>)>,
+    /// The other factors, for each column.
+    pub vectors: [Vec<Vector>; 2],
+    /// Whether the changed row names the first column.
+    pub is_given: bool,
+    /// That of the head, with its columns in this order.
+    pub route: Route,
+    /// The head's only shelf, if it has fewer than two columns.
+    pub shelf: ShelfId,
+}
+
+#[derive(Debug)]
+pub(crate) struct Vector {
+    pub shelf: ShelfId,
+    pub valued: bool,
 }
 
 #[derive(Debug)]
@@ -238,15 +264,26 @@ impl Column {
     }
 }
 
+impl Route {
+    /// The same table, with its two columns exchanged.
+    pub fn flipped(mut self) -> Self {
+        self.vars.reverse();
+        self.ranks.reverse();
+        self.shelves.swap(0, 1);
+        self
+    }
+}
+
 impl Table {
     /// Its route, once it has all its shelves.
-    pub fn plot(&self, table: TableId) -> Route {
+    pub fn plot(&self, table: TableId, algebra: &Algebra) -> Route {
         let shelf =
             |owners: u64| self.shelves.iter().find(|shelf| shelf.0 == owners).map(|shelf| shelf.1 as u16);
         Route {
             table,
             kind: self.kind,
             height: self.height,
+            merges: self.kind == Kind::Closed && matches!(algebra, Algebra::Ring(None) | Algebra::Boolean),
             width: self.columns.len() as u8,
             vars: [0, 1].map(|at| self.columns.get(at).map_or(0, |column| column.var as u8)),
             ranks: [0, 1].map(|at| self.columns.get(at).map_or((0, 0), |column| column.rank())),

@@ -101,9 +101,8 @@ impl Cell {
     /// The rows with labels from `start`, up to but without `end`.
     #[inline(always)]
     pub fn between(&self, start: Label, end: Label) -> impl Iterator<Item = &Row> {
-        let (run, rows) = self.run_for(start);
-        let mut rows = rows[rows.partition_point(|row| row.label < start)..].iter();
-        let mut later = self.runs()[run + 1..].iter();
+        let (rows, later) = self.rows_from(start);
+        let (mut rows, mut later) = (rows.iter(), later.iter());
         std::iter::from_fn(move || {
             loop {
                 match rows.next() {
@@ -112,6 +111,13 @@ impl Cell {
                 }
             }
         })
+    }
+
+    /// The rest of a run from a label on, and the later runs.
+    #[inline(always)]
+    pub fn rows_from(&self, start: Label) -> (&[Row], &[Vec<Row>]) {
+        let (run, rows) = self.run_for(start);
+        (&rows[rows.partition_point(|row| row.label < start)..], &self.runs()[run + 1..])
     }
 
     #[inline(always)]

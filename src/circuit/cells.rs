@@ -5,7 +5,7 @@ use crate::collections::{Element, prefetch};
 use slotmap::{KeyData, SlotMap, new_key_type};
 
 /// Each slotmap holds this many cells, so that growth never copies more.
-const PAGE: Element = (1 << 13) - 1;
+const PAGE: Element = 1 << 13;
 
 new_key_type! {
     struct CellId;
@@ -28,7 +28,9 @@ impl Cells {
     #[inline(always)]
     pub fn get(&self, element: Element) -> Option<&Cell> {
         let (page, id) = place(element);
-        self.pages.get(page)?.get(id)
+        // SAFETY: `extend_to` made this key, and no cell is removed. A checked `get` reads the slot's version,
+        // so a prefetch would wait for the very memory that it asks for: a third of the time to deliver.
+        (element < self.end).then(|| unsafe { self.pages.get_unchecked(page).get_unchecked(id) })
     }
 
     #[inline(always)]
@@ -37,7 +39,8 @@ impl Cells {
             self.extend_to(element);
         }
         let (page, id) = place(element);
-        &mut self.pages[page][id]
+        // SAFETY: as in `get`.
+        unsafe { self.pages.get_unchecked_mut(page).get_unchecked_mut(id) }
     }
 
     /// One more than the highest element that has a cell.
@@ -52,11 +55,7 @@ impl Cells {
     /// The first of the two fetches that reach a cell's rows.
     #[inline(always)]
     pub fn prefetch_cell(&self, element: Element) {
-        if element < self.end {
-            let (page, id) = place(element);
-            // SAFETY: `extend_to` made this key, and no cell is removed. A checked `get` reads the slot's
-            // version, and so waits for the very memory that is asked for: a third of the time to deliver.
-            let cell = unsafe { self.pages[page].get_unchecked(id) };
+        if let Some(cell) = self.get(element) {
             cell.prefetch_head();
         }
     }

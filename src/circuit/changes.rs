@@ -5,6 +5,7 @@
 //! once they are new.
 
 use super::blueprint::{Blueprint, TableId};
+use super::queue::Queue;
 use super::search::{Demand, Search};
 use super::trail::Seeds;
 use super::walk::Odometer;
@@ -17,19 +18,19 @@ impl Circuit {
     pub fn settle(&mut self, mut keys: Option<&mut Vec<Tuple>>) -> Result<(), OutOfMemory> {
         let plan = &*self.plan.clone();
         let negated = std::mem::take(&mut self.negated);
-        self.mail.listening = keys.is_some();
+        self.mail.passes_values = keys.is_some() || plan.is_searched();
         if let Some(keys) = &mut keys {
             negated.iter().filter(|row| row.2).try_for_each(|row| self.keys_at(row.0, &row.1, keys))?;
         }
         self.drain_closed(plan)?;
-        self.mail.listening = false;
+        self.mail.passes_values = plan.is_searched();
         if let Some(keys) = &mut keys {
             self.mail.label_the_rest(plan, &mut self.directory);
             let seeds = |born: bool| {
                 self.mail
                     .open
                     .iter()
-                    .flatten()
+                    .flat_map(Queue::messages)
                     .filter(move |message| (message.count > 0) == born)
                     .map(|message| (message.address(), message.term()))
             };

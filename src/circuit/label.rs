@@ -73,6 +73,19 @@ pub(super) struct Address {
     pub label: Label,
 }
 
+impl Address {
+    /// The address of a row with two columns, given their ranks.
+    #[inline(always)]
+    pub fn of_pair(route: &Route, first: u64, second: u64) -> Option<Self> {
+        // Which one is later is a toss-up, so a branch would often be mispredicted.
+        let (owner, other) =
+            std::hint::select_unpredictable(first > second, (first, second), (second, first));
+        let side = usize::from(first <= second) + usize::from(first == second);
+        let other = if first == second { 0 } else { other as Element };
+        Some(Self { owner: owner as Element, label: Label::new(route.shelves[side]?.into(), other, 0) })
+    }
+}
+
 /// Knows every element's level, and so every row's address.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Directory {
@@ -98,26 +111,21 @@ impl Directory {
         }
     }
 
+    /// An element's place in the order, in some column. Its low half is the element.
     #[inline(always)]
-    fn rank(&self, (fixed, levelled): (u64, u64), element: Element) -> u64 {
+    pub fn rank(&self, (fixed, levelled): (u64, u64), element: Element) -> u64 {
         fixed | u64::from(!self.level(element)) << 40 & levelled | u64::from(element)
     }
 
     /// The address of a row with up to two columns.
     #[inline(always)]
     pub fn find_narrow(&self, route: &Route, [a, b]: [Element; 2]) -> Option<Address> {
-        let (owner, other, shelf) = match route.width {
-            0 => (TOP, 0, route.shelves[0]),
-            1 => (a, 0, route.shelves[0]),
-            _ => {
-                let (first, second) = (self.rank(route.ranks[0], a), self.rank(route.ranks[1], b));
-                // Which one is later is a toss-up, so a branch would often be mispredicted.
-                let (owner, other) = std::hint::select_unpredictable(first > second, (a, b), (b, a));
-                let side = usize::from(first <= second) + usize::from(first == second);
-                (owner, if first == second { 0 } else { other }, route.shelves[side])
-            }
+        let owner = match route.width {
+            0 => TOP,
+            1 => a,
+            _ => return Address::of_pair(route, self.rank(route.ranks[0], a), self.rank(route.ranks[1], b)),
         };
-        Some(Address { owner, label: Label::new(shelf?.into(), other, 0) })
+        Some(Address { owner, label: Label::new(route.shelves[0]?.into(), 0, 0) })
     }
 
     /// A row's owner is the element in its latest column.

@@ -1,6 +1,6 @@
 //! Fills an empty circuit. Each product is found once, by a join over a whole cell.
 
-use super::blueprint::{Blueprint, Kind, MAX_VARS};
+use super::blueprint::{Blueprint, Kind};
 use super::{Circuit, OutOfMemory};
 use crate::algebra::Datum;
 use crate::collections::Element;
@@ -21,7 +21,7 @@ impl Circuit {
             inputs(input, &mut |key, value| {
                 if outcome.is_ok() {
                     tables.iter().for_each(|&table| self.post_row(plan, table, key, Some(value)));
-                    if self.mail.closed[0].len() as u64 >= LOT {
+                    if self.mail.closed[0].messages().len() as u64 >= LOT {
                         outcome = self.deliver::<false>(plan, 0, false);
                     }
                 }
@@ -67,14 +67,14 @@ impl Circuit {
         let rules: Vec<_> =
             (0..plan.rules.len()).filter(|&id| plan.tables[plan.rules[id].head].height == height).collect();
         let is_open = plan.tables[plan.root].kind == Kind::Open;
-        let (mut binding, mut delivered) = ([0; MAX_VARS], self.mail.sent);
+        let mut delivered = self.mail.sent;
         let end = self.cells.end();
         for element in 0..end {
             self.cells.prefetch_cell(element + 8);
             self.cells.prefetch_rows(element + 4, true);
             if let Some(cell) = self.cells.get(element) {
                 for &id in &rules {
-                    self.mail.send_all(plan, &self.directory, (element, cell), id, &mut binding);
+                    self.mail.send_all(plan, &self.directory, (element, cell), id);
                 }
             }
             if self.mail.sent - delivered >= LOT || element + 1 == end {

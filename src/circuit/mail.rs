@@ -1,90 +1,49 @@
 //! Changes on their way to the cells that own their rows. Cells talk through nothing else.
 
 use super::blueprint::{Blueprint, Kind, Route, TableId};
-use super::label::{Address, Binding, Directory, Label};
-use super::terms::Term;
-use crate::algebra::{Addend, Algebra, Datum, Product};
+use super::label::{Address, Binding, Directory};
+use super::outer::Column;
+use super::queue::{Message, Queue};
+use crate::algebra::{Addend, Datum, Product};
 use crate::collections::{Element, Tuple};
-
-/// Set in a message's owner if its word is a position among the mail's values.
-const BOXED: Element = 1 << 31;
-const RECENT: usize = 256;
-
-/// For an atom, a row's new value, or its removal if the count is negative. For a closed view, a change of
-/// its terms. For an open view, the term whose product came, went or changed.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Message {
-    pub label: Label,
-    owner: Element,
-    pub count: i32,
-    word: i64,
-}
-
-impl Message {
-    #[inline(always)]
-    pub fn owner(&self) -> Element {
-        self.owner & !BOXED
-    }
-
-    #[inline(always)]
-    pub fn address(&self) -> Address {
-        Address { owner: self.owner(), label: self.label }
-    }
-
-    /// The order of addresses, as one number that compares without a branch.
-    #[inline(always)]
-    pub fn order(&self) -> u128 {
-        u128::from(self.owner()) << 64 | u128::from(self.label.bits())
-    }
-
-    #[inline(always)]
-    pub fn word(&self) -> Option<i64> {
-        (self.owner & BOXED == 0).then_some(self.word)
-    }
-
-    pub fn term(&self) -> Term {
-        Term::unpack(self.word)
-    }
-}
 
 #[derive(Clone, Debug)]
 pub(super) struct Mail {
     /// For atoms and closed views, by height.
-    pub closed: Vec<Vec<Message>>,
+    pub closed: Vec<Queue>,
     /// For open views, by height.
-    pub open: Vec<Vec<Message>>,
+    pub open: Vec<Queue>,
     /// The values of closed messages that are not words.
     pub values: Vec<Datum>,
     /// Whether a change of value must reach open views, though they hold no values.
-    pub listening: bool,
+    pub passes_values: bool,
     pub sent: u64,
-    /// For each height, where the last message with each hash of an address is. Only a ring has these.
-    recent: Vec<[u32; RECENT]>,
+    /// Room for a vector of an outer product.
+    pub column: Column,
     /// Messages to rows whose wide label has no number yet.
     unlabelled: Vec<(TableId, Tuple, i32, Datum)>,
 }
 
 impl Mail {
     pub fn new(plan: &Blueprint) -> Self {
-        let closed = vec![Vec::new(); plan.depth() + 1];
-        let recent =
-            vec![[0; RECENT]; if matches!(plan.algebra, Algebra::Ring(_)) { closed.len() } else { 0 }];
+        let closed = vec![Queue::default(); plan.depth() + 1];
         Self {
             open: closed.clone(),
             closed,
             values: Vec::new(),
-            listening: false,
+            passes_values: plan.is_searched(),
             sent: 0,
-            recent,
+            column: Column::new(),
             unlabelled: Vec::new(),
         }
     }
 
     #[inline(always)]
     pub fn value(&self, message: &Message) -> Addend<'_> {
-        match message.word() {
-            Some(word) => Addend::Word(word),
-            None => Addend::Other(&self.values[message.word as usize]),
+        if message.is_boxed() {
+            Addend::Other(&self.values[message.word as usize])
+        } else {
+            Addend::Word(message.word)
         }
     }
 
@@ -94,7 +53,10 @@ impl Mail {
         if !self.unlabelled.is_empty() {
             for (table, columns, count, value) in std::mem::take(&mut self.unlabelled) {
                 if let Some(address) = directory.address(plan, &plan.tables[table], |at| columns[at]) {
-                    self.post(&plan.tables[table].route, address, count, &value);
+                    let route = &plan.tables[table].route;
+                    self.post(route, address, count, &value);
+                    // It may have been overtaken.
+                    self.queue(route).is_tangled |= !route.merges;
                 }
             }
         }
@@ -135,30 +97,19 @@ impl Mail {
         if let Some(address) =
             directory.find_narrow(route, route.vars.map(|var| binding[usize::from(var) % binding.len()]))
         {
-            self.post_word(route, address, count, word);
+            self.post_word(route, Message::new(address, count, word));
         }
     }
 
-    /// In a ring, changes to one row add up. Merging them here saves sorting a short queue.
     #[inline(always)]
-    fn post_word(&mut self, route: &Route, Address { owner, label }: Address, count: i32, word: i64) {
+    fn queue(&mut self, route: &Route) -> &mut Queue {
+        &mut (if route.kind == Kind::Open { &mut self.open } else { &mut self.closed })[route.height]
+    }
+
+    #[inline(always)]
+    fn post_word(&mut self, route: &Route, message: Message) {
         self.sent += 1;
-        let queue = &mut self.closed[route.height];
-        if let Some(recent) = self.recent.get_mut(route.height) {
-            let hash = (label.bits() ^ u64::from(owner) << 20).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56;
-            let recent = &mut recent[hash as usize % RECENT];
-            // With other values about, the last message to a row may not be the one noted here.
-            if let Some(earlier) = queue.get_mut(*recent as usize)
-                && (earlier.owner == owner) & (earlier.label == label)
-                && let Some(sum) = earlier.word.checked_add(word)
-                && self.values.is_empty()
-            {
-                (earlier.word, earlier.count) = (sum, earlier.count + count);
-                return;
-            }
-            *recent = queue.len() as u32;
-        }
-        queue.push(Message { label, owner, count, word });
+        if route.merges { self.closed[route.height].merge(message) } else { self.queue(route).push(message) }
     }
 
     #[inline(never)]
@@ -185,21 +136,14 @@ impl Mail {
     }
 
     #[inline(always)]
-    fn post(&mut self, route: &Route, Address { owner, label }: Address, count: i32, value: &Datum) {
-        let (owner, word) = match value.word() {
-            Some(word) if route.kind == Kind::Closed => {
-                return self.post_word(route, Address { owner, label }, count, word);
-            }
-            Some(word) => (owner, word),
-            // Nothing reads the value of a row that has none.
-            None if matches!(value, Datum::Unit) => (owner, 0),
-            None => {
-                self.values.push(value.clone());
-                (owner | BOXED, self.values.len() as i64 - 1)
-            }
-        };
-        let queues = if route.kind == Kind::Open { &mut self.open } else { &mut self.closed };
-        queues[route.height].push(Message { label, owner, count, word });
+    fn post(&mut self, route: &Route, address: Address, count: i32, value: &Datum) {
+        // Nothing reads the value of a row that has none.
+        if let Some(word) = value.word().or(matches!(value, Datum::Unit).then_some(0)) {
+            return self.post_word(route, Message::new(address, count, word));
+        }
+        let message = Message::new(address, count, self.values.len() as i64);
+        self.values.push(value.clone());
+        self.queue(route).push_boxed(message);
         self.sent += 1;
     }
 }

@@ -3,6 +3,7 @@
 //! It knows elements and data, and nothing of names, types or text. `docs/architecture.md` explains the
 //! construction.
 
+mod ahead;
 mod announce;
 mod audit;
 pub(crate) mod blueprint;
@@ -14,13 +15,16 @@ mod label;
 mod levels;
 mod load;
 mod mail;
+mod outer;
 mod propagate;
+mod queue;
 mod ranking;
 mod search;
 mod sinking;
 mod terms;
 mod trail;
 mod walk;
+mod words;
 
 pub(crate) use label::{MAX_ELEMENTS, TOP};
 pub(crate) use walk::Walk;
@@ -42,6 +46,8 @@ pub(crate) struct Circuit {
     gates: Gates,
     terms: Arena<Terms>,
     mail: Mail,
+    /// Room to bring a long queue in order.
+    spare: (Vec<queue::Message>, Vec<u32>),
     /// Rows of negated atoms that will come or go at `settle`.
     negated: Vec<(TableId, Tuple, bool)>,
     /// How many rows an element may own before it is first considered for promotion.
@@ -63,6 +69,7 @@ impl Circuit {
     pub fn new(plan: Arc<Blueprint>, room: usize, guard: Guard) -> Self {
         Self {
             mail: Mail::new(&plan),
+            spare: Default::default(),
             plan,
             cells: Cells::default(),
             directory: Directory::default(),

@@ -4,18 +4,14 @@ use super::blueprint::{Blueprint, FRONT_SHELVES, Kind, MAX_VARS};
 use super::cell::Row;
 use super::join::Changing;
 use super::label::{Address, Binding};
-use super::mail::Message;
+use super::queue::{Message, gather};
 use super::ranking::Ranking;
 use super::terms::Terms;
 use super::{Circuit, OutOfMemory};
-use crate::algebra::{Addend, Algebra, Datum, Sum};
+use crate::algebra::{Addend, Arithmetic, Datum, Integers, Sum, Tropical};
 
-/// How many messages ahead a cell, and then its rows, are fetched.
-const AHEAD: [usize; 2] = [32, 12];
-/// A longer queue is sorted even if it need not be, so that each row is visited once.
+/// A longer queue is gathered by cells.
 const SHORT: usize = 128;
-/// A queue that grew past this gives its memory back.
-const KEPT: usize = 1 << 16;
 
 impl Circuit {
     /// Brings atoms and closed views up to date.
@@ -34,7 +30,7 @@ impl Circuit {
     }
 
     /// Applies the messages of one height. Unless `onward`, the rows that change tell nobody.
-    #[inline]
+    #[inline(always)]
     pub(super) fn deliver<const OPEN: bool>(
         &mut self,
         plan: &Blueprint,
@@ -43,40 +39,40 @@ impl Circuit {
     ) -> Result<(), OutOfMemory> {
         self.mail.label_the_rest(plan, &mut self.directory);
         let queue = if OPEN { &mut self.mail.open[height] } else { &mut self.mail.closed[height] };
-        if queue.is_empty() {
+        if queue.messages().is_empty() {
             return Ok(());
         }
-        let mut queue = std::mem::take(queue);
-        queue.iter().take(AHEAD[0]).for_each(|message| self.cells.prefetch_cell(message.owner()));
+        let (mut messages, has_words) = (queue.take(), !OPEN && !queue.is_tangled);
+        if has_words && onward && messages.len() > SHORT {
+            gather(&mut messages, &mut self.spare.0, &mut self.spare.1);
+        }
+        match plan.algebra.arithmetic().filter(|_| has_words) {
+            Some(Arithmetic::Integers) => self.deliver_words::<Integers>(plan, &messages, onward)?,
+            Some(Arithmetic::Tropical) => self.deliver_words::<Tropical>(plan, &messages, onward)?,
+            None => self.deliver_sorted::<OPEN>(plan, &mut messages, onward)?,
+        }
+        if !onward {
+            self.mail.values.clear();
+        }
+        (if OPEN { &mut self.mail.open[height] } else { &mut self.mail.closed[height] }).restore(messages);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn deliver_sorted<const OPEN: bool>(
+        &mut self,
+        plan: &Blueprint,
+        queue: &mut [Message],
+        onward: bool,
+    ) -> Result<(), OutOfMemory> {
         if OPEN {
             queue.sort_unstable_by_key(|message| (message.order(), message.term()));
-        } else if queue.len() > 1 && (queue.len() > SHORT && onward || !self.comes_merged(plan, height)) {
+        } else {
             queue.sort_unstable_by_key(Message::order);
         }
-        let (mut binding, mut done, mut fetched) = ([0; MAX_VARS], 0, 0);
-        let mut last_need = (super::TOP, false);
+        let (mut binding, mut ahead) = ([0; MAX_VARS], self.look_ahead(plan, queue, onward));
         for messages in queue.chunk_by(|a, b| a.address() == b.address()) {
-            while fetched < queue.len().min(done + AHEAD[1]) {
-                let need =
-                    (queue[fetched].owner(), plan.shelves[queue[fetched].label.shelf()].is_deep || !onward);
-                if std::mem::replace(&mut last_need, need) != need {
-                    self.cells.prefetch_rows(need.0, need.1);
-                }
-                if let Some(later) =
-                    queue.get(fetched + AHEAD[0] - AHEAD[1]).filter(|_| queue.len() > AHEAD[0])
-                {
-                    self.cells.prefetch_cell(later.owner());
-                }
-                fetched += 1;
-            }
-            if !OPEN
-                && height > 0
-                && done % AHEAD[1] < messages.len()
-                && matches!(plan.algebra, Algebra::Best(..))
-            {
-                self.prefetch_bags(&queue[done..fetched]);
-            }
-            done += messages.len();
+            ahead.pass(&self.cells, messages.len());
             let binding = onward.then_some(&mut binding);
             if OPEN {
                 self.update_open(plan, messages, binding)
@@ -85,39 +81,15 @@ impl Circuit {
             }
             self.guard.poll(self.mail.sent)?;
         }
-        if !onward {
-            self.mail.values.clear();
-        }
-        queue.clear();
-        queue.shrink_to(KEPT);
-        *(if OPEN { &mut self.mail.open[height] } else { &mut self.mail.closed[height] }) = queue;
         Ok(())
     }
 
-    /// A minimum's terms lie one more miss away than its row.
-    fn prefetch_bags(&self, messages: &[Message]) {
-        for messages in messages.chunk_by(|a, b| a.address() == b.address()).skip(1) {
-            if let Some(row) =
-                self.cells.get(messages[0].owner()).and_then(|cell| cell.find(messages[0].label))
-            {
-                self.gates.prefetch(&row.sum);
-            }
-        }
-    }
-
-    /// Whether sorting a queue would gain little. Messages in the order of their sending are right too, but a
-    /// row that gets several passes each one on. Words in a ring were merged as they were sent, and a
-    /// minimum seldom changes.
-    #[inline(always)]
-    fn comes_merged(&self, plan: &Blueprint, height: usize) -> bool {
-        height == 0
-            || self.mail.values.is_empty()
-                && plan.is_narrow
-                && matches!(plan.algebra, Algebra::Ring(_) | Algebra::Best(..))
-    }
-
-    #[inline(always)]
-    fn update_closed(&mut self, plan: &Blueprint, messages: &[Message], onward: Option<&mut Binding>) {
+    pub(super) fn update_closed(
+        &mut self,
+        plan: &Blueprint,
+        messages: &[Message],
+        onward: Option<&mut Binding>,
+    ) {
         let address = messages[0].address();
         let table = plan.table_of(address.label.shelf());
         let cell = self.cells.open(address.owner);

@@ -31,8 +31,13 @@ impl Term {
 
     /// As a message's value.
     #[inline]
+    pub fn word(self) -> i64 {
+        i64::from(self.rule) << 32 | i64::from(self.element)
+    }
+
+    #[inline]
     pub fn pack(self) -> Datum {
-        Datum::Number((i64::from(self.rule) << 32 | i64::from(self.element)).into())
+        Datum::Number(self.word().into())
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! Orders the steps of the joins inside a cell.
 
 use crate::circuit::blueprint::{
-    Echo, FRONT_SHELVES, Factor, Join, Probe, Route, RuleId, Step, Vars, shelf_bit,
+    Echo, FRONT_SHELVES, Factor, Join, Kind, Outer, Probe, Route, RuleId, Step, Vars, Vector, shelf_bit,
 };
 
 /// The join that starts from a row of the factor at `start`, or from nothing.
@@ -46,5 +46,41 @@ pub(super) fn join(
         needs,
         given: start.map(|start| factors[start].vars.clone()).unwrap_or_default(),
         steps,
+        outer: None,
     }
+}
+
+/// Gives a join the route of its head, once that is known.
+pub(super) fn aim(join: &mut Join, route: Route) {
+    join.route = route;
+    join.outer = outer(join, route);
+}
+
+fn outer(join: &Join, mut route: Route) -> Option<Outer> {
+    if route.width > 2 || join.given.len() > 1 {
+        return None;
+    }
+    if join.given.first().is_some_and(|&var| var != usize::from(route.vars[0])) {
+        route = route.flipped();
+    }
+    let shelf = if route.width < 2 { route.shelves[0]?.into() } else { 0 };
+    let mut outer = Outer {
+        fronts: Vec::new(),
+        vectors: Default::default(),
+        is_given: !join.given.is_empty(),
+        route,
+        shelf,
+    };
+    for step in &join.steps {
+        let (shelf, valued) = (step.factor.shelf, step.valued);
+        match step.probe {
+            Probe::Front if route.kind == Kind::Closed => outer.fronts.push((shelf, step.echo)),
+            _ if step.echo.is_some() => return None,
+            Probe::Find(var) | Probe::Each(var) => {
+                outer.vectors[usize::from(var != route.vars[0])].push(Vector { shelf, valued })
+            }
+            Probe::Front | Probe::Exact | Probe::Range => return None,
+        }
+    }
+    Some(outer)
 }

@@ -56,7 +56,6 @@ impl<'a> Designer<'a> {
             root: 0,
             levelled: order[..levelled].iter().fold(0, |set, var| set | 1 << var),
             unique: true,
-            is_narrow: true,
             symmetric: symmetries.len() > 1,
         };
         let sorts =
@@ -85,16 +84,13 @@ impl<'a> Designer<'a> {
             self.table_with_rules(shape.all(), vec![(0, 1)])?
         };
         self.shelf(self.plan.root, 0);
-        let Blueprint { tables, shelves, rules, is_narrow, .. } = &mut self.plan;
-        for (id, table) in tables.iter_mut().enumerate() {
-            table.route = table.plot(id);
-            *is_narrow &= table.height == 0 || table.columns.len() <= 2;
+        let Blueprint { tables, shelves, rules, algebra, .. } = &mut self.plan;
+        tables.iter_mut().enumerate().for_each(|(id, table)| table.route = table.plot(id, algebra));
+        for shelf in shelves.iter_mut() {
+            (shelf.kind, shelf.valued) = (tables[shelf.table].kind, tables[shelf.table].valued);
+            shelf.joins.iter_mut().for_each(|join| joins::aim(join, tables[rules[join.rule].head].route));
         }
-        shelves
-            .iter_mut()
-            .flat_map(|shelf| &mut shelf.joins)
-            .for_each(|join| join.route = tables[rules[join.rule].head].route);
-        rules.iter_mut().for_each(|rule| rule.whole.route = tables[rule.head].route);
+        rules.iter_mut().for_each(|rule| joins::aim(&mut rule.whole, tables[rule.head].route));
         (shelves.len() < MAX_SHELVES).then_some(self.plan)
     }
 

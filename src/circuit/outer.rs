@@ -1,0 +1,256 @@
+//! Sends the products of a rule that is an outer product, while its values are words.
+//!
+//! Each factor of such a rule is a single row, or a vector over one of the head's columns. So the vectors of
+//! each column are multiplied once, and no product needs a search of its own.
+
+use super::blueprint::{Echo, Join, Kind, Outer, Vector};
+use super::cell::{Cell, Row};
+use super::label::{Address, Binding, Directory, Label, TOP};
+use super::mail::Mail;
+use super::queue::{Message, Queue};
+use super::terms::Term;
+use crate::algebra::Words;
+use crate::collections::Element;
+
+/// A word that came (1), went (-1) or changed (0). The side that it lacks is 0.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Shift {
+    pub count: i32,
+    pub old: i64,
+    pub new: i64,
+}
+
+/// Something was no word. The products with this element or a greater one in the first column are still to be sent.
+#[derive(Clone, Copy)]
+pub(super) struct Unsent(pub Element);
+
+pub(super) const ALL: Unsent = Unsent(TOP);
+
+impl Unsent {
+    #[inline(always)]
+    pub fn has(self, join: &Join, binding: &Binding) -> bool {
+        self.0 == TOP
+            || join.outer.as_ref().is_none_or(|outer| binding[usize::from(outer.route.vars[0])] >= self.0)
+    }
+}
+
+impl Shift {
+    /// In a ring, it must have become a difference, as `new`.
+    #[inline(always)]
+    fn times<W: Words>(self, factor: i64) -> Option<Self> {
+        let old = if W::SUBTRACTS { 0 } else { W::times(self.old, factor)? };
+        Some(Self { old, new: W::times(self.new, factor)?, ..self })
+    }
+}
+
+impl Mail {
+    /// Sends what a change of the row with this label does to a rule's products.
+    #[inline(always)]
+    pub fn send_outer<W: Words>(
+        &mut self,
+        directory: &Directory,
+        (owner, cell): (Element, &Cell),
+        join: &Join,
+        label: Label,
+        shift: Shift,
+    ) -> Result<(), Unsent> {
+        let outer = join.outer.as_ref().ok_or(ALL)?;
+        if outer.route.kind == Kind::Open {
+            if shift.count == 0 && !self.passes_values {
+                return Ok(());
+            }
+            return self.send_terms::<W>(
+                directory,
+                cell,
+                outer,
+                label,
+                Term::new(join.rule, owner),
+                shift.count,
+            );
+        }
+        let mut scale = if W::SUBTRACTS { join.copies.into() } else { W::ONE };
+        for &(shelf, echo) in &outer.fronts {
+            let factor = match echo {
+                None => cell.front(shelf).sum.value.word().ok_or(ALL)?,
+                Some(Echo::Old) if shift.count <= 0 => shift.old,
+                Some(Echo::New) if shift.count >= 0 => shift.new,
+                Some(_) => return Ok(()),
+            };
+            scale = W::times(scale, factor).ok_or(ALL)?;
+        }
+        let new = if W::SUBTRACTS { shift.new.checked_sub(shift.old).ok_or(ALL)? } else { shift.new };
+        let start = Shift { count: shift.count * join.copies, new, ..shift }.times::<W>(scale).ok_or(ALL)?;
+        let Self { closed, column, sent, .. } = self;
+        let queue = &mut closed[outer.route.height];
+        spread::<W>(directory, cell, outer, (label.first(), start), (column, sent), Closed(queue))
+    }
+
+    #[inline(never)]
+    fn send_terms<W: Words>(
+        &mut self,
+        directory: &Directory,
+        cell: &Cell,
+        outer: &Outer,
+        label: Label,
+        term: Term,
+        count: i32,
+    ) -> Result<(), Unsent> {
+        let Self { open, column, sent, .. } = self;
+        let (start, queue) = (Shift { count, old: 0, new: 0 }, &mut open[outer.route.height]);
+        spread::<W>(directory, cell, outer, (label.first(), start), (column, sent), Open(queue, term))
+    }
+}
+
+/// Takes each product, with its row's address.
+trait Head {
+    fn post<W: Words>(&mut self, address: Address, product: Shift);
+}
+
+struct Closed<'a>(&'a mut Queue);
+
+struct Open<'a>(&'a mut Queue, Term);
+
+impl Head for Closed<'_> {
+    #[inline(always)]
+    fn post<W: Words>(&mut self, address: Address, Shift { count, old, new }: Shift) {
+        if W::SUBTRACTS {
+            self.0.merge(Message::new(address, count, new));
+        } else if count == 0 {
+            self.0.push(Message::new(address, -1, old));
+            self.0.push(Message::new(address, 1, new));
+        } else {
+            self.0.push(Message::new(address, count, if count > 0 { new } else { old }));
+        }
+    }
+}
+
+impl Head for Open<'_> {
+    #[inline(always)]
+    fn post<W: Words>(&mut self, address: Address, product: Shift) {
+        self.0.push(Message::new(address, product.count, self.1.word()));
+    }
+}
+
+/// The second column: each element's rank, and the product of its factors.
+pub(super) type Column = Vec<(u64, i64)>;
+
+/// Multiplies `start` by the vectors. `given` is the element that the changed row names, if it names one.
+#[inline(always)]
+fn spread<W: Words>(
+    directory: &Directory,
+    cell: &Cell,
+    outer: &Outer,
+    (given, mut start): (Element, Shift),
+    (column, sent): (&mut Column, &mut u64),
+    mut head: impl Head,
+) -> Result<(), Unsent> {
+    let Outer { route, vectors, .. } = outer;
+    if outer.is_given {
+        let Some(factor) = product::<W>(cell, &vectors[0], given, W::ONE).ok_or(ALL)? else { return Ok(()) };
+        start = start.times::<W>(factor).ok_or(ALL)?;
+    }
+    if route.width == u8::from(outer.is_given) {
+        *sent += 1;
+        head.post::<W>(Address { owner: given, label: Label::new(outer.shelf, 0, 0) }, start);
+        return Ok(());
+    }
+    if route.width == 1 {
+        return fan::<W>(cell, outer, start, sent, head);
+    }
+    pairs::<W>(directory, cell, outer, (given, start), (column, sent), head)
+}
+
+#[inline(never)]
+fn fan<W: Words>(
+    cell: &Cell,
+    outer: &Outer,
+    start: Shift,
+    sent: &mut u64,
+    mut head: impl Head,
+) -> Result<(), Unsent> {
+    each::<W>(cell, &outer.vectors[0], |owner, factor| {
+        head.post::<W>(Address { owner, label: Label::new(outer.shelf, 0, 0) }, start.times::<W>(factor)?);
+        *sent += 1;
+        Some(())
+    })
+}
+
+#[inline(never)]
+fn pairs<W: Words>(
+    directory: &Directory,
+    cell: &Cell,
+    Outer { route, vectors, is_given, .. }: &Outer,
+    (given, start): (Element, Shift),
+    (column, sent): (&mut Column, &mut u64),
+    mut head: impl Head,
+) -> Result<(), Unsent> {
+    column.clear();
+    let mut bound = 0;
+    each::<W>(cell, &vectors[1], |element, factor| {
+        bound |= factor.unsigned_abs();
+        column.push((directory.rank(route.ranks[1], element), factor));
+        Some(())
+    })
+    .map_err(|_| ALL)?;
+    let mut send_row = |element, factor| {
+        let row = start.times::<W>(factor)?;
+        W::times((row.old.unsigned_abs() | row.new.unsigned_abs()).try_into().ok()?, bound.try_into().ok()?)?;
+        let own = directory.rank(route.ranks[0], element);
+        for &(other, factor) in column.iter() {
+            if let Some(address) = Address::of_pair(route, own, other) {
+                let [old, new] = [row.old, row.new].map(|word| W::times_small(word, factor));
+                head.post::<W>(address, Shift { old, new, ..row });
+            }
+        }
+        *sent += column.len() as u64;
+        Some(())
+    };
+    if *is_given { send_row(given, W::ONE).ok_or(ALL) } else { each::<W>(cell, &vectors[0], send_row) }
+}
+
+/// Visits, in order, each element that all the vectors have a row for, with the product of those rows.
+#[inline(always)]
+fn each<W: Words>(
+    cell: &Cell,
+    vectors: &[Vector],
+    mut visit: impl FnMut(Element, i64) -> Option<()>,
+) -> Result<(), Unsent> {
+    let (leader, others) = vectors.split_first().ok_or(ALL)?;
+    let (start, end) = Label::range(leader.shelf);
+    let (mut rows, mut later) = cell.rows_from(start);
+    loop {
+        for row in rows {
+            if row.label >= end {
+                return Ok(());
+            }
+            let element = row.label.first();
+            let factor =
+                times::<W>(W::ONE, leader, row).and_then(|own| product::<W>(cell, others, element, own));
+            if let Some(factor) = factor.ok_or(Unsent(element))? {
+                visit(element, factor).ok_or(Unsent(element))?;
+            }
+        }
+        let Some(next) = later.split_off_first() else { return Ok(()) };
+        rows = next;
+    }
+}
+
+/// `word` times the vectors' rows for one element. The inner `None` says that a row is missing.
+#[inline(always)]
+fn product<W: Words>(
+    cell: &Cell,
+    vectors: &[Vector],
+    element: Element,
+    mut word: i64,
+) -> Option<Option<i64>> {
+    for vector in vectors {
+        let Some(row) = cell.find_behind(Label::new(vector.shelf, element, 0)) else { return Some(None) };
+        word = times::<W>(word, vector, row)?;
+    }
+    Some(Some(word))
+}
+
+#[inline(always)]
+fn times<W: Words>(word: i64, vector: &Vector, row: &Row) -> Option<i64> {
+    if vector.valued { W::times(word, row.sum.value.word()?) } else { Some(word) }
+}

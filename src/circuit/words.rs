@@ -1,0 +1,126 @@
+//! Delivers messages that are all words, in the order of their sending.
+
+use super::blueprint::{Blueprint, Join, Kind, MAX_VARS, Shelf};
+use super::cell::{Cell, Row};
+use super::join::Changing;
+use super::label::{Address, Directory, Label};
+use super::mail::Mail;
+use super::outer::{Shift, Unsent};
+use super::queue::Message;
+use super::{Circuit, OutOfMemory};
+use crate::algebra::{Addend, Datum, Gates, Sum, Words};
+use crate::collections::Element;
+
+impl Circuit {
+    #[inline(never)]
+    pub(super) fn deliver_words<W: Words>(
+        &mut self,
+        plan: &Blueprint,
+        mut queue: &[Message],
+        onward: bool,
+    ) -> Result<(), OutOfMemory> {
+        let mut ahead = self.look_ahead(plan, queue, onward);
+        while let [first, later @ ..] = queue {
+            // A term that changed goes and comes in two messages.
+            let is_pair = !W::SUBTRACTS
+                && later.first().is_some_and(|next| {
+                    next.address() == first.address() && first.count < 0 && next.count > 0
+                });
+            let messages;
+            (messages, queue) = queue.split_at(1 + usize::from(is_pair));
+            ahead.pass(&self.cells, messages.len());
+            self.update_word::<W>(plan, messages, onward);
+            self.guard.poll(self.mail.sent)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn update_word<W: Words>(&mut self, plan: &Blueprint, messages: &[Message], onward: bool) {
+        let address @ Address { owner, label } = messages[0].address();
+        let (shelf, cell) = (&plan.shelves[label.shelf()], self.cells.open(owner));
+        let (place, was) = match cell.locate(label) {
+            Ok(place) => (place, true),
+            Err(place) => (cell.insert(place, Row { label, sum: Sum::zero(shelf.valued) }), false),
+        };
+        let sum = &mut cell.at(place).sum;
+        let Some((old, new)) = apply::<W>(&mut self.gates, plan, shelf, sum, messages) else {
+            debug_assert!(was, "a new row takes any word");
+            return self.update_closed(plan, messages, onward.then_some(&mut [0; MAX_VARS]));
+        };
+        let is = sum.terms != 0;
+        let [old, new] = [(was, old), (is, new)].map(|(present, word)| if present { word } else { 0 });
+        if onward && (was != is || old != new) {
+            let (shift, cell) = (Shift { count: i32::from(is) - i32::from(was), old, new }, &*cell);
+            for join in shelf.joins.iter().filter(|join| cell.shelves & join.needs == join.needs) {
+                if let Err(unsent) =
+                    self.mail.send_outer::<W>(&self.directory, (owner, cell), join, label, shift)
+                {
+                    self.mail.send_unsent(plan, &self.directory, (owner, cell), join, (label, shift), unsent);
+                }
+            }
+            for &rule in &shelf.guarded {
+                self.mail.send_all(plan, &self.directory, (owner, cell), rule);
+            }
+        }
+        if !(was & is) {
+            self.tidy(plan, address, was, (!is).then_some(place));
+        }
+    }
+}
+
+impl Mail {
+    #[inline(never)]
+    fn send_unsent(
+        &mut self,
+        plan: &Blueprint,
+        directory: &Directory,
+        cell: (Element, &Cell),
+        join: &Join,
+        (label, Shift { count, old, new }): (Label, Shift),
+        unsent: Unsent,
+    ) {
+        let valued = plan.shelves[label.shelf()].valued;
+        let [old, new] = [old, new].map(|word| if valued { Datum::Number(word.into()) } else { Datum::Unit });
+        let changing =
+            Changing { label, old: (count <= 0).then_some(&old), new: (count >= 0).then_some(&new) };
+        self.send_change(plan, directory, cell, (join, unsent), changing, &mut [0; MAX_VARS]);
+    }
+}
+
+/// Gives the sum's old and new word. `None`, with nothing applied, if either is no word.
+#[inline(always)]
+fn apply<W: Words>(
+    gates: &mut Gates,
+    plan: &Blueprint,
+    shelf: &Shelf,
+    sum: &mut Sum,
+    messages: &[Message],
+) -> Option<(i64, i64)> {
+    let Message { count, word, .. } = messages[0];
+    if shelf.kind != Kind::Closed {
+        let words = if shelf.valued {
+            (std::mem::replace(sum.value.word_mut()?, word), word)
+        } else {
+            (W::ONE, W::ONE)
+        };
+        sum.terms = u32::from(count > 0);
+        return Some(words);
+    }
+    if !shelf.valued {
+        messages.iter().for_each(|message| sum.terms = sum.terms.wrapping_add_signed(message.count));
+        return Some((W::ONE, W::ONE));
+    }
+    if W::SUBTRACTS {
+        let total = sum.value.word_mut()?;
+        let (old, new) = (*total, total.checked_add(word)?);
+        (*total, sum.terms) = (new, sum.terms.wrapping_add_signed(count));
+        return Some((old, new));
+    }
+    let (old, extreme) = (sum.value.word().filter(|_| gates.has_only_words(sum))?, plan.algebra.extreme());
+    match messages {
+        [_, came] => gates.replace(extreme, sum, word, came.word),
+        _ => gates.apply_best(extreme, sum, std::iter::once((count, Addend::Word(word)))),
+    }
+    Some((old, sum.value.word().expect("the best of some words")))
+}
