@@ -3,10 +3,11 @@
 use crate::value::{Custom, Key, Number};
 use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 /// Sixteen bytes, and no allocation for a small number.
-#[derive(Debug, PartialEq, Eq, Hash)]
+#[derive(Debug, Eq)]
 pub(crate) enum Datum {
     /// A condition that holds.
     Unit,
@@ -170,6 +171,35 @@ impl Clone for Datum {
             Some(word) => Self::Number(word.into()),
             None if matches!(self, Self::Unit) => Self::Unit,
             None => in_general(self),
+        }
+    }
+}
+
+/// Words are compared in line.
+impl PartialEq for Datum {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        #[inline(never)]
+        fn in_general(a: &Datum, b: &Datum) -> bool {
+            match (a, b) {
+                (Datum::Number(a), Datum::Number(b)) => a == b,
+                (Datum::Other(a), Datum::Other(b)) => a == b,
+                _ => matches!((a, b), (Datum::Unit, Datum::Unit)),
+            }
+        }
+        match (self.word(), other.word()) {
+            (Some(a), Some(b)) => a == b,
+            _ => in_general(self, other),
+        }
+    }
+}
+
+impl Hash for Datum {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        match self {
+            Self::Unit => {}
+            Self::Number(number) => number.hash(hasher),
+            Self::Other(other) => other.hash(hasher),
         }
     }
 }

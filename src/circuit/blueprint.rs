@@ -28,6 +28,8 @@ pub(crate) struct Blueprint {
     pub tables: Vec<Table>,
     pub shelves: Vec<Shelf>,
     pub rules: Vec<Rule>,
+    /// For each height, whether any of its shelves is deep.
+    pub is_deep: Vec<bool>,
     /// For each variable, its rules that fill open views.
     pub open_rules: Vec<Vec<RuleId>>,
     /// For each input, the tables that hold its rows.
@@ -245,6 +247,12 @@ impl Blueprint {
     /// The longest way from an atom to the result.
     pub fn depth(&self) -> usize {
         self.tables[self.root].height
+    }
+
+    /// Whether any view is open.
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        self.tables[self.root].kind == Kind::Open
     }
 
     /// Whether open rows keep their terms in order, for the search of a product's best valid assignment.

@@ -3,10 +3,11 @@
 use super::blueprint::{FRONT_SHELVES, ShelfId, shelf_bit};
 use super::label::Label;
 use crate::algebra::Sum;
-use crate::collections::prefetch;
+use crate::collections::{Element, prefetch_all};
 
 /// A longer run is split, so that an insertion never moves much.
 const RUN: usize = 128;
+const _: () = assert!(RUN / 2 > FRONT_SHELVES, "front rows stay in the first run");
 /// How many rows of a cell are worth fetching ahead.
 const PREFETCHED: usize = 32;
 
@@ -19,22 +20,18 @@ pub(super) struct Row {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Cell {
-    rows: Rows,
+    /// The first run. It has all front rows, and in most cells all others.
+    first: Vec<Row>,
     /// The bit of every shelf that has rows, and perhaps of some that had.
     pub shelves: u64,
+    later: Option<Box<Runs>>,
 }
 
-#[derive(Clone, Debug)]
-enum Rows {
-    Run(Vec<Row>),
-    Runs(Box<Runs>),
-}
-
-#[derive(Clone, Debug)]
+/// One run or more, none of them empty.
+#[derive(Clone, Debug, Default)]
 struct Runs {
-    /// No run is empty.
     runs: Vec<Vec<Row>>,
-    /// The least label that belongs in each run but the first.
+    /// The least label that belongs in each.
     starts: Vec<Label>,
     len: usize,
 }
@@ -42,19 +39,10 @@ struct Runs {
 /// A row's run, and its index there.
 pub(super) type Place = (usize, usize);
 
-impl Default for Rows {
-    fn default() -> Self {
-        Self::Run(Vec::new())
-    }
-}
-
 impl Cell {
     #[inline]
     pub fn len(&self) -> usize {
-        match &self.rows {
-            Rows::Run(rows) => rows.len(),
-            Rows::Runs(large) => large.len,
-        }
+        self.first.len() + self.later.as_ref().map_or(0, |later| later.len)
     }
 
     #[inline(always)]
@@ -77,7 +65,7 @@ impl Cell {
     /// The row of a front shelf that has one.
     #[inline(always)]
     pub fn front(&self, shelf: ShelfId) -> &Row {
-        self.row((0, self.front_rows(shelf)))
+        &self.first[self.front_rows(shelf)]
     }
 
     /// Like `find`, for a label behind the front.
@@ -89,7 +77,7 @@ impl Cell {
 
     /// Makes room for the rows that a load is about to bring.
     pub fn reserve(&mut self, rows: usize) {
-        self.run_mut(0).reserve_exact(rows.min(RUN));
+        self.first.reserve_exact(rows.min(RUN));
     }
 
     /// How many rows the shelves before this one have. It is a front shelf, or the first one behind them.
@@ -117,7 +105,7 @@ impl Cell {
     #[inline(always)]
     pub fn rows_from(&self, start: Label) -> (&[Row], &[Vec<Row>]) {
         let (run, rows) = self.run_for(start);
-        (&rows[rows.partition_point(|row| row.label < start)..], &self.runs()[run + 1..])
+        (&rows[rows.partition_point(|row| row.label < start)..], &self.later_runs()[run..])
     }
 
     #[inline(always)]
@@ -127,12 +115,12 @@ impl Cell {
     }
 
     pub fn rows(&self) -> impl Iterator<Item = &Row> {
-        self.runs().iter().flatten()
+        self.first.iter().chain(self.later_runs().iter().flatten())
     }
 
     #[inline(always)]
     pub fn row(&self, (run, at): Place) -> &Row {
-        &self.runs()[run][at]
+        if run == 0 { &self.first[at] } else { &self.later_runs()[run - 1][at] }
     }
 
     #[inline(always)]
@@ -145,8 +133,8 @@ impl Cell {
     pub fn insert(&mut self, (run, at): Place, row: Row) -> Place {
         let label = row.label;
         self.shelves |= shelf_bit(label.shelf());
-        if let Rows::Runs(large) = &mut self.rows {
-            large.len += 1;
+        if let Some(later) = self.later.as_mut().filter(|_| run > 0) {
+            later.len += 1;
         }
         let rows = self.run_mut(run);
         if rows.len() == rows.capacity() {
@@ -170,8 +158,8 @@ impl Cell {
         if rows.is_empty() || rows.len() * 3 + 16 < rows.capacity() {
             rows.shrink_to(rows.len() * 2);
         }
-        let is_large = matches!(self.rows, Rows::Runs(_));
-        if is_large {
+        let is_large = self.later.is_some();
+        if run > 0 {
             self.shrink(run);
         }
         if self.len() == 0 {
@@ -183,79 +171,60 @@ impl Cell {
         }
     }
 
-    /// The rows that are worth fetching ahead.
+    /// Fetches the front rows, or all that are worth it.
     #[inline(always)]
-    pub fn first_rows(&self, is_deep: bool) -> &[Row] {
-        match &self.rows {
-            Rows::Run(rows) => {
-                &rows[..rows.len().min(if is_deep { PREFETCHED } else { self.front_rows(FRONT_SHELVES) })]
-            }
-            Rows::Runs(_) => &[],
-        }
+    pub fn prefetch_rows(&self, is_deep: bool) {
+        let most = if is_deep { PREFETCHED } else { self.front_rows(FRONT_SHELVES) };
+        prefetch_all(&self.first[..self.first.len().min(most)]);
     }
 
-    /// A cell may straddle two cache lines.
+    /// The elements that the first rows name. The cell's changes are likely to go to them.
     #[inline(always)]
-    pub fn prefetch_head(&self) {
-        prefetch(&self.rows);
-        prefetch(&self.shelves);
+    pub fn neighbours(&self) -> impl Iterator<Item = Element> {
+        let rows = self.first.iter().take(PREFETCHED).skip(self.front_rows(FRONT_SHELVES));
+        rows.map(|row| row.label.first())
     }
 
     #[inline(always)]
-    fn runs(&self) -> &[Vec<Row>] {
-        match &self.rows {
-            Rows::Run(rows) => std::slice::from_ref(rows),
-            Rows::Runs(large) => &large.runs,
-        }
+    fn later_runs(&self) -> &[Vec<Row>] {
+        self.later.as_ref().map_or(&[], |later| &later.runs)
     }
 
     #[inline(always)]
     fn run_for(&self, label: Label) -> (usize, &[Row]) {
-        match &self.rows {
-            Rows::Run(rows) => (0, rows),
-            Rows::Runs(large) => large.run_for(label),
-        }
+        let Some(later) = &self.later else { return (0, &self.first) };
+        let run = later.starts.partition_point(|&start| start <= label);
+        (run, if run == 0 { &self.first } else { &later.runs[run - 1] })
     }
 
     #[inline(always)]
     fn run_mut(&mut self, run: usize) -> &mut Vec<Row> {
-        match &mut self.rows {
-            Rows::Run(rows) => rows,
-            Rows::Runs(large) => &mut large.runs[run],
+        match &mut self.later {
+            Some(later) if run > 0 => &mut later.runs[run - 1],
+            _ => &mut self.first,
         }
     }
 
     #[cold]
     fn split(&mut self, run: usize) {
-        let mut large = match std::mem::take(&mut self.rows) {
-            Rows::Run(rows) => Box::new(Runs { len: rows.len(), runs: vec![rows], starts: Vec::new() }),
-            Rows::Runs(large) => large,
-        };
-        let upper = large.runs[run].split_off(RUN / 2);
-        large.runs[run].shrink_to_fit();
-        large.starts.insert(run, upper[0].label);
-        large.runs.insert(run + 1, upper);
-        self.rows = Rows::Runs(large);
+        let lower = self.run_mut(run);
+        let upper = lower.split_off(RUN / 2);
+        lower.shrink_to_fit();
+        let later = self.later.get_or_insert_default();
+        later.len += if run == 0 { upper.len() } else { 0 };
+        later.starts.insert(run, upper[0].label);
+        later.runs.insert(run, upper);
     }
 
-    /// Notes that one of several runs has lost a row.
+    /// Notes that a later run has lost a row.
     fn shrink(&mut self, run: usize) {
-        let Rows::Runs(large) = &mut self.rows else { return };
-        large.len -= 1;
-        if large.runs[run].is_empty() {
-            large.runs.remove(run);
-            large.starts.remove(run.saturating_sub(1));
+        let Some(later) = &mut self.later else { return };
+        later.len -= 1;
+        if later.len == 0 {
+            self.later = None;
+        } else if later.runs[run - 1].is_empty() {
+            later.runs.remove(run - 1);
+            later.starts.remove(run - 1);
         }
-        if large.starts.is_empty() {
-            self.rows = Rows::Run(large.runs.remove(0));
-        }
-    }
-}
-
-impl Runs {
-    #[inline(never)]
-    fn run_for(&self, label: Label) -> (usize, &[Row]) {
-        let run = self.starts.partition_point(|&start| start <= label);
-        (run, &self.runs[run])
     }
 }

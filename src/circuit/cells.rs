@@ -56,25 +56,15 @@ impl Cells {
     #[inline(always)]
     pub fn prefetch_cell(&self, element: Element) {
         if let Some(cell) = self.get(element) {
-            cell.prefetch_head();
+            prefetch(cell);
         }
     }
 
     #[inline(always)]
     pub fn prefetch_rows(&self, element: Element, is_deep: bool) {
         if let Some(cell) = self.get(element) {
-            let rows = cell.first_rows(is_deep);
-            // Two rows fill a cache line.
-            (0..rows.len().div_ceil(2)).for_each(|line| prefetch(&rows[2 * line]));
-            rows.last().into_iter().for_each(|last| prefetch(&last.sum.store));
+            cell.prefetch_rows(is_deep);
         }
-    }
-
-    /// Fetches the cells that a cell's changes are likely to go to.
-    #[inline]
-    pub fn prefetch_neighbours(&self, element: Element) {
-        let rows = self.get(element).map_or(&[][..], |cell| cell.first_rows(true));
-        rows.iter().for_each(|row| self.prefetch_cell(row.label.first()));
     }
 
     #[cold]

@@ -15,8 +15,21 @@ use crate::collections::Tuple;
 
 impl Circuit {
     /// Applies all that was `set`. With `keys`, it appends every key that changed, and perhaps more.
-    pub fn settle(&mut self, mut keys: Option<&mut Vec<Tuple>>) -> Result<(), OutOfMemory> {
-        let plan = &*self.plan.clone();
+    #[inline]
+    pub fn settle(&mut self, plan: &Blueprint, keys: Option<&mut Vec<Tuple>>) -> Result<(), OutOfMemory> {
+        if plan.is_open() || !self.negated.is_empty() {
+            self.settle_open(plan, keys)?
+        } else {
+            self.drain_closed(plan)?
+        }
+        self.relieve(plan)
+    }
+
+    fn settle_open(
+        &mut self,
+        plan: &Blueprint,
+        mut keys: Option<&mut Vec<Tuple>>,
+    ) -> Result<(), OutOfMemory> {
         let negated = std::mem::take(&mut self.negated);
         self.mail.passes_values = keys.is_some() || plan.is_searched();
         if let Some(keys) = &mut keys {
@@ -51,7 +64,7 @@ impl Circuit {
                 negated.iter().filter(|row| !row.2).try_for_each(|row| self.keys_at(row.0, &row.1, keys))?;
             }
         }
-        self.relieve(plan)
+        Ok(())
     }
 
     fn keys_through(

@@ -1,6 +1,6 @@
 //! Fills an empty circuit. Each product is found once, by a join over a whole cell.
 
-use super::blueprint::{Blueprint, Kind};
+use super::blueprint::Blueprint;
 use super::{Circuit, OutOfMemory};
 use crate::algebra::Datum;
 use crate::collections::Element;
@@ -66,7 +66,7 @@ impl Circuit {
     fn fill(&mut self, plan: &Blueprint, height: usize) -> Result<(), OutOfMemory> {
         let rules: Vec<_> =
             (0..plan.rules.len()).filter(|&id| plan.tables[plan.rules[id].head].height == height).collect();
-        let is_open = plan.tables[plan.root].kind == Kind::Open;
+        let is_open = plan.is_open();
         let mut delivered = self.mail.sent;
         let end = self.cells.end();
         for element in 0..end {

@@ -46,6 +46,7 @@ pub(crate) struct Circuit {
     gates: Gates,
     terms: Arena<Terms>,
     mail: Mail,
+    ahead: ahead::Ahead,
     /// Room to bring a long queue in order.
     spare: (Vec<queue::Message>, Vec<u32>),
     /// Rows of negated atoms that will come or go at `settle`.
@@ -69,6 +70,7 @@ impl Circuit {
     pub fn new(plan: Arc<Blueprint>, room: usize, guard: Guard) -> Self {
         Self {
             mail: Mail::new(&plan),
+            ahead: Default::default(),
             spare: Default::default(),
             plan,
             cells: Cells::default(),
@@ -89,7 +91,7 @@ impl Circuit {
     }
 
     /// Sets or removes a row of an input, at most once between two calls of `settle`.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, input: usize, key: &[Element], was: bool, value: Option<&Datum>) {
         let Self { plan, directory, mail, negated, .. } = self;
         for &id in &plan.inputs[input] {
@@ -101,31 +103,11 @@ impl Circuit {
         }
     }
 
-    /// Fetches what a change to a row of an input will need. Each stage reads what the one before has fetched.
-    #[inline]
-    pub fn expect(&self, input: usize, key: &[Element], stage: usize) {
-        if stage == 0 && key.len() > 1 {
-            key.iter().for_each(|&element| self.sweep.degrees.prefetch(element));
-        }
-        for &id in &self.plan.inputs[input] {
-            let Some(address) = self.directory.find(&self.plan, &self.plan.tables[id], |at| key[at]) else {
-                continue;
-            };
-            let is_deep = self.plan.shelves[address.label.shelf()].is_deep;
-            match stage {
-                0 => self.cells.prefetch_cell(address.owner),
-                1 => self.cells.prefetch_rows(address.owner, is_deep),
-                _ if is_deep => self.cells.prefetch_neighbours(address.owner),
-                _ => {}
-            }
-        }
-    }
-
     /// The value of a block without keys.
-    #[inline]
+    #[inline(always)]
     pub fn total(&self) -> Option<&Datum> {
-        let address = self.directory.find(&self.plan, &self.plan.tables[self.plan.root], |_| TOP)?;
-        Some(&self.cells.get(TOP)?.find(address.label)?.sum.value)
+        let shelf = self.plan.tables[self.plan.root].route.shelves[0]?;
+        Some(&self.cells.get(TOP)?.find(label::Label::new(shelf.into(), 0, 0))?.sum.value)
     }
 
     /// Notes that nothing mentions an element any more, so that its number starts afresh.

@@ -1,5 +1,6 @@
 //! Carries changes upward, a height at a time, so that changes to a row can be merged before it is passed on.
 
+use super::ahead::LOT;
 use super::blueprint::{Blueprint, FRONT_SHELVES, Kind, MAX_VARS};
 use super::cell::Row;
 use super::join::Changing;
@@ -16,14 +17,16 @@ const SHORT: usize = 128;
 impl Circuit {
     /// Brings atoms and closed views up to date.
     pub(super) fn drain_closed(&mut self, plan: &Blueprint) -> Result<(), OutOfMemory> {
-        (0..=plan.depth()).try_for_each(|height| self.deliver::<false>(plan, height, true))?;
+        for height in 0..self.mail.closed.len() {
+            self.deliver::<false>(plan, height, true)?;
+        }
         self.mail.values.clear();
         Ok(())
     }
 
     /// Brings open views up to date. No closed view reads one, so they come second.
     pub(super) fn drain_open(&mut self, plan: &Blueprint) -> Result<(), OutOfMemory> {
-        if plan.tables[plan.root].kind != Kind::Open {
+        if !plan.is_open() {
             return Ok(());
         }
         (1..=plan.depth()).try_for_each(|height| self.deliver::<true>(plan, height, true))
@@ -46,10 +49,11 @@ impl Circuit {
         if has_words && onward && messages.len() > SHORT {
             gather(&mut messages, &mut self.spare.0, &mut self.spare.1);
         }
+        let way = (onward, !onward || plan.is_deep[height]);
         match plan.algebra.arithmetic().filter(|_| has_words) {
-            Some(Arithmetic::Integers) => self.deliver_words::<Integers>(plan, &messages, onward)?,
-            Some(Arithmetic::Tropical) => self.deliver_words::<Tropical>(plan, &messages, onward)?,
-            None => self.deliver_sorted::<OPEN>(plan, &mut messages, onward)?,
+            Some(Arithmetic::Integers) => self.deliver_words::<Integers>(plan, &messages, way)?,
+            Some(Arithmetic::Tropical) => self.deliver_words::<Tropical>(plan, &messages, way)?,
+            None => self.deliver_sorted::<OPEN>(plan, &mut messages, way)?,
         }
         if !onward {
             self.mail.values.clear();
@@ -63,16 +67,20 @@ impl Circuit {
         &mut self,
         plan: &Blueprint,
         queue: &mut [Message],
-        onward: bool,
+        (onward, is_deep): (bool, bool),
     ) -> Result<(), OutOfMemory> {
         if OPEN {
             queue.sort_unstable_by_key(|message| (message.order(), message.term()));
         } else {
             queue.sort_unstable_by_key(Message::order);
         }
-        let (mut binding, mut ahead) = ([0; MAX_VARS], self.look_ahead(plan, queue, onward));
+        let (mut binding, mut at, mut fetched) = ([0; MAX_VARS], 0, 0);
         for messages in queue.chunk_by(|a, b| a.address() == b.address()) {
-            ahead.pass(&self.cells, messages.len());
+            while at >= fetched {
+                self.ahead.pass(&self.cells, queue, fetched, is_deep);
+                fetched += LOT;
+            }
+            at += messages.len();
             let binding = onward.then_some(&mut binding);
             if OPEN {
                 self.update_open(plan, messages, binding)

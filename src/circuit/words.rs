@@ -1,5 +1,6 @@
 //! Delivers messages that are all words, in the order of their sending.
 
+use super::ahead::LOT;
 use super::blueprint::{Blueprint, Join, Kind, MAX_VARS, Shelf};
 use super::cell::{Cell, Row};
 use super::join::Changing;
@@ -16,21 +17,24 @@ impl Circuit {
     pub(super) fn deliver_words<W: Words>(
         &mut self,
         plan: &Blueprint,
-        mut queue: &[Message],
-        onward: bool,
+        queue: &[Message],
+        (onward, is_deep): (bool, bool),
     ) -> Result<(), OutOfMemory> {
-        let mut ahead = self.look_ahead(plan, queue, onward);
-        while let [first, later @ ..] = queue {
+        let (mut at, mut fetched) = (0, 0);
+        while let Some(first) = queue.get(at) {
+            if at >= fetched {
+                self.guard.poll(self.mail.sent)?;
+                self.ahead.pass(&self.cells, queue, fetched, is_deep);
+                fetched += LOT;
+            }
             // A term that changed goes and comes in two messages.
             let is_pair = !W::SUBTRACTS
-                && later.first().is_some_and(|next| {
+                && queue.get(at + 1).is_some_and(|next| {
                     next.address() == first.address() && first.count < 0 && next.count > 0
                 });
-            let messages;
-            (messages, queue) = queue.split_at(1 + usize::from(is_pair));
-            ahead.pass(&self.cells, messages.len());
+            let messages = &queue[at..=at + usize::from(is_pair)];
+            at += messages.len();
             self.update_word::<W>(plan, messages, onward);
-            self.guard.poll(self.mail.sent)?;
         }
         Ok(())
     }

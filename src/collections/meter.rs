@@ -49,8 +49,13 @@ impl Guard {
     }
 
     #[inline(always)]
+    pub fn is_due(&self, work: u64) -> bool {
+        work >= self.due
+    }
+
+    #[inline(always)]
     pub fn poll(&mut self, work: u64) -> Result<(), OutOfMemory> {
-        if work < self.due {
+        if !self.is_due(work) {
             return Ok(());
         }
         self.due = work + INTERVAL;

@@ -44,7 +44,15 @@ impl<V> RowMap<V> {
         shard.slots[shard.probe(key, digest).ok()?].as_ref().map(|row| &row.1)
     }
 
-    #[inline]
+    #[inline(always)]
+    pub fn get_mut(&mut self, key: &Tuple) -> Option<&mut V> {
+        let digest = key.digest();
+        let index = self.shard_of(digest);
+        let shard = self.shards.get_mut(index)?;
+        shard.slots[shard.probe(key, digest).ok()?].as_mut().map(|row| &mut row.1)
+    }
+
+    #[inline(always)]
     pub fn prefetch(&self, key: &Tuple) {
         let digest = key.digest();
         if let Some(shard) = self.shards.get(self.shard_of(digest))
@@ -54,7 +62,7 @@ impl<V> RowMap<V> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get_or_insert_with(&mut self, key: &Tuple, make: impl FnOnce() -> V) -> &mut V {
         if self.shards.len() <= 1 && (self.shards.is_empty() || self.len >= SPLIT) {
             self.split();
@@ -158,7 +166,7 @@ impl<V> Shard<V> {
     }
 
     /// The key's slot, or the vacant one where it would go.
-    #[inline]
+    #[inline(always)]
     fn probe(&self, key: &Tuple, digest: u64) -> Result<usize, usize> {
         let mut slot = self.home(digest);
         loop {

@@ -28,9 +28,22 @@ impl Tuple {
     }
 
     /// The elements at these positions.
-    #[inline]
+    #[inline(always)]
     pub fn pick(elements: &[Element], positions: &[usize]) -> Self {
         positions.iter().map(|&at| elements[at]).collect()
+    }
+
+    /// An element for each item, if each has one.
+    #[inline(always)]
+    pub fn try_map<T>(items: &[T], element: impl Fn(&T) -> Option<Element>) -> Option<Self> {
+        if items.len() > 3 {
+            return items.iter().map(element).collect();
+        }
+        let mut elements = [0; 3];
+        for (place, item) in elements.iter_mut().zip(items) {
+            *place = element(item)?;
+        }
+        Some(Self::Short(items.len() as u8, elements))
     }
 }
 

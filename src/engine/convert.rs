@@ -9,6 +9,12 @@ use crate::network::Network;
 use crate::value::{Keys, Type};
 use crate::{Error, Key, Number, Result, Value};
 
+#[inline(always)]
+pub(super) fn fits(program: &Program, columns: &[Column], key: &[Key]) -> bool {
+    key.len() == columns.len()
+        && key.iter().zip(columns).all(|(key, column)| key.kind() == program.key_types[column.key_type].kind)
+}
+
 /// Checks that a key fits some columns.
 #[inline]
 pub(super) fn check_key(
@@ -103,8 +109,15 @@ fn narrow(ty: &Type, number: Number) -> Option<Number> {
 }
 
 /// A result's value. Provenance gives one term.
-#[inline]
+#[inline(always)]
 pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
+    match (ty, datum.word()) {
+        (Type::Int, Some(word)) => Value::Int(word.into()),
+        _ => any_value(ty, datum),
+    }
+}
+
+fn any_value(ty: &Type, datum: &Datum) -> Value {
     let word = || datum.number().to_u64().expect("it was reduced to a word");
     match (ty, datum.other()) {
         (Type::Bool, _) => Value::Bool(true),
@@ -122,7 +135,7 @@ pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
 }
 
 /// A row's key. `None` if `v = e` has bound an integer beyond the 64 bits of a key.
-#[inline]
+#[inline(always)]
 pub(super) fn keys(network: &Network, elements: &[Element]) -> Option<Keys> {
     let mut keys = Keys::new();
     for &element in elements {

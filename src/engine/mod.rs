@@ -15,9 +15,10 @@ pub use read::Cursor;
 
 use crate::algebra::Datum;
 use crate::circuit::MAX_ELEMENTS;
-use crate::collections::{Guard, Tuple, prefetch};
+use crate::collections::{Guard, Tuple, prefetch_all};
 use crate::language::FactKind;
 use crate::network::{Exhausted, Network};
+use crate::value::Type;
 use crate::{Error, FactId, Result, Value};
 use report::Audience;
 
@@ -68,7 +69,11 @@ impl Engine {
                     // It depends on the facts before it.
                     engine.network.put_all(&mut lot);
                 }
-                lot.extend(engine.resolve(&update)?.map(|(key, value)| (update.fact.0, key, value)));
+                let row = match engine.resolve_plainly(&update) {
+                    None => engine.resolve(&update)?,
+                    row => row,
+                };
+                lot.extend(row.map(|(key, value)| (update.fact.0, key, value)));
             }
             engine.network.put_all(&mut lot);
         }
@@ -115,7 +120,11 @@ impl Engine {
     pub(crate) fn stage(&mut self, transaction: &[Update]) -> Result<u64> {
         let earlier = self.network.staged();
         for update in transaction {
-            if let Some((key, value)) = self.resolve(update).inspect_err(|_| self.network.unstage(earlier))? {
+            if let Some((key, value)) = self.resolve_plainly(update) {
+                self.network.stage(update.fact.0, key, value);
+            } else if let Some((key, value)) =
+                self.resolve(update).inspect_err(|_| self.network.unstage(earlier))?
+            {
                 self.network.stage(update.fact.0, key, value);
             }
         }
@@ -127,7 +136,7 @@ impl Engine {
     /// that are listened to, under the last number. If it fails (`Error::Limit`), all that was staged is undone.
     pub(crate) fn settle(&mut self, changes: &mut Vec<Change>) -> Result<()> {
         let before = self.network.touched_by_rounds();
-        if let Err(cause) = self.network.settle() {
+        if let Err(cause) = self.network.settle(self.pipeline.plan()) {
             self.network.retreat(&self.reported_nodes());
             self.tx = self.settled_tx;
             return Err(self.exhausted(&cause));
@@ -143,13 +152,9 @@ impl Engine {
     pub(crate) fn expect(&mut self, updates: &[Update], next: std::ops::Range<usize>) {
         for at in next {
             let [near, later, far] = LOOKAHEAD.map(|ahead| updates.get(at + ahead));
-            far.into_iter().for_each(prefetch);
+            far.into_iter().for_each(|far| prefetch_all(std::slice::from_ref(far)));
             later.into_iter().for_each(|later| self.network.elements.prefetch_keys(&later.key));
-            if let Some(near) = near
-                && let Some(key) = self.network.elements.find_keys(&near.key)
-            {
-                self.network.expect(near.fact.0, key);
-            }
+            near.into_iter().for_each(|near| self.network.expect(near.fact.0, &near.key));
         }
     }
 
@@ -181,6 +186,26 @@ impl Engine {
         let mut fork = Self::around(&self.pipeline, self.network.clone(), self.guard);
         fork.resume_at(self.tx);
         fork
+    }
+
+    /// Does what `resolve` would for most updates: those whose keys are known, and whose value is right as it is.
+    #[inline(always)]
+    fn resolve_plainly(&mut self, update: &Update) -> Option<(Tuple, Option<Datum>)> {
+        let program = self.pipeline.program();
+        let fact = program.facts.get(update.fact.0)?;
+        let value = match (&update.action, fact.kind, &fact.value) {
+            (Action::Delete, ..) => None,
+            (Action::Insert, FactKind::Relation, _) => Some(Datum::Unit),
+            (Action::Set(Value::Int(number)), FactKind::Weight, Type::Int) => {
+                Some(Datum::Number(number.to_i64()?.into()))
+            }
+            _ => return None,
+        };
+        if !convert::fits(program, &fact.columns, &update.key) || self.guard.is_due(self.updates) {
+            return None;
+        }
+        self.updates += 1;
+        Some((self.network.elements.find_keys(&update.key)?, value))
     }
 
     /// Checks an update, and gives its row and that row's new value, unless it removes what can't be there.

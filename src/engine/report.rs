@@ -71,57 +71,64 @@ impl Engine {
 
     #[inline]
     pub(super) fn report(&mut self, changes: &mut Vec<Change>) {
-        let mut gone = Vec::new();
-        for &query in &self.audience.reported {
-            let first = changes.len();
-            self.changes_of(query, changes);
-            if !self.audience.subscribers.is_empty() {
-                for (at, (_, sender)) in self
-                    .audience
-                    .subscribers
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, subscriber)| subscriber.0 == query)
-                {
-                    gone.extend(
-                        changes[first..]
-                            .iter()
-                            .any(|change| sender.send(change.clone()).is_err())
-                            .then_some(at),
-                    );
-                }
-                if !self.audience.listened.contains(&query) {
-                    changes.truncate(first);
-                }
-            }
-        }
+        let gone = if self.audience.subscribers.is_empty() {
+            self.audience.reported.iter().for_each(|&query| self.changes_of(query, changes));
+            false
+        } else {
+            self.publish(changes)
+        };
         if !self.audience.watched.is_empty() {
             self.report_watched(changes);
         }
         self.network.finish();
-        if !gone.is_empty() {
-            gone.sort_unstable();
-            gone.into_iter().rev().for_each(|at| drop(self.audience.subscribers.remove(at)));
+        if gone {
             self.renew_audience();
         }
     }
 
-    #[inline]
-    fn changes_of(&self, id: QueryId, changes: &mut Vec<Change>) {
-        let query = &self.pipeline.program().queries[id.0];
-        let value = |datum| convert::value(&query.body.ty, datum);
-        let mut terms = Terms::new();
-        for change in self.pipeline.plan().outputs[id.0].iter().flat_map(|&node| self.network.changes(node)) {
-            let Some(key) = convert::keys(&self.network, &change.key[..query.arity]) else { continue };
-            if query.body.ty == Type::Provenance {
-                count_terms(&mut terms, &key, change.old.iter().map(value), change.new.iter().map(value));
-            } else if let Some(delta) = delta(query, change.old.is_some(), change.new.as_ref().map(value)) {
-                changes.push(Change { tx: self.tx, query: id, key, delta });
+    /// Reports to subscribers too, and says whether some have gone.
+    fn publish(&mut self, changes: &mut Vec<Change>) -> bool {
+        let count = self.audience.subscribers.len();
+        for &query in &self.audience.reported {
+            let first = changes.len();
+            self.changes_of(query, changes);
+            self.audience.subscribers.retain(|(own, sender)| {
+                *own != query || changes[first..].iter().all(|change| sender.send(change.clone()).is_ok())
+            });
+            if !self.audience.listened.contains(&query) {
+                changes.truncate(first);
             }
         }
-        if !terms.is_empty() {
-            changes.extend(self.term_changes(id, terms));
+        self.audience.subscribers.len() < count
+    }
+
+    #[inline(always)]
+    fn changes_of(&self, id: QueryId, changes: &mut Vec<Change>) {
+        let query = &self.pipeline.program().queries[id.0];
+        if matches!(query.body.ty, Type::Provenance) {
+            return self.provenance_changes(id, changes);
         }
+        for &node in &self.pipeline.plan().outputs[id.0] {
+            for change in self.network.changes(node) {
+                let new = change.new.as_ref().map(|datum| convert::value(&query.body.ty, datum));
+                let Some(delta) = delta(query, change.old.is_some(), new) else { continue };
+                if let Some(key) = convert::keys(&self.network, &change.key[..query.arity]) {
+                    changes.push(Change { tx: self.tx, query: id, key, delta });
+                }
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn provenance_changes(&self, id: QueryId, changes: &mut Vec<Change>) {
+        let (arity, mut terms) = (self.pipeline.program().queries[id.0].arity, Terms::new());
+        let value = |datum| convert::value(&Type::Provenance, datum);
+        for change in self.pipeline.plan().outputs[id.0].iter().flat_map(|&node| self.network.changes(node)) {
+            if let Some(key) = convert::keys(&self.network, &change.key[..arity]) {
+                count_terms(&mut terms, &key, change.old.iter().map(value), change.new.iter().map(value));
+            }
+        }
+        changes.extend(self.term_changes(id, terms));
     }
 
     fn report_watched(&mut self, changes: &mut Vec<Change>) {

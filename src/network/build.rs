@@ -1,6 +1,7 @@
 //! Makes each node's state from its sources' rows.
 
 use super::group::Group;
+use super::map::only_source;
 use super::slots::Slots;
 use super::{Change, Exhausted, Network, State, Work};
 use crate::circuit::Circuit;
@@ -112,8 +113,11 @@ impl Network {
         let node = &self.plan.nodes[id];
         match &node.step {
             Step::Map(map) => {
-                self.states[id].work =
-                    if is_wanted { Work::Map(Box::new(self.probes(map, node.arity)?)) } else { Work::None }
+                self.states[id].work = match only_source(map, node.arity) {
+                    _ if !is_wanted => Work::None,
+                    Some(source) => Work::Follow(source),
+                    None => Work::Map(Box::new(self.probes(map, node.arity)?)),
+                }
             }
             Step::Block(block) if node.arity > 0 && (is_kept || block.shape.is_linear()) => {
                 let mut rows = RowMap::default();

@@ -52,6 +52,7 @@ impl Elements {
         elements
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.entries.len() - self.free.len() - 1
     }
@@ -61,14 +62,19 @@ impl Elements {
         &self.entries[element].value
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find_keys(&self, key: &[Key]) -> Option<Tuple> {
-        key.iter().map(|key| self.find_key(key)).collect()
+        Tuple::try_map(key, |key| self.find_key(key))
     }
 
     /// A key's elements, which are new if need be. `None` if the numbers have run out.
-    #[inline]
+    #[inline(always)]
     pub fn number_keys(&mut self, key: &[Key]) -> Option<Tuple> {
+        self.find_keys(key).or_else(|| self.add_keys(key))
+    }
+
+    #[inline(never)]
+    fn add_keys(&mut self, key: &[Key]) -> Option<Tuple> {
         key.iter().map(|key| self.find_key(key).or_else(|| self.add(key.into()))).collect()
     }
 
@@ -89,10 +95,17 @@ impl Elements {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn find_key(&self, key: &Key) -> Option<Element> {
         match key {
             Key::Int(number @ 0..DIRECT) => self.find_direct(*number as usize),
+            _ => self.find_hashed_key(key),
+        }
+    }
+
+    #[inline(never)]
+    fn find_hashed_key(&self, key: &Key) -> Option<Element> {
+        match key {
             Key::Int(_) => self.find(&key.into()),
             Key::Text(text) => {
                 self.find_hashed(self.hasher.hash_one(&**text), |value| value.text() == Some(text))
@@ -113,7 +126,7 @@ impl Elements {
     }
 
     /// Notes that a row with these elements came (1) or went (-1).
-    #[inline]
+    #[inline(always)]
     pub fn mention(&mut self, elements: &[Element], change: i32) {
         for &element in elements {
             let mentions = &mut self.entries[element].mentions;
@@ -122,6 +135,12 @@ impl Elements {
                 self.doubtful.push(element);
             }
         }
+    }
+
+    /// Whether some element may be free to go.
+    #[inline]
+    pub fn has_doubts(&self) -> bool {
+        !self.doubtful.is_empty()
     }
 
     /// Frees an element that nothing mentions, if there is one, and gives it.

@@ -7,15 +7,41 @@ use crate::language::Comparison;
 use crate::plan::{Formula, Op};
 use crate::value::Number;
 
-/// Before or after the changes that are being passed on.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum When {
+#[derive(Clone, Copy)]
+pub(super) enum When<'a> {
+    /// Before the changes that are being passed on.
     Before,
     After,
+    /// When every look-up gives this.
+    Reading(&'a Option<Datum>),
 }
 
 impl Network {
-    pub(super) fn evaluate(&self, formula: &Formula, key: &[Element], when: When) -> Option<Datum> {
+    /// The commonest formulas are worked out in line, with no call.
+    #[inline(always)]
+    pub(super) fn evaluate(&self, formula: &Formula, key: &[Element], when: When<'_>) -> Option<Datum> {
+        match formula {
+            Formula::Apply(Op::Otherwise, parts) => {
+                for part in parts {
+                    if let Some(value) = self.operand(part, key, when) {
+                        return Some(value);
+                    }
+                }
+                None
+            }
+            _ => self.work_out(formula, key, when),
+        }
+    }
+
+    #[inline(always)]
+    fn operand(&self, formula: &Formula, key: &[Element], when: When<'_>) -> Option<Datum> {
+        match (formula, when) {
+            (Formula::Look(..), When::Reading(value)) => value.clone(),
+            _ => self.work_out(formula, key, when),
+        }
+    }
+
+    fn work_out(&self, formula: &Formula, key: &[Element], when: When<'_>) -> Option<Datum> {
         let (op, parts) = match formula {
             Formula::Never => return None,
             Formula::Constant(constant) => return Some(constant.clone()),
@@ -25,6 +51,9 @@ impl Network {
                     .filter(|value| !matches!(value, Datum::Unit));
             }
             Formula::Look(node, arguments) => {
+                if let When::Reading(value) = when {
+                    return value.clone();
+                }
                 return self.value(
                     *node,
                     &arguments.iter().map(|argument| element(argument, key)).collect(),
@@ -34,7 +63,7 @@ impl Network {
             Formula::Apply(op, parts) => (*op, &parts[..]),
             Formula::Aggregate(..) => unreachable!("the planner replaced every aggregate"),
         };
-        let value = |part: &Formula| self.evaluate(part, key, when);
+        let value = |part: &Formula| self.operand(part, key, when);
         let truth = |holds: bool| holds.then_some(Datum::Unit);
         match (op, parts) {
             (Op::Not, _) => truth(value(&parts[0]).is_none()),
@@ -61,10 +90,10 @@ impl Network {
     }
 
     #[inline]
-    fn value(&self, node: usize, key: &Tuple, when: When) -> Option<Datum> {
+    fn value(&self, node: usize, key: &Tuple, when: When<'_>) -> Option<Datum> {
         let changes = &self.changes[node];
         match changes.binary_search_by(|change| change.key.cmp(key)) {
-            Ok(at) if when == When::Before => changes[at].old.clone(),
+            Ok(at) if matches!(when, When::Before) => changes[at].old.clone(),
             Ok(at) => changes[at].new.clone(),
             Err(_) => self.get(node, key),
         }

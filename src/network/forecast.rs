@@ -1,18 +1,18 @@
 //! Fetches the memory that coming updates will need, since a large network mostly waits on it.
 
 use super::{Network, Work};
-use crate::collections::Tuple;
 use crate::plan::{NodeId, Plan, Step};
+use crate::value::Key;
 
-/// The stages of fetching for one update are this many updates apart.
-const LAG: usize = 3;
+/// Below this many rows and elements, a fact's updates find their memory in the cache.
+const CACHED: usize = 1 << 14;
+/// With more changes staged, a batch is under way. Circuits then fetch for themselves, when it settles.
+const BATCH: usize = 16;
 
 #[derive(Clone, Debug)]
 pub(super) struct Forecast {
     /// For each fact, the stored nodes that take its rows under the same keys, each with the input that does.
     consumers: Vec<Vec<(NodeId, usize)>>,
-    recent: [Option<(NodeId, Tuple)>; 2 * LAG],
-    next: usize,
 }
 
 impl Forecast {
@@ -42,39 +42,27 @@ impl Forecast {
                 _ => {}
             }
         }
-        Self { consumers, recent: Default::default(), next: 0 }
+        Self { consumers }
     }
 }
 
 impl Network {
-    /// Hints that a fact's row changes in about three times `LAG` updates.
+    /// Hints that a fact's row changes about ten updates from now.
     #[inline]
-    pub fn expect(&mut self, fact: NodeId, key: Tuple) {
-        if self.plan.nodes.get(fact).is_none_or(|node| node.arity != key.len()) {
+    pub fn expect(&mut self, fact: NodeId, key: &[Key]) {
+        let Some(state) = self.states.get(fact) else { return };
+        if state.rows.len() + self.elements.len() < CACHED || self.plan.nodes[fact].arity != key.len() {
             return;
         }
-        self.states[fact].rows.prefetch(&key);
+        let Some(key) = self.elements.find_keys(key) else { return };
+        state.rows.prefetch(&key);
         self.elements.prefetch(&key);
-        self.fetch(fact, &key, 0);
-        let next = (self.forecast.next + 1) % (2 * LAG);
-        if let Some((fact, key)) = &self.forecast.recent[(next + LAG) % (2 * LAG)] {
-            self.fetch(*fact, key, 1);
-        }
-        // A change to an element's own weight goes to all the neighbours that its cell names.
-        if let Some((fact, key)) =
-            self.forecast.recent[next].replace((fact, key)).filter(|row| row.1.len() == 1)
-        {
-            self.fetch(fact, &key, 2);
-        }
-        self.forecast.next = next;
-    }
-
-    #[inline]
-    fn fetch(&self, fact: NodeId, key: &Tuple, stage: usize) {
         for &(node, input) in &self.forecast.consumers[fact] {
-            match &self.states[node].work {
-                Work::Block(circuit) => circuit.expect(input, key, stage),
-                Work::Group(group) if stage == 0 => group.prefetch(key),
+            match (&mut self.states[node].work, &self.plan.nodes[node].step) {
+                (Work::Block(circuit), Step::Block(block)) if self.staged.len() < BATCH => {
+                    circuit.expect(&block.blueprint, input, &key)
+                }
+                (Work::Group(group), _) => group.prefetch(&key),
                 _ => {}
             }
         }

@@ -42,7 +42,40 @@ impl Group {
     }
 
     /// Gives the number of gates that it touched.
+    #[inline]
     pub fn update(&mut self, changes: &[Change], out: &mut Vec<Change>) -> u64 {
+        match changes {
+            [only] if self.add_word(only, out).is_some() => 1,
+            _ => self.update_all(changes, out),
+        }
+    }
+
+    /// Applies a change to a sum of words. `None`, with nothing applied, if it takes more than that.
+    #[inline(always)]
+    fn add_word(&mut self, change: &Change, out: &mut Vec<Change>) -> Option<()> {
+        let Algebra::Ring(None) = self.algebra else { return None };
+        let worth = |row: &Option<Datum>| {
+            row.as_ref().map_or(Some(0), |own| self.each.as_ref().unwrap_or(own).word())
+        };
+        let difference = worth(&change.new)?.checked_sub(worth(&change.old)?)?;
+        let key = Tuple::pick(&change.key, &self.by);
+        let sum = self.sums.get_mut(&key)?;
+        let terms = sum.terms + u32::from(change.new.is_some()) - u32::from(change.old.is_some());
+        let total = sum.value.word_mut().filter(|_| terms > 0)?;
+        let (old, new) = (*total, total.checked_add(difference)?);
+        (*total, sum.terms) = (new, terms);
+        if old != new {
+            out.push(Change {
+                key,
+                old: Some(Datum::Number(old.into())),
+                new: Some(Datum::Number(new.into())),
+            });
+        }
+        Some(())
+    }
+
+    #[inline(never)]
+    fn update_all(&mut self, changes: &[Change], out: &mut Vec<Change>) -> u64 {
         let Self { sums, gates, by, algebra, each, terms } = self;
         let is_ring = matches!(algebra, Algebra::Ring(_));
         for change in changes.iter().filter(|change| each.is_none() || change.came_or_went()) {

@@ -45,7 +45,27 @@ pub(super) fn unify(arguments: &[Formula], row: &[Element], arity: usize) -> Opt
     arguments.iter().zip(row).all(|(argument, &own)| element(argument, &key) == own).then(|| key[..].into())
 }
 
+/// The node that a map reads, if it reads no other, and that one only at its own key.
+pub(super) fn only_source(map: &Map, arity: usize) -> Option<NodeId> {
+    let looks = map.looks();
+    let (source, variables) = looks.first()?.plain()?;
+    (variables.into_iter().eq(0..arity) && looks.iter().all(|look| *look == looks[0])).then_some(source)
+}
+
 impl Network {
+    /// Updates a map from its only source, whose changes hold all that the formula reads.
+    #[inline]
+    pub(super) fn follow(&self, map: &Map, source: NodeId, out: &mut Vec<Change>) {
+        self.touched.add(self.changes[source].len() as u64);
+        for change in &self.changes[source] {
+            let old = self.evaluate(&map.formula, &change.key, When::Reading(&change.old));
+            let new = self.evaluate(&map.formula, &change.key, When::Reading(&change.new));
+            if old != new {
+                out.push(Change { key: change.key.clone(), old, new });
+            }
+        }
+    }
+
     pub(super) fn probes(&self, map: &Map, arity: usize) -> Result<Probes, OutOfMemory> {
         let mut probes = Probes::default();
         for look in map.looks() {

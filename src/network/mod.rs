@@ -87,6 +87,8 @@ struct State {
 enum Work {
     #[default]
     None,
+    /// A map that reads only this node, at its own key.
+    Follow(NodeId),
     Map(Box<map::Probes>),
     Group(Box<group::Group>),
     Block(Box<Circuit>),
@@ -145,7 +147,7 @@ impl Network {
     }
 
     /// Sets or removes a fact with no word to the other nodes, and gives its old value.
-    #[inline]
+    #[inline(always)]
     fn put(&mut self, fact: NodeId, key: &Tuple, value: Option<Datum>) -> Option<Datum> {
         let present = value.is_some();
         let old = self.states[fact].rows.set(key, value);
@@ -156,7 +158,7 @@ impl Network {
     }
 
     /// Sets or removes a fact. The other nodes follow at `settle`.
-    #[inline]
+    #[inline(always)]
     pub fn stage(&mut self, fact: NodeId, key: Tuple, new: Option<Datum>) {
         let old = self.put(fact, &key, new.clone());
         if old != new {
@@ -167,6 +169,7 @@ impl Network {
     }
 
     /// How many changes are staged.
+    #[inline]
     pub fn staged(&self) -> usize {
         self.staged.len()
     }
@@ -179,6 +182,7 @@ impl Network {
         }
     }
 
+    #[inline]
     pub fn changes(&self, node: NodeId) -> &[Change] {
         &self.changes[node]
     }
@@ -191,6 +195,12 @@ impl Network {
             self.changes[node].shrink_to(KEPT);
         }
         self.staged.clear();
+        if self.elements.has_doubts() {
+            self.free_elements();
+        }
+    }
+
+    fn free_elements(&mut self) {
         while let Some(element) = self.elements.free_one() {
             for state in &mut self.states {
                 if let Work::Block(circuit) = &mut state.work {

@@ -8,8 +8,9 @@ use crate::plan::{Block, NodeId, Plan, Step};
 
 impl Network {
     /// Brings every node up to date. The changes of wanted nodes can be read until `finish`.
-    pub fn settle(&mut self) -> Result<(), Exhausted> {
-        let plan = &*self.plan.clone();
+    /// It takes its own plan, since to borrow that from itself would cost two atomic operations.
+    pub fn settle(&mut self, plan: &Plan) -> Result<(), Exhausted> {
+        debug_assert!(std::ptr::eq(plan, &*self.plan));
         let mut word = 0;
         while let Some(&due) = self.due.get(word) {
             if due == 0 {
@@ -43,6 +44,11 @@ impl Network {
                 let mut run = Run { block, circuit, changes: earlier };
                 run.update(is_wanted.then_some(&mut self.keys), is_copied.then_some(rows), out)?;
                 self.touched_inside += circuit.touched() - before;
+            }
+            (Step::Map(map), Work::Follow(source)) => {
+                let (source, mut out) = (*source, std::mem::take(out));
+                self.follow(map, source, &mut out);
+                self.changes[node] = out;
             }
             (Step::Map(map), work) => {
                 let Work::Map(mut probes) = std::mem::take(work) else { return Ok(()) };
@@ -134,9 +140,21 @@ impl Run<'_> {
             let old = self.circuit.total().cloned();
             self.apply(true, None)?;
             let new = self.circuit.total().cloned();
-            out.extend((old != new).then_some(Change { key: Tuple::EMPTY, old, new }));
+            if old != new {
+                out.push(Change { key: Tuple::EMPTY, old, new });
+            }
             return Ok(());
         }
+        self.update_keys(keys, copy, out)
+    }
+
+    #[inline(never)]
+    fn update_keys(
+        &mut self,
+        keys: &mut Vec<Tuple>,
+        copy: Option<&mut RowMap<Datum>>,
+        out: &mut Vec<Change>,
+    ) -> Result<(), OutOfMemory> {
         self.apply(true, Some(keys))?;
         keys.sort_unstable();
         keys.dedup();
@@ -156,8 +174,10 @@ impl Run<'_> {
     #[inline]
     fn apply(&mut self, forward: bool, keys: Option<&mut Vec<Tuple>>) -> Result<(), OutOfMemory> {
         for (input, &source) in self.block.inputs.iter().enumerate() {
-            for change in self.changes[source].iter().filter(|change| change.came_or_went()) {
-                self.circuit.count_link(input, &change.key, change.new.is_some() == forward);
+            for change in &self.changes[source] {
+                if change.came_or_went() {
+                    self.circuit.count_link(input, &change.key, change.new.is_some() == forward);
+                }
             }
         }
         self.circuit.rise()?;
@@ -167,6 +187,6 @@ impl Run<'_> {
                 self.circuit.set(input, key, from.is_some(), to.as_ref());
             }
         }
-        self.circuit.settle(keys)
+        self.circuit.settle(&self.block.blueprint, keys)
     }
 }

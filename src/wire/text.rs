@@ -38,10 +38,12 @@ pub(crate) fn is_bare(c: char) -> bool {
     is_name(c) || c == '.' || c == '-'
 }
 
+#[inline(always)]
 fn is_name(c: char) -> bool {
-    if c.is_ascii() {
-        return c.is_ascii_alphanumeric() || c == '_';
-    }
+    if c.is_ascii() { c.is_ascii_alphanumeric() || c == '_' } else { is_name_beyond_ascii(c) }
+}
+
+fn is_name_beyond_ascii(c: char) -> bool {
     let misleading = matches!(c, '‘'..='‟' | '«' | '»' | '\u{feff}' | '\u{200b}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     !(misleading || c.is_whitespace() || c.is_control())
 }
@@ -206,7 +208,11 @@ impl<'a> Scanner<'a> {
     #[inline]
     fn take_while(&mut self, wanted: impl Fn(char) -> bool) -> &'a str {
         let rest = self.rest();
-        let word = &rest[..rest.find(|c| !wanted(c)).unwrap_or(rest.len())];
+        let mut end = rest.bytes().take_while(|&byte| byte.is_ascii() && wanted(byte.into())).count();
+        if rest.as_bytes().get(end).is_some_and(|byte| !byte.is_ascii()) {
+            end = rest.find(|c| !wanted(c)).unwrap_or(rest.len());
+        }
+        let word = &rest[..end];
         self.at += word.len();
         word
     }

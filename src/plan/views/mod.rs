@@ -49,6 +49,7 @@ impl<'a> Designer<'a> {
             tables: Vec::new(),
             shelves: (0..FRONT_SHELVES).map(|_| Shelf::default()).collect(),
             rules: Vec::new(),
+            is_deep: Vec::new(),
             open_rules: vec![Vec::new(); shape.variables],
             inputs: vec![Vec::new(); inputs],
             conditions: Vec::new(),
@@ -84,9 +85,11 @@ impl<'a> Designer<'a> {
             self.table_with_rules(shape.all(), vec![(0, 1)])?
         };
         self.shelf(self.plan.root, 0);
-        let Blueprint { tables, shelves, rules, algebra, .. } = &mut self.plan;
+        self.plan.is_deep = vec![false; self.plan.depth() + 1];
+        let Blueprint { tables, shelves, rules, algebra, is_deep, .. } = &mut self.plan;
         tables.iter_mut().enumerate().for_each(|(id, table)| table.route = table.plot(id, algebra));
         for shelf in shelves.iter_mut() {
+            is_deep[tables[shelf.table].height] |= shelf.is_deep;
             (shelf.kind, shelf.valued) = (tables[shelf.table].kind, tables[shelf.table].valued);
             shelf.joins.iter_mut().for_each(|join| joins::aim(join, tables[rules[join.rule].head].route));
         }
