@@ -1,24 +1,26 @@
 //! A multiset that knows its least and greatest value.
 
+use super::tournament::Tournament;
 use super::{Addend, Datum, Extreme};
+use crate::collections::prefetch_all;
 use smallvec::SmallVec;
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
+use std::hash::Hash;
 
-/// Up to this many values, a scan beats a tree.
-const FEW: usize = 48;
+/// Up to this many words, a scan beats a tournament. Other values are slower to compare.
+const FEW_WORDS: usize = 192;
+const FEW_DATA: usize = 32;
 
 /// Machine words, until another value comes.
 #[derive(Clone, Debug)]
 pub(super) enum Bag {
-    Words(Multiset<i64, 6>),
-    Data(Multiset<Datum, 3>),
+    Words(Multiset<i64, 6, FEW_WORDS>),
+    Data(Multiset<Datum, 3, FEW_DATA>),
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Multiset<T, const INLINE: usize> {
+pub(super) enum Multiset<T, const INLINE: usize, const FEW: usize> {
     Few(SmallVec<[T; INLINE]>),
-    Many(BTreeMap<T, u32>),
+    Many(Tournament<T>),
 }
 
 impl Default for Bag {
@@ -34,13 +36,13 @@ impl Bag {
             (Self::Words(words), Addend::Word(word)) => words.insert(word),
             (Self::Data(data), _) => data.insert(value.datum()),
             (Self::Words(words), Addend::Other(_)) => {
-                let datum = |word: &i64| Datum::Number((*word).into());
-                *self = Self::Data(match words {
-                    Multiset::Few(words) => Multiset::Few(words.iter().map(datum).collect()),
-                    Multiset::Many(counts) => {
-                        Multiset::Many(counts.iter().map(|(word, count)| (datum(word), *count)).collect())
-                    }
-                });
+                let mut data = Multiset::Few(SmallVec::new());
+                let keep = |word: &i64| data.insert(Datum::Number((*word).into()));
+                match words {
+                    Multiset::Few(words) => words.iter().for_each(keep),
+                    Multiset::Many(words) => words.iter().for_each(keep),
+                }
+                *self = Self::Data(data);
                 self.insert(value);
             }
         }
@@ -55,6 +57,14 @@ impl Bag {
         }
     }
 
+    /// Fetches what a change will scan.
+    #[inline]
+    pub fn prefetch(&self) {
+        if let Self::Words(Multiset::Few(words)) = self {
+            prefetch_all(words);
+        }
+    }
+
     #[inline]
     pub fn best(&self, extreme: Extreme) -> Addend<'_> {
         match self {
@@ -64,47 +74,39 @@ impl Bag {
     }
 }
 
-impl<T: Ord, const INLINE: usize> Multiset<T, INLINE> {
+impl<T: Ord + Hash + Clone, const INLINE: usize, const FEW: usize> Multiset<T, INLINE, FEW> {
     #[inline]
     fn insert(&mut self, value: T) {
         match self {
             Self::Few(values) if values.len() < FEW => values.push(value),
             Self::Few(values) => {
-                let values = std::mem::take(values);
-                *self = Self::Many(BTreeMap::new());
-                values.into_iter().chain([value]).for_each(|value| self.insert(value));
+                let mut many = Tournament::new();
+                values.drain(..).chain([value]).for_each(|value| many.insert(value));
+                *self = Self::Many(many);
             }
-            Self::Many(counts) => *counts.entry(value).or_default() += 1,
+            Self::Many(many) => many.insert(value),
         }
     }
 
     #[inline]
-    fn remove(&mut self, value: &T)
-    where
-        T: Clone,
-    {
+    fn remove(&mut self, value: &T) {
         match self {
-            Self::Few(values) => {
-                let at = values.iter().position(|present| present == value);
-                values.swap_remove(at.expect("only what came can go"));
-            }
-            Self::Many(counts) => match counts.entry(value.clone()) {
-                Entry::Occupied(last) if *last.get() == 1 => drop(last.remove()),
-                entry => *entry.or_default() -= 1,
-            },
+            Self::Few(values) => drop(values.swap_remove(place_of(values, value))),
+            Self::Many(many) => many.remove(value),
         }
     }
 
     #[inline(always)]
-    pub fn replace(&mut self, old: &T, new: T)
-    where
-        T: Clone,
-    {
-        if let Self::Few(values) = self {
-            *values.iter_mut().find(|present| *present == old).expect("only what came can go") = new;
-        } else {
-            self.insert(new);
-            self.remove(old);
+    pub fn replace(&mut self, old: &T, new: T) {
+        match self {
+            Self::Few(values) => {
+                let values = &mut values[..];
+                values[place_of(values, old)] = new;
+            }
+            Self::Many(many) => {
+                many.insert(new);
+                many.remove(old);
+            }
         }
     }
 
@@ -112,9 +114,13 @@ impl<T: Ord, const INLINE: usize> Multiset<T, INLINE> {
         let best = match (self, extreme) {
             (Self::Few(values), Extreme::Least) => values.iter().min(),
             (Self::Few(values), Extreme::Greatest) => values.iter().max(),
-            (Self::Many(counts), Extreme::Least) => counts.keys().next(),
-            (Self::Many(counts), Extreme::Greatest) => counts.keys().next_back(),
+            (Self::Many(many), _) => many.ends().map(|ends| &ends[usize::from(extreme == Extreme::Greatest)]),
         };
         best.expect("a bag is dropped before it is empty")
     }
+}
+
+#[inline(always)]
+fn place_of<T: Eq>(values: &[T], value: &T) -> usize {
+    values.iter().position(|present| present == value).expect("only what came can go")
 }

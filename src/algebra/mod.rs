@@ -5,6 +5,7 @@ mod bag;
 mod datum;
 mod product;
 mod sum;
+mod tournament;
 mod trie;
 mod words;
 

@@ -37,7 +37,7 @@ impl Sum {
 /// |---|---|---|
 /// | Boolean | a count | O(1) |
 /// | ring | a count and a total | O(1) |
-/// | best, span | its terms in order | O(log n) |
+/// | best, span | a tournament of its terms | O(1) on average, O(log n) at worst |
 /// | any other | a trie of partial sums | O(log n) |
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Gates {
@@ -88,9 +88,11 @@ impl Gates {
         }
     }
 
+    /// Fetches the bags of some best sums.
     #[inline]
-    pub fn prefetch(&self, sum: &Sum) {
-        self.bags.prefetch(sum.store);
+    pub fn prefetch<'a>(&self, sums: impl Iterator<Item = &'a Sum> + Clone) {
+        sums.clone().for_each(|sum| self.bags.prefetch(sum.store));
+        sums.filter_map(|sum| self.bags.get(sum.store)).for_each(Bag::prefetch);
     }
 
     /// How many sums keep their terms here.

@@ -4,9 +4,11 @@
 
 use super::Circuit;
 use super::blueprint::Blueprint;
+use super::cell::Place;
 use super::cells::Cells;
 use super::label::TOP;
 use super::queue::Message;
+use crate::algebra::Words;
 use crate::collections::Element;
 
 /// A queue is fetched in lots of this many messages.
@@ -48,21 +50,51 @@ impl Circuit {
             }
         }
     }
+
+    /// Where the rows of a lot are, if they exist, and until other rows come or go. The searches advance in
+    /// step, so that their misses overlap.
+    #[inline(always)]
+    pub(super) fn guess_places<W: Words>(&self, lot: &[Message]) -> [Place; LOT] {
+        let (mut places, mut runs, mut longest) = ([(0, 0); LOT], [&[][..]; LOT], 1);
+        for ((message, place), rows) in lot.iter().zip(&mut places).zip(&mut runs) {
+            if let Some(cell) = self.cells.get(message.owner()) {
+                (place.0, *rows) = cell.run_for(message.label);
+                longest |= rows.len();
+            }
+        }
+        for stride in (0..=longest.ilog2()).rev().map(|log| 1 << log) {
+            for ((message, (_, at)), rows) in lot.iter().zip(&mut places).zip(runs) {
+                let next = (*at + stride).min(rows.len().wrapping_sub(1));
+                if let Some(row) = rows.get(next) {
+                    *at = std::hint::select_unpredictable(row.label <= message.label, next, *at);
+                }
+            }
+        }
+        if !W::SUBTRACTS {
+            let rows = runs.iter().zip(&places).filter_map(|(rows, place)| rows.get(place.1));
+            self.gates.prefetch(rows.map(|row| &row.sum));
+        }
+        places
+    }
 }
 
 impl Ahead {
-    /// Call it before the message at `at` is delivered, once in every `LOT` messages.
+    /// Fetches all cells of a short queue.
     #[inline(always)]
+    pub fn fetch(&mut self, cells: &Cells, queue: &[Message], is_deep: bool) {
+        ask(cells, &mut self.recent, queue.iter().map(Message::owner), &mut self.queued);
+        finish(cells, &mut self.queued, is_deep);
+    }
+
+    /// Call it before the message at `at` is delivered, once in every `LOT` messages.
     pub fn pass(&mut self, cells: &Cells, queue: &[Message], at: usize, is_deep: bool) {
-        let lot = |nth: usize| queue.iter().skip(at + nth * LOT).take(LOT).map(Message::owner);
-        if at == 0 {
-            ask(cells, &mut self.recent, lot(0), &mut self.queued);
-        }
-        if !self.queued.is_empty() || queue.len() > LOT {
-            for nth in if at == 0 { 1..3 } else { 2..3 } {
-                self.queued.drain(..).for_each(|owner| cells.prefetch_rows(owner, is_deep));
-                ask(cells, &mut self.recent, lot(nth), &mut self.queued);
-            }
+        let lot = |nth: usize| {
+            let rest = queue.get(at + nth * LOT..).unwrap_or_default();
+            rest[..rest.len().min(LOT)].iter().map(Message::owner)
+        };
+        for nth in if at == 0 { 0..3 } else { 2..3 } {
+            finish(cells, &mut self.queued, is_deep);
+            ask(cells, &mut self.recent, lot(nth), &mut self.queued);
         }
     }
 
@@ -72,11 +104,18 @@ impl Ahead {
         self.recent[next.0 as usize % RECENT] = next.0;
         cells.prefetch_cell(next.0);
         cells.prefetch_rows(last.0, last.1);
-        self.neighbours.drain(..).for_each(|owner| cells.prefetch_rows(owner, plan.is_deep[1]));
+        finish(cells, &mut self.neighbours, plan.is_deep[1]);
         if let Some(cell) = cells.get(owner).filter(|_| is_deep) {
             ask(cells, &mut self.recent, cell.neighbours(), &mut self.neighbours);
         }
     }
+}
+
+/// Asks for the rows of the listed cells.
+#[inline(always)]
+fn finish(cells: &Cells, asked: &mut Vec<Element>, is_deep: bool) {
+    asked.iter().for_each(|&owner| cells.prefetch_rows(owner, is_deep));
+    asked.clear();
 }
 
 /// Asks for the cells that are not recent, and lists them.
@@ -87,10 +126,10 @@ fn ask(
     owners: impl Iterator<Item = Element>,
     asked: &mut Vec<Element>,
 ) {
-    owners.for_each(|owner| {
+    for owner in owners {
         if std::mem::replace(&mut recent[owner as usize % RECENT], owner) != owner {
             cells.prefetch_cell(owner);
             asked.push(owner);
         }
-    });
+    }
 }

@@ -30,6 +30,8 @@ pub(crate) struct Blueprint {
     pub rules: Vec<Rule>,
     /// For each height, whether any of its shelves is deep.
     pub is_deep: Vec<bool>,
+    /// Whether any shelf does.
+    pub adds_lines: bool,
     /// For each variable, its rules that fill open views.
     pub open_rules: Vec<Vec<RuleId>>,
     /// For each input, the tables that hold its rows.
@@ -117,6 +119,8 @@ pub(crate) struct Shelf {
     pub joins: Vec<Join>,
     /// Whether it, or a join that it starts, goes past the front shelves.
     pub is_deep: bool,
+    /// Whether one of its joins does.
+    pub adds_lines: bool,
     /// For a negated atom: the rules whose terms its rows may rule out.
     pub guarded: Vec<RuleId>,
 }
@@ -169,6 +173,8 @@ pub(crate) struct Outer {
     pub vectors: [Vec<Vector>; 2],
     /// Whether the changed row names the first column.
     pub is_given: bool,
+    /// Whether its products may be added up a line at a time. A shelf has one such join at most.
+    pub adds_lines: bool,
     /// That of the head, with its columns in this order.
     pub route: Route,
     /// The head's only shelf, if it has fewer than two columns.

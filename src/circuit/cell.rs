@@ -58,6 +58,12 @@ impl Cell {
     }
 
     #[inline(always)]
+    pub fn has_at(&self, (run, at): Place, label: Label) -> bool {
+        let rows = if run == 0 { Some(&self.first) } else { self.later_runs().get(run - 1) };
+        rows.and_then(|rows| rows.get(at)).is_some_and(|row| row.label == label)
+    }
+
+    #[inline(always)]
     pub fn find(&self, label: Label) -> Option<&Row> {
         self.locate(label).ok().map(|place| self.row(place))
     }
@@ -181,8 +187,8 @@ impl Cell {
     /// The elements that the first rows name. The cell's changes are likely to go to them.
     #[inline(always)]
     pub fn neighbours(&self) -> impl Iterator<Item = Element> {
-        let rows = self.first.iter().take(PREFETCHED).skip(self.front_rows(FRONT_SHELVES));
-        rows.map(|row| row.label.first())
+        let rows = self.first.get(self.front_rows(FRONT_SHELVES)..self.first.len().min(PREFETCHED));
+        rows.unwrap_or_default().iter().map(|row| row.label.first())
     }
 
     #[inline(always)]
@@ -190,8 +196,9 @@ impl Cell {
         self.later.as_ref().map_or(&[], |later| &later.runs)
     }
 
+    /// The run that a label belongs in, with its number.
     #[inline(always)]
-    fn run_for(&self, label: Label) -> (usize, &[Row]) {
+    pub fn run_for(&self, label: Label) -> (usize, &[Row]) {
         let Some(later) = &self.later else { return (0, &self.first) };
         let run = later.starts.partition_point(|&start| start <= label);
         (run, if run == 0 { &self.first } else { &later.runs[run - 1] })

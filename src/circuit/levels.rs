@@ -6,29 +6,67 @@ use super::join::Changing;
 use super::label::{Address, Label, TOP};
 use super::load::Inputs;
 use super::{Circuit, OutOfMemory};
-use crate::collections::Element;
+use crate::collections::{Element, Tuple};
 
-pub(super) fn level_for(degree: u32, floor: u32) -> u8 {
-    (degree / floor).checked_ilog2().unwrap_or(0) as u8
+/// How many links are looked at to learn how dense the data is.
+const SAMPLE: usize = 1 << 12;
+
+/// Turns degrees into levels.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Scale {
+    /// Elements of a lower degree than twice this have level 0.
+    floor: u32,
+    /// How often a degree doubles from one level to the next.
+    doublings: u32,
+}
+
+impl Scale {
+    /// Variables that look alike have no static order to fall back on. Elsewhere that order is cheaper than
+    /// levels, so levels are coarse, and only for elements far above the `floor`.
+    pub fn new(plan: &Blueprint, floor: u32) -> Self {
+        if plan.symmetric {
+            Self { floor: 1, doublings: 1 }
+        } else {
+            Self { floor: floor.max(4), doublings: 3 }
+        }
+    }
+
+    #[inline]
+    pub fn level(self, degree: u32) -> u8 {
+        if degree / 2 < self.floor { 0 } else { (degree / self.floor).ilog2().div_ceil(self.doublings) as u8 }
+    }
 }
 
 impl Circuit {
     /// Starts each element at the logarithm of the number of rows that link it to others.
     pub(super) fn level_by_degree(&mut self, plan: &Blueprint, inputs: Inputs<'_>) {
+        let mut sample = Vec::new();
         for input in (0..plan.inputs.len()).filter(|&input| plan.links(input)) {
-            inputs(input, &mut |key, _| key.iter().for_each(|&element| _ = self.sweep.count(element, true)));
+            let most = sample.len() + SAMPLE;
+            inputs(input, &mut |key, _| {
+                key.iter().for_each(|&element| _ = self.sweep.count(element, true));
+                if sample.len() < most {
+                    sample.push(Tuple::from(key));
+                }
+            });
         }
-        let degrees = (0..self.sweep.degrees.len() as Element).map(|element| self.sweep.degrees[element].now);
-        let (total, linked) = degrees.clone().fold((0, 0), |(total, linked), degree| {
-            (total + u64::from(degree), linked + u64::from(degree > 0))
-        });
-        // Variables that look alike have no static order to fall back on. Elsewhere that order is cheaper than
-        // levels, for all but the elements far above the mean.
-        self.floor =
-            if plan.symmetric { 1 } else { self.floor.max((3 * total / (2 * linked.max(1))) as u32) };
-        for (element, degree) in degrees.enumerate().rev() {
-            self.directory.set_level(element as Element, level_for(degree, self.floor));
+        self.scale = Scale::new(plan, self.floor_for(&sample));
+        for element in (0..self.sweep.degrees.len() as Element).rev() {
+            self.directory.set_level(element, self.scale.level(self.sweep.degrees[element].now));
         }
+    }
+
+    /// With levels, a link costs about the degree of its lighter end, and without them that of either end. But
+    /// levels make wider rows, so where the two are close, only outliers get one.
+    fn floor_for(&self, links: &[Tuple]) -> u32 {
+        let (mut lighter, mut either) = (0, 0);
+        for link in links {
+            let degrees = link.iter().map(|&element| u64::from(self.sweep.degrees[element].now));
+            lighter += degrees.clone().min().unwrap_or(0);
+            either += degrees.sum::<u64>() / link.len() as u64;
+        }
+        let total = if 3 * either < 5 * lighter { 2 * either } else { lighter / 2 };
+        u32::try_from(total / links.len().max(1) as u64).unwrap_or(u32::MAX)
     }
 
     /// Promotes the elements that are about to outgrow their level. It comes before their new rows do, so that
@@ -36,7 +74,7 @@ impl Circuit {
     #[inline]
     pub fn rise(&mut self) -> Result<(), OutOfMemory> {
         while let Some(element) = self.risen.pop() {
-            let level = level_for(self.sweep.degree(element).now, self.floor);
+            let level = self.scale.level(self.sweep.degree(element).now);
             if level > self.directory.level(element) {
                 self.promote(&self.plan.clone(), element, level)?;
             }

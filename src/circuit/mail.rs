@@ -2,6 +2,7 @@
 
 use super::blueprint::{Blueprint, Kind, Route, TableId};
 use super::label::{Address, Binding, Directory};
+use super::line::Line;
 use super::outer::Column;
 use super::queue::{Message, Queue};
 use crate::algebra::{Addend, Datum, Product};
@@ -20,6 +21,7 @@ pub(super) struct Mail {
     pub sent: u64,
     /// Room for a vector of an outer product.
     pub column: Column,
+    pub line: Line,
     /// Messages to rows whose wide label has no number yet.
     unlabelled: Vec<(TableId, Tuple, i32, Datum)>,
 }
@@ -34,6 +36,7 @@ impl Mail {
             passes_values: plan.is_searched(),
             sent: 0,
             column: Column::new(),
+            line: Line::default(),
             unlabelled: Vec::new(),
         }
     }

@@ -13,6 +13,7 @@ mod changes;
 mod join;
 mod label;
 mod levels;
+mod line;
 mod load;
 mod mail;
 mod outer;
@@ -54,10 +55,9 @@ pub(crate) struct Circuit {
     /// How many rows an element may own before it is first considered for promotion.
     room: usize,
     crowded: Vec<Element>,
-    /// Elements whose degree is two levels above their own.
+    /// Elements whose degree is twice too high for their level.
     risen: Vec<Element>,
-    /// Elements of a lower degree than twice this have level 0.
-    floor: u32,
+    scale: levels::Scale,
     sweep: sinking::Sweep,
     pub guard: Guard,
     rows: u64,
@@ -72,6 +72,7 @@ impl Circuit {
             mail: Mail::new(&plan),
             ahead: Default::default(),
             spare: Default::default(),
+            scale: levels::Scale::new(&plan, 0),
             plan,
             cells: Cells::default(),
             directory: Directory::default(),
@@ -81,7 +82,6 @@ impl Circuit {
             room,
             crowded: Vec::new(),
             risen: Vec::new(),
-            floor: 4,
             sweep: Default::default(),
             guard,
             rows: 0,

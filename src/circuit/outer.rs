@@ -20,17 +20,20 @@ pub(super) struct Shift {
     pub new: i64,
 }
 
-/// Something was no word. The products with this element or a greater one in the first column are still to be sent.
+/// Something was no word. The products with this element or a greater one in this column are still to be sent.
 #[derive(Clone, Copy)]
-pub(super) struct Unsent(pub Element);
+pub(super) struct Unsent {
+    column: u8,
+    from: Element,
+}
 
-pub(super) const ALL: Unsent = Unsent(TOP);
+pub(super) const ALL: Unsent = Unsent { column: 0, from: TOP };
 
 impl Unsent {
     #[inline(always)]
     pub fn has(self, join: &Join, binding: &Binding) -> bool {
-        self.0 == TOP
-            || join.outer.as_ref().is_none_or(|outer| binding[usize::from(outer.route.vars[0])] >= self.0)
+        let var = |outer: &Outer| usize::from(outer.route.vars[usize::from(self.column)]);
+        self.from == TOP || join.outer.as_ref().is_none_or(|outer| binding[var(outer)] >= self.from)
     }
 }
 
@@ -80,9 +83,33 @@ impl Mail {
         }
         let new = if W::SUBTRACTS { shift.new.checked_sub(shift.old).ok_or(ALL)? } else { shift.new };
         let start = Shift { count: shift.count * join.copies, new, ..shift }.times::<W>(scale).ok_or(ALL)?;
+        if W::SUBTRACTS && outer.adds_lines && self.line.is_on {
+            return self.add_line::<W>(cell, outer, label.first(), start);
+        }
         let Self { closed, column, sent, .. } = self;
         let queue = &mut closed[outer.route.height];
         spread::<W>(directory, cell, outer, (label.first(), start), (column, sent), Closed(queue))
+    }
+
+    #[inline(never)]
+    fn add_line<W: Words>(
+        &mut self,
+        cell: &Cell,
+        outer: &Outer,
+        given: Element,
+        start: Shift,
+    ) -> Result<(), Unsent> {
+        let Some(factor) = product::<W>(cell, &outer.vectors[0], given, start.new).ok_or(ALL)? else {
+            return Ok(());
+        };
+        self.line.head = (outer.route, given);
+        let mut sent = 0;
+        let outcome = each::<W>(cell, outer, 1, |element, other| {
+            sent += 1;
+            self.line.add(element, start.count, W::times(factor, other)?)
+        });
+        self.sent += sent;
+        outcome
     }
 
     #[inline(never)]
@@ -157,7 +184,10 @@ fn spread<W: Words>(
     if route.width == 1 {
         return fan::<W>(cell, outer, start, sent, head);
     }
-    pairs::<W>(directory, cell, outer, (given, start), (column, sent), head)
+    if outer.is_given {
+        return line::<W>(directory, cell, outer, (given, start), sent, head);
+    }
+    pairs::<W>(directory, cell, outer, start, (column, sent), head)
 }
 
 #[inline(never)]
@@ -168,8 +198,28 @@ fn fan<W: Words>(
     sent: &mut u64,
     mut head: impl Head,
 ) -> Result<(), Unsent> {
-    each::<W>(cell, &outer.vectors[0], |owner, factor| {
+    each::<W>(cell, outer, 0, |owner, factor| {
         head.post::<W>(Address { owner, label: Label::new(outer.shelf, 0, 0) }, start.times::<W>(factor)?);
+        *sent += 1;
+        Some(())
+    })
+}
+
+#[inline(never)]
+fn line<W: Words>(
+    directory: &Directory,
+    cell: &Cell,
+    outer: &Outer,
+    (given, start): (Element, Shift),
+    sent: &mut u64,
+    mut head: impl Head,
+) -> Result<(), Unsent> {
+    let route = &outer.route;
+    let own = directory.rank(route.ranks[0], given);
+    each::<W>(cell, outer, 1, |element, factor| {
+        if let Some(address) = Address::of_pair(route, own, directory.rank(route.ranks[1], element)) {
+            head.post::<W>(address, start.times::<W>(factor)?);
+        }
         *sent += 1;
         Some(())
     })
@@ -179,20 +229,20 @@ fn fan<W: Words>(
 fn pairs<W: Words>(
     directory: &Directory,
     cell: &Cell,
-    Outer { route, vectors, is_given, .. }: &Outer,
-    (given, start): (Element, Shift),
+    outer: &Outer,
+    start: Shift,
     (column, sent): (&mut Column, &mut u64),
     mut head: impl Head,
 ) -> Result<(), Unsent> {
     column.clear();
-    let mut bound = 0;
-    each::<W>(cell, &vectors[1], |element, factor| {
+    let (route, mut bound) = (&outer.route, 0);
+    each::<W>(cell, outer, 1, |element, factor| {
         bound |= factor.unsigned_abs();
         column.push((directory.rank(route.ranks[1], element), factor));
         Some(())
     })
     .map_err(|_| ALL)?;
-    let mut send_row = |element, factor| {
+    each::<W>(cell, outer, 0, |element, factor| {
         let row = start.times::<W>(factor)?;
         W::times((row.old.unsigned_abs() | row.new.unsigned_abs()).try_into().ok()?, bound.try_into().ok()?)?;
         let own = directory.rank(route.ranks[0], element);
@@ -204,18 +254,18 @@ fn pairs<W: Words>(
         }
         *sent += column.len() as u64;
         Some(())
-    };
-    if *is_given { send_row(given, W::ONE).ok_or(ALL) } else { each::<W>(cell, &vectors[0], send_row) }
+    })
 }
 
-/// Visits, in order, each element that all the vectors have a row for, with the product of those rows.
+/// Visits, in order, each element that all of a column's vectors have a row for, with the product of those rows.
 #[inline(always)]
 fn each<W: Words>(
     cell: &Cell,
-    vectors: &[Vector],
+    outer: &Outer,
+    column: u8,
     mut visit: impl FnMut(Element, i64) -> Option<()>,
 ) -> Result<(), Unsent> {
-    let (leader, others) = vectors.split_first().ok_or(ALL)?;
+    let (leader, others) = outer.vectors[usize::from(column)].split_first().ok_or(ALL)?;
     let (start, end) = Label::range(leader.shelf);
     let (mut rows, mut later) = cell.rows_from(start);
     loop {
@@ -226,8 +276,9 @@ fn each<W: Words>(
             let element = row.label.first();
             let factor =
                 times::<W>(W::ONE, leader, row).and_then(|own| product::<W>(cell, others, element, own));
-            if let Some(factor) = factor.ok_or(Unsent(element))? {
-                visit(element, factor).ok_or(Unsent(element))?;
+            let unsent = Unsent { column, from: element };
+            if let Some(factor) = factor.ok_or(unsent)? {
+                visit(element, factor).ok_or(unsent)?;
             }
         }
         let Some(next) = later.split_off_first() else { return Ok(()) };

@@ -11,8 +11,8 @@ use super::terms::Terms;
 use super::{Circuit, OutOfMemory};
 use crate::algebra::{Addend, Arithmetic, Datum, Integers, Sum, Tropical};
 
-/// A longer queue is gathered by cells.
-const SHORT: usize = 128;
+/// A longer queue is gathered by cells, or by the lines that it adds to.
+pub(super) const SHORT: usize = 64;
 
 impl Circuit {
     /// Brings atoms and closed views up to date.
@@ -47,7 +47,13 @@ impl Circuit {
         }
         let (mut messages, has_words) = (queue.take(), !OPEN && !queue.is_tangled);
         if has_words && onward && messages.len() > SHORT {
-            gather(&mut messages, &mut self.spare.0, &mut self.spare.1);
+            gather(&mut messages, &mut self.spare, |message| {
+                if plan.shelves[message.label.shelf()].adds_lines {
+                    message.label.first()
+                } else {
+                    message.owner()
+                }
+            });
         }
         let way = (onward, !onward || plan.is_deep[height]);
         match plan.algebra.arithmetic().filter(|_| has_words) {

@@ -168,11 +168,15 @@ impl Queue {
     }
 }
 
-/// Brings the messages to each shelf of each cell together, but for a few, and keeps their order.
-pub(super) fn gather(messages: &mut Vec<Message>, spare: &mut Vec<Message>, starts: &mut Vec<u32>) {
+/// Brings the messages with the same shelf and element together, but for a few, and keeps their order.
+pub(super) fn gather(
+    messages: &mut Vec<Message>,
+    (spare, starts): &mut (Vec<Message>, Vec<u32>),
+    element: impl Fn(&Message) -> Element,
+) {
     let bits = messages.len().ilog2().min(12);
     let bucket = |message: &Message| {
-        let cell = message.owner().wrapping_mul(0x9e37_79b9) >> (32 - bits);
+        let cell = element(message).wrapping_mul(0x9e37_79b9) >> (32 - bits);
         (cell as usize + message.label.shelf()) & ((1 << bits) - 1)
     };
     starts.clear();

@@ -5,7 +5,6 @@
 
 use super::blueprint::{Blueprint, TableId};
 use super::label::Address;
-use super::levels::level_for;
 use super::{Circuit, OutOfMemory};
 use crate::collections::{Element, Pages, Tuple};
 use std::collections::{BTreeMap, BTreeSet};
@@ -68,10 +67,7 @@ impl Circuit {
         }
         for &element in key {
             let degree = self.sweep.count(element, present);
-            if present
-                && degree >= self.floor.saturating_mul(4)
-                && level_for(degree, self.floor) > self.directory.level(element).saturating_add(1)
-            {
+            if present && self.scale.level(degree / 2) > self.directory.level(element) {
                 self.risen.push(element);
             } else if !present && self.should_sink(element) {
                 self.sweep.waiting.insert(element);
@@ -85,7 +81,7 @@ impl Circuit {
         let Degree { now, peak, .. } = self.sweep.degrees[element];
         now < peak / 4
             && (1..=self.room).contains(&(now as usize))
-            && self.directory.level(element) > level_for(now, self.floor) + 1
+            && self.directory.level(element) > self.scale.level(now.saturating_mul(2)).max(1)
     }
 
     /// Keeps a row in mind if it is an atom's, and mentions an element that is about to sink.
@@ -144,7 +140,7 @@ impl Circuit {
             self.drain_open(plan)?;
             let degree = self.sweep.degree(element);
             degree.peak = degree.now;
-            self.directory.set_level(element, level_for(degree.now, self.floor));
+            self.directory.set_level(element, self.scale.level(degree.now));
         }
         self.promotions += 1;
         Ok(())

@@ -2,51 +2,89 @@
 
 use super::ahead::LOT;
 use super::blueprint::{Blueprint, Join, Kind, MAX_VARS, Shelf};
-use super::cell::{Cell, Row};
+use super::cell::{Cell, Place, Row};
 use super::join::Changing;
 use super::label::{Address, Directory, Label};
 use super::mail::Mail;
 use super::outer::{Shift, Unsent};
+use super::propagate::SHORT;
 use super::queue::Message;
 use super::{Circuit, OutOfMemory};
 use crate::algebra::{Addend, Datum, Gates, Sum, Words};
 use crate::collections::Element;
 
 impl Circuit {
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn deliver_words<W: Words>(
         &mut self,
         plan: &Blueprint,
         queue: &[Message],
         (onward, is_deep): (bool, bool),
     ) -> Result<(), OutOfMemory> {
-        let (mut at, mut fetched) = (0, 0);
-        while let Some(first) = queue.get(at) {
-            if at >= fetched {
+        if queue.len() > SHORT {
+            return self.deliver_many::<W>(plan, queue, (onward, is_deep));
+        }
+        self.deliver_few::<W>(plan, queue, (onward, is_deep));
+        self.guard.poll(self.mail.sent)
+    }
+
+    #[inline(never)]
+    fn deliver_few<W: Words>(
+        &mut self,
+        plan: &Blueprint,
+        mut queue: &[Message],
+        (onward, is_deep): (bool, bool),
+    ) {
+        self.ahead.fetch(&self.cells, queue, is_deep);
+        while !queue.is_empty() {
+            let messages;
+            (messages, queue) = queue.split_at(change_length::<W>(queue));
+            self.update_word::<W>(plan, messages, None, onward);
+        }
+    }
+
+    #[inline(never)]
+    fn deliver_many<W: Words>(
+        &mut self,
+        plan: &Blueprint,
+        queue: &[Message],
+        (onward, is_deep): (bool, bool),
+    ) -> Result<(), OutOfMemory> {
+        let mut at = 0;
+        for (start, lot) in (0..).step_by(LOT).zip(queue.chunks(LOT)) {
+            self.ahead.pass(&self.cells, queue, start, is_deep);
+            let places = if is_deep { self.guess_places::<W>(lot) } else { [(0, 0); LOT] };
+            while at < start + lot.len() {
+                let (messages, later) = queue[at..].split_at(change_length::<W>(&queue[at..]));
+                let goes_on =
+                    W::SUBTRACTS && later.first().is_some_and(|next| next.label == messages[0].label);
+                self.mail.line.is_on |= goes_on & plan.adds_lines;
+                self.update_word::<W>(plan, messages, Some(places[at % LOT]), onward);
+                if self.mail.line.is_on && !goes_on {
+                    self.mail.line.end(&self.directory, &mut self.mail.closed);
+                }
+                at += messages.len();
                 self.guard.poll(self.mail.sent)?;
-                self.ahead.pass(&self.cells, queue, fetched, is_deep);
-                fetched += LOT;
             }
-            // A term that changed goes and comes in two messages.
-            let is_pair = !W::SUBTRACTS
-                && queue.get(at + 1).is_some_and(|next| {
-                    next.address() == first.address() && first.count < 0 && next.count > 0
-                });
-            let messages = &queue[at..=at + usize::from(is_pair)];
-            at += messages.len();
-            self.update_word::<W>(plan, messages, onward);
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn update_word<W: Words>(&mut self, plan: &Blueprint, messages: &[Message], onward: bool) {
+    fn update_word<W: Words>(
+        &mut self,
+        plan: &Blueprint,
+        messages: &[Message],
+        guess: Option<Place>,
+        onward: bool,
+    ) {
         let address @ Address { owner, label } = messages[0].address();
         let (shelf, cell) = (&plan.shelves[label.shelf()], self.cells.open(owner));
-        let (place, was) = match cell.locate(label) {
-            Ok(place) => (place, true),
-            Err(place) => (cell.insert(place, Row { label, sum: Sum::zero(shelf.valued) }), false),
-        };
+        let (place, was) =
+            match guess.filter(|&place| cell.has_at(place, label)).map_or_else(|| cell.locate(label), Ok) {
+                Ok(place) => (place, true),
+                Err(place) => (cell.insert(place, Row { label, sum: Sum::zero(shelf.valued) }), false),
+            };
         let sum = &mut cell.at(place).sum;
         let Some((old, new)) = apply::<W>(&mut self.gates, plan, shelf, sum, messages) else {
             debug_assert!(was, "a new row takes any word");
@@ -90,6 +128,14 @@ impl Mail {
             Changing { label, old: (count <= 0).then_some(&old), new: (count >= 0).then_some(&new) };
         self.send_change(plan, directory, cell, (join, unsent), changing, &mut [0; MAX_VARS]);
     }
+}
+
+/// How many messages the first change has. Without subtraction, a term that changed goes and comes in two.
+#[inline(always)]
+fn change_length<W: Words>(queue: &[Message]) -> usize {
+    let is_pair =
+        |[went, came]: &[Message; 2]| went.address() == came.address() && went.count < 0 && came.count > 0;
+    1 + usize::from(!W::SUBTRACTS && queue.first_chunk().is_some_and(is_pair))
 }
 
 /// Gives the sum's old and new word. `None`, with nothing applied, if either is no word.

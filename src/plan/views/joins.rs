@@ -68,6 +68,7 @@ fn outer(join: &Join, mut route: Route) -> Option<Outer> {
         fronts: Vec::new(),
         vectors: Default::default(),
         is_given: !join.given.is_empty(),
+        adds_lines: false,
         route,
         shelf,
     };

@@ -50,6 +50,7 @@ impl<'a> Designer<'a> {
             shelves: (0..FRONT_SHELVES).map(|_| Shelf::default()).collect(),
             rules: Vec::new(),
             is_deep: Vec::new(),
+            adds_lines: false,
             open_rules: vec![Vec::new(); shape.variables],
             inputs: vec![Vec::new(); inputs],
             conditions: Vec::new(),
@@ -92,9 +93,16 @@ impl<'a> Designer<'a> {
             is_deep[tables[shelf.table].height] |= shelf.is_deep;
             (shelf.kind, shelf.valued) = (tables[shelf.table].kind, tables[shelf.table].valued);
             shelf.joins.iter_mut().for_each(|join| joins::aim(join, tables[rules[join.rule].head].route));
+            let mut outers = shelf.joins.iter_mut().filter_map(|join| join.outer.as_mut());
+            if let Some(outer) =
+                outers.find(|outer| outer.is_given && outer.route.width == 2 && outer.route.merges)
+            {
+                (outer.adds_lines, shelf.adds_lines) = (true, true);
+            }
         }
         rules.iter_mut().for_each(|rule| joins::aim(&mut rule.whole, tables[rule.head].route));
-        (shelves.len() < MAX_SHELVES).then_some(self.plan)
+        self.plan.adds_lines = shelves.iter().any(|shelf| shelf.adds_lines);
+        (self.plan.shelves.len() < MAX_SHELVES).then_some(self.plan)
     }
 
     /// The view of a connected set, and the variable in each of its columns.
