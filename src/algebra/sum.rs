@@ -90,9 +90,9 @@ impl Gates {
 
     /// Fetches the bags of some best sums.
     #[inline]
-    pub fn prefetch<'a>(&self, sums: impl Iterator<Item = &'a Sum> + Clone) {
-        sums.clone().for_each(|sum| self.bags.prefetch(sum.store));
-        sums.filter_map(|sum| self.bags.get(sum.store)).for_each(Bag::prefetch);
+    pub fn prefetch(&self, sums: &[&Sum]) {
+        sums.iter().for_each(|sum| self.bags.prefetch(sum.store));
+        sums.iter().filter_map(|sum| self.bags.get(sum.store)).for_each(Bag::prefetch);
     }
 
     /// How many sums keep their terms here.

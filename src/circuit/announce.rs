@@ -70,7 +70,7 @@ impl Mail {
             directory,
             cell,
             join,
-            Label::new(0, 0, 0),
+            (Label::new(0, 0, 0), None),
             Shift { count: 1, old: 0, new: W::ONE },
         )
     }

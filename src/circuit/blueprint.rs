@@ -30,7 +30,7 @@ pub(crate) struct Blueprint {
     pub rules: Vec<Rule>,
     /// For each height, whether any of its shelves is deep.
     pub is_deep: Vec<bool>,
-    /// Whether any shelf does.
+    /// Whether any join adds its products up by lines.
     pub adds_lines: bool,
     /// For each variable, its rules that fill open views.
     pub open_rules: Vec<Vec<RuleId>>,
@@ -119,8 +119,10 @@ pub(crate) struct Shelf {
     pub joins: Vec<Join>,
     /// Whether it, or a join that it starts, goes past the front shelves.
     pub is_deep: bool,
-    /// Whether one of its joins does.
+    /// Whether one of its joins adds its products up by lines.
     pub adds_lines: bool,
+    /// The first shelf on which a change looks for the row that names the same element.
+    pub partner: Option<ShelfId>,
     /// For a negated atom: the rules whose terms its rows may rule out.
     pub guarded: Vec<RuleId>,
 }

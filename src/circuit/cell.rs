@@ -57,10 +57,20 @@ impl Cell {
         if rows.get(at).is_some_and(|row| row.label == label) { Ok((run, at)) } else { Err((run, at)) }
     }
 
+    /// Like `locate`, but quicker if the row at `guess` is the last one up to the label.
     #[inline(always)]
-    pub fn has_at(&self, (run, at): Place, label: Label) -> bool {
-        let rows = if run == 0 { Some(&self.first) } else { self.later_runs().get(run - 1) };
-        rows.and_then(|rows| rows.get(at)).is_some_and(|row| row.label == label)
+    pub fn locate_near(&self, guess: Option<Place>, label: Label) -> Result<Place, Place> {
+        if let Some((run, at)) = guess
+            && let Some(rows) = if run == 0 { Some(&self.first) } else { self.later_runs().get(run - 1) }
+            && let Some([here, later @ ..]) = rows.get(at..)
+        {
+            if here.label == label {
+                return Ok((run, at));
+            } else if here.label < label && later.first().is_some_and(|next| label < next.label) {
+                return Err((run, at + 1));
+            }
+        }
+        self.locate(label)
     }
 
     #[inline(always)]
@@ -109,7 +119,7 @@ impl Cell {
 
     /// The rest of a run from a label on, and the later runs.
     #[inline(always)]
-    pub fn rows_from(&self, start: Label) -> (&[Row], &[Vec<Row>]) {
+    fn rows_from(&self, start: Label) -> (&[Row], &[Vec<Row>]) {
         let (run, rows) = self.run_for(start);
         (&rows[rows.partition_point(|row| row.label < start)..], &self.later_runs()[run..])
     }
@@ -118,6 +128,27 @@ impl Cell {
     pub fn shelf(&self, shelf: ShelfId) -> impl Iterator<Item = &Row> {
         let (start, end) = Label::range(shelf);
         self.between(start, end)
+    }
+
+    /// Visits the rows of a shelf, in a tighter loop than an iterator gives.
+    #[inline(always)]
+    pub fn try_shelf<E>(
+        &self,
+        shelf: ShelfId,
+        mut visit: impl FnMut(&Row) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (start, end) = Label::range(shelf);
+        let (mut rows, mut later) = self.rows_from(start);
+        loop {
+            for row in rows {
+                if row.label >= end {
+                    return Ok(());
+                }
+                visit(row)?;
+            }
+            let Some(next) = later.split_off_first() else { return Ok(()) };
+            rows = next;
+        }
     }
 
     pub fn rows(&self) -> impl Iterator<Item = &Row> {

@@ -20,25 +20,39 @@ pub(super) struct Line {
     /// Whether the message at hand is one of several in a row with the same label.
     pub is_on: bool,
     /// The view, and the element in its first column.
-    pub head: (Route, Element),
+    head: (Route, Element),
     /// For each element of the second column.
     totals: Vec<Total>,
     listed: Vec<Element>,
 }
 
-impl Line {
-    /// `None`, with nothing added, if the total is no word.
+/// A line that is being added to.
+pub(super) struct Totals<'a>(&'a mut [Total], &'a mut Vec<Element>);
+
+impl Totals<'_> {
+    /// `None`, with nothing added, if the total is no word or has no room.
     #[inline(always)]
     pub fn add(&mut self, element: Element, count: i32, word: i64) -> Option<()> {
-        if self.totals.len() <= element as usize {
-            self.totals.resize(element as usize + 1, Total::default());
-        }
-        let total = &mut self.totals[element as usize];
+        let total = self.0.get_mut(element as usize)?;
         (total.word, total.count) = (total.word.checked_add(word)?, total.count + count);
-        if !std::mem::replace(&mut total.is_listed, true) {
-            self.listed.push(element);
+        if !total.is_listed {
+            total.is_listed = true;
+            self.1.push(element);
         }
         Some(())
+    }
+}
+
+impl Line {
+    /// Makes room for the elements below `end`.
+    pub fn reserve(&mut self, end: Element) {
+        self.totals.resize(end as usize, Total::default());
+    }
+
+    #[inline(always)]
+    pub fn open(&mut self, route: Route, given: Element) -> Totals<'_> {
+        self.head = (route, given);
+        Totals(&mut self.totals, &mut self.listed)
     }
 
     /// Sends the totals on.

@@ -4,7 +4,7 @@
 //! each column are multiplied once, and no product needs a search of its own.
 
 use super::blueprint::{Echo, Join, Kind, Outer, Vector};
-use super::cell::{Cell, Row};
+use super::cell::{Cell, Place, Row};
 use super::label::{Address, Binding, Directory, Label, TOP};
 use super::mail::Mail;
 use super::queue::{Message, Queue};
@@ -47,14 +47,14 @@ impl Shift {
 }
 
 impl Mail {
-    /// Sends what a change of the row with this label does to a rule's products.
+    /// Sends what a change of the row with this label does to a rule's products. `guess` is its partner's place.
     #[inline(always)]
     pub fn send_outer<W: Words>(
         &mut self,
         directory: &Directory,
         (owner, cell): (Element, &Cell),
         join: &Join,
-        label: Label,
+        (label, guess): (Label, Option<Place>),
         shift: Shift,
     ) -> Result<(), Unsent> {
         let outer = join.outer.as_ref().ok_or(ALL)?;
@@ -83,12 +83,15 @@ impl Mail {
         }
         let new = if W::SUBTRACTS { shift.new.checked_sub(shift.old).ok_or(ALL)? } else { shift.new };
         let start = Shift { count: shift.count * join.copies, new, ..shift }.times::<W>(scale).ok_or(ALL)?;
+        let given = label.first();
+        let Some(factor) = given_factor::<W>(cell, outer, given, guess)? else { return Ok(()) };
+        let start = start.times::<W>(factor).ok_or(ALL)?;
         if W::SUBTRACTS && outer.adds_lines && self.line.is_on {
-            return self.add_line::<W>(cell, outer, label.first(), start);
+            return self.add_line::<W>(cell, outer, given, start);
         }
         let Self { closed, column, sent, .. } = self;
         let queue = &mut closed[outer.route.height];
-        spread::<W>(directory, cell, outer, (label.first(), start), (column, sent), Closed(queue))
+        spread::<W>(directory, cell, outer, (given, start), (column, sent), Closed(queue))
     }
 
     #[inline(never)]
@@ -99,14 +102,10 @@ impl Mail {
         given: Element,
         start: Shift,
     ) -> Result<(), Unsent> {
-        let Some(factor) = product::<W>(cell, &outer.vectors[0], given, start.new).ok_or(ALL)? else {
-            return Ok(());
-        };
-        self.line.head = (outer.route, given);
-        let mut sent = 0;
-        let outcome = each::<W>(cell, outer, 1, |element, other| {
+        let (mut totals, mut sent) = (self.line.open(outer.route, given), 0);
+        let outcome = each::<W>(cell, outer, 1, |element, factor| {
             sent += 1;
-            self.line.add(element, start.count, W::times(factor, other)?)
+            totals.add(element, start.count, W::times(start.new, factor)?)
         });
         self.sent += sent;
         outcome
@@ -122,6 +121,9 @@ impl Mail {
         term: Term,
         count: i32,
     ) -> Result<(), Unsent> {
+        if given_factor::<W>(cell, outer, label.first(), None)?.is_none() {
+            return Ok(());
+        }
         let Self { open, column, sent, .. } = self;
         let (start, queue) = (Shift { count, old: 0, new: 0 }, &mut open[outer.route.height]);
         spread::<W>(directory, cell, outer, (label.first(), start), (column, sent), Open(queue, term))
@@ -161,21 +163,32 @@ impl Head for Open<'_> {
 /// The second column: each element's rank, and the product of its factors.
 pub(super) type Column = Vec<(u64, i64)>;
 
-/// Multiplies `start` by the vectors. `given` is the element that the changed row names, if it names one.
+/// The product of the rows that name the same element as the changed one, unless one of them is missing.
+#[inline(always)]
+fn given_factor<W: Words>(
+    cell: &Cell,
+    outer: &Outer,
+    given: Element,
+    guess: Option<Place>,
+) -> Result<Option<i64>, Unsent> {
+    if outer.is_given {
+        product::<W>(cell, &outer.vectors[0], (given, guess), W::ONE).ok_or(ALL)
+    } else {
+        Ok(Some(W::ONE))
+    }
+}
+
+/// Multiplies `start` by the other vectors. `given` is the element that the changed row names, if it names one.
 #[inline(always)]
 fn spread<W: Words>(
     directory: &Directory,
     cell: &Cell,
     outer: &Outer,
-    (given, mut start): (Element, Shift),
+    (given, start): (Element, Shift),
     (column, sent): (&mut Column, &mut u64),
     mut head: impl Head,
 ) -> Result<(), Unsent> {
-    let Outer { route, vectors, .. } = outer;
-    if outer.is_given {
-        let Some(factor) = product::<W>(cell, &vectors[0], given, W::ONE).ok_or(ALL)? else { return Ok(()) };
-        start = start.times::<W>(factor).ok_or(ALL)?;
-    }
+    let route = &outer.route;
     if route.width == u8::from(outer.is_given) {
         *sent += 1;
         head.post::<W>(Address { owner: given, label: Label::new(outer.shelf, 0, 0) }, start);
@@ -266,24 +279,21 @@ fn each<W: Words>(
     mut visit: impl FnMut(Element, i64) -> Option<()>,
 ) -> Result<(), Unsent> {
     let (leader, others) = outer.vectors[usize::from(column)].split_first().ok_or(ALL)?;
-    let (start, end) = Label::range(leader.shelf);
-    let (mut rows, mut later) = cell.rows_from(start);
-    loop {
-        for row in rows {
-            if row.label >= end {
-                return Ok(());
-            }
-            let element = row.label.first();
-            let factor =
-                times::<W>(W::ONE, leader, row).and_then(|own| product::<W>(cell, others, element, own));
-            let unsent = Unsent { column, from: element };
-            if let Some(factor) = factor.ok_or(unsent)? {
-                visit(element, factor).ok_or(unsent)?;
-            }
-        }
-        let Some(next) = later.split_off_first() else { return Ok(()) };
-        rows = next;
+    let unsent = |from| Unsent { column, from };
+    // The commonest case gets a loop of its own, with nothing to decide.
+    if others.is_empty() && !leader.valued {
+        return cell.try_shelf(leader.shelf, |row| {
+            visit(row.label.first(), W::ONE).ok_or(unsent(row.label.first()))
+        });
     }
+    cell.try_shelf(leader.shelf, |row| {
+        let element = row.label.first();
+        let factor =
+            times::<W>(W::ONE, leader, row).and_then(|own| product::<W>(cell, others, (element, None), own));
+        factor
+            .and_then(|factor| factor.map_or(Some(()), |factor| visit(element, factor)))
+            .ok_or(unsent(element))
+    })
 }
 
 /// `word` times the vectors' rows for one element. The inner `None` says that a row is missing.
@@ -291,11 +301,16 @@ fn each<W: Words>(
 fn product<W: Words>(
     cell: &Cell,
     vectors: &[Vector],
-    element: Element,
+    (element, guess): (Element, Option<Place>),
     mut word: i64,
 ) -> Option<Option<i64>> {
     for vector in vectors {
-        let Some(row) = cell.find_behind(Label::new(vector.shelf, element, 0)) else { return Some(None) };
+        let label = Label::new(vector.shelf, element, 0);
+        let row = match guess {
+            None => cell.find_behind(label),
+            _ => cell.locate_near(guess, label).ok().map(|place| cell.row(place)),
+        };
+        let Some(row) = row else { return Some(None) };
         word = times::<W>(word, vector, row)?;
     }
     Some(Some(word))

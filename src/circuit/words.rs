@@ -1,8 +1,8 @@
 //! Delivers messages that are all words, in the order of their sending.
 
-use super::ahead::LOT;
+use super::ahead::{Guess, LOT};
 use super::blueprint::{Blueprint, Join, Kind, MAX_VARS, Shelf};
-use super::cell::{Cell, Place, Row};
+use super::cell::{Cell, Row};
 use super::join::Changing;
 use super::label::{Address, Directory, Label};
 use super::mail::Mail;
@@ -39,7 +39,7 @@ impl Circuit {
         while !queue.is_empty() {
             let messages;
             (messages, queue) = queue.split_at(change_length::<W>(queue));
-            self.update_word::<W>(plan, messages, None, onward);
+            self.update_word::<W>(plan, messages, Guess::default(), onward);
         }
     }
 
@@ -50,16 +50,18 @@ impl Circuit {
         queue: &[Message],
         (onward, is_deep): (bool, bool),
     ) -> Result<(), OutOfMemory> {
-        let mut at = 0;
+        let (mut at, adds_lines) = (0, W::SUBTRACTS && onward && plan.adds_lines);
+        if adds_lines {
+            self.mail.line.reserve(self.cells.end());
+        }
         for (start, lot) in (0..).step_by(LOT).zip(queue.chunks(LOT)) {
             self.ahead.pass(&self.cells, queue, start, is_deep);
-            let places = if is_deep { self.guess_places::<W>(lot) } else { [(0, 0); LOT] };
+            let guesses = if is_deep { self.guess::<W>(plan, lot, onward) } else { [Guess::default(); LOT] };
             while at < start + lot.len() {
                 let (messages, later) = queue[at..].split_at(change_length::<W>(&queue[at..]));
-                let goes_on =
-                    W::SUBTRACTS && later.first().is_some_and(|next| next.label == messages[0].label);
-                self.mail.line.is_on |= goes_on & plan.adds_lines;
-                self.update_word::<W>(plan, messages, Some(places[at % LOT]), onward);
+                let goes_on = adds_lines && later.first().is_some_and(|next| next.label == messages[0].label);
+                self.mail.line.is_on |= goes_on;
+                self.update_word::<W>(plan, messages, guesses[at % LOT], onward);
                 if self.mail.line.is_on && !goes_on {
                     self.mail.line.end(&self.directory, &mut self.mail.closed);
                 }
@@ -71,20 +73,13 @@ impl Circuit {
     }
 
     #[inline(always)]
-    fn update_word<W: Words>(
-        &mut self,
-        plan: &Blueprint,
-        messages: &[Message],
-        guess: Option<Place>,
-        onward: bool,
-    ) {
+    fn update_word<W: Words>(&mut self, plan: &Blueprint, messages: &[Message], guess: Guess, onward: bool) {
         let address @ Address { owner, label } = messages[0].address();
         let (shelf, cell) = (&plan.shelves[label.shelf()], self.cells.open(owner));
-        let (place, was) =
-            match guess.filter(|&place| cell.has_at(place, label)).map_or_else(|| cell.locate(label), Ok) {
-                Ok(place) => (place, true),
-                Err(place) => (cell.insert(place, Row { label, sum: Sum::zero(shelf.valued) }), false),
-            };
+        let (place, was) = match cell.locate_near(guess.own, label) {
+            Ok(place) => (place, true),
+            Err(place) => (cell.insert(place, Row { label, sum: Sum::zero(shelf.valued) }), false),
+        };
         let sum = &mut cell.at(place).sum;
         let Some((old, new)) = apply::<W>(&mut self.gates, plan, shelf, sum, messages) else {
             debug_assert!(was, "a new row takes any word");
@@ -95,9 +90,13 @@ impl Circuit {
         if onward && (was != is || old != new) {
             let (shift, cell) = (Shift { count: i32::from(is) - i32::from(was), old, new }, &*cell);
             for join in shelf.joins.iter().filter(|join| cell.shelves & join.needs == join.needs) {
-                if let Err(unsent) =
-                    self.mail.send_outer::<W>(&self.directory, (owner, cell), join, label, shift)
-                {
+                if let Err(unsent) = self.mail.send_outer::<W>(
+                    &self.directory,
+                    (owner, cell),
+                    join,
+                    (label, guess.partner),
+                    shift,
+                ) {
                     self.mail.send_unsent(plan, &self.directory, (owner, cell), join, (label, shift), unsent);
                 }
             }

@@ -1,7 +1,8 @@
 //! Orders the steps of the joins inside a cell.
 
 use crate::circuit::blueprint::{
-    Echo, FRONT_SHELVES, Factor, Join, Kind, Outer, Probe, Route, RuleId, Step, Vars, Vector, shelf_bit,
+    Echo, FRONT_SHELVES, Factor, Join, Kind, Outer, Probe, Route, RuleId, Shelf, Step, Vars, Vector,
+    shelf_bit,
 };
 
 /// The join that starts from a row of the factor at `start`, or from nothing.
@@ -54,6 +55,16 @@ pub(super) fn join(
 pub(super) fn aim(join: &mut Join, route: Route) {
     join.route = route;
     join.outer = outer(join, route);
+}
+
+/// Notes what is worth knowing before a long queue reaches a shelf whose joins have been aimed.
+pub(super) fn survey(shelf: &mut Shelf) {
+    for outer in shelf.joins.iter_mut().filter_map(|join| join.outer.as_mut()).filter(|outer| outer.is_given)
+    {
+        outer.adds_lines = outer.route.width == 2 && outer.route.merges && !shelf.adds_lines;
+        shelf.adds_lines |= outer.adds_lines;
+        shelf.partner = shelf.partner.or(outer.vectors[0].first().map(|vector| vector.shelf));
+    }
 }
 
 fn outer(join: &Join, mut route: Route) -> Option<Outer> {

@@ -93,12 +93,7 @@ impl<'a> Designer<'a> {
             is_deep[tables[shelf.table].height] |= shelf.is_deep;
             (shelf.kind, shelf.valued) = (tables[shelf.table].kind, tables[shelf.table].valued);
             shelf.joins.iter_mut().for_each(|join| joins::aim(join, tables[rules[join.rule].head].route));
-            let mut outers = shelf.joins.iter_mut().filter_map(|join| join.outer.as_mut());
-            if let Some(outer) =
-                outers.find(|outer| outer.is_given && outer.route.width == 2 && outer.route.merges)
-            {
-                (outer.adds_lines, shelf.adds_lines) = (true, true);
-            }
+            joins::survey(shelf);
         }
         rules.iter_mut().for_each(|rule| joins::aim(&mut rule.whole, tables[rule.head].route));
         self.plan.adds_lines = shelves.iter().any(|shelf| shelf.adds_lines);
