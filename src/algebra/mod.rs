@@ -3,6 +3,7 @@
 mod addend;
 mod bag;
 mod datum;
+mod plain;
 mod product;
 mod sum;
 mod tournament;
@@ -11,6 +12,7 @@ mod words;
 
 pub(crate) use addend::Addend;
 pub(crate) use datum::{Datum, Other};
+pub(crate) use plain::Plain;
 pub(crate) use product::Product;
 pub(crate) use sum::{Gates, Sum};
 pub(crate) use words::{Arithmetic, Integers, Tropical, Words};

@@ -44,12 +44,10 @@ impl<V> RowMap<V> {
         shard.slots[shard.probe(key, digest).ok()?].as_ref().map(|row| &row.1)
     }
 
+    /// A key's place, to be read and then perhaps set.
     #[inline(always)]
-    pub fn get_mut(&mut self, key: &Tuple) -> Option<&mut V> {
-        let digest = key.digest();
-        let index = self.shard_of(digest);
-        let shard = self.shards.get_mut(index)?;
-        shard.slots[shard.probe(key, digest).ok()?].as_mut().map(|row| &mut row.1)
+    pub fn entry(&mut self, key: &Tuple) -> Entry<'_, V> {
+        Entry { position: self.position(key), map: self }
     }
 
     #[inline(always)]
@@ -91,9 +89,13 @@ impl<V> RowMap<V> {
 
     #[inline]
     pub fn remove(&mut self, key: &Tuple) -> Option<V> {
-        let position = self.position(key)?;
+        self.position(key).map(|position| self.remove_at(position))
+    }
+
+    #[inline]
+    fn remove_at(&mut self, position: usize) -> V {
         self.len -= 1;
-        Some(self.shards[position >> 32].remove(position as u32 as usize))
+        self.shards[position >> 32].remove(position as u32 as usize)
     }
 
     /// Inserts or removes, and gives the old value.
@@ -110,7 +112,7 @@ impl<V> RowMap<V> {
     }
 
     /// Where a key is. Positions ascend in the order of a walk, and hold until the next change.
-    #[inline]
+    #[inline(always)]
     pub fn position(&self, key: &Tuple) -> Option<usize> {
         let digest = key.digest();
         let index = self.shard_of(digest);
@@ -154,6 +156,29 @@ impl<V> RowMap<V> {
         let old = std::mem::replace(self, Self { shards, len: 0 });
         for (key, value) in old.shards.into_iter().flat_map(|shard| shard.slots).flatten() {
             self.insert(&key, value);
+        }
+    }
+}
+
+pub(crate) struct Entry<'a, V> {
+    map: &'a mut RowMap<V>,
+    position: Option<usize>,
+}
+
+impl<V> Entry<'_, V> {
+    #[inline(always)]
+    pub fn get(&mut self) -> Option<&mut V> {
+        let position = self.position?;
+        self.map.shards[position >> 32].slots[position as u32 as usize].as_mut().map(|row| &mut row.1)
+    }
+
+    /// Inserts, replaces or removes the row of the entry's own key.
+    #[inline(always)]
+    pub fn set(mut self, key: &Tuple, value: Option<V>) {
+        match (self.get(), value) {
+            (Some(own), Some(value)) => *own = value,
+            (None, Some(value)) => _ = self.map.get_or_insert_with(key, || value),
+            (_, None) => self.position.into_iter().for_each(|position| drop(self.map.remove_at(position))),
         }
     }
 }

@@ -10,14 +10,24 @@ pub(crate) type Element = u32;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Tuple {
     /// Unused places are 0, so that equal tuples have equal bytes.
-    Short(u8, [Element; 3]),
+    Short(Length, [Element; 3]),
     Long(Box<Box<[Element]>>),
 }
 
-impl Tuple {
-    pub const EMPTY: Self = Self::Short(0, [0; 3]);
+/// As wide as an element, so that a short tuple has no padding, and can stay in registers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(u32)]
+pub(crate) enum Length {
+    Zero,
+    One,
+    Two,
+    Three,
+}
 
-    #[inline]
+impl Tuple {
+    pub const EMPTY: Self = Self::Short(Length::Zero, [0; 3]);
+
+    #[inline(always)]
     pub fn digest(&self) -> u64 {
         match self {
             Self::Short(_, [a, b, c]) => scramble(
@@ -30,20 +40,24 @@ impl Tuple {
     /// The elements at these positions.
     #[inline(always)]
     pub fn pick(elements: &[Element], positions: &[usize]) -> Self {
-        positions.iter().map(|&at| elements[at]).collect()
+        Self::short(
+            positions,
+            #[inline(always)]
+            |&at| Some(elements[at]),
+        )
+        .unwrap_or_else(|| positions.iter().map(|&at| elements[at]).collect())
     }
 
-    /// An element for each item, if each has one.
+    /// An element for each item, if there are up to three and each has one.
     #[inline(always)]
-    pub fn try_map<T>(items: &[T], element: impl Fn(&T) -> Option<Element>) -> Option<Self> {
-        if items.len() > 3 {
-            return items.iter().map(element).collect();
-        }
-        let mut elements = [0; 3];
-        for (place, item) in elements.iter_mut().zip(items) {
-            *place = element(item)?;
-        }
-        Some(Self::Short(items.len() as u8, elements))
+    pub fn short<T>(items: &[T], element: impl Fn(&T) -> Option<Element>) -> Option<Self> {
+        Some(match items {
+            [] => Self::EMPTY,
+            [a] => Self::Short(Length::One, [element(a)?, 0, 0]),
+            [a, b] => Self::Short(Length::Two, [element(a)?, element(b)?, 0]),
+            [a, b, c] => Self::Short(Length::Three, [element(a)?, element(b)?, element(c)?]),
+            _ => return None,
+        })
     }
 }
 
@@ -53,7 +67,7 @@ impl Deref for Tuple {
     #[inline]
     fn deref(&self) -> &[Element] {
         match self {
-            Self::Short(len, elements) => &elements[..usize::from(*len)],
+            Self::Short(len, elements) => &elements[..*len as usize],
             Self::Long(elements) => elements,
         }
     }
@@ -64,9 +78,9 @@ impl FromIterator<Element> for Tuple {
     fn from_iter<I: IntoIterator<Item = Element>>(elements: I) -> Self {
         let mut rest = elements.into_iter();
         let Some(a) = rest.next() else { return Self::EMPTY };
-        let Some(b) = rest.next() else { return Self::Short(1, [a, 0, 0]) };
-        let Some(c) = rest.next() else { return Self::Short(2, [a, b, 0]) };
-        let Some(d) = rest.next() else { return Self::Short(3, [a, b, c]) };
+        let Some(b) = rest.next() else { return Self::Short(Length::One, [a, 0, 0]) };
+        let Some(c) = rest.next() else { return Self::Short(Length::Two, [a, b, 0]) };
+        let Some(d) = rest.next() else { return Self::Short(Length::Three, [a, b, c]) };
         Self::Long(Box::new([a, b, c, d].into_iter().chain(rest).collect()))
     }
 }

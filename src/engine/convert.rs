@@ -109,15 +109,7 @@ fn narrow(ty: &Type, number: Number) -> Option<Number> {
 }
 
 /// A result's value. Provenance gives one term.
-#[inline(always)]
 pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
-    match (ty, datum.word()) {
-        (Type::Int, Some(word)) => Value::Int(word.into()),
-        _ => any_value(ty, datum),
-    }
-}
-
-fn any_value(ty: &Type, datum: &Datum) -> Value {
     let word = || datum.number().to_u64().expect("it was reduced to a word");
     match (ty, datum.other()) {
         (Type::Bool, _) => Value::Bool(true),
@@ -135,15 +127,20 @@ fn any_value(ty: &Type, datum: &Datum) -> Value {
 }
 
 /// A row's key. `None` if `v = e` has bound an integer beyond the 64 bits of a key.
-#[inline(always)]
+#[inline]
 pub(super) fn keys(network: &Network, elements: &[Element]) -> Option<Keys> {
     let mut keys = Keys::new();
+    fill_keys(network, elements, &mut keys).map(|()| keys)
+}
+
+#[inline(always)]
+pub(super) fn fill_keys(network: &Network, elements: &[Element], keys: &mut Keys) -> Option<()> {
     for &element in elements {
         let datum = network.elements.value(element);
-        keys.push(match datum.text() {
-            Some(text) => Key::Text(text.clone()),
-            None => Key::Int(datum.number().to_i64()?),
-        });
+        match datum.word() {
+            Some(word) => keys.push(Key::Int(word)),
+            None => keys.push(Key::Text(datum.text()?.clone())),
+        }
     }
-    Some(keys)
+    Some(())
 }

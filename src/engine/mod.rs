@@ -13,7 +13,7 @@ pub use inspect::Stats;
 pub use pipeline::{Compiler, Pipeline};
 pub use read::Cursor;
 
-use crate::algebra::Datum;
+use crate::algebra::{Datum, Plain};
 use crate::circuit::MAX_ELEMENTS;
 use crate::collections::{Guard, Tuple, prefetch_all};
 use crate::language::FactKind;
@@ -71,7 +71,7 @@ impl Engine {
                 }
                 let row = match engine.resolve_plainly(&update) {
                     None => engine.resolve(&update)?,
-                    row => row,
+                    Some((key, value)) => Some((key, value.datum())),
                 };
                 lot.extend(row.map(|(key, value)| (update.fact.0, key, value)));
             }
@@ -121,7 +121,7 @@ impl Engine {
         let earlier = self.network.staged();
         for update in transaction {
             if let Some((key, value)) = self.resolve_plainly(update) {
-                self.network.stage(update.fact.0, key, value);
+                self.network.stage_plain(update.fact.0, key, value);
             } else if let Some((key, value)) =
                 self.resolve(update).inspect_err(|_| self.network.unstage(earlier))?
             {
@@ -148,13 +148,15 @@ impl Engine {
     }
 
     /// Says that the updates at `next` are about to be staged, so that the memory of later ones can be fetched.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn expect(&mut self, updates: &[Update], next: std::ops::Range<usize>) {
         for at in next {
             let [near, later, far] = LOOKAHEAD.map(|ahead| updates.get(at + ahead));
             far.into_iter().for_each(|far| prefetch_all(std::slice::from_ref(far)));
-            later.into_iter().for_each(|later| self.network.elements.prefetch_keys(&later.key));
-            near.into_iter().for_each(|near| self.network.expect(near.fact.0, &near.key));
+            if let Some(near) = near.filter(|near| self.network.is_large(near.fact.0)) {
+                later.into_iter().for_each(|later| self.network.elements.prefetch_keys(&later.key));
+                self.network.expect(near.fact.0, &near.key);
+            }
         }
     }
 
@@ -190,22 +192,20 @@ impl Engine {
 
     /// Does what `resolve` would for most updates: those whose keys are known, and whose value is right as it is.
     #[inline(always)]
-    fn resolve_plainly(&mut self, update: &Update) -> Option<(Tuple, Option<Datum>)> {
+    fn resolve_plainly(&mut self, update: &Update) -> Option<(Tuple, Plain)> {
         let program = self.pipeline.program();
         let fact = program.facts.get(update.fact.0)?;
         let value = match (&update.action, fact.kind, &fact.value) {
-            (Action::Delete, ..) => None,
-            (Action::Insert, FactKind::Relation, _) => Some(Datum::Unit),
-            (Action::Set(Value::Int(number)), FactKind::Weight, Type::Int) => {
-                Some(Datum::Number(number.to_i64()?.into()))
-            }
+            (Action::Delete, ..) => Plain::Absent,
+            (Action::Insert, FactKind::Relation, _) => Plain::Unit,
+            (Action::Set(Value::Int(number)), FactKind::Weight, Type::Int) => Plain::Word(number.to_i64()?),
             _ => return None,
         };
         if !convert::fits(program, &fact.columns, &update.key) || self.guard.is_due(self.updates) {
             return None;
         }
         self.updates += 1;
-        Some((self.network.elements.find_keys(&update.key)?, value))
+        Some((self.network.elements.find_short(&update.key)?, value))
     }
 
     /// Checks an update, and gives its row and that row's new value, unless it removes what can't be there.

@@ -1,6 +1,7 @@
 //! Tells listeners what a round changed.
 
 use super::{Change, Delta, Engine, convert};
+use crate::algebra::Datum;
 use crate::language::Query;
 use crate::plan::NodeId;
 use crate::value::{Keys, Type};
@@ -110,10 +111,27 @@ impl Engine {
         }
         for &node in &self.pipeline.plan().outputs[id.0] {
             for change in self.network.changes(node) {
-                let new = change.new.as_ref().map(|datum| convert::value(&query.body.ty, datum));
-                let Some(delta) = delta(query, change.old.is_some(), new) else { continue };
-                if let Some(key) = convert::keys(&self.network, &change.key[..query.arity]) {
-                    changes.push(Change { tx: self.tx, query: id, key, delta });
+                // It is filled where it stays, since a move would stall.
+                let line = changes.push_mut(Change {
+                    tx: self.tx,
+                    query: id,
+                    key: Keys::new(),
+                    delta: Delta::Value(None),
+                });
+                let is_news = match (&query.body.ty, change.new.as_ref().and_then(Datum::word)) {
+                    (Type::Int, Some(word)) => {
+                        line.delta = Delta::Value(Some(Value::Int(word.into())));
+                        true
+                    }
+                    (ty, _) => {
+                        let new = change.new.as_ref().map(|datum| convert::value(ty, datum));
+                        delta(query, change.old.is_some(), new).map(|delta| line.delta = delta).is_some()
+                    }
+                };
+                if !is_news
+                    || convert::fill_keys(&self.network, &change.key[..query.arity], &mut line.key).is_none()
+                {
+                    changes.pop();
                 }
             }
         }

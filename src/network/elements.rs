@@ -62,19 +62,22 @@ impl Elements {
         &self.entries[element].value
     }
 
-    #[inline(always)]
     pub fn find_keys(&self, key: &[Key]) -> Option<Tuple> {
-        Tuple::try_map(key, |key| self.find_key(key))
+        key.iter().map(|key| self.find_key(key)).collect()
+    }
+
+    /// The same, in line, but `None` for a long key.
+    #[inline(always)]
+    pub fn find_short(&self, key: &[Key]) -> Option<Tuple> {
+        Tuple::short(
+            key,
+            #[inline(always)]
+            |key| self.find_key(key),
+        )
     }
 
     /// A key's elements, which are new if need be. `None` if the numbers have run out.
-    #[inline(always)]
     pub fn number_keys(&mut self, key: &[Key]) -> Option<Tuple> {
-        self.find_keys(key).or_else(|| self.add_keys(key))
-    }
-
-    #[inline(never)]
-    fn add_keys(&mut self, key: &[Key]) -> Option<Tuple> {
         key.iter().map(|key| self.find_key(key).or_else(|| self.add(key.into()))).collect()
     }
 

@@ -47,14 +47,16 @@ impl Forecast {
 }
 
 impl Network {
-    /// Hints that a fact's row changes about ten updates from now.
-    #[inline]
+    /// Whether a fact's updates are likely to wait on memory.
+    #[inline(always)]
+    pub fn is_large(&self, fact: NodeId) -> bool {
+        self.states.get(fact).is_some_and(|state| state.rows.len() + self.elements.len() >= CACHED)
+    }
+
+    /// Hints that a row of a large fact changes about ten updates from now.
     pub fn expect(&mut self, fact: NodeId, key: &[Key]) {
-        let Some(state) = self.states.get(fact) else { return };
-        if state.rows.len() + self.elements.len() < CACHED || self.plan.nodes[fact].arity != key.len() {
-            return;
-        }
-        let Some(key) = self.elements.find_keys(key) else { return };
+        let key = self.elements.find_short(key).filter(|key| key.len() == self.plan.nodes[fact].arity);
+        let (Some(key), state) = (key, &self.states[fact]) else { return };
         state.rows.prefetch(&key);
         self.elements.prefetch(&key);
         for &(node, input) in &self.forecast.consumers[fact] {

@@ -1,7 +1,7 @@
 //! Adds a table's rows up by some of its columns.
 
 use super::Change;
-use crate::algebra::{Addend, Algebra, Datum, Gates, Sum};
+use crate::algebra::{Addend, Algebra, Datum, Gates, Plain, Sum};
 use crate::collections::{RowMap, Tuple};
 
 #[derive(Clone, Debug)]
@@ -59,18 +59,13 @@ impl Group {
         };
         let difference = worth(&change.new)?.checked_sub(worth(&change.old)?)?;
         let key = Tuple::pick(&change.key, &self.by);
-        let sum = self.sums.get_mut(&key)?;
+        let mut entry = self.sums.entry(&key);
+        let sum = entry.get()?;
         let terms = sum.terms + u32::from(change.new.is_some()) - u32::from(change.old.is_some());
         let total = sum.value.word_mut().filter(|_| terms > 0)?;
         let (old, new) = (*total, total.checked_add(difference)?);
         (*total, sum.terms) = (new, terms);
-        if old != new {
-            out.push(Change {
-                key,
-                old: Some(Datum::Number(old.into())),
-                new: Some(Datum::Number(new.into())),
-            });
-        }
+        Change::push_plain(out, key, Plain::Word(old), Plain::Word(new));
         Some(())
     }
 

@@ -2,6 +2,7 @@
 
 use super::evaluate::{When, element};
 use super::{Change, Network};
+use crate::algebra::Plain;
 use crate::collections::{Element, OutOfMemory, RowMap, Tuple};
 use crate::plan::{Formula, Map, NodeId, Step};
 use smallvec::{SmallVec, smallvec};
@@ -60,8 +61,9 @@ impl Network {
         for change in &self.changes[source] {
             let old = self.evaluate(&map.formula, &change.key, When::Reading(&change.old));
             let new = self.evaluate(&map.formula, &change.key, When::Reading(&change.new));
-            if old != new {
-                out.push(Change { key: change.key.clone(), old, new });
+            match Plain::of(old.as_ref()).zip(Plain::of(new.as_ref())) {
+                Some((old, new)) => Change::push_plain(out, change.key.clone(), old, new),
+                None => out.extend((old != new).then(|| Change { key: change.key.clone(), old, new })),
             }
         }
     }

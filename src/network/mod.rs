@@ -12,7 +12,7 @@ mod update;
 
 pub(crate) use rows::Chain;
 
-use crate::algebra::Datum;
+use crate::algebra::{Datum, Plain};
 use crate::circuit::Circuit;
 use crate::collections::{Counter, Element, Guard, RowMap, Tuple};
 use crate::plan::{NodeId, Plan};
@@ -35,6 +35,14 @@ impl Change {
     fn toggle(key: &[Element], more: &[Element], present: bool) -> Self {
         let key = key.iter().chain(more).copied().collect();
         Self { key, old: (!present).then_some(Datum::Unit), new: present.then_some(Datum::Unit) }
+    }
+
+    /// Appends a change between plain values, unless they are equal.
+    #[inline(always)]
+    fn push_plain(changes: &mut Vec<Self>, key: Tuple, old: Plain, new: Plain) {
+        if old != new {
+            changes.push(Self { key, old: old.datum(), new: new.datum() });
+        }
     }
 
     /// Whether the row came or went, and didn't just change its value.
@@ -158,14 +166,36 @@ impl Network {
     }
 
     /// Sets or removes a fact. The other nodes follow at `settle`.
-    #[inline(always)]
     pub fn stage(&mut self, fact: NodeId, key: Tuple, new: Option<Datum>) {
         let old = self.put(fact, &key, new.clone());
         if old != new {
             self.changes[fact].push(Change { key, old, new });
-            self.due[fact / 64] |= 1 << (fact % 64);
-            self.staged.push(fact);
+            self.note_staged(fact);
         }
+    }
+
+    /// The same for a plain value, with one look at the table.
+    #[inline(always)]
+    pub fn stage_plain(&mut self, fact: NodeId, key: Tuple, new: Plain) {
+        let mut entry = self.states[fact].rows.entry(&key);
+        let Some(old) = Plain::of(entry.get().map(|own| &*own)) else {
+            return self.stage(fact, key, new.datum());
+        };
+        if old == new {
+            return;
+        }
+        entry.set(&key, new.datum());
+        if old == Plain::Absent || new == Plain::Absent {
+            self.elements.mention(&key, if old == Plain::Absent { 1 } else { -1 });
+        }
+        Change::push_plain(&mut self.changes[fact], key, old, new);
+        self.note_staged(fact);
+    }
+
+    #[inline(always)]
+    fn note_staged(&mut self, fact: NodeId) {
+        self.due[fact / 64] |= 1 << (fact % 64);
+        self.staged.push(fact);
     }
 
     /// How many changes are staged.
@@ -188,11 +218,12 @@ impl Network {
     }
 
     /// Ends a round: forgets its changes, and frees the elements that nothing mentions.
-    #[inline]
+    #[inline(always)]
     pub fn finish(&mut self) {
-        for node in self.settled.drain(..) {
-            self.changes[node].clear();
-            self.changes[node].shrink_to(KEPT);
+        while let Some(node) = self.settled.pop() {
+            let changes = &mut self.changes[node];
+            while changes.pop().is_some() {}
+            changes.shrink_to(KEPT);
         }
         self.staged.clear();
         if self.elements.has_doubts() {

@@ -1,7 +1,7 @@
 //! Passes the facts' changes through the nodes, in order.
 
 use super::{Change, Exhausted, Network, State, Work};
-use crate::algebra::Datum;
+use crate::algebra::{Datum, Plain};
 use crate::circuit::Circuit;
 use crate::collections::{OutOfMemory, RowMap, Tuple};
 use crate::plan::{Block, NodeId, Plan, Step};
@@ -28,7 +28,7 @@ impl Network {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn update(&mut self, plan: &Plan, node: NodeId) -> Result<(), OutOfMemory> {
         let (earlier, [out, ..]) = self.changes.split_at_mut(node) else {
             unreachable!("a list for each node")
@@ -50,21 +50,26 @@ impl Network {
                 self.follow(map, source, &mut out);
                 self.changes[node] = out;
             }
-            (Step::Map(map), work) => {
-                let Work::Map(mut probes) = std::mem::take(work) else { return Ok(()) };
-                let (mut out, mut keys) = (std::mem::take(out), std::mem::take(&mut self.keys));
-                self.update_map(node, map, &mut probes, &mut keys, &mut out)?;
-                (self.changes[node], self.keys, self.states[node].work) = (out, keys, Work::Map(probes));
-            }
-            _ => {
-                let source = plan.feeder(node);
-                let changes = std::mem::take(&mut self.changes[source]);
-                let outcome = self.update_table(plan, node, &changes);
-                self.changes[source] = changes;
-                outcome?;
-            }
+            _ => self.update_slowly(plan, node)?,
         }
         Ok(())
+    }
+
+    #[inline(never)]
+    fn update_slowly(&mut self, plan: &Plan, node: NodeId) -> Result<(), OutOfMemory> {
+        if let Step::Map(map) = &plan.nodes[node].step {
+            let Work::Map(mut probes) = std::mem::take(&mut self.states[node].work) else { return Ok(()) };
+            let (mut out, mut keys) =
+                (std::mem::take(&mut self.changes[node]), std::mem::take(&mut self.keys));
+            self.update_map(node, map, &mut probes, &mut keys, &mut out)?;
+            (self.changes[node], self.keys, self.states[node].work) = (out, keys, Work::Map(probes));
+            return Ok(());
+        }
+        let source = plan.feeder(node);
+        let changes = std::mem::take(&mut self.changes[source]);
+        let outcome = self.update_table(plan, node, &changes);
+        self.changes[source] = changes;
+        outcome
     }
 
     /// Updates a node that keeps its rows in a plain table, from the changes of its feeder.
@@ -139,9 +144,14 @@ impl Run<'_> {
         if self.block.shape.keys == 0 {
             let old = self.circuit.total().cloned();
             self.apply(true, None)?;
-            let new = self.circuit.total().cloned();
-            if old != new {
-                out.push(Change { key: Tuple::EMPTY, old, new });
+            let new = self.circuit.total();
+            match Plain::of(old.as_ref()).zip(Plain::of(new)) {
+                Some((old, new)) => Change::push_plain(out, Tuple::EMPTY, old, new),
+                None => out.extend((old.as_ref() != new).then(|| Change {
+                    key: Tuple::EMPTY,
+                    old,
+                    new: new.cloned(),
+                })),
             }
             return Ok(());
         }

@@ -12,6 +12,8 @@ use foldhash::HashMap;
 #[derive(Clone)]
 pub(super) struct Names {
     facts: HashMap<Box<str>, FactShape>,
+    /// The first few facts, to be tried before any hashing.
+    first: Vec<FactShape>,
     queries: HashMap<Box<str>, (QueryId, Shape)>,
     pipeline: Pipeline,
 }
@@ -56,11 +58,21 @@ impl Names {
                 (id, Shape::new(program, &query.name, &query.variables[..query.arity])),
             )
         });
-        Self { facts: facts.collect(), queries: queries.collect(), pipeline: pipeline.clone() }
+        let first = facts.clone().take(4).map(|fact| fact.1).collect();
+        Self { first, facts: facts.collect(), queries: queries.collect(), pipeline: pipeline.clone() }
     }
 
     pub fn program(&self) -> &Program {
         self.pipeline.program()
+    }
+
+    /// One of the first few facts, if the text begins with its name and a parenthesis.
+    #[inline(always)]
+    pub fn leading_fact(&self, text: &[u8]) -> Option<&FactShape> {
+        self.first.iter().find(|fact| {
+            let name = fact.key.name.as_bytes();
+            text.get(name.len()) == Some(&b'(') && name.iter().zip(text).all(|(a, b)| a == b)
+        })
     }
 
     #[inline]

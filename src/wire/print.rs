@@ -39,7 +39,7 @@ impl Printer {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn write_start(out: &mut Vec<u8>, tx: u64, label: &[u8]) {
     out.extend_from_slice(b"{\"tx\":");
     write_int(out, tx);
@@ -120,7 +120,7 @@ fn write_array<T>(out: &mut Vec<u8>, items: &[T], write_item: impl Fn(&mut Vec<u
     out.push(b']');
 }
 
-#[inline]
+#[inline(always)]
 fn write_int(out: &mut Vec<u8>, int: impl itoa::Integer) {
     out.extend_from_slice(itoa::Buffer::new().format(int).as_bytes());
 }

@@ -6,7 +6,7 @@ use super::{Line, Read, Subscription};
 use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
 use crate::value::{KeyKind, Keys, Type};
-use crate::{Error, Key, QueryId, Result, Update};
+use crate::{Error, Key, QueryId, Result, Update, Value};
 use std::borrow::Cow;
 
 pub(super) fn parse(names: &Names, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
@@ -62,24 +62,39 @@ impl<'a> Scanner<'a> {
             _ => None,
         };
         self.at += usize::from(sign.is_some());
-        let fact = names.fact(self.name("an event, such as `+name(key)`, `name(key) = 1` or `? query`")?)?;
-        let mut key = Keys::new();
+        let fact = self.fact(names)?;
+        // It is filled where it stays, since a move would stall. The caller takes a bad line's updates back.
+        let update = updates.push_mut(Update { fact: fact.id, key: Keys::new(), action: Action::Delete });
         if self.take(b'(') {
-            self.keys(&fact.key, &mut key)?;
+            self.keys(&fact.key, &mut update.key)?;
         } else {
             fact.key.check_arity(0)?;
         }
-        let action = match (sign, self.operator()) {
-            (Some(Verb::Delete), None) => Action::Delete,
-            (Some(verb), None) => fact.action(verb, None)?,
-            (None, Some(verb)) => self.assignment(fact, verb)?,
+        match (sign, self.operator()) {
+            (Some(Verb::Delete), None) => {}
+            (None, Some(Verb::Set))
+                if matches!(fact.value, Type::Int)
+                    && let Some(int) = self.plain_int() =>
+            {
+                update.action = Action::Set(Value::Int(int.into()))
+            }
+            (Some(verb), None) => update.action = fact.action(verb, None)?,
+            (None, Some(verb)) => update.action = self.assignment(fact, verb)?,
             _ => return Err(fact.misused(Verb::Set)),
-        };
-        updates.push(Update { fact: fact.id, key, action });
+        }
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
+    fn fact<'n>(&mut self, names: &'n Names) -> Result<&'n FactShape> {
+        if let Some(fact) = names.leading_fact(&self.line.as_bytes()[self.at..]) {
+            self.at += fact.key.name.len();
+            return Ok(fact);
+        }
+        names.fact(self.name("an event, such as `+name(key)`, `name(key) = 1` or `? query`")?)
+    }
+
+    #[inline(always)]
     fn operator(&mut self) -> Option<Verb> {
         self.peek()?;
         let (verb, length) = match self.line.as_bytes()[self.at..] {
@@ -94,12 +109,6 @@ impl<'a> Scanner<'a> {
 
     #[inline]
     fn assignment(&mut self, fact: &FactShape, verb: Verb) -> Result<Action> {
-        if matches!(fact.value, Type::Int)
-            && verb == Verb::Set
-            && let Some(int) = self.plain_int()
-        {
-            return Ok(Action::Set(int.into()));
-        }
         let word = match fact.value {
             Type::Text | Type::Provenance => self.word("a value", is_bare)?,
             _ => self.word("a value", |c| is_bare(c) || c == '+' || c == '/')?,
@@ -128,7 +137,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// The keys after an opening parenthesis, and the closing one.
-    #[inline]
+    #[inline(always)]
     fn keys(&mut self, shape: &Shape, keys: &mut Keys) -> Result<()> {
         if self.take(b')') {
             return shape.check_arity(0);

@@ -1,6 +1,7 @@
 //! The ingestion stage's side: gathers transactions and reads into chunks.
 
 use super::Feeder;
+use crate::collections::claim_ahead;
 use crate::wire::Read;
 use crate::{Error, Result, Update};
 use std::sync::Arc;
@@ -60,6 +61,10 @@ impl Inlet {
 
     #[inline]
     pub fn commit(&mut self) -> Result<()> {
+        for end in self.committed..self.chunk.updates.len() {
+            claim_ahead(&self.chunk.updates[..end]);
+        }
+        claim_ahead(&self.chunk.steps);
         self.committed = self.chunk.updates.len();
         self.push(Step::Transaction(self.committed))
     }

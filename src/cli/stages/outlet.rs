@@ -2,6 +2,7 @@
 
 use super::{Feeder, Taker};
 use crate::cli::render::Renderer;
+use crate::collections::claim_ahead;
 use crate::{Change, QueryId, Result};
 
 /// A report is sent once it has this many lines, or when the circuit has finished a chunk.
@@ -36,6 +37,7 @@ impl Outlet {
     #[inline]
     pub fn changes(&mut self, append: impl FnOnce(&mut Vec<Change>) -> Result<()>) -> Result<()> {
         let start = self.report.lines.len();
+        claim_ahead(&self.report.lines);
         append(&mut self.report.lines).inspect_err(|_| self.report.lines.truncate(start))?;
         if self.report.lines.len() >= REPORT { self.flush() } else { Ok(()) }
     }
@@ -44,6 +46,7 @@ impl Outlet {
     pub fn reply(&mut self, tx: u64, query: QueryId, lines: impl Iterator<Item = Change>) -> Result<()> {
         let mut start = self.report.lines.len();
         for line in lines {
+            claim_ahead(&self.report.lines);
             self.report.lines.push(line);
             if self.report.lines.len() >= REPORT {
                 self.report.replies.push(Reply { start, end: self.report.lines.len(), last: None });
