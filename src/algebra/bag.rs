@@ -10,11 +10,12 @@ use std::hash::Hash;
 const FEW_WORDS: usize = 192;
 const FEW_DATA: usize = 32;
 
-/// Machine words, until another value comes.
+/// Machine words, until another value comes. It fills one cache line.
 #[derive(Clone, Debug)]
+#[repr(align(64))]
 pub(super) enum Bag {
     Words(Multiset<i64, 6, FEW_WORDS>),
-    Data(Multiset<Datum, 3, FEW_DATA>),
+    Data(Multiset<Datum, 2, FEW_DATA>),
 }
 
 #[derive(Clone, Debug)]

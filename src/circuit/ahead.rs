@@ -4,12 +4,13 @@
 
 use super::Circuit;
 use super::blueprint::{Blueprint, FRONT_SHELVES};
-use super::cell::{Place, Row};
+use super::cell::{PREFETCHED, Place, Row};
 use super::cells::Cells;
 use super::label::{Label, TOP};
 use super::queue::Message;
 use crate::algebra::{Sum, Words};
-use crate::collections::Element;
+use crate::collections::{Element, prefetch_all};
+use std::ptr;
 
 /// A queue is fetched in lots of this many messages.
 pub(super) const LOT: usize = 16;
@@ -87,9 +88,19 @@ fn search<'a>(
     mut found: impl FnMut(usize, Place, &'a Row),
 ) {
     let (mut searches, mut count, mut longest) = ([(0, Label::new(0, 0, 0), &[][..], (0, 0)); LOT], 0, 1);
+    let mut fetched = &[][..];
     for (nth, message) in lot.iter().enumerate() {
         let Some((cell, label)) = cells.get(message.owner()).zip(sought(message.label)) else { continue };
         let (run, rows) = cell.run_for(label);
+        // Where several messages go to one long run, most of it will be read.
+        if rows.len() > PREFETCHED
+            && count >= 2
+            && ptr::eq(searches[count - 2].2, rows)
+            && !ptr::eq(fetched, rows)
+        {
+            prefetch_all(rows);
+            fetched = rows;
+        }
         searches[count] = (nth, label, rows, (run, 0));
         count += usize::from(!rows.is_empty());
         longest |= rows.len();

@@ -9,7 +9,7 @@ use crate::collections::{Element, prefetch_all};
 const RUN: usize = 128;
 const _: () = assert!(RUN / 2 > FRONT_SHELVES, "front rows stay in the first run");
 /// How many rows of a cell are worth fetching ahead.
-const PREFETCHED: usize = 32;
+pub(super) const PREFETCHED: usize = 32;
 
 /// One gate of the circuit.
 #[derive(Clone, Debug)]

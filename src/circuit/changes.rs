@@ -20,7 +20,7 @@ impl Circuit {
         if plan.is_open() || !self.negated.is_empty() {
             self.settle_open(plan, keys)?
         } else {
-            self.drain_closed(plan)?
+            self.drain_in_slices(plan)?
         }
         self.relieve(plan)
     }

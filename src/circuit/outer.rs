@@ -103,10 +103,16 @@ impl Mail {
         start: Shift,
     ) -> Result<(), Unsent> {
         let (mut totals, mut sent) = (self.line.open(outer.route, given), 0);
-        let outcome = each::<W>(cell, outer, 1, |element, factor| {
-            sent += 1;
-            totals.add(element, start.count, W::times(start.new, factor)?)
-        });
+        let outcome = each::<W>(
+            cell,
+            outer,
+            1,
+            #[inline(always)]
+            |element, factor| {
+                sent += 1;
+                totals.add(element, start.count, W::times(start.new, factor)?)
+            },
+        );
         self.sent += sent;
         outcome
     }
@@ -211,11 +217,20 @@ fn fan<W: Words>(
     sent: &mut u64,
     mut head: impl Head,
 ) -> Result<(), Unsent> {
-    each::<W>(cell, outer, 0, |owner, factor| {
-        head.post::<W>(Address { owner, label: Label::new(outer.shelf, 0, 0) }, start.times::<W>(factor)?);
-        *sent += 1;
-        Some(())
-    })
+    each::<W>(
+        cell,
+        outer,
+        0,
+        #[inline(always)]
+        |owner, factor| {
+            head.post::<W>(
+                Address { owner, label: Label::new(outer.shelf, 0, 0) },
+                start.times::<W>(factor)?,
+            );
+            *sent += 1;
+            Some(())
+        },
+    )
 }
 
 #[inline(never)]
@@ -229,13 +244,19 @@ fn line<W: Words>(
 ) -> Result<(), Unsent> {
     let route = &outer.route;
     let own = directory.rank(route.ranks[0], given);
-    each::<W>(cell, outer, 1, |element, factor| {
-        if let Some(address) = Address::of_pair(route, own, directory.rank(route.ranks[1], element)) {
-            head.post::<W>(address, start.times::<W>(factor)?);
-        }
-        *sent += 1;
-        Some(())
-    })
+    each::<W>(
+        cell,
+        outer,
+        1,
+        #[inline(always)]
+        |element, factor| {
+            if let Some(address) = Address::of_pair(route, own, directory.rank(route.ranks[1], element)) {
+                head.post::<W>(address, start.times::<W>(factor)?);
+            }
+            *sent += 1;
+            Some(())
+        },
+    )
 }
 
 #[inline(never)]
@@ -249,25 +270,40 @@ fn pairs<W: Words>(
 ) -> Result<(), Unsent> {
     column.clear();
     let (route, mut bound) = (&outer.route, 0);
-    each::<W>(cell, outer, 1, |element, factor| {
-        bound |= factor.unsigned_abs();
-        column.push((directory.rank(route.ranks[1], element), factor));
-        Some(())
-    })
+    each::<W>(
+        cell,
+        outer,
+        1,
+        #[inline(always)]
+        |element, factor| {
+            bound |= factor.unsigned_abs();
+            column.push((directory.rank(route.ranks[1], element), factor));
+            Some(())
+        },
+    )
     .map_err(|_| ALL)?;
-    each::<W>(cell, outer, 0, |element, factor| {
-        let row = start.times::<W>(factor)?;
-        W::times((row.old.unsigned_abs() | row.new.unsigned_abs()).try_into().ok()?, bound.try_into().ok()?)?;
-        let own = directory.rank(route.ranks[0], element);
-        for &(other, factor) in column.iter() {
-            if let Some(address) = Address::of_pair(route, own, other) {
-                let [old, new] = [row.old, row.new].map(|word| W::times_small(word, factor));
-                head.post::<W>(address, Shift { old, new, ..row });
+    each::<W>(
+        cell,
+        outer,
+        0,
+        #[inline(always)]
+        |element, factor| {
+            let row = start.times::<W>(factor)?;
+            W::times(
+                (row.old.unsigned_abs() | row.new.unsigned_abs()).try_into().ok()?,
+                bound.try_into().ok()?,
+            )?;
+            let own = directory.rank(route.ranks[0], element);
+            for &(other, factor) in column.iter() {
+                if let Some(address) = Address::of_pair(route, own, other) {
+                    let [old, new] = [row.old, row.new].map(|word| W::times_small(word, factor));
+                    head.post::<W>(address, Shift { old, new, ..row });
+                }
             }
-        }
-        *sent += column.len() as u64;
-        Some(())
-    })
+            *sent += column.len() as u64;
+            Some(())
+        },
+    )
 }
 
 /// Visits, in order, each element that all of a column's vectors have a row for, with the product of those rows.

@@ -13,6 +13,9 @@ use crate::algebra::{Addend, Arithmetic, Datum, Integers, Sum, Tropical};
 
 /// A longer queue is gathered by cells, or by the lines that it adds to.
 pub(super) const SHORT: usize = 64;
+/// A batch is thinly spread if it changes fewer rows than one for this many cells.
+const THIN: usize = 32;
+const SLICE: usize = 8;
 
 impl Circuit {
     /// Brings atoms and closed views up to date.
@@ -22,6 +25,20 @@ impl Circuit {
         }
         self.mail.values.clear();
         Ok(())
+    }
+
+    /// The same, for a block without open views. A batch that is spread thinly over a large circuit has little to
+    /// merge, so it goes in slices whose cells stay in the cache from one height to the next.
+    #[inline(always)]
+    pub(super) fn drain_in_slices(&mut self, plan: &Blueprint) -> Result<(), OutOfMemory> {
+        let atoms = &mut self.mail.closed[0];
+        if (SHORT..self.cells.end() as usize / THIN).contains(&atoms.messages().len()) && !atoms.is_tangled {
+            for slice in atoms.take().chunks(SLICE) {
+                slice.iter().for_each(|&message| self.mail.closed[0].push(message));
+                self.drain_closed(plan)?;
+            }
+        }
+        self.drain_closed(plan)
     }
 
     /// Brings open views up to date. No closed view reads one, so they come second.
