@@ -104,10 +104,7 @@ impl<T: Ord + Hash + Clone, const INLINE: usize, const FEW: usize> Multiset<T, I
                 let values = &mut values[..];
                 values[place_of(values, old)] = new;
             }
-            Self::Many(many) => {
-                many.insert(new);
-                many.remove(old);
-            }
+            Self::Many(many) => many.replace(old, new),
         }
     }
 

@@ -4,6 +4,7 @@
 //! a tree, and each knows the ends of all that is in it or below it. Few values are the end of much, so a change
 //! takes constant time on average, and logarithmic time at worst.
 
+use crate::collections::prefetch;
 use foldhash::fast::RandomState;
 use std::hash::{BuildHasher, Hash};
 
@@ -44,7 +45,7 @@ impl<T: Ord + Hash + Clone> Tournament<T> {
         counts.flat_map(|(value, count)| std::iter::repeat_n(value, *count as usize))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, value: T) {
         let at = self.home(&value);
         match self.buckets[at].counts.iter_mut().find(|entry| entry.0 == value) {
@@ -53,7 +54,7 @@ impl<T: Ord + Hash + Clone> Tournament<T> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, value: &T) {
         let at = self.home(value);
         let counts = &mut self.buckets[at].counts;
@@ -64,6 +65,13 @@ impl<T: Ord + Hash + Clone> Tournament<T> {
         }
     }
 
+    #[inline(never)]
+    pub fn replace(&mut self, old: &T, new: T) {
+        self.buckets[self.home(old)].counts.first().into_iter().for_each(prefetch);
+        self.insert(new);
+        self.remove(old);
+    }
+
     /// Linear hashing: the buckets that are yet to be split take one bit less.
     #[inline(always)]
     fn home(&self, value: &T) -> usize {
@@ -72,6 +80,7 @@ impl<T: Ord + Hash + Clone> Tournament<T> {
         std::hint::select_unpredictable(at < self.buckets.len(), at, at & mask >> 1)
     }
 
+    #[inline(never)]
     fn enter(&mut self, at: usize, value: T) {
         let is_end = self.may_be_end(at, &value);
         self.buckets[at].counts.push((value, 1));
@@ -90,6 +99,7 @@ impl<T: Ord + Hash + Clone> Tournament<T> {
         }
     }
 
+    #[inline(never)]
     fn leave(&mut self, at: usize, place: usize) {
         let (value, _) = self.buckets[at].counts.swap_remove(place);
         self.distinct -= 1;

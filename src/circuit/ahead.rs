@@ -13,7 +13,7 @@ use crate::collections::{Element, prefetch_all};
 use std::ptr;
 
 /// A queue is fetched in lots of this many messages.
-pub(super) const LOT: usize = 16;
+pub(super) const LOT: usize = 32;
 /// About as many cells as stay in the cache for sure.
 const RECENT: usize = 256;
 

@@ -98,9 +98,9 @@ impl Mail {
         } else if let Algebra::Ring(_) = algebra {
             algebra.repeated(&difference(algebra, old, new), join.copies.unsigned_abs())
         } else {
-            // Without subtraction, the old term goes and the new one comes.
+            // Without subtraction, the new term comes and the old one goes.
             return joiner.through(join, label, binding, Product::one(algebra), &mut |binding, rest| {
-                for (value, count) in [(old, -join.copies), (new, join.copies)] {
+                for (value, count) in [(new, join.copies), (old, -join.copies)] {
                     let Some(value) = value.filter(|_| unsent.has(join, binding)) else { continue };
                     let slow;
                     let term = match rest.times_word(algebra, value) {

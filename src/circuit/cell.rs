@@ -7,7 +7,7 @@ use crate::collections::{Element, prefetch_all};
 
 /// A longer run is split, so that an insertion never moves much.
 const RUN: usize = 128;
-const _: () = assert!(RUN / 2 > FRONT_SHELVES, "front rows stay in the first run");
+const _: () = assert!(RUN / 2 >= FRONT_SHELVES, "front rows stay in the first run");
 /// How many rows of a cell are worth fetching ahead.
 pub(super) const PREFETCHED: usize = 32;
 

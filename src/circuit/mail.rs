@@ -41,6 +41,13 @@ impl Mail {
         }
     }
 
+    /// What a message does to a sum: one change of its terms, or two.
+    #[inline(always)]
+    pub fn changes(&self, message: &Message) -> impl Iterator<Item = (i32, Addend<'_>)> + Clone {
+        let arrival = message.moved().map(|word| (1, Addend::Word(word)));
+        arrival.into_iter().chain([(if arrival.is_some() { -1 } else { message.count }, self.value(message))])
+    }
+
     #[inline(always)]
     pub fn value(&self, message: &Message) -> Addend<'_> {
         if message.is_boxed() {

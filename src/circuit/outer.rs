@@ -151,8 +151,13 @@ impl Head for Closed<'_> {
         if W::SUBTRACTS {
             self.0.merge(Message::new(address, count, new));
         } else if count == 0 {
-            self.0.push(Message::new(address, -1, old));
-            self.0.push(Message::new(address, 1, new));
+            match Message::moving(address, old, new) {
+                Some(message) => self.0.push(message),
+                // In this order, the row changes once at most.
+                None => [(1, new), (-1, old)]
+                    .into_iter()
+                    .for_each(|(count, word)| self.0.push(Message::new(address, count, word))),
+            }
         } else {
             self.0.push(Message::new(address, count, if count > 0 { new } else { old }));
         }

@@ -133,7 +133,7 @@ impl Circuit {
         Addend::of(&sum.value).write_to(&mut before);
         let old = was.then_some(&before);
         if table.kind == Kind::Closed {
-            let changes = messages.iter().map(|message| (message.count, self.mail.value(message)));
+            let changes = messages.iter().flat_map(|message| self.mail.changes(message));
             self.gates.apply(plan.algebra_of(table), sum, changes);
         } else {
             sum.terms = u32::from(messages[0].count > 0);

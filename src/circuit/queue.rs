@@ -6,6 +6,8 @@ use crate::collections::Element;
 
 /// Set in a message's owner if its word is a position among the mail's values.
 const BOXED: Element = 1 << 31;
+/// Set there if a best sum's term moves: it is the word, and the count is how far it moves.
+const MOVED: Element = 1 << 30;
 /// The index has at least 2 to this power slots.
 const LEAST_BITS: u32 = 9;
 /// A queue that grew past this gives its memory back.
@@ -27,9 +29,21 @@ impl Message {
         Self { label, owner, count, word }
     }
 
+    /// Replaces a term of a best sum with one message, if the two are near enough.
+    #[inline(always)]
+    pub fn moving(Address { owner, label }: Address, old: i64, new: i64) -> Option<Self> {
+        Some(Self { label, owner: owner | MOVED, count: new.checked_sub(old)?.try_into().ok()?, word: old })
+    }
+
+    /// Where its term moves to, if it does.
+    #[inline(always)]
+    pub fn moved(&self) -> Option<i64> {
+        (self.owner & MOVED != 0).then(|| self.word + i64::from(self.count))
+    }
+
     #[inline(always)]
     pub fn owner(&self) -> Element {
-        self.owner & !BOXED
+        self.owner & !(BOXED | MOVED)
     }
 
     #[inline(always)]

@@ -32,14 +32,12 @@ impl Circuit {
     fn deliver_few<W: Words>(
         &mut self,
         plan: &Blueprint,
-        mut queue: &[Message],
+        queue: &[Message],
         (onward, is_deep): (bool, bool),
     ) {
         self.ahead.fetch(&self.cells, queue, is_deep);
-        while !queue.is_empty() {
-            let messages;
-            (messages, queue) = queue.split_at(change_length::<W>(queue));
-            self.update_word::<W>(plan, messages, Guess::default(), onward);
+        for message in queue {
+            self.update_word::<W>(plan, message, Guess::default(), onward);
         }
     }
 
@@ -50,40 +48,42 @@ impl Circuit {
         queue: &[Message],
         (onward, is_deep): (bool, bool),
     ) -> Result<(), OutOfMemory> {
-        let (mut at, adds_lines) = (0, W::SUBTRACTS && onward && plan.adds_lines);
+        let adds_lines = W::SUBTRACTS && onward && plan.adds_lines;
         if adds_lines {
             self.mail.line.reserve(self.cells.end());
         }
         for (start, lot) in (0..).step_by(LOT).zip(queue.chunks(LOT)) {
             self.ahead.pass(&self.cells, queue, start, is_deep);
             let guesses = if is_deep { self.guess::<W>(plan, lot, onward) } else { [Guess::default(); LOT] };
-            while at < start + lot.len() {
-                let (messages, later) = queue[at..].split_at(change_length::<W>(&queue[at..]));
-                let goes_on = adds_lines && later.first().is_some_and(|next| next.label == messages[0].label);
+            for ((message, guess), next) in lot.iter().zip(guesses).zip(start + 1..) {
+                let goes_on = adds_lines && queue.get(next).is_some_and(|next| next.label == message.label);
                 self.mail.line.is_on |= goes_on;
-                self.update_word::<W>(plan, messages, guesses[at % LOT], onward);
-                if self.mail.line.is_on && !goes_on {
+                self.update_word::<W>(plan, message, guess, onward);
+                if adds_lines && self.mail.line.is_on && !goes_on {
                     self.mail.line.end(&self.directory, &mut self.mail.closed);
                 }
-                at += messages.len();
-                self.guard.poll(self.mail.sent)?;
             }
+            self.guard.poll(self.mail.sent)?;
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn update_word<W: Words>(&mut self, plan: &Blueprint, messages: &[Message], guess: Guess, onward: bool) {
-        let address @ Address { owner, label } = messages[0].address();
+    fn update_word<W: Words>(&mut self, plan: &Blueprint, message: &Message, guess: Guess, onward: bool) {
+        let address @ Address { owner, label } = message.address();
         let (shelf, cell) = (&plan.shelves[label.shelf()], self.cells.open(owner));
         let (place, was) = match cell.locate_near(guess.own, label) {
             Ok(place) => (place, true),
             Err(place) => (cell.insert(place, Row { label, sum: Sum::zero(shelf.valued) }), false),
         };
         let sum = &mut cell.at(place).sum;
-        let Some((old, new)) = apply::<W>(&mut self.gates, plan, shelf, sum, messages) else {
+        let Some((old, new)) = apply::<W>(&mut self.gates, plan, shelf, sum, message) else {
             debug_assert!(was, "a new row takes any word");
-            return self.update_closed(plan, messages, onward.then_some(&mut [0; MAX_VARS]));
+            return self.update_closed(
+                plan,
+                std::slice::from_ref(message),
+                onward.then_some(&mut [0; MAX_VARS]),
+            );
         };
         let is = sum.terms != 0;
         let [old, new] = [(was, old), (is, new)].map(|(present, word)| if present { word } else { 0 });
@@ -129,14 +129,6 @@ impl Mail {
     }
 }
 
-/// How many messages the first change has. Without subtraction, a term that changed goes and comes in two.
-#[inline(always)]
-fn change_length<W: Words>(queue: &[Message]) -> usize {
-    let is_pair =
-        |[went, came]: &[Message; 2]| went.address() == came.address() && went.count < 0 && came.count > 0;
-    1 + usize::from(!W::SUBTRACTS && queue.first_chunk().is_some_and(is_pair))
-}
-
 /// Gives the sum's old and new word. `None`, with nothing applied, if either is no word.
 #[inline(always)]
 fn apply<W: Words>(
@@ -144,9 +136,9 @@ fn apply<W: Words>(
     plan: &Blueprint,
     shelf: &Shelf,
     sum: &mut Sum,
-    messages: &[Message],
+    message: &Message,
 ) -> Option<(i64, i64)> {
-    let Message { count, word, .. } = messages[0];
+    let Message { count, word, .. } = *message;
     if shelf.kind != Kind::Closed {
         let words = if shelf.valued {
             (std::mem::replace(sum.value.word_mut()?, word), word)
@@ -157,7 +149,7 @@ fn apply<W: Words>(
         return Some(words);
     }
     if !shelf.valued {
-        messages.iter().for_each(|message| sum.terms = sum.terms.wrapping_add_signed(message.count));
+        sum.terms = sum.terms.wrapping_add_signed(count);
         return Some((W::ONE, W::ONE));
     }
     if W::SUBTRACTS {
@@ -167,9 +159,9 @@ fn apply<W: Words>(
         return Some((old, new));
     }
     let (old, extreme) = (sum.value.word().filter(|_| gates.has_only_words(sum))?, plan.algebra.extreme());
-    match messages {
-        [_, came] => gates.replace(extreme, sum, word, came.word),
-        _ => gates.apply_best(extreme, sum, std::iter::once((count, Addend::Word(word)))),
+    match message.moved() {
+        Some(new) => gates.replace(extreme, sum, word, new),
+        None => gates.apply_best(extreme, sum, std::iter::once((count, Addend::Word(word)))),
     }
     Some((old, sum.value.word().expect("the best of some words")))
 }
