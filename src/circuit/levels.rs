@@ -13,27 +13,30 @@ const SAMPLE: usize = 1 << 12;
 
 /// Turns degrees into levels.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Scale {
-    /// Elements of a lower degree than twice this have level 0.
-    floor: u32,
-    /// How often a degree doubles from one level to the next.
-    doublings: u32,
+pub(super) enum Scale {
+    /// Eight levels for each doubling. Variables that look alike have no static order to fall back on, and the
+    /// nearer their order is to that of degrees, the less each element owns.
+    Fine,
+    /// Elsewhere the static order is cheaper than levels. So there is one for each three doublings, and none
+    /// below twice the floor.
+    Coarse { floor: u32 },
 }
 
 impl Scale {
-    /// Variables that look alike have no static order to fall back on. Elsewhere that order is cheaper than
-    /// levels, so levels are coarse, and only for elements far above the `floor`.
     pub fn new(plan: &Blueprint, floor: u32) -> Self {
-        if plan.symmetric {
-            Self { floor: 1, doublings: 1 }
-        } else {
-            Self { floor: floor.max(4), doublings: 3 }
-        }
+        if plan.symmetric { Self::Fine } else { Self::Coarse { floor: floor.max(4) } }
     }
 
     #[inline]
     pub fn level(self, degree: u32) -> u8 {
-        if degree / 2 < self.floor { 0 } else { (degree / self.floor).ilog2().div_ceil(self.doublings) as u8 }
+        (match self {
+            Self::Fine => {
+                let dropped = (degree | 8).ilog2() - 3;
+                (8 * dropped + (degree >> dropped)).saturating_sub(1)
+            }
+            Self::Coarse { floor } if degree / 2 < floor => 0,
+            Self::Coarse { floor } => (degree / floor).ilog2().div_ceil(3),
+        }) as u8
     }
 }
 

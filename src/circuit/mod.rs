@@ -55,7 +55,7 @@ pub(crate) struct Circuit {
     /// How many rows an element may own before it is first considered for promotion.
     room: usize,
     crowded: Vec<Element>,
-    /// Elements whose degree is twice too high for their level.
+    /// Elements whose degree is three times too high for their level.
     risen: Vec<Element>,
     scale: levels::Scale,
     sweep: sinking::Sweep,

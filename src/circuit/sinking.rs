@@ -67,7 +67,7 @@ impl Circuit {
         }
         for &element in key {
             let degree = self.sweep.count(element, present);
-            if present && self.scale.level(degree / 2) > self.directory.level(element) {
+            if present && self.scale.level(degree / 3) > self.directory.level(element) {
                 self.risen.push(element);
             } else if !present && self.should_sink(element) {
                 self.sweep.waiting.insert(element);
