@@ -17,8 +17,8 @@ pub(super) enum Scale {
     /// Eight levels for each doubling. Variables that look alike have no static order to fall back on, and the
     /// nearer their order is to that of degrees, the less each element owns.
     Fine,
-    /// Elsewhere the static order is cheaper than levels. So there is one for each three doublings, and none
-    /// below twice the floor.
+    /// Elsewhere the static order is cheaper than levels. So there is none below twice the floor, and then one
+    /// for each two doublings, or three in dense data.
     Coarse { floor: u32 },
 }
 
@@ -35,7 +35,7 @@ impl Scale {
                 (8 * dropped + (degree >> dropped)).saturating_sub(1)
             }
             Self::Coarse { floor } if degree / 2 < floor => 0,
-            Self::Coarse { floor } => (degree / floor).ilog2().div_ceil(3),
+            Self::Coarse { floor } => (degree / floor).ilog2().div_ceil(if floor < 8 { 2 } else { 3 }),
         }) as u8
     }
 }
