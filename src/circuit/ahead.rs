@@ -59,6 +59,25 @@ impl Circuit {
         }
     }
 
+    /// Fetches all cells of a short queue. If several were not recent, their terms won't be either.
+    #[inline(always)]
+    pub(super) fn fetch<W: Words>(&mut self, queue: &[Message], is_deep: bool) {
+        let Self { ahead, cells, gates, .. } = self;
+        ask(cells, &mut ahead.recent, queue.iter().map(Message::owner), &mut ahead.queued);
+        let is_cold = ahead.queued.len() > 1;
+        finish(cells, &mut ahead.queued, is_deep);
+        if !W::SUBTRACTS && is_cold {
+            for lot in queue.chunks(LOT) {
+                let mut sums = [&Sum::EMPTY; LOT];
+                for (sum, message) in sums.iter_mut().zip(lot) {
+                    let row = cells.get(message.owner()).and_then(|cell| cell.find(message.label));
+                    *sum = row.map_or(sum, |row| &row.sum);
+                }
+                gates.prefetch(&sums[..lot.len()]);
+            }
+        }
+    }
+
     /// Looks for the rows that a lot will need, and fetches their terms.
     #[inline(always)]
     pub(super) fn guess<W: Words>(&self, plan: &Blueprint, lot: &[Message], onward: bool) -> [Guess; LOT] {
@@ -115,13 +134,6 @@ fn search<'a>(
 }
 
 impl Ahead {
-    /// Fetches all cells of a short queue.
-    #[inline(always)]
-    pub fn fetch(&mut self, cells: &Cells, queue: &[Message], is_deep: bool) {
-        ask(cells, &mut self.recent, queue.iter().map(Message::owner), &mut self.queued);
-        finish(cells, &mut self.queued, is_deep);
-    }
-
     /// Call it before the message at `at` is delivered, once in every `LOT` messages.
     pub fn pass(&mut self, cells: &Cells, queue: &[Message], at: usize, is_deep: bool) {
         let lot = |nth: usize| {

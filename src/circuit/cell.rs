@@ -266,3 +266,38 @@ impl Cell {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::collections::BTreeSet;
+
+    #[test]
+    fn agrees_with_a_set_while_runs_split_and_vanish() {
+        let (mut cell, mut set, mut random) = (Cell::default(), BTreeSet::new(), fastrand::Rng::with_seed(1));
+        for round in 0..40 {
+            // Whole stretches come and go, so that runs empty in the middle of the cell.
+            let (start, is_coming) = (random.u32(..900), round < 30 && random.bool());
+            for step in if round < 39 { start..start + 300 } else { 0..1200 } {
+                let label = match step as usize {
+                    front if front % 37 == 0 => Label::new(front % FRONT_SHELVES, 0, 0),
+                    behind => Label::new(FRONT_SHELVES + behind / 400, step, 0),
+                };
+                let found = cell.locate(label);
+                assert_eq!(found.is_ok(), set.contains(&label));
+                assert_eq!(cell.locate_near(Some((random.usize(..4), random.usize(..RUN))), label), found);
+                match (found, is_coming) {
+                    (Err(place), true) => {
+                        _ = (cell.insert(place, Row { label, sum: Sum::EMPTY }), set.insert(label))
+                    }
+                    (Ok(place), false) => _ = (cell.remove(place, true), set.remove(&label)),
+                    _ => {}
+                }
+            }
+            assert!(cell.rows().map(|row| &row.label).eq(&set));
+            assert_eq!(cell.shelves, set.iter().fold(0, |bits, label| bits | shelf_bit(label.shelf())));
+            assert_eq!(cell.len(), set.len());
+        }
+        assert!(cell.len() == 0 && cell.later.is_none());
+    }
+}

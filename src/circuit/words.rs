@@ -35,7 +35,7 @@ impl Circuit {
         queue: &[Message],
         (onward, is_deep): (bool, bool),
     ) {
-        self.ahead.fetch(&self.cells, queue, is_deep);
+        self.fetch::<W>(queue, is_deep);
         for message in queue {
             self.update_word::<W>(plan, message, Guess::default(), onward);
         }
