@@ -10,13 +10,14 @@ use std::hash::Hash;
 const FEW_WORDS: usize = 192;
 const FEW_DATA: usize = 32;
 
-/// Machine words, until another value comes. It fills one cache line.
+/// Machine words, until another value comes.
 #[derive(Clone, Debug)]
-#[repr(align(64))]
 pub(super) enum Bag {
     Words(Multiset<i64, 6, FEW_WORDS>),
     Data(Multiset<Datum, 2, FEW_DATA>),
 }
+
+const _: () = assert!(size_of::<Option<Bag>>() <= 64, "a bag is no larger than a cache line");
 
 #[derive(Clone, Debug)]
 pub(super) enum Multiset<T, const INLINE: usize, const FEW: usize> {
