@@ -5,7 +5,7 @@
 //! once they are new.
 
 use super::blueprint::{Blueprint, TableId};
-use super::queue::Queue;
+use super::delivery::Queue;
 use super::search::{Demand, Search};
 use super::trail::Seeds;
 use super::walk::Odometer;

@@ -3,29 +3,22 @@
 //! It knows elements and data, and nothing of names, types or text. `docs/architecture.md` explains the
 //! construction.
 
-mod ahead;
-mod announce;
 mod audit;
 pub(crate) mod blueprint;
 mod cell;
 mod cells;
 mod changes;
+mod delivery;
 mod join;
 mod label;
 mod levels;
-mod line;
 mod load;
-mod mail;
-mod outer;
-mod propagate;
-mod queue;
 mod ranking;
 mod search;
 mod sinking;
 mod terms;
 mod trail;
 mod walk;
-mod words;
 
 pub(crate) use label::{MAX_ELEMENTS, TOP};
 pub(crate) use walk::Walk;
@@ -34,8 +27,8 @@ use crate::algebra::{Datum, Gates};
 use crate::collections::{Arena, Counter, Element, Guard, OutOfMemory, Tuple};
 use blueprint::{Blueprint, Kind, TableId};
 use cells::Cells;
+use delivery::{Ahead, Mail, Spare};
 use label::Directory;
-use mail::Mail;
 use std::sync::Arc;
 use terms::Terms;
 
@@ -47,9 +40,8 @@ pub(crate) struct Circuit {
     gates: Gates,
     terms: Arena<Terms>,
     mail: Mail,
-    ahead: ahead::Ahead,
-    /// Room to bring a long queue in order.
-    spare: (Vec<queue::Message>, Vec<u32>),
+    ahead: Ahead,
+    spare: Spare,
     /// Rows of negated atoms that will come or go at `settle`.
     negated: Vec<(TableId, Tuple, bool)>,
     /// How many rows an element may own before it is first considered for promotion.

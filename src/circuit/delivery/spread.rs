@@ -1,15 +1,10 @@
-//! Sends the products of a rule that is an outer product, while its values are words.
-//!
-//! Each factor of such a rule is a single row, or a vector over one of the head's columns. So the vectors of
-//! each column are multiplied once, and no product needs a search of its own.
+//! Multiplies a change by the vectors of an outer product. Those of each column are multiplied once, so no
+//! product needs a search of its own.
 
-use super::blueprint::{Echo, Join, Kind, Outer, Vector};
-use super::cell::{Cell, Place, Row};
-use super::label::{Address, Binding, Directory, Label, TOP};
-use super::mail::Mail;
-use super::queue::{Message, Queue};
-use super::terms::Term;
 use crate::algebra::Words;
+use crate::circuit::blueprint::{Join, Outer, Vector};
+use crate::circuit::cell::{Cell, Place, Row};
+use crate::circuit::label::{Address, Binding, Directory, Label, TOP};
 use crate::collections::Element;
 
 /// A word that came (1), went (-1) or changed (0). The side that it lacks is 0.
@@ -40,135 +35,15 @@ impl Unsent {
 impl Shift {
     /// In a ring, it must have become a difference, as `new`.
     #[inline(always)]
-    fn times<W: Words>(self, factor: i64) -> Option<Self> {
+    pub fn times<W: Words>(self, factor: i64) -> Option<Self> {
         let old = if W::SUBTRACTS { 0 } else { W::times(self.old, factor)? };
         Some(Self { old, new: W::times(self.new, factor)?, ..self })
     }
 }
 
-impl Mail {
-    /// Sends what a change of the row with this label does to a rule's products. `guess` is its partner's place.
-    #[inline(always)]
-    pub fn send_outer<W: Words>(
-        &mut self,
-        directory: &Directory,
-        (owner, cell): (Element, &Cell),
-        join: &Join,
-        (label, guess): (Label, Option<Place>),
-        shift: Shift,
-    ) -> Result<(), Unsent> {
-        let outer = join.outer.as_ref().ok_or(ALL)?;
-        if outer.route.kind == Kind::Open {
-            if shift.count == 0 && !self.passes_values {
-                return Ok(());
-            }
-            return self.send_terms::<W>(
-                directory,
-                cell,
-                outer,
-                label,
-                Term::new(join.rule, owner),
-                shift.count,
-            );
-        }
-        let mut scale = if W::SUBTRACTS { join.copies.into() } else { W::ONE };
-        for &(shelf, echo) in &outer.fronts {
-            let factor = match echo {
-                None => cell.front(shelf).sum.value.word().ok_or(ALL)?,
-                Some(Echo::Old) if shift.count <= 0 => shift.old,
-                Some(Echo::New) if shift.count >= 0 => shift.new,
-                Some(_) => return Ok(()),
-            };
-            scale = W::times(scale, factor).ok_or(ALL)?;
-        }
-        let new = if W::SUBTRACTS { shift.new.checked_sub(shift.old).ok_or(ALL)? } else { shift.new };
-        let start = Shift { count: shift.count * join.copies, new, ..shift }.times::<W>(scale).ok_or(ALL)?;
-        let given = label.first();
-        let Some(factor) = given_factor::<W>(cell, outer, given, guess)? else { return Ok(()) };
-        let start = start.times::<W>(factor).ok_or(ALL)?;
-        if W::SUBTRACTS && outer.adds_lines && self.line.is_on {
-            return self.add_line::<W>(cell, outer, given, start);
-        }
-        let Self { closed, column, sent, .. } = self;
-        let queue = &mut closed[outer.route.height];
-        spread::<W>(directory, cell, outer, (given, start), (column, sent), Closed(queue))
-    }
-
-    #[inline(never)]
-    fn add_line<W: Words>(
-        &mut self,
-        cell: &Cell,
-        outer: &Outer,
-        given: Element,
-        start: Shift,
-    ) -> Result<(), Unsent> {
-        let (mut totals, mut sent) = (self.line.open(outer.route, given), 0);
-        let outcome = each::<W>(
-            cell,
-            outer,
-            1,
-            #[inline(always)]
-            |element, factor| {
-                sent += 1;
-                totals.add(element, start.count, W::times(start.new, factor)?)
-            },
-        );
-        self.sent += sent;
-        outcome
-    }
-
-    #[inline(never)]
-    fn send_terms<W: Words>(
-        &mut self,
-        directory: &Directory,
-        cell: &Cell,
-        outer: &Outer,
-        label: Label,
-        term: Term,
-        count: i32,
-    ) -> Result<(), Unsent> {
-        if given_factor::<W>(cell, outer, label.first(), None)?.is_none() {
-            return Ok(());
-        }
-        let Self { open, column, sent, .. } = self;
-        let (start, queue) = (Shift { count, old: 0, new: 0 }, &mut open[outer.route.height]);
-        spread::<W>(directory, cell, outer, (label.first(), start), (column, sent), Open(queue, term))
-    }
-}
-
 /// Takes each product, with its row's address.
-trait Head {
+pub(super) trait Head {
     fn post<W: Words>(&mut self, address: Address, product: Shift);
-}
-
-struct Closed<'a>(&'a mut Queue);
-
-struct Open<'a>(&'a mut Queue, Term);
-
-impl Head for Closed<'_> {
-    #[inline(always)]
-    fn post<W: Words>(&mut self, address: Address, Shift { count, old, new }: Shift) {
-        if W::SUBTRACTS {
-            self.0.merge(Message::new(address, count, new));
-        } else if count == 0 {
-            match Message::moving(address, old, new) {
-                Some(message) => self.0.push(message),
-                // In this order, the row changes once at most.
-                None => [(1, new), (-1, old)]
-                    .into_iter()
-                    .for_each(|(count, word)| self.0.push(Message::new(address, count, word))),
-            }
-        } else {
-            self.0.push(Message::new(address, count, if count > 0 { new } else { old }));
-        }
-    }
-}
-
-impl Head for Open<'_> {
-    #[inline(always)]
-    fn post<W: Words>(&mut self, address: Address, product: Shift) {
-        self.0.push(Message::new(address, product.count, self.1.word()));
-    }
 }
 
 /// The second column: each element's rank, and the product of its factors.
@@ -176,7 +51,7 @@ pub(super) type Column = Vec<(u64, i64)>;
 
 /// The product of the rows that name the same element as the changed one, unless one of them is missing.
 #[inline(always)]
-fn given_factor<W: Words>(
+pub(super) fn given_factor<W: Words>(
     cell: &Cell,
     outer: &Outer,
     given: Element,
@@ -191,7 +66,7 @@ fn given_factor<W: Words>(
 
 /// Multiplies `start` by the other vectors. `given` is the element that the changed row names, if it names one.
 #[inline(always)]
-fn spread<W: Words>(
+pub(super) fn spread<W: Words>(
     directory: &Directory,
     cell: &Cell,
     outer: &Outer,
@@ -313,7 +188,7 @@ fn pairs<W: Words>(
 
 /// Visits, in order, each element that all of a column's vectors have a row for, with the product of those rows.
 #[inline(always)]
-fn each<W: Words>(
+pub(super) fn each<W: Words>(
     cell: &Cell,
     outer: &Outer,
     column: u8,

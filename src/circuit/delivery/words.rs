@@ -1,16 +1,17 @@
 //! Delivers messages that are all words, in the order of their sending.
 
-use super::ahead::{Guess, LOT};
-use super::blueprint::{Blueprint, Join, Kind, MAX_VARS, Shelf};
-use super::cell::{Cell, Row};
-use super::join::Changing;
-use super::label::{Address, Directory, Label};
+use super::SHORT;
+use super::ahead::LOT;
+use super::guess::Guess;
 use super::mail::Mail;
-use super::outer::{Shift, Unsent};
-use super::propagate::SHORT;
 use super::queue::Message;
-use super::{Circuit, OutOfMemory};
+use super::spread::{Shift, Unsent};
 use crate::algebra::{Addend, Datum, Gates, Sum, Words};
+use crate::circuit::blueprint::{Blueprint, Join, Kind, MAX_VARS, Shelf};
+use crate::circuit::cell::{Cell, Row};
+use crate::circuit::join::Changing;
+use crate::circuit::label::{Address, Directory, Label};
+use crate::circuit::{Circuit, OutOfMemory};
 use crate::collections::Element;
 
 impl Circuit {

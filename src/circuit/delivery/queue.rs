@@ -1,7 +1,7 @@
 //! The messages that wait at one height.
 
-use super::label::{Address, Label};
-use super::terms::Term;
+use crate::circuit::label::{Address, Label};
+use crate::circuit::terms::Term;
 use crate::collections::Element;
 
 /// Set in a message's owner if its word is a position among the mail's values.
@@ -16,7 +16,7 @@ const KEPT: usize = 1 << 16;
 /// For an atom, a row's new value, or its removal if the count is negative. For a closed view, a change of
 /// its terms. For an open view, the term whose product came, went or changed.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Message {
+pub(in crate::circuit) struct Message {
     pub label: Label,
     owner: Element,
     pub count: i32,
@@ -68,7 +68,7 @@ impl Message {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Queue {
+pub(in crate::circuit) struct Queue {
     messages: Vec<Message>,
     /// A hash table of the places of messages, each plus `base`. Raising `base` empties it.
     index: Vec<u32>,
@@ -182,10 +182,13 @@ impl Queue {
     }
 }
 
+/// Room to gather a long queue in.
+pub(in crate::circuit) type Spare = (Vec<Message>, Vec<u32>);
+
 /// Brings the messages with the same shelf and element together, but for a few, and keeps their order.
 pub(super) fn gather(
     messages: &mut Vec<Message>,
-    (spare, starts): &mut (Vec<Message>, Vec<u32>),
+    (spare, starts): &mut Spare,
     element: impl Fn(&Message) -> Element,
 ) {
     let bits = messages.len().ilog2().min(12);

@@ -1,13 +1,13 @@
 //! Turns a row's change into changes of the products that it is in, for any rule and any value.
 
-use super::blueprint::{Blueprint, Join, Kind, MAX_VARS, RuleId};
-use super::cell::Cell;
-use super::join::{Changing, Joiner};
-use super::label::{Binding, Directory, Label};
 use super::mail::Mail;
-use super::outer::{ALL, Shift, Unsent};
-use super::terms::Term;
+use super::spread::{ALL, Shift, Unsent};
 use crate::algebra::{Algebra, Arithmetic, Datum, Integers, Product, Tropical, Words};
+use crate::circuit::blueprint::{Blueprint, Join, Kind, MAX_VARS, RuleId};
+use crate::circuit::cell::Cell;
+use crate::circuit::join::{Changing, Joiner};
+use crate::circuit::label::{Binding, Directory, Label};
+use crate::circuit::terms::Term;
 use crate::collections::Element;
 
 impl Mail {
@@ -77,7 +77,7 @@ impl Mail {
 
     /// Sends what a change does to the products of one join.
     #[inline(never)]
-    pub fn send_change(
+    pub(super) fn send_change(
         &mut self,
         plan: &Blueprint,
         directory: &Directory,

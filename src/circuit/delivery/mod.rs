@@ -1,18 +1,32 @@
 //! Carries changes upward, a height at a time, so that changes to a row can be merged before it is passed on.
 
-use super::ahead::LOT;
+mod ahead;
+mod announce;
+mod guess;
+mod line;
+mod mail;
+mod outer;
+mod queue;
+mod spread;
+mod words;
+
+pub(super) use ahead::Ahead;
+pub(super) use mail::Mail;
+pub(super) use queue::{Queue, Spare};
+
 use super::blueprint::{Blueprint, FRONT_SHELVES, Kind, MAX_VARS};
 use super::cell::Row;
 use super::join::Changing;
 use super::label::{Address, Binding};
-use super::queue::{Message, gather};
 use super::ranking::Ranking;
 use super::terms::Terms;
 use super::{Circuit, OutOfMemory};
 use crate::algebra::{Addend, Arithmetic, Datum, Integers, Sum, Tropical};
+use ahead::LOT;
+use queue::{Message, gather};
 
 /// A longer queue is gathered by cells, or by the lines that it adds to.
-pub(super) const SHORT: usize = 64;
+const SHORT: usize = 64;
 /// A batch is thinly spread if it changes fewer rows than one for this many cells.
 const THIN: usize = 32;
 const SLICE: usize = 8;
@@ -115,12 +129,7 @@ impl Circuit {
         Ok(())
     }
 
-    pub(super) fn update_closed(
-        &mut self,
-        plan: &Blueprint,
-        messages: &[Message],
-        onward: Option<&mut Binding>,
-    ) {
+    fn update_closed(&mut self, plan: &Blueprint, messages: &[Message], onward: Option<&mut Binding>) {
         let address = messages[0].address();
         let table = plan.table_of(address.label.shelf());
         let cell = self.cells.open(address.owner);

@@ -3,9 +3,9 @@
 //! In dense data, many cells in turn send to the same line, as in a product of matrices. Here each product costs
 //! an addition, and only each row's total needs an address.
 
-use super::blueprint::Route;
-use super::label::{Address, Directory};
 use super::queue::{Message, Queue};
+use crate::circuit::blueprint::Route;
+use crate::circuit::label::{Address, Directory};
 use crate::collections::Element;
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -1,15 +1,15 @@
 //! Changes on their way to the cells that own their rows. Cells talk through nothing else.
 
-use super::blueprint::{Blueprint, Kind, Route, TableId};
-use super::label::{Address, Binding, Directory};
 use super::line::Line;
-use super::outer::Column;
 use super::queue::{Message, Queue};
+use super::spread::Column;
 use crate::algebra::{Addend, Datum, Product};
+use crate::circuit::blueprint::{Blueprint, Kind, Route, TableId};
+use crate::circuit::label::{Address, Binding, Directory};
 use crate::collections::{Element, Tuple};
 
 #[derive(Clone, Debug)]
-pub(super) struct Mail {
+pub(in crate::circuit) struct Mail {
     /// For atoms and closed views, by height.
     pub closed: Vec<Queue>,
     /// For open views, by height.
@@ -21,7 +21,7 @@ pub(super) struct Mail {
     pub sent: u64,
     /// Room for a vector of an outer product.
     pub column: Column,
-    pub line: Line,
+    pub(super) line: Line,
     /// Messages to rows whose wide label has no number yet.
     unlabelled: Vec<(TableId, Tuple, i32, Datum)>,
 }

@@ -1,0 +1,75 @@
+//! Searches for the rows of many messages at once, since in a large cell one search alone mostly waits.
+
+use super::ahead::LOT;
+use super::queue::Message;
+use crate::algebra::{Sum, Words};
+use crate::circuit::Circuit;
+use crate::circuit::blueprint::{Blueprint, FRONT_SHELVES};
+use crate::circuit::cell::{PREFETCHED, Place, Row};
+use crate::circuit::cells::Cells;
+use crate::circuit::label::Label;
+use crate::collections::prefetch_all;
+use std::ptr;
+
+/// Where a message's row is likely to be, and the row that it is joined with first.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Guess {
+    pub own: Option<Place>,
+    pub partner: Option<Place>,
+}
+
+impl Circuit {
+    /// Looks for the rows that a lot will need, and fetches their terms.
+    #[inline(always)]
+    pub(super) fn guess<W: Words>(&self, plan: &Blueprint, lot: &[Message], onward: bool) -> [Guess; LOT] {
+        let behind = |label: Label| Some(label).filter(|_| !W::SUBTRACTS || label.shelf() >= FRONT_SHELVES);
+        let partner = |label: Label| Some(Label::new(plan.shelves[label.shelf()].partner?, label.first(), 0));
+        let (mut guesses, mut sums) = ([Guess::default(); LOT], [&Sum::EMPTY; LOT]);
+        search(&self.cells, lot, behind, |nth, place, row| {
+            (guesses[nth].own, sums[nth]) = (Some(place), &row.sum)
+        });
+        if onward {
+            search(&self.cells, lot, partner, |nth, place, _| guesses[nth].partner = Some(place));
+        }
+        if !W::SUBTRACTS {
+            self.gates.prefetch(&sums);
+        }
+        guesses
+    }
+}
+
+/// For each message that gives a label, finds the last row up to it. The searches advance in step, so that their
+/// misses overlap.
+#[inline(always)]
+fn search<'a>(
+    cells: &'a Cells,
+    lot: &[Message],
+    sought: impl Fn(Label) -> Option<Label>,
+    mut found: impl FnMut(usize, Place, &'a Row),
+) {
+    let (mut searches, mut count, mut longest) = ([(0, Label::new(0, 0, 0), &[][..], (0, 0)); LOT], 0, 1);
+    let mut fetched = &[][..];
+    for (nth, message) in lot.iter().enumerate() {
+        let Some((cell, label)) = cells.get(message.owner()).zip(sought(message.label)) else { continue };
+        let (run, rows) = cell.run_for(label);
+        // Where several messages go to one long run, most of it will be read.
+        if rows.len() > PREFETCHED
+            && count >= 2
+            && ptr::eq(searches[count - 2].2, rows)
+            && !ptr::eq(fetched, rows)
+        {
+            prefetch_all(rows);
+            fetched = rows;
+        }
+        searches[count] = (nth, label, rows, (run, 0));
+        count += usize::from(!rows.is_empty());
+        longest |= rows.len();
+    }
+    for stride in (0..=longest.ilog2()).rev().map(|log| 1 << log) {
+        for (_, label, rows, (_, at)) in &mut searches[..count] {
+            let next = (*at + stride).min(rows.len() - 1);
+            *at = std::hint::select_unpredictable(rows[next].label <= *label, next, *at);
+        }
+    }
+    searches[..count].iter().for_each(|&(nth, _, rows, place)| found(nth, place, &rows[place.1]));
+}
