@@ -159,6 +159,8 @@ pub(crate) struct Join {
     pub route: Route,
     /// A bit for each shelf that must have rows. Most rules are dismissed by this alone.
     pub needs: u64,
+    /// Whether it needs the row of its shelf's [`Shelf::partner`].
+    pub needs_partner: bool,
     /// The variables in that row's label.
     pub given: SmallVec<[Var; 2]>,
     pub steps: Vec<Step>,

@@ -9,7 +9,7 @@ use crate::collections::{Element, prefetch_all};
 const RUN: usize = 128;
 const _: () = assert!(RUN / 2 >= FRONT_SHELVES, "front rows stay in the first run");
 /// How many rows of a cell are worth fetching ahead.
-pub(super) const PREFETCHED: usize = 32;
+const PREFETCHED: usize = 32;
 
 /// One gate of the circuit.
 #[derive(Clone, Debug)]
@@ -61,7 +61,7 @@ impl Cell {
     #[inline(always)]
     pub fn locate_near(&self, guess: Option<Place>, label: Label) -> Result<Place, Place> {
         if let Some((run, at)) = guess
-            && let Some(rows) = if run == 0 { Some(&self.first) } else { self.later_runs().get(run - 1) }
+            && let Some(rows) = self.run(run)
             && let Some([here, later @ ..]) = rows.get(at..)
         {
             if here.label == label {
@@ -151,6 +151,27 @@ impl Cell {
         }
     }
 
+    /// Shows the place and the first element of a shelf's rows while `goes_on`, and says whether it showed all.
+    #[inline(always)]
+    pub fn places(&self, shelf: ShelfId, mut goes_on: impl FnMut(Place, Element) -> bool) -> bool {
+        let (start, end) = Label::range(shelf);
+        let (Ok((first, mut skipped)) | Err((first, mut skipped))) = self.locate(start);
+        for (run, rows) in (first..).map_while(|run| Some((run, self.run(run)?))) {
+            prefetch_all(&rows[skipped..]);
+            for (at, row) in rows.iter().enumerate().skip(std::mem::take(&mut skipped)) {
+                if row.label >= end || !goes_on((run, at), row.label.first()) {
+                    return row.label >= end;
+                }
+            }
+        }
+        true
+    }
+
+    #[inline(always)]
+    pub fn get(&self, (run, at): Place) -> Option<&Row> {
+        self.run(run)?.get(at)
+    }
+
     pub fn rows(&self) -> impl Iterator<Item = &Row> {
         self.first.iter().chain(self.later_runs().iter().flatten())
     }
@@ -220,6 +241,11 @@ impl Cell {
     pub fn neighbours(&self) -> impl Iterator<Item = Element> {
         let rows = self.first.get(self.front_rows(FRONT_SHELVES)..self.first.len().min(PREFETCHED));
         rows.unwrap_or_default().iter().map(|row| row.label.first())
+    }
+
+    #[inline(always)]
+    fn run(&self, run: usize) -> Option<&Vec<Row>> {
+        if run == 0 { Some(&self.first) } else { self.later_runs().get(run - 1) }
     }
 
     #[inline(always)]

@@ -27,7 +27,7 @@ use crate::algebra::{Datum, Gates};
 use crate::collections::{Arena, Counter, Element, Guard, OutOfMemory, Tuple};
 use blueprint::{Blueprint, Kind, TableId};
 use cells::Cells;
-use delivery::{Ahead, Mail, Spare};
+use delivery::{Ahead, Index, Mail, Spare};
 use label::Directory;
 use std::sync::Arc;
 use terms::Terms;
@@ -42,6 +42,8 @@ pub(crate) struct Circuit {
     mail: Mail,
     ahead: Ahead,
     spare: Spare,
+    /// Of the shelf that a group of messages goes to, and of its partner.
+    indexes: [Index; 2],
     /// Rows of negated atoms that will come or go at `settle`.
     negated: Vec<(TableId, Tuple, bool)>,
     /// How many rows an element may own before it is first considered for promotion.
@@ -64,6 +66,7 @@ impl Circuit {
             mail: Mail::new(&plan),
             ahead: Default::default(),
             spare: Default::default(),
+            indexes: Default::default(),
             scale: levels::Scale::new(&plan, 0),
             plan,
             cells: Cells::default(),

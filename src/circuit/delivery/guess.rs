@@ -5,26 +5,33 @@ use super::queue::Message;
 use crate::algebra::{Sum, Words};
 use crate::circuit::Circuit;
 use crate::circuit::blueprint::{Blueprint, FRONT_SHELVES};
-use crate::circuit::cell::{PREFETCHED, Place, Row};
+use crate::circuit::cell::{Place, Row};
 use crate::circuit::cells::Cells;
 use crate::circuit::label::Label;
-use crate::collections::prefetch_all;
-use std::ptr;
 
 /// Where a message's row is likely to be, and the row that it is joined with first.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Guess {
     pub own: Option<Place>,
     pub partner: Option<Place>,
+    /// Whether it surely has no such partner.
+    pub is_alone: bool,
 }
 
 impl Circuit {
     /// Looks for the rows that a lot will need, and fetches their terms.
     #[inline(always)]
-    pub(super) fn guess<W: Words>(&self, plan: &Blueprint, lot: &[Message], onward: bool) -> [Guess; LOT] {
+    pub(super) fn guess<W: Words>(
+        &self,
+        plan: &Blueprint,
+        lot: &[Message],
+        onward: bool,
+        guesses: &mut [Guess; LOT],
+    ) {
         let behind = |label: Label| Some(label).filter(|_| !W::SUBTRACTS || label.shelf() >= FRONT_SHELVES);
         let partner = |label: Label| Some(Label::new(plan.shelves[label.shelf()].partner?, label.first(), 0));
-        let (mut guesses, mut sums) = ([Guess::default(); LOT], [&Sum::EMPTY; LOT]);
+        let mut sums = [&Sum::EMPTY; LOT];
+        guesses.fill(Guess::default());
         search(&self.cells, lot, behind, |nth, place, row| {
             (guesses[nth].own, sums[nth]) = (Some(place), &row.sum)
         });
@@ -34,7 +41,6 @@ impl Circuit {
         if !W::SUBTRACTS {
             self.gates.prefetch(&sums);
         }
-        guesses
     }
 }
 
@@ -48,19 +54,9 @@ fn search<'a>(
     mut found: impl FnMut(usize, Place, &'a Row),
 ) {
     let (mut searches, mut count, mut longest) = ([(0, Label::new(0, 0, 0), &[][..], (0, 0)); LOT], 0, 1);
-    let mut fetched = &[][..];
     for (nth, message) in lot.iter().enumerate() {
         let Some((cell, label)) = cells.get(message.owner()).zip(sought(message.label)) else { continue };
         let (run, rows) = cell.run_for(label);
-        // Where several messages go to one long run, most of it will be read.
-        if rows.len() > PREFETCHED
-            && count >= 2
-            && ptr::eq(searches[count - 2].2, rows)
-            && !ptr::eq(fetched, rows)
-        {
-            prefetch_all(rows);
-            fetched = rows;
-        }
         searches[count] = (nth, label, rows, (run, 0));
         count += usize::from(!rows.is_empty());
         longest |= rows.len();

@@ -3,6 +3,7 @@
 mod ahead;
 mod announce;
 mod guess;
+mod index;
 mod line;
 mod mail;
 mod outer;
@@ -12,6 +13,7 @@ mod spread;
 mod words;
 
 pub(super) use ahead::Ahead;
+pub(super) use index::Index;
 pub(super) use mail::Mail;
 pub(super) use queue::{Queue, Spare};
 

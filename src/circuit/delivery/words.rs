@@ -53,10 +53,22 @@ impl Circuit {
         if adds_lines {
             self.mail.line.reserve(self.cells.end());
         }
-        for (start, lot) in (0..).step_by(LOT).zip(queue.chunks(LOT)) {
-            self.ahead.pass(&self.cells, queue, start, is_deep);
-            let guesses = if is_deep { self.guess::<W>(plan, lot, onward) } else { [Guess::default(); LOT] };
-            for ((message, guess), next) in lot.iter().zip(guesses).zip(start + 1..) {
+        let (mut start, mut fetched, mut indexed, mut guesses) = (0, 0, 0, [Guess::default(); LOT]);
+        while start < queue.len() {
+            if start >= fetched {
+                self.ahead.pass(&self.cells, queue, fetched, is_deep);
+                fetched += LOT;
+            }
+            if start >= indexed && is_deep && onward {
+                indexed = start + self.index_group(plan, &queue[start..]);
+            }
+            let lot = &queue[start..(start + LOT).min(if start < indexed { indexed } else { queue.len() })];
+            if start < indexed {
+                self.look_up::<W>(lot, &mut guesses);
+            } else if is_deep {
+                self.guess::<W>(plan, lot, onward, &mut guesses);
+            }
+            for ((message, &guess), next) in lot.iter().zip(&guesses).zip(start + 1..) {
                 let goes_on = adds_lines && queue.get(next).is_some_and(|next| next.label == message.label);
                 self.mail.line.is_on |= goes_on;
                 self.update_word::<W>(plan, message, guess, onward);
@@ -64,6 +76,7 @@ impl Circuit {
                     self.mail.line.end(&self.directory, &mut self.mail.closed);
                 }
             }
+            start += lot.len();
             self.guard.poll(self.mail.sent)?;
         }
         Ok(())
@@ -90,7 +103,10 @@ impl Circuit {
         let [old, new] = [(was, old), (is, new)].map(|(present, word)| if present { word } else { 0 });
         if onward && (was != is || old != new) {
             let (shift, cell) = (Shift { count: i32::from(is) - i32::from(was), old, new }, &*cell);
-            for join in shelf.joins.iter().filter(|join| cell.shelves & join.needs == join.needs) {
+            let has_factors = |join: &&Join| {
+                cell.shelves & join.needs == join.needs && !(guess.is_alone && join.needs_partner)
+            };
+            for join in shelf.joins.iter().filter(has_factors) {
                 if let Err(unsent) = self.mail.send_outer::<W>(
                     &self.directory,
                     (owner, cell),

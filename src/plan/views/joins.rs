@@ -45,6 +45,7 @@ pub(super) fn join(
         copies,
         route: Route::default(),
         needs,
+        needs_partner: false,
         given: start.map(|start| factors[start].vars.clone()).unwrap_or_default(),
         steps,
         outer: None,
@@ -59,11 +60,12 @@ pub(super) fn aim(join: &mut Join, route: Route) {
 
 /// Notes what is worth knowing before a long queue reaches a shelf whose joins have been aimed.
 pub(super) fn survey(shelf: &mut Shelf) {
-    for outer in shelf.joins.iter_mut().filter_map(|join| join.outer.as_mut()).filter(|outer| outer.is_given)
-    {
+    for join in &mut shelf.joins {
+        let Some(outer) = join.outer.as_mut().filter(|outer| outer.is_given) else { continue };
         outer.adds_lines = outer.route.width == 2 && outer.route.merges && !shelf.adds_lines;
         shelf.adds_lines |= outer.adds_lines;
         shelf.partner = shelf.partner.or(outer.vectors[0].first().map(|vector| vector.shelf));
+        join.needs_partner = outer.vectors[0].iter().any(|vector| Some(vector.shelf) == shelf.partner);
     }
 }
 
