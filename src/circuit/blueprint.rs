@@ -30,8 +30,6 @@ pub(crate) struct Blueprint {
     pub rules: Vec<Rule>,
     /// For each height, whether any of its shelves is deep.
     pub is_deep: Vec<bool>,
-    /// Whether any join adds its products up by lines.
-    pub adds_lines: bool,
     /// For each variable, its rules that fill open views.
     pub open_rules: Vec<Vec<RuleId>>,
     /// For each input, the tables that hold its rows.
@@ -119,8 +117,6 @@ pub(crate) struct Shelf {
     pub joins: Vec<Join>,
     /// Whether it, or a join that it starts, goes past the front shelves.
     pub is_deep: bool,
-    /// Whether one of its joins adds its products up by lines.
-    pub adds_lines: bool,
     /// The first shelf on which a change looks for the row that names the same element.
     pub partner: Option<ShelfId>,
     /// For a negated atom: the rules whose terms its rows may rule out.
@@ -177,8 +173,9 @@ pub(crate) struct Outer {
     pub vectors: [Vec<Vector>; 2],
     /// Whether the changed row names the first column.
     pub is_given: bool,
-    /// Whether its products may be added up a line at a time. A shelf has one such join at most.
-    pub adds_lines: bool,
+    /// Whether many changes may wait to be multiplied together, since its vectors are of a lower height and
+    /// stay as they are. A shelf has one such join at most.
+    pub is_matrix: bool,
     /// That of the head, with its columns in this order.
     pub route: Route,
     /// The head's only shelf, if it has fewer than two columns.

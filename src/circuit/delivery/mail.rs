@@ -1,6 +1,6 @@
 //! Changes on their way to the cells that own their rows. Cells talk through nothing else.
 
-use super::line::Line;
+use super::matrix::Matrix;
 use super::queue::{Message, Queue};
 use super::spread::Column;
 use crate::algebra::{Addend, Datum, Product};
@@ -21,7 +21,7 @@ pub(in crate::circuit) struct Mail {
     pub sent: u64,
     /// Room for a vector of an outer product.
     pub column: Column,
-    pub(super) line: Line,
+    pub(super) matrix: Matrix,
     /// Messages to rows whose wide label has no number yet.
     unlabelled: Vec<(TableId, Tuple, i32, Datum)>,
 }
@@ -36,7 +36,7 @@ impl Mail {
             passes_values: plan.is_searched(),
             sent: 0,
             column: Column::new(),
-            line: Line::default(),
+            matrix: Matrix::default(),
             unlabelled: Vec::new(),
         }
     }

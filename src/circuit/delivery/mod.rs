@@ -4,8 +4,8 @@ mod ahead;
 mod announce;
 mod guess;
 mod index;
-mod line;
 mod mail;
+mod matrix;
 mod outer;
 mod queue;
 mod sorted;
@@ -24,7 +24,7 @@ use super::{Circuit, OutOfMemory};
 use crate::algebra::{Arithmetic, Integers, Tropical};
 use queue::gather;
 
-/// A longer queue is gathered by cells, or by the lines that it adds to.
+/// A longer queue is gathered by cells.
 const SHORT: usize = 64;
 /// A batch is thinly spread if it changes fewer rows than one for this many cells.
 const THIN: usize = 32;
@@ -78,13 +78,7 @@ impl Circuit {
         let arithmetic = plan.algebra.arithmetic().filter(|_| !OPEN && !queue.is_tangled);
         let mut messages = queue.take();
         if arithmetic.is_some() && onward && messages.len() > SHORT {
-            gather(&mut messages, &mut self.spare, |message| {
-                if plan.shelves[message.label.shelf()].adds_lines {
-                    message.label.first()
-                } else {
-                    message.owner()
-                }
-            });
+            gather(&mut messages, &mut self.spare);
         }
         let way = (onward, !onward || plan.is_deep[height]);
         match arithmetic {

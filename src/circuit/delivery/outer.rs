@@ -5,13 +5,16 @@
 
 use super::mail::Mail;
 use super::queue::{Message, Queue};
-use super::spread::{ALL, Head, Shift, Unsent, each, given_factor, spread};
+use super::spread::{ALL, Head, Shift, Unsent, given_factor, spread};
 use crate::algebra::Words;
 use crate::circuit::blueprint::{Echo, Join, Kind, Outer};
 use crate::circuit::cell::{Cell, Place};
 use crate::circuit::label::{Address, Directory, Label};
 use crate::circuit::terms::Term;
 use crate::collections::Element;
+
+/// Smaller cells have too few products for a matrix to pay.
+const DENSE: usize = 48;
 
 impl Mail {
     /// Sends what a change of the row with this label does to a rule's products. `guess` is its partner's place.
@@ -53,35 +56,13 @@ impl Mail {
         let given = label.first();
         let Some(factor) = given_factor::<W>(cell, outer, given, guess)? else { return Ok(()) };
         let start = start.times::<W>(factor).ok_or(ALL)?;
-        if W::SUBTRACTS && outer.adds_lines && self.line.is_on {
-            return self.add_line::<W>(cell, outer, given, start);
+        if W::SUBTRACTS && outer.is_matrix && self.matrix.is_open && cell.len() >= DENSE {
+            self.sent += self.matrix.add((owner, cell), outer, label, start)?;
+            return Ok(());
         }
         let Self { closed, column, sent, .. } = self;
         let queue = &mut closed[outer.route.height];
         spread::<W>(directory, cell, outer, (given, start), (column, sent), Closed(queue))
-    }
-
-    #[inline(never)]
-    fn add_line<W: Words>(
-        &mut self,
-        cell: &Cell,
-        outer: &Outer,
-        given: Element,
-        start: Shift,
-    ) -> Result<(), Unsent> {
-        let (mut totals, mut sent) = (self.line.open(outer.route, given), 0);
-        let outcome = each::<W>(
-            cell,
-            outer,
-            1,
-            #[inline(always)]
-            |element, factor| {
-                sent += 1;
-                totals.add(element, start.count, W::times(start.new, factor)?)
-            },
-        );
-        self.sent += sent;
-        outcome
     }
 
     #[inline(never)]

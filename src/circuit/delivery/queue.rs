@@ -185,15 +185,11 @@ impl Queue {
 /// Room to gather a long queue in.
 pub(in crate::circuit) type Spare = (Vec<Message>, Vec<u32>);
 
-/// Brings the messages with the same shelf and element together, but for a few, and keeps their order.
-pub(super) fn gather(
-    messages: &mut Vec<Message>,
-    (spare, starts): &mut Spare,
-    element: impl Fn(&Message) -> Element,
-) {
+/// Brings the messages to each shelf of each cell together, but for a few, and keeps their order.
+pub(super) fn gather(messages: &mut Vec<Message>, (spare, starts): &mut Spare) {
     let bits = messages.len().ilog2().min(12);
     let bucket = |message: &Message| {
-        let cell = element(message).wrapping_mul(0x9e37_79b9) >> (32 - bits);
+        let cell = message.owner().wrapping_mul(0x9e37_79b9) >> (32 - bits);
         (cell as usize + message.label.shelf()) & ((1 << bits) - 1)
     };
     starts.clear();

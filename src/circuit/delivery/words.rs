@@ -49,10 +49,7 @@ impl Circuit {
         queue: &[Message],
         (onward, is_deep): (bool, bool),
     ) -> Result<(), OutOfMemory> {
-        let adds_lines = W::SUBTRACTS && onward && plan.adds_lines;
-        if adds_lines {
-            self.mail.line.reserve(self.cells.end());
-        }
+        self.mail.matrix.is_open = true;
         let (mut start, mut fetched, mut indexed, mut guesses) = (0, 0, 0, [Guess::default(); LOT]);
         while start < queue.len() {
             if start >= fetched {
@@ -68,17 +65,13 @@ impl Circuit {
             } else if is_deep {
                 self.guess::<W>(plan, lot, onward, &mut guesses);
             }
-            for ((message, &guess), next) in lot.iter().zip(&guesses).zip(start + 1..) {
-                let goes_on = adds_lines && queue.get(next).is_some_and(|next| next.label == message.label);
-                self.mail.line.is_on |= goes_on;
+            for (message, &guess) in lot.iter().zip(&guesses) {
                 self.update_word::<W>(plan, message, guess, onward);
-                if adds_lines && self.mail.line.is_on && !goes_on {
-                    self.mail.line.end(&self.directory, &mut self.mail.closed);
-                }
             }
             start += lot.len();
             self.guard.poll(self.mail.sent)?;
         }
+        self.mail.matrix.send(&self.directory, &mut self.mail.closed);
         Ok(())
     }
 

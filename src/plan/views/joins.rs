@@ -1,7 +1,7 @@
 //! Orders the steps of the joins inside a cell.
 
 use crate::circuit::blueprint::{
-    Echo, FRONT_SHELVES, Factor, Join, Kind, Outer, Probe, Route, RuleId, Shelf, Step, Vars, Vector,
+    Echo, FRONT_SHELVES, Factor, Join, Kind, Outer, Probe, Route, RuleId, Shelf, ShelfId, Step, Vars, Vector,
     shelf_bit,
 };
 
@@ -59,11 +59,13 @@ pub(super) fn aim(join: &mut Join, route: Route) {
 }
 
 /// Notes what is worth knowing before a long queue reaches a shelf whose joins have been aimed.
-pub(super) fn survey(shelf: &mut Shelf) {
+pub(super) fn survey(shelf: &mut Shelf, is_lower: impl Fn(ShelfId) -> bool) {
+    let mut has_matrix = false;
     for join in &mut shelf.joins {
         let Some(outer) = join.outer.as_mut().filter(|outer| outer.is_given) else { continue };
-        outer.adds_lines = outer.route.width == 2 && outer.route.merges && !shelf.adds_lines;
-        shelf.adds_lines |= outer.adds_lines;
+        let is_steady = outer.vectors[1].iter().all(|vector| is_lower(vector.shelf));
+        outer.is_matrix = outer.route.width == 2 && outer.route.merges && is_steady && !has_matrix;
+        has_matrix |= outer.is_matrix;
         shelf.partner = shelf.partner.or(outer.vectors[0].first().map(|vector| vector.shelf));
         join.needs_partner = outer.vectors[0].iter().any(|vector| Some(vector.shelf) == shelf.partner);
     }
@@ -81,7 +83,7 @@ fn outer(join: &Join, mut route: Route) -> Option<Outer> {
         fronts: Vec::new(),
         vectors: Default::default(),
         is_given: !join.given.is_empty(),
-        adds_lines: false,
+        is_matrix: false,
         route,
         shelf,
     };

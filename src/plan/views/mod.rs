@@ -50,7 +50,6 @@ impl<'a> Designer<'a> {
             shelves: (0..FRONT_SHELVES).map(|_| Shelf::default()).collect(),
             rules: Vec::new(),
             is_deep: Vec::new(),
-            adds_lines: false,
             open_rules: vec![Vec::new(); shape.variables],
             inputs: vec![Vec::new(); inputs],
             conditions: Vec::new(),
@@ -89,15 +88,16 @@ impl<'a> Designer<'a> {
         self.plan.is_deep = vec![false; self.plan.depth() + 1];
         let Blueprint { tables, shelves, rules, algebra, is_deep, .. } = &mut self.plan;
         tables.iter_mut().enumerate().for_each(|(id, table)| table.route = table.plot(id, algebra));
+        let heights: Vec<_> = shelves.iter().map(|shelf| tables[shelf.table].height).collect();
         for shelf in shelves.iter_mut() {
-            is_deep[tables[shelf.table].height] |= shelf.is_deep;
-            (shelf.kind, shelf.valued) = (tables[shelf.table].kind, tables[shelf.table].valued);
+            let table = shelf.table;
+            is_deep[tables[table].height] |= shelf.is_deep;
+            (shelf.kind, shelf.valued) = (tables[table].kind, tables[table].valued);
             shelf.joins.iter_mut().for_each(|join| joins::aim(join, tables[rules[join.rule].head].route));
-            joins::survey(shelf);
+            joins::survey(shelf, |other| heights[other] < tables[table].height);
         }
         rules.iter_mut().for_each(|rule| joins::aim(&mut rule.whole, tables[rule.head].route));
-        self.plan.adds_lines = shelves.iter().any(|shelf| shelf.adds_lines);
-        (self.plan.shelves.len() < MAX_SHELVES).then_some(self.plan)
+        (shelves.len() < MAX_SHELVES).then_some(self.plan)
     }
 
     /// The view of a connected set, and the variable in each of its columns.
