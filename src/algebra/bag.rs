@@ -1,10 +1,9 @@
 //! A multiset that knows its least and greatest value.
 
-use super::tournament::Tournament;
+use super::tournament::{Term, Tournament};
 use super::{Addend, Datum, Extreme};
 use crate::collections::prefetch_all;
 use smallvec::SmallVec;
-use std::hash::Hash;
 
 /// Up to this many words, a scan beats a tournament. Other values are slower to compare.
 const FEW_WORDS: usize = 192;
@@ -76,7 +75,7 @@ impl Bag {
     }
 }
 
-impl<T: Ord + Hash + Clone, const INLINE: usize, const FEW: usize> Multiset<T, INLINE, FEW> {
+impl<T: Term, const INLINE: usize, const FEW: usize> Multiset<T, INLINE, FEW> {
     #[inline]
     fn insert(&mut self, value: T) {
         match self {

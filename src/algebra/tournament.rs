@@ -4,13 +4,30 @@
 //! a tree, and each knows the ends of all that is in it or below it. Few values are the end of much, so a change
 //! takes constant time on average, and logarithmic time at worst.
 
+use super::Datum;
 use crate::collections::prefetch;
 use foldhash::fast::RandomState;
+use smallvec::SmallVec;
 use std::hash::{BuildHasher, Hash};
 
 const CHILDREN: usize = 4;
-/// A bucket has up to this many distinct values on average, and at least one.
-const LOAD: usize = 3;
+
+pub(super) trait Term: Ord + Hash + Clone {
+    #[inline(always)]
+    fn digest(&self, hasher: &RandomState) -> u64 {
+        hasher.hash_one(self)
+    }
+}
+
+impl Term for Datum {}
+
+/// Words that are near each other get different buckets, side by side.
+impl Term for i64 {
+    #[inline(always)]
+    fn digest(&self, hasher: &RandomState) -> u64 {
+        hasher.hash_one(self >> 8).wrapping_add(*self as u64)
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Tournament<T> {
@@ -19,19 +36,22 @@ pub(super) struct Tournament<T> {
     hasher: RandomState,
 }
 
+/// There are one or two for each distinct value.
 #[derive(Clone, Debug)]
 struct Bucket<T> {
-    counts: Vec<(T, u32)>,
+    counts: SmallVec<[(T, u32); 1]>,
     ends: Option<[T; 2]>,
 }
 
 impl<T> Bucket<T> {
-    const EMPTY: Self = Self { counts: Vec::new(), ends: None };
+    fn new() -> Self {
+        Self { counts: SmallVec::new(), ends: None }
+    }
 }
 
-impl<T: Ord + Hash + Clone> Tournament<T> {
+impl<T: Term> Tournament<T> {
     pub fn new() -> Self {
-        Self { buckets: vec![Bucket::EMPTY], distinct: 0, hasher: RandomState::default() }
+        Self { buckets: vec![Bucket::new()], distinct: 0, hasher: RandomState::default() }
     }
 
     /// The least value and the greatest.
@@ -67,7 +87,7 @@ impl<T: Ord + Hash + Clone> Tournament<T> {
 
     #[inline(never)]
     pub fn replace(&mut self, old: &T, new: T) {
-        self.buckets[self.home(old)].counts.first().into_iter().for_each(prefetch);
+        prefetch(&self.buckets[self.home(old)].counts);
         self.insert(new);
         self.remove(old);
     }
@@ -76,7 +96,7 @@ impl<T: Ord + Hash + Clone> Tournament<T> {
     #[inline(always)]
     fn home(&self, value: &T) -> usize {
         let mask = (2 << self.buckets.len().ilog2()) - 1;
-        let at = self.hasher.hash_one(value) as usize & mask;
+        let at = value.digest(&self.hasher) as usize & mask;
         std::hint::select_unpredictable(at < self.buckets.len(), at, at & mask >> 1)
     }
 
@@ -88,12 +108,13 @@ impl<T: Ord + Hash + Clone> Tournament<T> {
         if is_end {
             self.replay(at);
         }
-        if self.distinct > LOAD * self.buckets.len() {
+        if self.distinct > self.buckets.len() {
             let (new, twin) = (self.buckets.len(), twin(self.buckets.len()));
-            self.buckets.push(Bucket::EMPTY);
-            let mut counts = std::mem::take(&mut self.buckets[twin].counts);
-            self.buckets[new].counts = counts.extract_if(.., |entry| self.home(&entry.0) == new).collect();
-            self.buckets[twin].counts = counts;
+            self.buckets.push(Bucket::new());
+            for entry in std::mem::take(&mut self.buckets[twin].counts) {
+                let home = self.home(&entry.0);
+                self.buckets[home].counts.push(entry);
+            }
             self.replay(new);
             self.replay(twin);
         }
@@ -106,8 +127,8 @@ impl<T: Ord + Hash + Clone> Tournament<T> {
         if self.may_be_end(at, &value) {
             self.replay(at);
         }
-        let last = self.buckets.len() - 1;
-        if self.distinct < last {
+        while 2 * self.distinct < self.buckets.len() - 1 {
+            let last = self.buckets.len() - 1;
             let Bucket { counts, .. } = self.buckets.swap_remove(last);
             self.buckets[twin(last)].counts.extend(counts);
             self.replay(twin(last));
@@ -164,7 +185,7 @@ mod tests {
                 }
                 let ends = sorted.first().zip(sorted.last()).map(|(least, greatest)| [*least, *greatest]);
                 assert_eq!(tournament.ends(), ends.as_ref());
-                assert!(tournament.buckets.len() <= sorted.len() + 1);
+                assert!(tournament.buckets.len() <= 2 * sorted.len() + 2);
             }
             assert_eq!(tournament.iter().count(), sorted.len());
         }
