@@ -53,6 +53,7 @@ pub(super) struct Matrix {
     /// For each element of the second column.
     totals: Vec<Total>,
     listed: Vec<Element>,
+    messages: Vec<Message>,
 }
 
 impl Matrix {
@@ -94,7 +95,7 @@ impl Matrix {
 
     /// Sends all products on.
     pub fn send(&mut self, directory: &Directory, queues: &mut [Queue]) {
-        let Self { scales, vectors, entries, totals, listed, .. } = self;
+        let Self { scales, vectors, entries, totals, listed, messages, .. } = self;
         scales.sort_unstable_by_key(|scale| scale.line);
         for line in scales.chunk_by(|a, b| a.line == b.line) {
             let route = &vectors[line[0].vector as usize].route;
@@ -102,7 +103,7 @@ impl Matrix {
                 (directory.rank(route.ranks[0], line[0].line as Element), &mut queues[route.height]);
             let mut post = |element, count, word| {
                 if let Some(address) = Address::of_pair(route, own, directory.rank(route.ranks[1], element)) {
-                    queue.merge(Message::new(address, count, word));
+                    messages.push(Message::new(address, count, word));
                 }
             };
             let totals = &mut totals[..];
@@ -125,6 +126,7 @@ impl Matrix {
                 let Total { word, count, .. } = std::mem::take(&mut totals[element as usize]);
                 post(element, count, word);
             }
+            queue.merge_all(messages);
         }
         if entries.len().max(scales.len()) > KEPT {
             *self = Self::default();

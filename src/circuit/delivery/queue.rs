@@ -2,7 +2,7 @@
 
 use crate::circuit::label::{Address, Label};
 use crate::circuit::terms::Term;
-use crate::collections::Element;
+use crate::collections::{Element, prefetch};
 
 /// Set in a message's owner if its word is a position among the mail's values.
 const BOXED: Element = 1 << 31;
@@ -10,8 +10,10 @@ const BOXED: Element = 1 << 31;
 const MOVED: Element = 1 << 30;
 /// The index has at least 2 to this power slots.
 const LEAST_BITS: u32 = 9;
+/// An index of up to 2 to this power slots stays in the cache, with its messages.
+const CACHED_BITS: u32 = 13;
 /// A queue that grew past this gives its memory back.
-const KEPT: usize = 1 << 16;
+const KEPT: usize = 1 << 18;
 
 /// For an atom, a row's new value, or its removal if the count is negative. For a closed view, a change of
 /// its terms. For an open view, the term whose product came, went or changed.
@@ -126,6 +128,22 @@ impl Queue {
             slot = (slot + 1) & ((1 << self.bits) - 1);
         }
         self.grow(message);
+    }
+
+    /// Merges many messages, with their cache misses overlapped.
+    #[inline(never)]
+    pub fn merge_all(&mut self, messages: &mut Vec<Message>) {
+        if self.bits > CACHED_BITS {
+            messages.iter().for_each(|message| prefetch(&self.index[self.home(message)]));
+            for message in messages.iter() {
+                let at = self.index[self.home(message)].wrapping_sub(self.base) as usize;
+                // Half the slots are empty. To fetch something else for those is quicker than to ask.
+                let last = self.messages.len().saturating_sub(1);
+                self.messages.get(at.min(last)).into_iter().for_each(prefetch);
+            }
+        }
+        messages.iter().for_each(|&message| self.merge(message));
+        messages.clear();
     }
 
     /// Takes the messages out, until `restore`.
