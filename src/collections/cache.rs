@@ -23,7 +23,7 @@ pub(crate) fn prefetch_all<T>(values: &[T]) {
 }
 
 /// Claims the memory that a vector is about to grow into. If another core has just read it, each write would
-/// wait for that core: a third of the time of a plain group-by.
+/// wait for that core: about a fifth of the time of a plain group-by.
 #[cfg(feature = "cli")]
 #[inline(always)]
 pub(crate) fn claim_ahead<T>(values: &[T]) {
