@@ -5,6 +5,7 @@ use super::trie::Trie;
 use super::{Addend, Algebra, Datum, Extreme};
 use crate::collections::Arena;
 use crate::value::Number;
+use smallvec::SmallVec;
 
 /// A sum's present value. It exists while it has terms, even if they add up to zero.
 #[derive(Clone, Debug)]
@@ -90,9 +91,13 @@ impl Gates {
 
     /// Fetches the bags of some best sums.
     #[inline]
-    pub fn prefetch(&self, sums: &[&Sum]) {
-        sums.iter().for_each(|sum| self.bags.prefetch(sum.store));
-        sums.iter().filter_map(|sum| self.bags.get(sum.store)).for_each(Bag::prefetch);
+    pub fn prefetch<'a>(&self, sums: impl Iterator<Item = &'a Sum>) {
+        let mut stores = SmallVec::<[u32; 64]>::new();
+        for sum in sums {
+            self.bags.prefetch(sum.store);
+            stores.push(sum.store);
+        }
+        stores.iter().filter_map(|&store| self.bags.get(store)).for_each(Bag::prefetch);
     }
 
     /// How many sums keep their terms here.

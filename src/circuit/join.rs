@@ -52,7 +52,7 @@ impl<'a> Joiner<'a> {
 
     /// Visits the products that some steps find. The cell must have the shelves that they need.
     #[inline(always)]
-    pub fn run(
+    fn run(
         &self,
         mut steps: &[Step],
         binding: &mut Binding,

@@ -101,8 +101,8 @@ impl Circuit {
     /// The value of a block without keys.
     #[inline(always)]
     pub fn total(&self) -> Option<&Datum> {
-        let shelf = self.plan.tables[self.plan.root].route.shelves[0]?;
-        Some(&self.cells.get(TOP)?.find(label::Label::new(shelf.into(), 0, 0))?.sum.value)
+        let address = self.directory.find_narrow(&self.plan.tables[self.plan.root].route, [TOP; 2])?;
+        Some(&self.cells.get(TOP)?.find(address.label)?.sum.value)
     }
 
     /// Notes that nothing mentions an element any more, so that its number starts afresh.

@@ -11,8 +11,13 @@ use crate::{Error, Key, Number, Result, Value};
 
 #[inline(always)]
 pub(super) fn fits(program: &Program, columns: &[Column], key: &[Key]) -> bool {
-    key.len() == columns.len()
-        && key.iter().zip(columns).all(|(key, column)| key.kind() == program.key_types[column.key_type].kind)
+    key.len() == columns.len() && misfit(program, columns, key).is_none()
+}
+
+/// The first part of a key that is not of its column's kind.
+#[inline(always)]
+fn misfit<'a>(program: &Program, columns: &'a [Column], key: &'a [Key]) -> Option<(&'a Key, &'a Column)> {
+    key.iter().zip(columns).find(|(key, column)| key.kind() != program.key_types[column.key_type].kind)
 }
 
 /// Checks that a key fits some columns.
@@ -26,8 +31,7 @@ pub(super) fn check_key(
     if key.len() != columns.len() {
         return Err(format!("`{name}` takes {} keys, not {}", columns.len(), key.len()));
     }
-    match key.iter().zip(columns).find(|(key, column)| key.kind() != program.key_types[column.key_type].kind)
-    {
+    match misfit(program, columns, key) {
         Some((key, column)) => {
             let kind = program.key_types[column.key_type].kind;
             Err(format!(

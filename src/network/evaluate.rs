@@ -21,16 +21,19 @@ impl Network {
     #[inline(always)]
     pub(super) fn evaluate(&self, formula: &Formula, key: &[Element], when: When<'_>) -> Option<Datum> {
         match formula {
-            Formula::Apply(Op::Otherwise, parts) => {
-                for part in parts {
-                    if let Some(value) = self.operand(part, key, when) {
-                        return Some(value);
-                    }
-                }
-                None
-            }
-            _ => self.work_out(formula, key, when),
+            Formula::Apply(Op::Otherwise, parts) => self.first_value(parts, key, when),
+            _ => self.operand(formula, key, when),
         }
+    }
+
+    #[inline(always)]
+    fn first_value(&self, parts: &[Formula], key: &[Element], when: When<'_>) -> Option<Datum> {
+        for part in parts {
+            if let Some(value) = self.operand(part, key, when) {
+                return Some(value);
+            }
+        }
+        None
     }
 
     #[inline(always)]
@@ -51,9 +54,6 @@ impl Network {
                     .filter(|value| !matches!(value, Datum::Unit));
             }
             Formula::Look(node, arguments) => {
-                if let When::Reading(value) = when {
-                    return value.clone();
-                }
                 return self.value(
                     *node,
                     &arguments.iter().map(|argument| element(argument, key)).collect(),
@@ -70,7 +70,7 @@ impl Network {
             (Op::And, _) => truth(parts.iter().all(|part| value(part).is_some())),
             (Op::Or, _) => truth(parts.iter().any(|part| value(part).is_some())),
             (Op::If, _) => value(&parts[if value(&parts[0]).is_some() { 1 } else { 2 }]),
-            (Op::Otherwise, _) => parts.iter().find_map(value),
+            (Op::Otherwise, _) => self.first_value(parts, key, when),
             (Op::Total, _) => parts.iter().filter_map(value).reduce(|a, b| a.plus(&b)),
             (Op::Best(extreme), _) => {
                 parts.iter().filter_map(value).reduce(|a, b| extreme.pick(&a, &b).clone())

@@ -2,7 +2,6 @@
 
 use super::evaluate::{When, element};
 use super::{Change, Network};
-use crate::algebra::Plain;
 use crate::collections::{Element, OutOfMemory, RowMap, Tuple};
 use crate::plan::{Formula, Map, NodeId, Step};
 use smallvec::{SmallVec, smallvec};
@@ -61,10 +60,7 @@ impl Network {
         for change in &self.changes[source] {
             let old = self.evaluate(&map.formula, &change.key, When::Reading(&change.old));
             let new = self.evaluate(&map.formula, &change.key, When::Reading(&change.new));
-            match Plain::of(old.as_ref()).zip(Plain::of(new.as_ref())) {
-                Some((old, new)) => Change::push_plain(out, change.key.clone(), old, new),
-                None => out.extend((old != new).then(|| Change { key: change.key.clone(), old, new })),
-            }
+            Change::push(out, change.key.clone(), old.as_ref(), new.as_ref());
         }
     }
 
@@ -131,7 +127,7 @@ impl Network {
         self.touched.add(keys.len() as u64);
         for key in keys.drain(..) {
             let [old, new] = [When::Before, When::After].map(|when| self.evaluate(&map.formula, &key, when));
-            out.extend((old != new).then_some(Change { key, old, new }));
+            Change::push(out, key, old.as_ref(), new.as_ref());
         }
         Ok(())
     }

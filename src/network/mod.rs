@@ -37,7 +37,16 @@ impl Change {
         Self { key, old: (!present).then_some(Datum::Unit), new: present.then_some(Datum::Unit) }
     }
 
-    /// Appends a change between plain values, unless they are equal.
+    /// Appends a change, unless its values are equal.
+    #[inline(always)]
+    fn push(changes: &mut Vec<Self>, key: Tuple, old: Option<&Datum>, new: Option<&Datum>) {
+        match Plain::of(old).zip(Plain::of(new)) {
+            Some((old, new)) => Self::push_plain(changes, key, old, new),
+            None => changes.extend((old != new).then(|| Self { key, old: old.cloned(), new: new.cloned() })),
+        }
+    }
+
+    /// The same, between plain values.
     #[inline(always)]
     fn push_plain(changes: &mut Vec<Self>, key: Tuple, old: Plain, new: Plain) {
         if old != new {
@@ -174,7 +183,7 @@ impl Network {
         }
     }
 
-    /// The same for a plain value, with one look at the table.
+    /// The same, for a plain value.
     #[inline(always)]
     pub fn stage_plain(&mut self, fact: NodeId, key: Tuple, new: Plain) {
         let mut entry = self.states[fact].rows.entry(&key);

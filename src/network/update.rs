@@ -1,7 +1,7 @@
 //! Passes the facts' changes through the nodes, in order.
 
 use super::{Change, Exhausted, Network, State, Work};
-use crate::algebra::{Datum, Plain};
+use crate::algebra::Datum;
 use crate::circuit::Circuit;
 use crate::collections::{OutOfMemory, RowMap, Tuple};
 use crate::plan::{Block, NodeId, Plan, Step};
@@ -144,15 +144,7 @@ impl Run<'_> {
         if self.block.shape.keys == 0 {
             let old = self.circuit.total().cloned();
             self.apply(true, None)?;
-            let new = self.circuit.total();
-            match Plain::of(old.as_ref()).zip(Plain::of(new)) {
-                Some((old, new)) => Change::push_plain(out, Tuple::EMPTY, old, new),
-                None => out.extend((old.as_ref() != new).then(|| Change {
-                    key: Tuple::EMPTY,
-                    old,
-                    new: new.cloned(),
-                })),
-            }
+            Change::push(out, Tuple::EMPTY, old.as_ref(), self.circuit.total());
             return Ok(());
         }
         self.update_keys(keys, copy, out)

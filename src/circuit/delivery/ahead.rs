@@ -3,7 +3,7 @@
 //! A cell's rows can't be asked for until the cell itself has come, so each step finishes the one before.
 
 use super::queue::Message;
-use crate::algebra::{Sum, Words};
+use crate::algebra::Words;
 use crate::circuit::Circuit;
 use crate::circuit::blueprint::Blueprint;
 use crate::circuit::cells::Cells;
@@ -58,14 +58,8 @@ impl Circuit {
         let is_cold = ahead.queued.len() > 1;
         finish(cells, &mut ahead.queued, is_deep);
         if !W::SUBTRACTS && is_cold {
-            for lot in queue.chunks(LOT) {
-                let mut sums = [&Sum::EMPTY; LOT];
-                for (sum, message) in sums.iter_mut().zip(lot) {
-                    let row = cells.get(message.owner()).and_then(|cell| cell.find(message.label));
-                    *sum = row.map_or(sum, |row| &row.sum);
-                }
-                gates.prefetch(&sums[..lot.len()]);
-            }
+            let rows = queue.iter().filter_map(|message| cells.get(message.owner())?.find(message.label));
+            gates.prefetch(rows.map(|row| &row.sum));
         }
     }
 }

@@ -2,10 +2,10 @@
 
 use super::ahead::LOT;
 use super::queue::Message;
-use crate::algebra::{Sum, Words};
+use crate::algebra::Words;
 use crate::circuit::Circuit;
 use crate::circuit::blueprint::{Blueprint, FRONT_SHELVES};
-use crate::circuit::cell::{Place, Row};
+use crate::circuit::cell::Place;
 use crate::circuit::cells::Cells;
 use crate::circuit::label::Label;
 
@@ -19,7 +19,7 @@ pub(super) struct Guess {
 }
 
 impl Circuit {
-    /// Looks for the rows that a lot will need, and fetches their terms.
+    /// Looks for the rows that a lot will need.
     #[inline(always)]
     pub(super) fn guess<W: Words>(
         &self,
@@ -30,28 +30,29 @@ impl Circuit {
     ) {
         let behind = |label: Label| Some(label).filter(|_| !W::SUBTRACTS || label.shelf() >= FRONT_SHELVES);
         let partner = |label: Label| Some(Label::new(plan.shelves[label.shelf()].partner?, label.first(), 0));
-        let mut sums = [&Sum::EMPTY; LOT];
         guesses.fill(Guess::default());
-        search(&self.cells, lot, behind, |nth, place, row| {
-            (guesses[nth].own, sums[nth]) = (Some(place), &row.sum)
-        });
+        search(&self.cells, lot, behind, |nth, place| guesses[nth].own = Some(place));
         if onward {
-            search(&self.cells, lot, partner, |nth, place, _| guesses[nth].partner = Some(place));
+            search(&self.cells, lot, partner, |nth, place| guesses[nth].partner = Some(place));
         }
-        if !W::SUBTRACTS {
-            self.gates.prefetch(&sums);
-        }
+    }
+
+    /// Fetches the terms that the guessed rows keep aside.
+    #[inline(always)]
+    pub(super) fn fetch_terms(&self, lot: &[Message], guesses: &[Guess]) {
+        let row = |(message, guess): (&Message, &Guess)| self.cells.get(message.owner())?.get(guess.own?);
+        self.gates.prefetch(lot.iter().zip(guesses).filter_map(row).map(|row| &row.sum));
     }
 }
 
 /// For each message that gives a label, finds the last row up to it. The searches advance in step, so that their
 /// misses overlap.
 #[inline(always)]
-fn search<'a>(
-    cells: &'a Cells,
+fn search(
+    cells: &Cells,
     lot: &[Message],
     sought: impl Fn(Label) -> Option<Label>,
-    mut found: impl FnMut(usize, Place, &'a Row),
+    mut found: impl FnMut(usize, Place),
 ) {
     let (mut searches, mut count, mut longest) = ([(0, Label::new(0, 0, 0), &[][..], (0, 0)); LOT], 0, 1);
     for (nth, message) in lot.iter().enumerate() {
@@ -67,5 +68,5 @@ fn search<'a>(
             *at = std::hint::select_unpredictable(rows[next].label <= *label, next, *at);
         }
     }
-    searches[..count].iter().for_each(|&(nth, _, rows, place)| found(nth, place, &rows[place.1]));
+    searches[..count].iter().for_each(|&(nth, _, _, place)| found(nth, place));
 }

@@ -4,7 +4,6 @@
 use super::ahead::LOT;
 use super::guess::Guess;
 use super::queue::Message;
-use crate::algebra::{Sum, Words};
 use crate::circuit::Circuit;
 use crate::circuit::blueprint::{Blueprint, ShelfId};
 use crate::circuit::cell::{Cell, Place};
@@ -77,18 +76,11 @@ impl Circuit {
 
     /// Like `guess`, for a lot of the indexed group. The group's messages leave its partner's rows as they are.
     #[inline(always)]
-    pub(super) fn look_up<W: Words>(&self, lot: &[Message], guesses: &mut [Guess; LOT]) {
+    pub(super) fn look_up(&self, lot: &[Message], guesses: &mut [Guess; LOT]) {
         for (guess, message) in guesses.iter_mut().zip(lot) {
             let [(own, _), (partner, is_alone)] =
                 self.indexes.each_ref().map(|index| index.get(message.label.first()));
             *guess = Guess { own, partner, is_alone };
-        }
-        if let Some(cell) = self.cells.get(lot[0].owner()).filter(|_| !W::SUBTRACTS) {
-            let mut sums = [&Sum::EMPTY; LOT];
-            for (sum, guess) in sums.iter_mut().zip(&guesses[..lot.len()]) {
-                *sum = guess.own.and_then(|place| cell.get(place)).map_or(sum, |row| &row.sum);
-            }
-            self.gates.prefetch(&sums[..lot.len()]);
         }
     }
 }

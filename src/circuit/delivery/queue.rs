@@ -135,10 +135,10 @@ impl Queue {
     pub fn merge_all(&mut self, messages: &mut Vec<Message>) {
         if self.bits > CACHED_BITS {
             messages.iter().for_each(|message| prefetch(&self.index[self.home(message)]));
+            let last = self.messages.len().saturating_sub(1);
             for message in messages.iter() {
                 let at = self.index[self.home(message)].wrapping_sub(self.base) as usize;
                 // Half the slots are empty. To fetch something else for those is quicker than to ask.
-                let last = self.messages.len().saturating_sub(1);
                 self.messages.get(at.min(last)).into_iter().for_each(prefetch);
             }
         }

@@ -61,9 +61,12 @@ impl Circuit {
             }
             let lot = &queue[start..(start + LOT).min(if start < indexed { indexed } else { queue.len() })];
             if start < indexed {
-                self.look_up::<W>(lot, &mut guesses);
+                self.look_up(lot, &mut guesses);
             } else if is_deep {
                 self.guess::<W>(plan, lot, onward, &mut guesses);
+            }
+            if is_deep && !W::SUBTRACTS {
+                self.fetch_terms(lot, &guesses);
             }
             for (message, &guess) in lot.iter().zip(&guesses) {
                 self.update_word::<W>(plan, message, guess, onward);
