@@ -204,8 +204,9 @@ impl Engine {
         if !convert::fits(program, &fact.columns, &update.key) || self.guard.is_due(self.updates) {
             return None;
         }
+        let key = self.network.elements.find_short(&update.key)?;
         self.updates += 1;
-        Some((self.network.elements.find_short(&update.key)?, value))
+        Some((key, value))
     }
 
     /// Checks an update, and gives its row and that row's new value, unless it removes what can't be there.

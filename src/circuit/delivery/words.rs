@@ -20,13 +20,13 @@ impl Circuit {
         &mut self,
         plan: &Blueprint,
         queue: &[Message],
-        (onward, is_deep): (bool, bool),
+        way: (bool, bool),
     ) -> Result<(), OutOfMemory> {
         if queue.len() > SHORT {
-            return self.deliver_many::<W>(plan, queue, (onward, is_deep));
+            self.deliver_many::<W>(plan, queue, way)
+        } else {
+            self.deliver_few::<W>(plan, queue, way)
         }
-        self.deliver_few::<W>(plan, queue, (onward, is_deep));
-        self.guard.poll(self.mail.sent)
     }
 
     #[inline(never)]
@@ -35,11 +35,13 @@ impl Circuit {
         plan: &Blueprint,
         queue: &[Message],
         (onward, is_deep): (bool, bool),
-    ) {
+    ) -> Result<(), OutOfMemory> {
         self.fetch::<W>(queue, is_deep);
         for message in queue {
             self.update_word::<W>(plan, message, Guess::default(), onward);
+            self.guard.poll(self.mail.sent)?;
         }
+        Ok(())
     }
 
     #[inline(never)]
@@ -70,9 +72,9 @@ impl Circuit {
             }
             for (message, &guess) in lot.iter().zip(&guesses) {
                 self.update_word::<W>(plan, message, guess, onward);
+                self.guard.poll(self.mail.sent)?;
             }
             start += lot.len();
-            self.guard.poll(self.mail.sent)?;
         }
         self.mail.matrix.send(&self.directory, &mut self.mail.closed);
         Ok(())
