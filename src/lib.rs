@@ -30,18 +30,15 @@
 // Some private parts serve only the command or the server. The full build finds what is really unused.
 #![cfg_attr(not(feature = "server"), allow(dead_code, unused_imports, unused_macros))]
 
-mod algebra;
-mod circuit;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod collections;
 mod engine;
 mod error;
 #[cfg(feature = "cli")]
-mod ingest;
-mod language;
-mod network;
+mod format;
+mod kernel;
+mod lang;
 mod plan;
 #[cfg(feature = "probes")]
 #[doc(hidden)]
@@ -49,12 +46,12 @@ pub mod probes;
 #[cfg(feature = "server")]
 mod server;
 #[cfg(feature = "cli")]
-mod store;
-mod value;
+mod source;
 #[cfg(feature = "cli")]
-mod wire;
+mod store;
+mod types;
 
 pub use engine::{Change, Compiler, Cursor, Delta, Engine, Pipeline, Row, Stats, Update};
 pub use error::{Error, Result};
-pub use language::{FactId, QueryId};
-pub use value::{Custom, Key, Number, Semiring, Value};
+pub use lang::flow::{FactId, QueryId};
+pub use types::{Custom, Key, Number, Semiring, Value};

@@ -1,8 +1,8 @@
 //! Private parts, opened for the fuzz targets and the benchmarks.
 
-use crate::ingest::{self, Form, Load, Sources};
+use crate::format::{Line, Parser, Printer};
+use crate::source::{self, Form, Load, Sources};
 use crate::store::{self, History};
-use crate::wire::{Line, Parser, Printer};
 use crate::{Change, Engine, Pipeline, Result, Update};
 use std::io::Cursor;
 use std::path::Path;
@@ -45,7 +45,7 @@ impl Stream {
 /// How many facts a file gives the pipeline's first source.
 pub fn count_facts(pipeline: &Pipeline, path: &Path) -> Result<usize> {
     let load = Load { source: 0, path: path.into(), form: Form::default() };
-    Ok(ingest::read(pipeline, &[load], || false, &|_| {}, |facts| Ok(facts.count()))?.0)
+    Ok(source::read(pipeline, &[load], || false, &|_| {}, |facts| Ok(facts.count()))?.0)
 }
 
 /// Recovers from these bytes as from a log's records, and then as from one record's payload.

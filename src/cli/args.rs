@@ -3,9 +3,9 @@
 use super::progress::Progress;
 use super::{Format, memory};
 use crate::error::Quoted;
-use crate::ingest::{self, Form, Lines, Load, Mark, Separator, Sources};
-use crate::language::Program;
-use crate::wire::suggestion;
+use crate::format::suggestion;
+use crate::lang::flow::Program;
+use crate::source::{self, Form, Lines, Load, Mark, Separator, Sources};
 use crate::{Compiler, Engine, Error, Pipeline, Result, Update};
 use clap::{Args, ValueEnum, ValueHint};
 use encoding_rs::Encoding;
@@ -84,7 +84,7 @@ impl LoadArgs {
         let loads = self.loads(pipeline.program(), pipeline_path.parent().unwrap_or(Path::new("")))?;
         let sizes = loads.iter().filter_map(|load| load.path.metadata().ok()).map(|file| file.len());
         let progress = Progress::new("loading", sizes.sum());
-        ingest::read(pipeline, &loads, self.guard(), &|bytes| progress.set(bytes), consume)
+        source::read(pipeline, &loads, self.guard(), &|bytes| progress.set(bytes), consume)
     }
 
     /// Puts `--max-memory` in force, and gives the test of whether it is exceeded.

@@ -1,6 +1,6 @@
 //! Results as JSON Lines for programs, or as aligned text for people.
 
-use crate::wire::{Printer, is_bare};
+use crate::format::{Printer, is_bare};
 use crate::{Change, Delta, Key, Pipeline, QueryId, Value};
 use clap::ValueEnum;
 use std::io::{self, IsTerminal};

@@ -1,6 +1,6 @@
 //! What goes into an engine, and what comes out.
 
-use crate::value::Keys;
+use crate::types::Keys;
 use crate::{FactId, Key, QueryId, Value};
 
 /// One change to one fact. A transaction is a slice of these.

@@ -1,12 +1,11 @@
 //! Between users' keys and values, which carry their types, and the network's, which don't.
 
 use super::{Action, Update};
-use crate::algebra::{Datum, Other};
-use crate::collections::Element;
+use crate::engine::network::Network;
 use crate::error::Quoted;
-use crate::language::{Column, Fact, FactKind, Program};
-use crate::network::Network;
-use crate::value::{Keys, Type};
+use crate::kernel::collections::Element;
+use crate::lang::flow::{Column, Fact, FactKind, Program};
+use crate::types::{Datum, Keys, Other, Type};
 use crate::{Error, Key, Number, Result, Value};
 
 #[inline(always)]

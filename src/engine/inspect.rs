@@ -1,7 +1,7 @@
 //! Shows an engine's size, its work and its circuits.
 
 use super::Engine;
-use crate::collections::Tuple;
+use crate::kernel::collections::Tuple;
 use crate::plan::{Step, dot_label};
 use std::fmt::Write;
 

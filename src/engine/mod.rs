@@ -3,6 +3,7 @@
 mod change;
 mod convert;
 mod inspect;
+mod network;
 mod pipeline;
 mod read;
 mod report;
@@ -13,12 +14,12 @@ pub use inspect::Stats;
 pub use pipeline::{Compiler, Pipeline};
 pub use read::Cursor;
 
-use crate::algebra::{Datum, Plain};
-use crate::circuit::MAX_ELEMENTS;
-use crate::collections::{Guard, Tuple, prefetch_all};
-use crate::language::FactKind;
-use crate::network::{Exhausted, Network};
-use crate::value::Type;
+use crate::engine::network::{Exhausted, Network};
+use crate::kernel::circuit::MAX_ELEMENTS;
+use crate::kernel::collections::{Guard, Tuple, prefetch_all};
+use crate::kernel::semiring::Plain;
+use crate::lang::flow::FactKind;
+use crate::types::{Datum, Type};
 use crate::{Error, FactId, Result, Value};
 use report::Audience;
 

@@ -1,9 +1,9 @@
 //! A pipeline, checked and planned.
 
 use crate::error::Quoted;
-use crate::language::{self, Program, Query, nearest};
+use crate::lang::flow::{self, Program, Query, nearest};
 use crate::plan::{Description, NodeId, Plan};
-use crate::value::CustomType;
+use crate::types::CustomType;
 use crate::{Error, FactId, QueryId, Result, Semiring};
 use std::sync::Arc;
 
@@ -60,7 +60,7 @@ impl Compiler {
 
     /// Checks and plans a pipeline's text.
     pub fn compile(&self, text: &str) -> Result<Pipeline> {
-        let program = language::check(self.file.as_deref().unwrap_or("pipeline"), text, &self.semirings)?;
+        let program = flow::check(self.file.as_deref().unwrap_or("pipeline"), text, &self.semirings)?;
         let name = |id: &QueryId| program.queries[id.0].name.as_str();
         let mut queries: Vec<_> =
             (0..program.queries.len()).map(QueryId).filter(|id| program.queries[id.0].public).collect();

@@ -1,10 +1,10 @@
 //! Reads a query's rows: one by its key, or all of them through a cursor.
 
 use super::{Engine, Row, convert};
-use crate::collections::Tuple;
-use crate::language::Query;
-use crate::network::Chain;
-use crate::value::{Keys, Type};
+use crate::engine::network::Chain;
+use crate::kernel::collections::Tuple;
+use crate::lang::flow::Query;
+use crate::types::{Keys, Type};
 use crate::{Error, Key, QueryId, Result, Value};
 
 /// A place among a query's rows. `next` moves forward, and `previous` backward, with the same delay.

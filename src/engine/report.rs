@@ -1,10 +1,9 @@
 //! Tells listeners what a round changed.
 
 use super::{Change, Delta, Engine, convert};
-use crate::algebra::Datum;
-use crate::language::Query;
+use crate::lang::flow::Query;
 use crate::plan::NodeId;
-use crate::value::{Keys, Type};
+use crate::types::{Datum, Keys, Type};
 use crate::{Key, QueryId, Result, Value};
 use crossbeam_channel::{Receiver, Sender};
 use std::collections::BTreeMap;

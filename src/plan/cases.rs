@@ -2,8 +2,8 @@
 
 use super::formula::{Fold, Formula, Op, Variable, Variables};
 use super::{Effort, Planned, Planner};
-use crate::algebra::Algebra;
-use crate::language::Comparison;
+use crate::kernel::semiring::Algebra;
+use crate::lang::flow::Comparison;
 
 /// The assignments that meet a condition, each worth the body. All variables but the keys are summed over.
 #[derive(Clone, Debug)]

@@ -2,8 +2,8 @@
 
 use super::node::{Block, Map, Node, NodeId, Role, Shape, Step, first};
 use super::{Plan, views};
-use crate::collections::bits;
-use crate::language::{FactKind, Program, QueryId};
+use crate::kernel::collections::bits;
+use crate::lang::flow::{FactKind, Program, QueryId};
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

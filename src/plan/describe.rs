@@ -3,10 +3,10 @@
 use super::Plan;
 use super::formula::{Formula, Op};
 use super::node::{Block, NodeId, Role, Step};
-use crate::algebra::{Algebra, Combine, Extreme};
-use crate::circuit::blueprint::{Kind, Table};
-use crate::collections::bits;
-use crate::language::{Comparison, Program, QueryId};
+use crate::kernel::circuit::blueprint::{Kind, Table};
+use crate::kernel::collections::bits;
+use crate::kernel::semiring::{Algebra, Combine, Extreme};
+use crate::lang::flow::{Comparison, Program, QueryId};
 use std::fmt::Write;
 
 pub(crate) struct Description<'a> {

@@ -2,7 +2,7 @@
 
 use super::formula::{Fold, Formula, Op, Variable, Variables};
 use super::{Failure, Planned, Planner};
-use crate::algebra::Algebra;
+use crate::kernel::semiring::Algebra;
 
 /// Look-ups over the same variables, one of which has a row in every assignment that counts.
 pub(super) type Cover = Vec<Formula>;

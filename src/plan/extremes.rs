@@ -3,9 +3,9 @@
 use super::cases::Case;
 use super::formula::{Fold, Formula, Op, Variable};
 use super::{Effort, Failure, Planned, Planner};
-use crate::algebra::{Algebra, Combine, Datum, Extreme};
-use crate::language::Comparison;
-use crate::value::Number;
+use crate::kernel::semiring::{Algebra, Combine, Extreme};
+use crate::lang::flow::Comparison;
+use crate::types::{Datum, Number};
 
 /// With conditions across atoms, each factor of a product doubles the number of blocks.
 const MOST_SIGNS: usize = 6;

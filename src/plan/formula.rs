@@ -3,10 +3,10 @@
 //! A formula has a value or is none. Used as a condition, it holds where it has a value.
 
 use super::NodeId;
-use crate::algebra::{Datum, Extreme};
-use crate::collections::Element;
-use crate::language::Comparison;
-use crate::value::{CustomType, Number};
+use crate::kernel::collections::Element;
+use crate::kernel::semiring::Extreme;
+use crate::lang::flow::Comparison;
+use crate::types::{CustomType, Datum, Number};
 use std::collections::BTreeSet;
 
 /// A variable while planning, and a column in a finished map.

@@ -5,9 +5,9 @@ use super::formula::{Fold, Formula, Op, Sums, Variable, Variables};
 use super::node::{Map, Node, NodeId, Step};
 use super::translate::{is_grouped, rounded};
 use super::{Planned, Planner};
-use crate::algebra::{Algebra, Extreme};
-use crate::language::QueryId;
-use crate::value::Type;
+use crate::kernel::semiring::{Algebra, Extreme};
+use crate::lang::flow::QueryId;
+use crate::types::Type;
 
 /// A result that takes more look-ups is stored. Otherwise a chain of queries, each of which reads the last one
 /// twice, would take exponential time to read.

@@ -23,9 +23,9 @@ pub(crate) use describe::{Description, dot_label};
 pub(crate) use formula::{Formula, Op};
 pub(crate) use node::{Block, Map, NO_HUB, Node, NodeId, SLOTS, Step};
 
-use crate::algebra::Datum;
-use crate::collections::Element;
-use crate::language::{Program, QueryId};
+use crate::kernel::collections::Element;
+use crate::lang::flow::{Program, QueryId};
+use crate::types::Datum;
 use crate::{Error, Result};
 use formula::Variable;
 use std::collections::HashMap;

@@ -1,9 +1,9 @@
 //! The steps of a plan. Each is a table from keys to values, made from earlier ones.
 
 use super::formula::Formula;
-use crate::algebra::Algebra;
-use crate::circuit::blueprint::Blueprint;
-use crate::collections::Element;
+use crate::kernel::circuit::blueprint::Blueprint;
+use crate::kernel::collections::Element;
+use crate::kernel::semiring::Algebra;
 use std::sync::Arc;
 
 /// A position in [`Plan::nodes`](super::Plan::nodes). The facts come first, in their own order.

@@ -4,8 +4,8 @@ use super::cases::Case;
 use super::formula::{Formula, Op, Variable, Variables};
 use super::node::Step;
 use super::{Effort, Planned, Planner};
-use crate::algebra::Algebra;
-use crate::language::Comparison;
+use crate::kernel::semiring::Algebra;
+use crate::lang::flow::Comparison;
 
 /// A gate holds a value for each subset of its variables.
 const MOST_SIBLINGS: usize = 6;

@@ -6,9 +6,9 @@ use super::formula::{Formula, Op, Variable, Variables};
 use super::lower::guards;
 use super::node::{Atom, Block, NodeId, Role, Shape, Step};
 use super::{Failure, Planned, Planner, views};
-use crate::algebra::Algebra;
-use crate::circuit::blueprint::MAX_VARS;
-use crate::language::Comparison;
+use crate::kernel::circuit::blueprint::MAX_VARS;
+use crate::kernel::semiring::Algebra;
+use crate::lang::flow::Comparison;
 use std::sync::Arc;
 
 /// The conjuncts and factors that make one atom.

@@ -1,7 +1,7 @@
 //! Builds formulas, simplifying as it goes.
 
 use super::formula::{Fold, Formula, Op, Variable};
-use crate::language::Comparison;
+use crate::lang::flow::Comparison;
 
 /// A larger condition is not copied into both branches of an `if`.
 const COPIED: usize = 200;

@@ -4,8 +4,8 @@ use super::cases::Case;
 use super::formula::{Fold, Formula, Op, Sums, Variable};
 use super::node::NodeId;
 use super::{Effort, Failure, Planned, Planner};
-use crate::algebra::{Algebra, Datum, Other};
-use crate::value::Number;
+use crate::kernel::semiring::Algebra;
+use crate::types::{Datum, Number, Other};
 
 const MOST_MONOMIALS: usize = 256;
 

@@ -2,9 +2,9 @@
 
 use super::formula::{Fold, Formula, Op, Sums, Variable};
 use super::{Effort, Planned, Planner};
-use crate::algebra::{Datum, Extreme, Other};
-use crate::language::{Aggregate, Argument, Builtin, Expr, ExprKind, Operator, Query, QueryId, Symbol};
-use crate::value::Type;
+use crate::kernel::semiring::Extreme;
+use crate::lang::flow::{Aggregate, Argument, Builtin, Expr, ExprKind, Operator, Query, QueryId, Symbol};
+use crate::types::{Datum, Other, Type};
 
 /// A larger query is stored for those that look it up, and not copied into them.
 const INLINED: usize = 60;

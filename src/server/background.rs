@@ -3,9 +3,9 @@
 //! Each gets an engine and a thread of its own, and goes no faster than its reader.
 
 use super::{Settings, protocol};
+use crate::format::{self, Printer, Read};
 use crate::store::{History, Transaction};
-use crate::value::Keys;
-use crate::wire::{self, Printer, Read};
+use crate::types::Keys;
 use crate::{Change, Compiler, Engine, Error, QueryId, Result};
 use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
@@ -71,14 +71,14 @@ impl Question {
         };
         match self {
             Self::Read(read) => {
-                if !wire::answer(engine, read)?.all(|line| print(out, line, Printer::reply)) {
+                if !format::answer(engine, read)?.all(|line| print(out, line, Printer::reply)) {
                     return Ok(false);
                 }
                 printer.end(out, engine.tx(), read.query);
             }
             Self::Rows(topics) | Self::Missed(topics, _) => {
                 for Topic { query, key } in topics {
-                    if !wire::present(engine, *query, key.as_deref())?
+                    if !format::present(engine, *query, key.as_deref())?
                         .all(|line| print(out, line, Printer::change))
                     {
                         return Ok(false);

@@ -3,8 +3,8 @@
 use super::background::{Task, Topic};
 use super::outbox::Outbox;
 use super::protocol;
-use crate::value::Keys;
-use crate::wire::Printer;
+use crate::format::Printer;
+use crate::types::Keys;
 use crate::{Change, Engine};
 use foldhash::HashMap;
 use std::sync::Arc;

@@ -5,7 +5,7 @@ use super::clients::ClientId;
 use super::metrics::Report;
 use super::outbox::Outbox;
 use crate::Update;
-use crate::wire::{Read, RowChange};
+use crate::format::{Read, RowChange};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;

@@ -27,9 +27,9 @@ pub(crate) use access::Access;
 pub(crate) use address::Address;
 pub(crate) use protocol::{ERROR, ended_by};
 
-use crate::ingest::Sources;
+use crate::format::Parser;
+use crate::source::Sources;
 use crate::store::{Retention, Volume};
-use crate::wire::Parser;
 use crate::{Engine, Error, Pipeline, Result};
 use crossbeam_channel::Sender;
 use listener::Listener;

@@ -1,6 +1,6 @@
 //! The lines that only a server writes.
 
-use crate::wire::write_string;
+use crate::format::write_string;
 use std::fmt::Display;
 use std::io::Write;
 

@@ -7,7 +7,7 @@ use super::session::{Closed, JOB, Session};
 use super::{Hub, protocol};
 use crate::Result;
 use crate::error::bad_input;
-use crate::wire::Line;
+use crate::format::Line;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};

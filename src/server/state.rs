@@ -1,7 +1,7 @@
 //! All that a restart brings back: the engine, the sources' rows and the producers' numbers.
 
 use super::Settings;
-use crate::ingest::Sources;
+use crate::source::Sources;
 use crate::store::{History, Journal, Producer, Snapshot, Volume};
 use crate::{Engine, Error, Result};
 use std::collections::HashMap;

@@ -5,7 +5,7 @@
 
 use super::schema::Start;
 use crate::engine::Action;
-use crate::wire::{Cell, Fields, RowAction, RowChange};
+use crate::format::{Cell, Fields, RowAction, RowChange};
 use crate::{Key, Number, Update, Value};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;

@@ -3,7 +3,7 @@
 //! The serialised types here are part of the stored format.
 
 use crate::engine::Action;
-use crate::language::{Fact, FactKind, Program};
+use crate::lang::flow::{Fact, FactKind, Program};
 use crate::{FactId, Pipeline, Value};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};

@@ -7,7 +7,7 @@ use super::schema::Start;
 use super::volume::Volume;
 use super::{RECORD, log};
 use crate::Update;
-use crate::wire::RowChange;
+use crate::format::RowChange;
 use std::io;
 
 /// The content of a snapshot, encoded, so that the engine can go on while it is written.

@@ -1,8 +1,8 @@
 //! A connection to a server, and making it again when it breaks.
 
 use crate::cli::note;
-use crate::ingest::Lines;
 use crate::server::{Address, ERROR};
+use crate::source::Lines;
 use crate::{Error, Result};
 use clap::{Args, ValueHint};
 use serde::Deserialize;

@@ -2,7 +2,7 @@
 
 use crate::cli::render::Renderer;
 use crate::cli::{Format, print};
-use crate::wire::{Json, Object};
+use crate::format::{Json, Object};
 use crate::{Change, Delta, Key, Number, QueryId, Result, Value};
 use clap::Args;
 use std::io::{self, IsTerminal};

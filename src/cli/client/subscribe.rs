@@ -3,8 +3,8 @@
 use super::link::{Complaint, Dialler, Link, ServerArgs};
 use super::screen::{Screen, ScreenArgs};
 use crate::error::Quoted;
+use crate::format::is_bare;
 use crate::server::ended_by;
-use crate::wire::is_bare;
 use crate::{Error, Result};
 use clap::Args;
 use serde_json::json;

@@ -5,7 +5,7 @@ use super::outlet::Outlet;
 use super::{Recorder, Taker};
 use crate::cli::args::{OnError, OutputArgs, Print};
 use crate::error::bad_input;
-use crate::wire::{self, Read};
+use crate::format::{self, Read};
 use crate::{Engine, Error, Result, Update};
 use std::mem::ManuallyDrop;
 use std::time::Instant;
@@ -119,7 +119,7 @@ impl<'a, 'r> Circuit<'a, 'r> {
     fn read(&mut self, read: &Read) -> Result<()> {
         self.settle()?;
         self.counts.reads += 1;
-        self.outlet.reply(self.engine.tx(), read.query, wire::answer(&self.engine, read)?)
+        self.outlet.reply(self.engine.tx(), read.query, format::answer(&self.engine, read)?)
     }
 
     /// Fails, unless the line is merely bad and bad lines are to be skipped.
@@ -143,7 +143,7 @@ impl<'a, 'r> Circuit<'a, 'r> {
 
     fn print_rows(&mut self) -> Result<()> {
         for query in self.engine.pipeline().queries() {
-            for row in wire::present(&self.engine, query, None)? {
+            for row in format::present(&self.engine, query, None)? {
                 self.outlet.changes(|changes| {
                     changes.push(row);
                     Ok(())

@@ -1,8 +1,8 @@
 //! The ingestion stage's side: gathers transactions and reads into chunks.
 
 use super::Feeder;
-use crate::collections::claim_ahead;
-use crate::wire::Read;
+use crate::format::Read;
+use crate::kernel::collections::claim_ahead;
 use crate::{Error, Result, Update};
 use std::sync::Arc;
 

@@ -2,7 +2,7 @@
 
 use super::{Feeder, Taker};
 use crate::cli::render::Renderer;
-use crate::collections::claim_ahead;
+use crate::kernel::collections::claim_ahead;
 use crate::{Change, QueryId, Result};
 
 /// A report is sent once it has this many lines, or when the circuit has finished a chunk.

@@ -1,6 +1,6 @@
 //! Orders the steps of the joins inside a cell.
 
-use crate::circuit::blueprint::{
+use crate::kernel::circuit::blueprint::{
     Echo, FRONT_SHELVES, Factor, Join, Kind, Outer, Probe, Route, RuleId, Shelf, ShelfId, Step, Vars, Vector,
     shelf_bit,
 };

@@ -9,12 +9,12 @@ mod order;
 pub(super) use order::is_hierarchical;
 
 use super::node::{Atom, Role, Shape, first};
-use crate::algebra::Algebra;
-use crate::circuit::blueprint::{
+use crate::kernel::circuit::blueprint::{
     Blueprint, Column, Condition, Conditions, FRONT_SHELVES, Factor, Kind, MAX_SHELVES, Rule, Shelf, ShelfId,
     Table, TableId, Var, Vars,
 };
-use crate::collections::bits;
+use crate::kernel::collections::bits;
+use crate::kernel::semiring::Algebra;
 use std::collections::HashMap;
 
 /// Past this many rules, fewer variables get levels.

@@ -1,6 +1,6 @@
 //! Chooses the order that breaks ties between levels, and finds the variables that look alike.
 
-use crate::collections::bits;
+use crate::kernel::collections::bits;
 use crate::plan::node::{Atom, Role, Shape};
 
 /// With more variables, trying every renaming takes too long.

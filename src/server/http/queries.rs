@@ -3,12 +3,12 @@
 use super::{JSON, JSON_LINES, Outcome, Refused, continued, report, streamed};
 use crate::Pipeline;
 use crate::error::Quoted;
-use crate::language::{Column, FactKind};
+use crate::format::Read;
+use crate::lang::flow::{Column, FactKind};
 use crate::server::background::{Question, Topic};
 use crate::server::outbox::Answers;
 use crate::server::session::Session;
 use crate::server::{Hub, protocol};
-use crate::wire::Read;
 use axum::extract::{Path, Query, State};
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};

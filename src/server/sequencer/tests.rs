@@ -1,10 +1,10 @@
 //! The sequencer on a disk that fails.
 
 use super::*;
-use crate::ingest::Sources;
 use crate::server::outbox::Answers;
 use crate::server::session::Session;
 use crate::server::{Access, Hub, Limits};
+use crate::source::Sources;
 use crate::store::tests::Flaky;
 use crate::store::{Retention, Volume};
 use crate::{Engine, Pipeline};

@@ -3,7 +3,7 @@ mod flaky;
 pub(crate) use flaky::Flaky;
 
 use super::*;
-use crate::wire::{Cell, RowAction, RowChange};
+use crate::format::{Cell, RowAction, RowChange};
 use crate::{FactId, Key, Number, Pipeline, Result, Update, Value};
 use flaky::{content, holding};
 use std::iter::empty;

@@ -1,0 +1,178 @@
+//! Finds the rows of a map that its sources' changes have changed. The rows themselves are never stored.
+
+use super::evaluate::{When, element};
+use super::{Change, Network};
+use crate::kernel::collections::{Element, OutOfMemory, RowMap, Tuple};
+use crate::plan::{Formula, Map, NodeId, Step};
+use smallvec::{SmallVec, smallvec};
+
+/// What a map keeps while its changes are wanted.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Probes {
+    /// Each look-up, with the columns that it fixes if those are not all.
+    looks: Vec<(Formula, Option<Vec<usize>>)>,
+    indexes: Vec<Index>,
+}
+
+/// The keys that one look-up of the domain has rows at, by some of their columns.
+#[derive(Clone, Debug)]
+struct Index {
+    look: Formula,
+    by: Vec<usize>,
+    keys: RowMap<RowMap<()>>,
+}
+
+impl Index {
+    fn set(&mut self, key: &Tuple, present: bool) {
+        let by = Tuple::pick(key, &self.by);
+        let keys = self.keys.get_or_insert_with(&by, RowMap::default);
+        keys.set(key, present.then_some(()));
+        if keys.is_empty() {
+            self.keys.remove(&by);
+        }
+    }
+}
+
+/// The map's key at which a look-up reads this row, with 0 in the columns that it doesn't fix.
+#[inline]
+pub(super) fn unify(arguments: &[Formula], row: &[Element], arity: usize) -> Option<Tuple> {
+    let mut key: SmallVec<[Element; 8]> = smallvec![0; arity];
+    for (argument, &element) in arguments.iter().zip(row) {
+        if let Formula::Variable(column) = argument {
+            key[*column] = element;
+        }
+    }
+    arguments.iter().zip(row).all(|(argument, &own)| element(argument, &key) == own).then(|| key[..].into())
+}
+
+/// The node that a map reads, if it reads no other, and that one only at its own key.
+pub(super) fn only_source(map: &Map, arity: usize) -> Option<NodeId> {
+    let looks = map.looks();
+    let (source, variables) = looks.first()?.plain()?;
+    (variables.into_iter().eq(0..arity) && looks.iter().all(|look| *look == looks[0])).then_some(source)
+}
+
+impl Network {
+    /// Updates a map from its only source, whose changes hold all that the formula reads.
+    #[inline]
+    pub(super) fn follow(&self, map: &Map, source: NodeId, out: &mut Vec<Change>) {
+        self.touched.add(self.changes[source].len() as u64);
+        for change in &self.changes[source] {
+            let old = self.evaluate(&map.formula, &change.key, When::Reading(&change.old));
+            let new = self.evaluate(&map.formula, &change.key, When::Reading(&change.new));
+            Change::push(out, change.key.clone(), old.as_ref(), new.as_ref());
+        }
+    }
+
+    pub(super) fn probes(&self, map: &Map, arity: usize) -> Result<Probes, OutOfMemory> {
+        let mut probes = Probes::default();
+        for look in map.looks() {
+            let by = Some(Vec::from_iter(look.free())).filter(|by| by.len() < arity);
+            for (domain, by) in map.domain.iter().flat_map(|domain| by.iter().map(move |by| (domain, by))) {
+                if self.is_indexed(domain, by)
+                    && !probes.indexes.iter().any(|index| (&index.look, &index.by) == (domain, by))
+                {
+                    let mut index = Index { look: domain.clone(), by: by.clone(), keys: RowMap::default() };
+                    self.scan_look(domain, arity, &mut |key| index.set(&key, true))?;
+                    probes.indexes.push(index);
+                }
+            }
+            probes.looks.push((look.clone(), by));
+        }
+        Ok(probes)
+    }
+
+    /// A block finds its own rows by any columns, and no columns mean all rows.
+    fn is_indexed(&self, domain: &Formula, by: &[usize]) -> bool {
+        let is_block = matches!(self.plan.nodes[domain.target().0].step, Step::Block(_));
+        !by.is_empty() && !is_block
+    }
+
+    pub(super) fn update_map(
+        &self,
+        node: NodeId,
+        map: &Map,
+        probes: &mut Probes,
+        keys: &mut Vec<Tuple>,
+        out: &mut Vec<Change>,
+    ) -> Result<(), OutOfMemory> {
+        let arity = self.plan.nodes[node].arity;
+        let changed = |look| {
+            let (source, arguments) = Formula::target(look);
+            self.changes[source]
+                .iter()
+                .filter_map(move |change| Some((unify(arguments, &change.key, arity)?, change)))
+        };
+        for index in &mut probes.indexes {
+            let (source, arguments) = index.look.target();
+            let moved = self.changes[source].iter().filter(|change| change.came_or_went());
+            let moved: SmallVec<[_; 2]> = moved
+                .filter_map(|change| Some((unify(arguments, &change.key, arity)?, change.new.is_some())))
+                .collect();
+            moved.iter().for_each(|(key, present)| index.set(key, *present));
+        }
+        for (look, by) in &probes.looks {
+            for (key, _) in changed(look) {
+                match by {
+                    None => keys.push(key),
+                    Some(by) => map
+                        .domain
+                        .iter()
+                        .try_for_each(|domain| self.extend(&probes.indexes, domain, by, &key, keys))?,
+                }
+            }
+        }
+        keys.sort_unstable();
+        keys.dedup();
+        self.touched.add(keys.len() as u64);
+        for key in keys.drain(..) {
+            let [old, new] = [When::Before, When::After].map(|when| self.evaluate(&map.formula, &key, when));
+            Change::push(out, key, old.as_ref(), new.as_ref());
+        }
+        Ok(())
+    }
+
+    /// Appends the keys of a domain that agree with `partial` in some columns.
+    fn extend(
+        &self,
+        indexes: &[Index],
+        domain: &Formula,
+        by: &[usize],
+        partial: &Tuple,
+        keys: &mut Vec<Tuple>,
+    ) -> Result<(), OutOfMemory> {
+        let (source, arguments) = domain.target();
+        if let Some(index) = indexes.iter().find(|index| index.look == *domain && index.by == by) {
+            keys.extend(
+                index
+                    .keys
+                    .get(&Tuple::pick(partial, by))
+                    .into_iter()
+                    .flat_map(RowMap::iter)
+                    .map(|row| row.0.clone()),
+            );
+            return Ok(());
+        }
+        let is_given = |argument: &Formula| argument.variable().is_none_or(|column| by.contains(&column));
+        let given = arguments.iter().enumerate().filter(|(_, argument)| is_given(argument));
+        let (mut rows, mut guard) = (
+            self.rows(source, given.map(|(at, argument)| (at, element(argument, partial)))),
+            self.guard.anew(),
+        );
+        while let Some((row, _)) = rows.step(true) {
+            keys.extend(unify(arguments, &row, partial.len()));
+            guard.poll(keys.len() as u64)?;
+        }
+        Ok(())
+    }
+
+    fn scan_look(
+        &self,
+        look: &Formula,
+        arity: usize,
+        visit: &mut dyn FnMut(Tuple),
+    ) -> Result<(), OutOfMemory> {
+        let (source, arguments) = look.target();
+        self.scan(source, &mut |row, _| unify(arguments, row, arity).into_iter().for_each(&mut *visit))
+    }
+}

@@ -1,0 +1,113 @@
+//! Events, reads and a socket's requests in their JSON form.
+
+use super::json::{Json, Object};
+use super::names::{Names, Shape, Verb, suggestion};
+use super::{Line, Read, Subscription};
+use crate::error::{Quoted, bad_input};
+use crate::types::Keys;
+use crate::{Error, Result, Update};
+use smallvec::SmallVec;
+
+/// The field that says what an object is, and the other fields that it may have.
+const FORMS: [(&str, &[&str]); 9] = [
+    ("set", &["key", "value"]),
+    ("insert", &["key"]),
+    ("delete", &["key"]),
+    ("add", &["key", "value"]),
+    ("get", &["key", "limit"]),
+    ("list", &["key", "limit"]),
+    ("subscribe", &["key", "from"]),
+    ("changes", &["producer", "seq"]),
+    ("auth", &[]),
+];
+
+/// The line, or `None` if the object has none of our forms.
+pub(super) fn parse(names: &Names, object: &Object, updates: &mut Vec<Update>) -> Result<Option<Line>> {
+    let Some(form) = form(object)? else { return Ok(None) };
+    Ok(Some(match form {
+        "get" | "list" | "subscribe" => {
+            let (query, shape) = names.query(&object.read(form, Json::word)?)?;
+            let key = (form == "get" || object.has("key")).then(|| keys(shape, object)).transpose()?;
+            match form {
+                "subscribe" => {
+                    Line::Subscribe(Subscription { query, key, from: object.optional("from", Json::count)? })
+                }
+                _ => Line::Read(Read { query, key, limit: object.optional("limit", Json::count)? }),
+            }
+        }
+        "changes" => {
+            transaction(names, &object.read(form, Json::items)?, updates)?;
+            if !object.has("producer") && !object.has("seq") {
+                return Ok(Some(Line::Transaction));
+            }
+            let producer = object.read("producer", Json::word)?.into_owned();
+            Line::Produced { producer, seq: object.read("seq", Json::count)? }
+        }
+        "auth" => Line::Auth(object.read(form, Json::word)?.into_owned()),
+        _ => {
+            updates.push(update(names, form, object)?);
+            Line::Transaction
+        }
+    }))
+}
+
+pub(super) fn transaction(names: &Names, changes: &[Json], updates: &mut Vec<Update>) -> Result<()> {
+    for (index, change) in changes.iter().enumerate() {
+        let parsed = change
+            .object()
+            .and_then(|object| update(names, form(&object)?.ok_or_else(|| unknown(&object))?, &object));
+        updates.push(parsed.map_err(|error| error.at(format_args!("change {}", index + 1)))?);
+    }
+    Ok(())
+}
+
+/// The error for an object that is neither ours nor a feed's.
+pub(super) fn unknown(object: &Object) -> Error {
+    let forms = FORMS.iter().map(|(form, _)| *form);
+    match object.0.iter().find(|(field, _)| field != "key" && field != "value") {
+        Some((field, _)) => bad_input!("{} is no kind of event{}", Quoted(field), suggestion(field, forms)),
+        None => bad_input!(r#"expected an event, such as {{"insert":"name","key":[1]}}"#),
+    }
+}
+
+fn form(object: &Object) -> Result<Option<&'static str>> {
+    let Some((form, others)) = FORMS.iter().find(|(form, _)| object.has(form)) else { return Ok(None) };
+    for (index, (field, _)) in object.0.iter().enumerate() {
+        if field != form && !others.contains(&field.as_ref()) {
+            let hint = suggestion(field, others.iter().copied());
+            return Err(bad_input!("{form:?} takes no field {}{hint}", Quoted(field)));
+        } else if object.0[..index].iter().any(|(earlier, _)| earlier == field) {
+            return Err(bad_input!("the field {} is given twice", Quoted(field)));
+        }
+    }
+    Ok(Some(form))
+}
+
+fn update(names: &Names, form: &str, object: &Object) -> Result<Update> {
+    let verb = match form {
+        "insert" => Verb::Insert,
+        "delete" => Verb::Delete,
+        "set" => Verb::Set,
+        "add" => Verb::Add,
+        _ => return Err(bad_input!("a transaction holds only insert, delete, set and add, not {form}")),
+    };
+    let fact = names.fact(&object.read(form, Json::word)?)?;
+    let key = keys(&fact.key, object)?;
+    let value =
+        matches!(verb, Verb::Set | Verb::Add).then(|| object.read("value", Json::word)).transpose()?;
+    Ok(Update { fact: fact.id, key, action: fact.action(verb, value.as_deref())? })
+}
+
+fn keys(shape: &Shape, object: &Object) -> Result<Keys> {
+    let words = object.optional("key", |key| -> Result<SmallVec<[_; 4]>> {
+        if !key.is_object() {
+            return key.items()?.into_iter().map(Json::word).collect();
+        }
+        let named = key.object()?;
+        let words = shape.columns.iter().map(|(column, _)| named.read(column, Json::word));
+        let words =
+            words.collect::<Result<_>>().map_err(|error| error.at(format_args!("in {}", shape.example())))?;
+        shape.check_arity(named.0.len()).map(|()| words)
+    })?;
+    shape.keys(&words.unwrap_or_default())
+}

@@ -1,0 +1,72 @@
+//! The lines that a stream or a socket carries: events and reads in, results out.
+//!
+//! Nothing here touches a file or a socket. An error names no place, since only the caller knows it.
+
+mod event;
+mod feed;
+mod json;
+mod literal;
+mod names;
+mod parser;
+mod print;
+mod reply;
+#[cfg(test)]
+mod tests;
+mod text;
+
+pub(crate) use feed::{Cell, Fields, RowAction, RowChange};
+pub(crate) use json::Json;
+#[cfg(feature = "server")]
+pub(crate) use json::Object;
+pub(crate) use literal::{read_key, read_value};
+pub(crate) use names::suggestion;
+pub(crate) use parser::Parser;
+pub(crate) use print::{Printer, write_string};
+pub(crate) use reply::{answer, present};
+pub(crate) use text::is_bare;
+
+use crate::QueryId;
+use crate::types::Keys;
+
+/// The most bytes in one line of a stream or one row of a table.
+pub(crate) const MAX_LINE: usize = 64 << 20;
+
+/// What one line asks for.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Line {
+    /// Nothing to answer: a blank line, a comment, or part of a feed's transaction that is still open.
+    Blank,
+    /// A transaction, whose updates the parser has appended.
+    Transaction,
+    /// The same, under a producer's sequence number.
+    Produced {
+        producer: String,
+        seq: u64,
+    },
+    /// A feed's transaction.
+    Rows(Vec<RowChange>),
+    /// A feed's event or transaction with nothing for this pipeline. It takes no number.
+    Skipped,
+    Read(Read),
+    Subscribe(Subscription),
+    Auth(String),
+}
+
+/// A request for one row of a query, or for a list of them.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Read {
+    pub query: QueryId,
+    /// `None` lists every row.
+    pub key: Option<Keys>,
+    /// The most lines to answer with.
+    pub limit: Option<u64>,
+}
+
+/// A request for a query's changes.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Subscription {
+    pub query: QueryId,
+    pub key: Option<Keys>,
+    /// The last transaction that the subscriber has seen.
+    pub from: Option<u64>,
+}

@@ -1,0 +1,107 @@
+//! Tells the kinds of line apart.
+
+use super::feed::Feed;
+use super::json::Json;
+use super::names::Names;
+use super::{Line, event, text};
+use crate::error::bad_input;
+use crate::types::Keys;
+use crate::{Pipeline, QueryId, Result, Update};
+
+/// Reads the lines of one stream, in order.
+#[derive(Clone)]
+pub(crate) struct Parser {
+    names: Names,
+    feed: Feed,
+}
+
+impl Parser {
+    pub fn new(pipeline: &Pipeline) -> Self {
+        Self { names: Names::new(pipeline), feed: Feed::default() }
+    }
+
+    /// Reads a line, and appends its updates if it is a transaction. A bad line appends nothing.
+    #[inline]
+    pub fn parse(&mut self, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
+        let start = updates.len();
+        let parsed = self.dispatch(trimmed(line), updates);
+        if parsed.is_err() {
+            updates.truncate(start);
+            self.reject();
+        }
+        parsed
+    }
+
+    /// The same, for bytes that should be UTF-8.
+    pub fn parse_bytes(&mut self, line: &[u8], updates: &mut Vec<Update>) -> Result<Line> {
+        match str::from_utf8(line) {
+            Ok(line) => self.parse(line, updates),
+            Err(_) if line.trim_ascii_start().starts_with(b"#") => Ok(Line::Blank),
+            Err(error) => {
+                self.reject();
+                Err(bad_input!(
+                    "byte {} of the line is not UTF-8; save the events as UTF-8",
+                    error.valid_up_to() + 1
+                ))
+            }
+        }
+    }
+
+    /// Notes that a line was lost, so that a feed's open transaction is not applied without it.
+    pub fn reject(&mut self) {
+        self.feed.spoil();
+    }
+
+    /// Whether a feed's transaction has begun, and has not ended.
+    #[cfg(feature = "server")]
+    pub fn in_transaction(&self) -> bool {
+        !matches!(self.feed, Feed::Idle)
+    }
+
+    /// Ends the stream. It fails if a feed's transaction is still open.
+    pub fn finish(&mut self) -> Result<()> {
+        self.feed.finish()
+    }
+
+    /// The query of this name.
+    pub fn query(&self, name: &str) -> Result<QueryId> {
+        Ok(self.names.query(name)?.0)
+    }
+
+    /// A query's key, from one word without quotes for each column.
+    pub fn key(&self, query: QueryId, words: &[impl AsRef<str>]) -> Result<Keys> {
+        self.names.query(&self.names.program().queries[query.0].name)?.1.keys(words)
+    }
+
+    #[inline]
+    fn dispatch(&mut self, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
+        match line.as_bytes() {
+            [] | [b'#', ..] => Ok(Line::Blank),
+            [b'{' | b'[', ..] => self.json(Json::new(line)?, updates),
+            // Debezium's tombstone.
+            b"null" => Ok(Line::Skipped),
+            _ => text::parse(&self.names, line, updates),
+        }
+    }
+
+    #[inline(never)]
+    fn json(&mut self, line: Json, updates: &mut Vec<Update>) -> Result<Line> {
+        if line.is_array() {
+            return event::transaction(&self.names, &line.items()?, updates).map(|()| Line::Transaction);
+        }
+        let object = line.object()?;
+        match event::parse(&self.names, &object, updates)? {
+            Some(line) => Ok(line),
+            None => self.feed.parse(self.names.program(), &object)?.ok_or_else(|| event::unknown(&object)),
+        }
+    }
+}
+
+/// Files that were joined together may have a byte-order mark on any line.
+#[inline]
+fn trimmed(line: &str) -> &str {
+    match line.as_bytes() {
+        [b'!'..=b'~', .., b'!'..=b'~'] => line,
+        _ => line.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'),
+    }
+}

@@ -1,0 +1,5 @@
+//! What keeps sums of products current. It knows elements and data, and nothing of names, text or files.
+
+pub(crate) mod circuit;
+pub(crate) mod collections;
+pub(crate) mod semiring;

@@ -1,0 +1,3 @@
+//! The languages that queries are written in.
+
+pub(crate) mod flow;

@@ -1,0 +1,121 @@
+//! Reads JSON Lines: an object, or an array, for each row.
+
+use super::split::comment;
+use super::text::Text;
+use super::values::{Values, column_labels};
+use super::{Form, Mark, OnRow, Separator};
+use crate::Result;
+use crate::error::bad_input;
+use crate::format::Json;
+use crate::source::schema::{Schema, find};
+use crate::source::split_line;
+use std::borrow::Cow;
+
+/// How many rows are looked at for the columns' names, and how many names are kept.
+const MOST_SAMPLED: usize = 200;
+const MOST_NAMES: usize = 2000;
+
+pub(super) fn is_json(sample: &str) -> bool {
+    rows(sample, 0).next().is_some_and(|(_, row)| {
+        let opens_object =
+            row.strip_prefix('{').is_some_and(|rest| rest.is_empty() || rest.trim_start().starts_with('"'));
+        opens_object || row == "[" || fields(row).is_ok()
+    })
+}
+
+pub(super) fn read<'a>(
+    mut text: Text,
+    form: &Form,
+    schema: &'a Schema,
+    on_row: OnRow<'a>,
+) -> Result<Vec<String>> {
+    let mut names = sampled_names(text.ready());
+    let (found, first_line) =
+        (names.clone(), rows(text.ready(), text.line).next().map_or(1, |(line, _)| line));
+    // A field may be left out where it is null, so its first use may come late.
+    for name in schema.required_names() {
+        if find(&names, name).is_none() {
+            names.push(name.into());
+        }
+    }
+    rows(text.ready(), 0)
+        .take(1)
+        .try_for_each(|(_, row)| fields(row).map(drop))
+        .map_err(|error| text.place(first_line, error))?;
+    let places = schema.require(&names).map_err(|error| text.place(first_line, error))?;
+    let mut is_seen: Vec<_> = places.iter().map(|place| *place < found.len()).collect();
+    let columns = column_labels(&names, &places);
+    let mark = form.decimal.or(Some(Mark::Point));
+    let mut values = Values::new(schema, text.name(), columns, Separator::None, mark, on_row);
+    loop {
+        for (line, row) in rows(text.ready(), text.line) {
+            let cells = fields(row).and_then(|(own, fields)| {
+                let cell = |(slot, place): (usize, &usize)| {
+                    let place =
+                        if names[*place].is_empty() { Some(*place) } else { find(&own, &names[*place]) };
+                    let field = place.and_then(|place| fields.get(place));
+                    is_seen[slot] |= field.is_some();
+                    cell(field.copied(), schema.slots[slot].is_number() && mark == Some(Mark::Comma))
+                };
+                places.iter().enumerate().map(cell).collect::<Result<Vec<_>>>()
+            });
+            let cells = cells.map_err(|error| text.place(line, error))?;
+            values.push(line, |slot| cells[slot].as_deref())?;
+        }
+        let line = text.line + super::text::count_lines(text.ready().as_bytes());
+        if !text.advance(text.ready().len(), line)? {
+            break;
+        }
+    }
+    match is_seen.iter().position(|is_seen| !is_seen) {
+        Some(slot) => Err(text.place(first_line, schema.slots[slot].missing(&found))),
+        None => Ok(names),
+    }
+}
+
+/// A field's text. With `wants_comma`, a JSON number is given the mark that the strings have.
+fn cell(field: Option<Json<'_>>, wants_comma: bool) -> Result<Option<Cow<'_, str>>> {
+    match field {
+        None => Ok(None),
+        Some(field) if field.is_null() => Ok(None),
+        Some(field) if field.is_array() || field.is_object() => field.word().map(Some),
+        Some(field) if wants_comma && !field.is_string() => Ok(Some(field.text()?.replace('.', ",").into())),
+        Some(field) => field.text().map(Some),
+    }
+}
+
+/// The fields' names, in the order of their first use. Those of an array are empty.
+fn sampled_names(sample: &str) -> Vec<String> {
+    let mut names = Vec::<String>::new();
+    for (own, _) in rows(sample, 0).take(MOST_SAMPLED).map_while(|(_, row)| fields(row).ok()) {
+        for (place, name) in own.iter().enumerate().take(MOST_NAMES) {
+            let is_new = if name.is_empty() { place >= names.len() } else { find(&names, name).is_none() };
+            if is_new && names.len() < MOST_NAMES {
+                names.push(name.to_string());
+            }
+        }
+    }
+    names
+}
+
+fn fields(row: &str) -> Result<(Vec<Cow<'_, str>>, Vec<Json<'_>>)> {
+    let row = Json::new(row)?;
+    let fields = if row.is_array() {
+        row.items().map(|items| items.into_iter().map(|item| ("".into(), item)).unzip())
+    } else {
+        row.object().map(|object| object.0.into_iter().unzip())
+    };
+    fields.map_err(|error| bad_input!("{error}; each line must hold one whole row"))
+}
+
+/// The lines that are neither blank nor comments, numbered from `line`.
+fn rows(mut text: &str, line: u64) -> impl Iterator<Item = (u64, &str)> {
+    let lines = std::iter::from_fn(move || {
+        let (length, next) = split_line(text.as_bytes());
+        let row =
+            (next > 0).then(|| text[..length].trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'));
+        text = &text[next..];
+        row
+    });
+    (line..).zip(lines).filter(|(_, row)| !row.is_empty() && comment(row).is_none())
+}

@@ -1,0 +1,166 @@
+//! Keys, values and their types. Everything else builds on these.
+
+mod datum;
+mod key;
+mod number;
+mod semiring;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub(crate) use datum::{Datum, Other};
+pub use key::Key;
+pub(crate) use key::{KeyKind, Keys};
+pub use number::Number;
+pub(crate) use semiring::CustomType;
+pub use semiring::{Custom, Semiring};
+
+/// What a weight is set to, or what a query's row holds.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// The value of a condition.
+    Bool(bool),
+    /// An integer of any size.
+    Int(Number),
+    /// An exact number with a finite decimal expansion.
+    Decimal(Number),
+    /// An exact fraction.
+    Rational(Number),
+    /// A finite double, never negative zero.
+    Float(f64),
+    /// A residue of a `mod(m)` type.
+    Mod(u64),
+    /// A set of up to 64 flags.
+    Bits(u64),
+    /// A text, or the token of a provenance weight.
+    Text(Arc<str>),
+    /// One term of a provenance value: its tokens, sorted.
+    Term(Vec<Arc<str>>),
+    /// A value of a registered [`Semiring`].
+    Custom(Custom),
+}
+
+/// The type of a weight or an expression.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Type {
+    Bool,
+    Int,
+    Decimal,
+    Rational,
+    Float,
+    Mod(u64),
+    Bits,
+    Provenance,
+    Text,
+    Custom(CustomType),
+}
+
+impl From<i64> for Value {
+    fn from(number: i64) -> Self {
+        Self::Int(number.into())
+    }
+}
+
+impl From<i32> for Value {
+    fn from(number: i32) -> Self {
+        Self::Int(number.into())
+    }
+}
+
+/// Takes the narrowest of int, decimal and rational.
+impl From<Number> for Value {
+    fn from(number: Number) -> Self {
+        if number.is_integer() {
+            Self::Int(number)
+        } else if number.is_decimal() {
+            Self::Decimal(number)
+        } else {
+            Self::Rational(number)
+        }
+    }
+}
+
+impl From<f64> for Value {
+    fn from(number: f64) -> Self {
+        // Adding zero turns negative zero into zero.
+        Self::Float(number + 0.0)
+    }
+}
+
+impl From<bool> for Value {
+    fn from(truth: bool) -> Self {
+        Self::Bool(truth)
+    }
+}
+
+impl From<&str> for Value {
+    fn from(text: &str) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+impl From<String> for Value {
+    fn from(text: String) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+impl From<Key> for Value {
+    fn from(key: Key) -> Self {
+        match key {
+            Key::Int(number) => number.into(),
+            Key::Text(text) => Self::Text(text),
+        }
+    }
+}
+
+impl From<Custom> for Value {
+    fn from(value: Custom) -> Self {
+        Self::Custom(value)
+    }
+}
+
+/// A rational is `3/4`, a text has no quotes, and a term is its tokens joined by `*`.
+impl fmt::Display for Value {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Bool(truth) => truth.fmt(out),
+            Self::Int(number) | Self::Decimal(number) => number.fmt(out),
+            Self::Rational(number) => out.pad(&number.as_fraction().to_string()),
+            Self::Float(number) => fmt::Debug::fmt(number, out),
+            Self::Mod(number) | Self::Bits(number) => number.fmt(out),
+            Self::Text(text) => text.fmt(out),
+            Self::Term(tokens) if tokens.is_empty() => out.pad("1"),
+            Self::Term(tokens) => out.pad(&tokens.join(" * ")),
+            Self::Custom(value) => value.fmt(out),
+        }
+    }
+}
+
+impl From<KeyKind> for Type {
+    fn from(kind: KeyKind) -> Self {
+        match kind {
+            KeyKind::Int => Self::Int,
+            KeyKind::Text => Self::Text,
+        }
+    }
+}
+
+/// As a pipeline spells it.
+impl fmt::Display for Type {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::Bool => "condition",
+            Self::Int => "int",
+            Self::Decimal => "decimal",
+            Self::Rational => "rational",
+            Self::Float => "float",
+            Self::Mod(modulus) => return write!(out, "mod({modulus})"),
+            Self::Bits => "bits",
+            Self::Provenance => "provenance",
+            Self::Text => "text",
+            Self::Custom(custom) => custom.name(),
+        })
+    }
+}
