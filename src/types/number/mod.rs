@@ -6,6 +6,7 @@
 
 mod big;
 mod double;
+mod parts;
 mod small;
 #[cfg(test)]
 mod tests;
