@@ -4,6 +4,7 @@
 //! bodies are factorised (`sums`, `extremes`). Each `product` of atoms becomes a block, with its `views`.
 
 mod cases;
+pub(crate) mod catalog;
 mod cost;
 mod describe;
 mod domain;

@@ -1,6 +1,7 @@
 //! From a pipeline's text to a checked [`Program`].
 
 mod binding;
+mod catalog;
 mod diagnostic;
 mod lexer;
 mod limits;
@@ -15,8 +16,8 @@ mod typing;
 
 pub(crate) use diagnostic::nearest;
 pub(crate) use limits::TEXT_BYTES;
+pub use program::QueryId;
 pub(crate) use program::*;
-pub use program::{FactId, QueryId};
 
 use crate::types::CustomType;
 use crate::{Error, Result};

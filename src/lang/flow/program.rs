@@ -1,11 +1,8 @@
 //! A checked pipeline: every name is resolved, every expression typed and every variable bound.
 
+use crate::plan::catalog::{Catalog, FactId};
 use crate::types::{Key, KeyKind, Number, Type};
 use std::ops::Range;
-
-/// Names a relation, weight or function of one [`Pipeline`](crate::Pipeline).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct FactId(pub(crate) usize);
 
 /// Names a query of one [`Pipeline`](crate::Pipeline).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -29,6 +26,8 @@ pub(crate) struct Program {
     pub queries: Vec<Query>,
     /// Every source: declared, named after `from`, or implied by a fact without `from`.
     pub sources: Vec<Source>,
+    /// The facts again, as columns of tables.
+    pub catalog: Catalog,
 }
 
 #[derive(Debug)]
@@ -72,7 +71,7 @@ pub(crate) struct Source {
     pub key: Vec<SourceColumn>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum SourceColumn {
     Named(String),
     /// Counted from 1.

@@ -2,9 +2,8 @@
 
 use super::diagnostic::{Checked, Fault, counted, line_of, nearest, suggest};
 use super::syntax::{Declarations, FactDeclaration, FactValue, Name};
-use super::{
-    Column, Fact, FactId, FactKind, KeyType, KeyTypeId, Program, QueryId, Source, Span, Symbol, limits,
-};
+use super::{Column, Fact, FactKind, KeyType, KeyTypeId, Program, QueryId, Source, Span, Symbol, limits};
+use crate::plan::catalog::{Catalog, FactId};
 use crate::types::{CustomType, KeyKind, Type};
 use std::collections::{HashMap, HashSet};
 
@@ -69,6 +68,7 @@ impl<'a> Schema<'a> {
                 facts: Vec::new(),
                 queries: Vec::new(),
                 sources: Vec::new(),
+                catalog: Catalog::default(),
             },
             symbols: facts.chain(queries).collect(),
             key_types: HashMap::new(),
@@ -93,6 +93,7 @@ impl<'a> Schema<'a> {
             schema.program.facts.push(fact);
         }
         schema.check_source_names(declared)?;
+        schema.program.catalog = super::catalog::catalog(&schema.program);
         Ok(schema)
     }
 
