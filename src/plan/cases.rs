@@ -3,7 +3,7 @@
 use super::formula::{Fold, Formula, Op, Variable, Variables};
 use super::{Effort, Planned, Planner};
 use crate::kernel::semiring::Algebra;
-use crate::lang::flow::Comparison;
+use crate::types::{Comparison, Function};
 
 /// The assignments that meet a condition, each worth the body. All variables but the keys are summed over.
 #[derive(Clone, Debug)]
@@ -148,7 +148,8 @@ impl Planner<'_> {
 
     /// Makes `f(x) = g(y)` a join, and `f(x) != g(y)` a condition between variables, by naming a side.
     fn join_by_value(&mut self, case: &Case, conjunct: &Formula) -> Option<Case> {
-        let Formula::Apply(op @ Op::Compare(Comparison::Equal | Comparison::Unequal), sides) = conjunct
+        let Formula::Apply(Op::Call(op @ Function::Compare(Comparison::Equal | Comparison::Unequal)), sides) =
+            conjunct
         else {
             return None;
         };

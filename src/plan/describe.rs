@@ -5,8 +5,9 @@ use super::formula::{Formula, Op};
 use super::node::{Block, NodeId, Role, Step};
 use crate::kernel::circuit::blueprint::{Kind, Table};
 use crate::kernel::collections::bits;
-use crate::kernel::semiring::{Algebra, Combine, Extreme};
-use crate::lang::flow::{Comparison, Program, QueryId};
+use crate::kernel::semiring::{Algebra, Combine};
+use crate::lang::flow::{Program, QueryId};
+use crate::types::{Comparison, Extreme, Function};
 use std::fmt::Write;
 
 pub(crate) struct Description<'a> {
@@ -141,7 +142,9 @@ impl Description<'_> {
             Formula::Apply(op, _) => match infix(*op) {
                 Some(symbol) => format!("({})", list(parts(), &format!(" {symbol} "))),
                 None => {
-                    let name = format!("{op:?}").to_lowercase().replace('(', "_").replace(')', "");
+                    let name =
+                        if let Op::Call(function) = op { format!("{function:?}") } else { format!("{op:?}") };
+                    let name = name.to_lowercase().replace('(', "_").replace(')', "");
                     format!("{name}({})", list(parts(), ", "))
                 }
             },
@@ -178,21 +181,25 @@ fn operators(algebra: &Algebra) -> (&'static str, &'static str) {
 }
 
 fn infix(op: Op) -> Option<&'static str> {
-    Some(match op {
-        Op::And => "and",
-        Op::Or => "or",
-        Op::Otherwise => "??",
-        Op::Add | Op::Union => "+",
-        Op::Subtract => "-",
-        Op::Multiply | Op::Intersect => "*",
-        Op::Divide | Op::Quotient => "/",
-        Op::Remainder => "%",
-        Op::Compare(Comparison::Equal) => "=",
-        Op::Compare(Comparison::Unequal) => "!=",
-        Op::Compare(Comparison::Less) => "<",
-        Op::Compare(Comparison::AtMost) => "<=",
-        Op::Compare(Comparison::Greater) => ">",
-        Op::Compare(Comparison::AtLeast) => ">=",
+    let function = match op {
+        Op::And => return Some("and"),
+        Op::Or => return Some("or"),
+        Op::Otherwise => return Some("??"),
+        Op::Call(function) => function,
+        _ => return None,
+    };
+    Some(match function {
+        Function::Add | Function::Union => "+",
+        Function::Subtract => "-",
+        Function::Multiply | Function::Intersect => "*",
+        Function::Divide | Function::Quotient => "/",
+        Function::Remainder => "%",
+        Function::Compare(Comparison::Equal) => "=",
+        Function::Compare(Comparison::Unequal) => "!=",
+        Function::Compare(Comparison::Less) => "<",
+        Function::Compare(Comparison::AtMost) => "<=",
+        Function::Compare(Comparison::Greater) => ">",
+        Function::Compare(Comparison::AtLeast) => ">=",
         _ => return None,
     })
 }

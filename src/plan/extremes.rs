@@ -3,9 +3,8 @@
 use super::cases::Case;
 use super::formula::{Fold, Formula, Op, Variable};
 use super::{Effort, Failure, Planned, Planner};
-use crate::kernel::semiring::{Algebra, Combine, Extreme};
-use crate::lang::flow::Comparison;
-use crate::types::{Datum, Number};
+use crate::kernel::semiring::{Algebra, Combine};
+use crate::types::{Comparison, Datum, Extreme, Function, Number};
 
 /// With conditions across atoms, each factor of a product doubles the number of blocks.
 const MOST_SIGNS: usize = 6;
@@ -23,8 +22,8 @@ impl Factoring<'_> {
     }
 
     /// The operation and operands of a value that is worth taking apart.
-    fn parts<'f>(&self, value: &'f Formula) -> Option<(Op, &'f [Formula])> {
-        let Formula::Apply(op, parts) = value else { return None };
+    fn parts<'f>(&self, value: &'f Formula) -> Option<(Function, &'f [Formula])> {
+        let Formula::Apply(Op::Call(op), parts) = value else { return None };
         (!self.case.is_local(value) || value.reads().iter().any(|read| self.is_inner(read)))
             .then_some((*op, parts))
     }
@@ -32,32 +31,35 @@ impl Factoring<'_> {
     /// The terms whose sum is `scale * value`.
     fn terms(&self, value: &Formula, scale: &Number) -> Vec<Formula> {
         match self.parts(value) {
-            Some((Op::Add, [a, b])) => [self.terms(a, scale), self.terms(b, scale)].concat(),
-            Some((Op::Subtract, [a, b])) => [self.terms(a, scale), self.terms(b, &scale.negated())].concat(),
-            Some((Op::Multiply, [Formula::Constant(by), a] | [a, Formula::Constant(by)])) => {
+            Some((Function::Add, [a, b])) => [self.terms(a, scale), self.terms(b, scale)].concat(),
+            Some((Function::Subtract, [a, b])) => {
+                [self.terms(a, scale), self.terms(b, &scale.negated())].concat()
+            }
+            Some((Function::Multiply, [Formula::Constant(by), a] | [a, Formula::Constant(by)])) => {
                 self.terms(a, &scale.times(by.number()))
             }
-            Some((Op::Divide, [a, Formula::Constant(by)]))
+            Some((Function::Divide, [a, Formula::Constant(by)]))
                 if let Some(scale) = scale.divided(by.number()) =>
             {
                 self.terms(a, &scale)
             }
             _ if *scale == Number::ONE => vec![value.clone()],
             _ => vec![Formula::apply(
-                Op::Multiply,
+                Function::Multiply,
                 [Formula::Constant(Datum::Number(scale.clone())), value.clone()],
             )],
         }
     }
 
     /// The operands of a tree of one operation.
-    fn operands(&self, op: Op, value: &Formula) -> Vec<Formula> {
+    fn operands(&self, op: Function, value: &Formula) -> Vec<Formula> {
         match self.parts(value) {
             Some((own, [a, b])) if own == op => [self.operands(op, a), self.operands(op, b)].concat(),
-            Some((Op::Divide, [a, b])) if op == Op::Multiply => {
-                [self.operands(op, a), vec![Formula::apply(Op::Divide, [Formula::number(1), b.clone()])]]
-                    .concat()
-            }
+            Some((Function::Divide, [a, b])) if op == Function::Multiply => [
+                self.operands(op, a),
+                vec![Formula::apply(Function::Divide, [Formula::number(1), b.clone()])],
+            ]
+            .concat(),
             _ => vec![value.clone()],
         }
     }
@@ -65,9 +67,9 @@ impl Factoring<'_> {
     fn factors(&self, value: &Formula) -> (Combine, Vec<Formula>) {
         let terms = self.terms(value, &Number::ONE);
         match self.parts(value) {
-            Some((op @ Op::Pick(extreme), _)) => (Combine::Pick(extreme), self.operands(op, value)),
-            Some((Op::Multiply | Op::Divide, _)) if terms.len() == 1 => {
-                (Combine::Multiply, self.operands(Op::Multiply, value))
+            Some((op @ Function::Pick(extreme), _)) => (Combine::Pick(extreme), self.operands(op, value)),
+            Some((Function::Multiply | Function::Divide, _)) if terms.len() == 1 => {
+                (Combine::Multiply, self.operands(Function::Multiply, value))
             }
             _ => (Combine::Add, terms),
         }
@@ -95,11 +97,13 @@ impl Planner<'_> {
         // Rounding keeps the order, so it can wait until the best is known.
         let unrounded = match &case.body {
             _ if case.is_local(&case.body) => None,
-            Formula::Apply(Op::Quotient, parts) => Some(Formula::apply(Op::Divide, parts.clone())),
-            value => value.operands(Op::Round).map(|parts| parts[0].clone()),
+            Formula::Apply(Op::Call(Function::Quotient), parts) => {
+                Some(Formula::apply(Function::Divide, parts.clone()))
+            }
+            value => value.operands(Function::Round).map(|parts| parts[0].clone()),
         };
         if let Some(body) = unrounded {
-            into.push(self.best(extreme, keys, Case { body, ..case.clone() })?.under(Op::Round));
+            into.push(self.best(extreme, keys, Case { body, ..case.clone() })?.under(Function::Round));
             return Ok(());
         }
         let (combine, mut factors) = factoring.factors(&case.body);
@@ -122,7 +126,7 @@ impl Planner<'_> {
         } else if combine != Combine::Multiply {
             into.push(self.product(&Algebra::Best(extreme, combine), keys, conjuncts, &factors)?);
         } else if case.crossings().next().is_none() || !self.tries(Effort::Full) {
-            into.push(self.product(&Algebra::Span, keys, conjuncts, &factors)?.under(Op::End(extreme)));
+            into.push(self.product(&Algebra::Span, keys, conjuncts, &factors)?.under(Function::End(extreme)));
         } else if factors.len() > MOST_SIGNS {
             return Err(Failure::TooLarge);
         } else {
@@ -132,15 +136,17 @@ impl Planner<'_> {
                 for (at, factor) in factors.iter().enumerate() {
                     let comparison =
                         if negative >> at & 1 == 1 { Comparison::Less } else { Comparison::AtLeast };
-                    conjuncts
-                        .push(Formula::apply(Op::Compare(comparison), [factor.clone(), Formula::number(0)]));
-                    magnitudes.push(factor.clone().under(Op::Abs));
+                    conjuncts.push(Formula::apply(
+                        Function::Compare(comparison),
+                        [factor.clone(), Formula::number(0)],
+                    ));
+                    magnitudes.push(factor.clone().under(Function::Abs));
                 }
                 let is_odd = negative.count_ones() % 2 == 1;
                 let algebra =
                     Algebra::Best(if is_odd { extreme.opposite() } else { extreme }, Combine::Multiply);
                 let magnitude = self.product(&algebra, keys, &conjuncts, &magnitudes)?;
-                into.push(if is_odd { magnitude.under(Op::Negate) } else { magnitude });
+                into.push(if is_odd { magnitude.under(Function::Negate) } else { magnitude });
             }
         }
         Ok(())
@@ -148,11 +154,11 @@ impl Planner<'_> {
 }
 
 impl Combine {
-    pub(super) fn op(self) -> Op {
+    pub(super) fn op(self) -> Function {
         match self {
-            Self::Add => Op::Add,
-            Self::Multiply => Op::Multiply,
-            Self::Pick(extreme) => Op::Pick(extreme),
+            Self::Add => Function::Add,
+            Self::Multiply => Function::Multiply,
+            Self::Pick(extreme) => Function::Pick(extreme),
         }
     }
 }

@@ -4,9 +4,7 @@
 
 use super::NodeId;
 use crate::kernel::collections::Element;
-use crate::kernel::semiring::Extreme;
-use crate::lang::flow::Comparison;
-use crate::types::{CustomType, Datum, Number};
+use crate::types::{Comparison, CustomType, Datum, Extreme, Function, Number};
 use std::collections::BTreeSet;
 
 /// A variable while planning, and a column in a finished map.
@@ -40,32 +38,8 @@ pub(crate) enum Op {
     Best(Extreme),
     /// A partial permanent in which one element stands for any one of the variables.
     Singles,
-    // The rest are none if an operand is.
-    Compare(Comparison),
-    Add,
-    Subtract,
-    Multiply,
-    Negate,
-    Divide,
-    /// A division that is rounded to a double.
-    Quotient,
-    /// One over a number, to far more bits than a double has. Its sums need no common denominator.
-    Reciprocal,
-    Remainder,
-    Pick(Extreme),
-    Abs,
-    Round,
-    Reduce(u64),
-    Union,
-    Intersect,
-    /// Flags as counts.
-    Spread,
-    /// Counts as flags.
-    Gather,
-    /// One end of a span.
-    End(Extreme),
-    /// The permanent over all its variables.
-    Whole,
+    /// None if an operand is.
+    Call(Function),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -74,7 +48,7 @@ pub(crate) enum Fold {
     Sum(Sums),
     Best(Extreme),
     /// With the division to use.
-    Average(Op),
+    Average(Function),
 }
 
 /// What a sum adds up.
@@ -87,13 +61,16 @@ pub(crate) enum Sums {
     Provenance,
 }
 
+impl From<Function> for Op {
+    fn from(function: Function) -> Self {
+        Self::Call(function)
+    }
+}
+
 impl Op {
     /// Whether the result is none where an operand is.
     pub fn is_strict(self) -> bool {
-        !matches!(
-            self,
-            Self::Not | Self::Or | Self::If | Self::Otherwise | Self::Total | Self::Best(_) | Self::Singles
-        )
+        matches!(self, Self::And | Self::Call(_))
     }
 
     /// Whether the result has a value just where some operand has.
@@ -121,8 +98,8 @@ impl Formula {
     }
 
     /// The operands, if this applies `op`.
-    pub fn operands(&self, op: Op) -> Option<&[Self]> {
-        matches!(self, Self::Apply(own, _) if *own == op).then(|| self.parts())
+    pub fn operands(&self, op: impl Into<Op>) -> Option<&[Self]> {
+        matches!(self, Self::Apply(own, _) if *own == op.into()).then(|| self.parts())
     }
 
     pub fn variable(&self) -> Option<Variable> {
@@ -227,13 +204,13 @@ impl Formula {
 
     /// The two variables that a comparison of this kind is between.
     pub fn between(&self, comparison: Comparison) -> Option<(Variable, Variable)> {
-        let sides = self.operands(Op::Compare(comparison))?;
+        let sides = self.operands(Function::Compare(comparison))?;
         sides[0].variable().zip(sides[1].variable())
     }
 
     /// The ways to read it as `variable = value`.
     pub fn bindings(&self) -> impl Iterator<Item = (Variable, &Self)> {
-        let sides = self.operands(Op::Compare(Comparison::Equal)).into_iter();
+        let sides = self.operands(Function::Compare(Comparison::Equal)).into_iter();
         let ways = sides.flat_map(|sides| [(&sides[0], &sides[1]), (&sides[1], &sides[0])]);
         ways.filter_map(|(left, value)| {
             Some((left.variable().filter(|variable| !value.free().contains(variable))?, value))

@@ -5,9 +5,9 @@ use super::formula::{Fold, Formula, Op, Sums, Variable, Variables};
 use super::node::{Map, Node, NodeId, Step};
 use super::translate::{is_grouped, rounded};
 use super::{Planned, Planner};
-use crate::kernel::semiring::{Algebra, Extreme};
+use crate::kernel::semiring::Algebra;
 use crate::lang::flow::QueryId;
-use crate::types::Type;
+use crate::types::{Extreme, Function, Type};
 
 /// A result that takes more look-ups is stored. Otherwise a chain of queries, each of which reads the last one
 /// twice, would take exponential time to read.
@@ -23,7 +23,7 @@ impl Planner<'_> {
         let binder = grouped.as_ref().map_or_else(|| body.clone().holds(), |case| case.condition.clone());
         keys.iter().for_each(|&key| self.binders[key] = binder.clone());
         let finish =
-            |value: Formula| if query.body.ty == Type::Float { value.under(Op::Round) } else { value };
+            |value: Formula| if query.body.ty == Type::Float { value.under(Function::Round) } else { value };
         let rows = match (&query.body.ty, grouped, &body) {
             (Type::Provenance, grouped, _) => {
                 return self.provenance(&keys, grouped.unwrap_or(Case::new(Formula::ALWAYS, body)));

@@ -5,7 +5,7 @@ use super::formula::{Formula, Op, Variable, Variables};
 use super::node::Step;
 use super::{Effort, Planned, Planner};
 use crate::kernel::semiring::Algebra;
-use crate::lang::flow::Comparison;
+use crate::types::{Comparison, Function};
 
 /// A gate holds a value for each subset of its variables.
 const MOST_SIBLINGS: usize = 6;
@@ -81,7 +81,7 @@ impl Planner<'_> {
             let gate = Formula::look(self.add(parents.len(), gate), &parents);
             conjuncts = rest.into_iter().filter(|conjunct| conjunct.free().is_disjoint(&siblings)).collect();
             factors.retain(|factor| factor.free().is_disjoint(&siblings));
-            factors.push(gate.under(Op::Whole));
+            factors.push(gate.under(Function::Whole));
         }
         self.product(algebra, keys, &conjuncts, &factors)
     }

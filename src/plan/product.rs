@@ -8,7 +8,7 @@ use super::node::{Atom, Block, NodeId, Role, Shape, Step};
 use super::{Failure, Planned, Planner, views};
 use crate::kernel::circuit::blueprint::MAX_VARS;
 use crate::kernel::semiring::Algebra;
-use crate::lang::flow::Comparison;
+use crate::types::{Comparison, Function};
 use std::sync::Arc;
 
 /// The conjuncts and factors that make one atom.
@@ -126,7 +126,7 @@ impl Planner<'_> {
         Parts { variables, mut conjuncts, factors }: Parts,
         covers: &[Cover],
     ) -> Planned<Formula> {
-        let op = if let Algebra::Best(_, combine) = algebra { combine.op() } else { Op::Multiply };
+        let op = if let Algebra::Best(_, combine) = algebra { combine.op() } else { Function::Multiply };
         let value = factors.into_iter().reduce(|product, factor| Formula::apply(op, [product, factor]));
         let implied = value.clone().map_or(Formula::ALWAYS, Formula::holds);
         conjuncts.retain(|conjunct| !implied.conjuncts().contains(conjunct));

@@ -1,14 +1,14 @@
 //! Builds formulas, simplifying as it goes.
 
 use super::formula::{Fold, Formula, Op, Variable};
-use crate::lang::flow::Comparison;
+use crate::types::{Comparison, Function};
 
 /// A larger condition is not copied into both branches of an `if`.
 const COPIED: usize = 200;
 
 impl Formula {
-    pub fn apply(op: Op, parts: impl IntoIterator<Item = Self>) -> Self {
-        let mut parts: Vec<_> = parts.into_iter().collect();
+    pub fn apply(op: impl Into<Op>, parts: impl IntoIterator<Item = Self>) -> Self {
+        let (op, mut parts) = (op.into(), Vec::from_iter(parts));
         match op {
             Op::And => Self::all(parts),
             Op::Or => Self::any(parts),
@@ -24,12 +24,14 @@ impl Formula {
                 if parts.len() > 1 { Self::Apply(op, parts) } else { parts.pop().unwrap_or(Self::Never) }
             }
             _ if op.is_strict() && parts.contains(&Self::Never) => Self::Never,
-            Op::Compare(comparison) if parts[0].variable().is_some() && parts[0] == parts[1] => {
+            Op::Call(Function::Compare(comparison))
+                if parts[0].variable().is_some() && parts[0] == parts[1] =>
+            {
                 let holds =
                     matches!(comparison, Comparison::Equal | Comparison::AtMost | Comparison::AtLeast);
                 if holds { Self::ALWAYS } else { Self::Never }
             }
-            Op::Compare(Comparison::Equal | Comparison::Unequal)
+            Op::Call(Function::Compare(Comparison::Equal | Comparison::Unequal))
                 if parts.iter().all(|part| part.variable().is_some()) =>
             {
                 parts.sort_by_key(Self::variable);
@@ -39,12 +41,12 @@ impl Formula {
         }
     }
 
-    pub fn under(self, op: Op) -> Self {
+    pub fn under(self, op: impl Into<Op>) -> Self {
         Self::apply(op, [self])
     }
 
     pub fn equal(variable: Variable, value: Self) -> Self {
-        Self::apply(Op::Compare(Comparison::Equal), [Self::Variable(variable), value])
+        Self::apply(Function::Compare(Comparison::Equal), [Self::Variable(variable), value])
     }
 
     /// This value where a condition holds, and none elsewhere.
@@ -101,12 +103,13 @@ impl Formula {
             Self::Constant(_) => Self::Never,
             Self::Apply(Op::Not, mut parts) => parts.remove(0),
             Self::Apply(Op::Or, parts) => Self::all(parts.into_iter().map(Self::negation)),
-            Self::Apply(Op::Compare(comparison @ (Comparison::Equal | Comparison::Unequal)), parts)
-                if parts.iter().all(|part| part.variable().is_some()) =>
-            {
+            Self::Apply(
+                Op::Call(Function::Compare(comparison @ (Comparison::Equal | Comparison::Unequal))),
+                parts,
+            ) if parts.iter().all(|part| part.variable().is_some()) => {
                 let opposite =
                     if comparison == Comparison::Equal { Comparison::Unequal } else { Comparison::Equal };
-                Self::Apply(Op::Compare(opposite), parts)
+                Self::apply(Function::Compare(opposite), parts)
             }
             condition => Self::Apply(Op::Not, vec![condition]),
         }
@@ -115,12 +118,15 @@ impl Formula {
     /// The condition that it has a value, in terms of what it reads.
     pub fn holds(self) -> Self {
         // Rounding fails past the range of a double. That can be told only of a value that is computed row by row.
-        let may_overflow = matches!(self, Self::Apply(Op::Round | Op::Quotient, _)) && self.is_pointwise();
+        let may_overflow = matches!(self, Self::Apply(Op::Call(Function::Round | Function::Quotient), _))
+            && self.is_pointwise();
         match self {
             Self::Constant(_) | Self::Variable(_) | Self::Element(_) | Self::Aggregate(Fold::Sum(_), ..) => {
                 Self::ALWAYS
             }
-            Self::Apply(Op::And | Op::Or | Op::Not | Op::Compare(_) | Op::Whole, _) => self,
+            Self::Apply(Op::And | Op::Or | Op::Not | Op::Call(Function::Compare(_) | Function::Whole), _) => {
+                self
+            }
             _ if may_overflow => self,
             Self::Apply(Op::If, mut parts) if parts[0].size() <= COPIED || parts[2] == Self::Never => {
                 let (otherwise, then, condition) =
@@ -133,11 +139,14 @@ impl Formula {
                     Self::all([condition.negation(), otherwise]),
                 ])
             }
-            Self::Apply(Op::Divide | Op::Quotient | Op::Remainder | Op::Reciprocal, mut parts) => {
+            Self::Apply(
+                Op::Call(Function::Divide | Function::Quotient | Function::Remainder | Function::Reciprocal),
+                mut parts,
+            ) => {
                 let divisor = parts.pop().expect("a divisor");
                 let nonzero = match &divisor {
                     Self::Constant(constant) if !constant.number().is_zero() => Self::ALWAYS,
-                    _ => Self::apply(Op::Compare(Comparison::Unequal), [divisor, Self::number(0)]),
+                    _ => Self::apply(Function::Compare(Comparison::Unequal), [divisor, Self::number(0)]),
                 };
                 Self::all(parts.into_iter().chain([nonzero]))
             }

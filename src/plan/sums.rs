@@ -5,7 +5,7 @@ use super::formula::{Fold, Formula, Op, Sums, Variable};
 use super::node::NodeId;
 use super::{Effort, Failure, Planned, Planner};
 use crate::kernel::semiring::Algebra;
-use crate::types::{Datum, Number, Other};
+use crate::types::{Datum, Function, Number, Other};
 
 const MOST_MONOMIALS: usize = 256;
 
@@ -60,13 +60,13 @@ impl Planner<'_> {
         let mut domain: Vec<_> = expansion.terms.iter().map(|term| term.1.clone()).collect();
         let scaled = expansion.terms.into_iter().map(|(coefficient, look)| match coefficient.to_i64() {
             Some(1) => look,
-            Some(-1) => look.under(Op::Negate),
-            _ => Formula::apply(Op::Multiply, [Formula::Constant(Datum::Number(coefficient)), look]),
+            Some(-1) => look.under(Function::Negate),
+            _ => Formula::apply(Function::Multiply, [Formula::Constant(Datum::Number(coefficient)), look]),
         });
         let total = Formula::apply(Op::Total, scaled);
         let mut total = match sums {
-            Sums::Residues(modulus) => total.under(Op::Reduce(*modulus)),
-            Sums::Flags => total.under(Op::Gather),
+            Sums::Residues(modulus) => total.under(Function::Reduce(*modulus)),
+            Sums::Flags => total.under(Function::Gather),
             _ => total,
         };
         if exact && !expansion.exact {
@@ -127,7 +127,7 @@ impl Planner<'_> {
                     continue;
                 }
                 if *sums == Sums::Flags {
-                    factors = factors.into_iter().map(|factor| factor.under(Op::Spread)).collect();
+                    factors = factors.into_iter().map(|factor| factor.under(Function::Spread)).collect();
                 }
                 let look = match &algebra {
                     Algebra::General(_) => self.product_with_permanents(&algebra, keys, &case, factors)?,
@@ -157,7 +157,7 @@ impl Planner<'_> {
             Formula::Constant(Datum::Number(number)) if matches!(sums, Sums::Numbers | Sums::Residues(_)) => {
                 return Ok(vec![Monomial { coefficient: number.clone(), factors: Vec::new() }]);
             }
-            Formula::Apply(op, parts)
+            Formula::Apply(Op::Call(op), parts)
                 if is_provenance
                     || !case.is_local(value)
                     || value.reads().iter().any(|read| self.pulls_up(sums, read)) =>
@@ -169,22 +169,23 @@ impl Planner<'_> {
         let adds = is_provenance || self.tries(Effort::Full);
         let mut part = |at: usize| self.multiply_out(sums, case, &parts[at]);
         let sum = match op {
-            Op::Add | Op::Union if adds => [part(0)?, part(1)?].concat(),
-            Op::Subtract if adds => {
+            Function::Add | Function::Union if adds => [part(0)?, part(1)?].concat(),
+            Function::Subtract if adds => {
                 let negated =
                     |monomial: Monomial| Monomial { coefficient: monomial.coefficient.negated(), ..monomial };
                 part(0)?.into_iter().chain(part(1)?.into_iter().map(negated)).collect()
             }
-            Op::Multiply | Op::Intersect => times(&part(0)?, &part(1)?),
-            Op::Divide if parts[0] != Formula::number(1) => {
-                times(&part(0)?, &only(Formula::apply(Op::Divide, [Formula::number(1), parts[1].clone()])))
-            }
-            Op::Reduce(_) => part(0)?,
+            Function::Multiply | Function::Intersect => times(&part(0)?, &part(1)?),
+            Function::Divide if parts[0] != Formula::number(1) => times(
+                &part(0)?,
+                &only(Formula::apply(Function::Divide, [Formula::number(1), parts[1].clone()])),
+            ),
+            Function::Reduce(_) => part(0)?,
             // A float sum may be more exact than its terms, each rounded, would make it.
-            Op::Quotient if !case.is_local(value) => {
-                times(&part(0)?, &only(parts[1].clone().under(Op::Reciprocal)))
+            Function::Quotient if !case.is_local(value) => {
+                times(&part(0)?, &only(parts[1].clone().under(Function::Reciprocal)))
             }
-            Op::Round if !case.is_local(value) => part(0)?,
+            Function::Round if !case.is_local(value) => part(0)?,
             _ => only(value.clone()),
         };
         self.spend(sum.len())?;
@@ -192,8 +193,8 @@ impl Planner<'_> {
     }
 }
 
-fn multiplication(sums: &Sums) -> Op {
-    if *sums == Sums::Flags { Op::Intersect } else { Op::Multiply }
+fn multiplication(sums: &Sums) -> Function {
+    if *sums == Sums::Flags { Function::Intersect } else { Function::Multiply }
 }
 
 fn times(left: &[Monomial], right: &[Monomial]) -> Vec<Monomial> {

@@ -2,9 +2,8 @@
 
 use super::formula::{Fold, Formula, Op, Sums, Variable};
 use super::{Effort, Planned, Planner};
-use crate::kernel::semiring::Extreme;
 use crate::lang::flow::{Aggregate, Argument, Builtin, Expr, ExprKind, Operator, Query, QueryId, Symbol};
-use crate::types::{Datum, Other, Type};
+use crate::types::{Datum, Extreme, Function, Other, Type};
 
 /// A larger query is stored for those that look it up, and not copied into them.
 const INLINED: usize = 60;
@@ -58,12 +57,12 @@ impl Planner<'_> {
                     Type::Float => rounded(part, &operand.ty),
                     _ => widen(part, &operand.ty, common),
                 };
-                Formula::apply(Op::Compare(*comparison), parts.into_iter().zip(&operands).map(side))
+                Formula::apply(Function::Compare(*comparison), parts.into_iter().zip(&operands).map(side))
             }
             ExprKind::Binary(operator, ..) => {
                 widen(Formula::apply(operation(*operator, &expr.ty), parts), &Type::Int, &expr.ty)
             }
-            ExprKind::Call(Builtin::Abs, _) => Formula::apply(Op::Abs, parts),
+            ExprKind::Call(Builtin::Abs, _) => Formula::apply(Function::Abs, parts),
             ExprKind::Call(Builtin::Float, operand) => rounded(widened(0), &operand.ty),
             ExprKind::Call(Builtin::Rational, _) => widened(0),
             ExprKind::Otherwise(..) => Formula::apply(Op::Otherwise, [widened(0), widened(1)]),
@@ -156,10 +155,10 @@ fn has_terms(value: &Formula) -> Formula {
             Formula::all([parts[0].clone(), has_terms(&parts[1])]),
             Formula::ALWAYS,
         ),
-        Formula::Apply(Op::Add, _) => {
+        Formula::Apply(Op::Call(Function::Add), _) => {
             Formula::all([value.clone(), Formula::any(parts.iter().map(has_terms))])
         }
-        Formula::Apply(Op::Multiply, _) => Formula::all(parts.iter().map(has_terms)),
+        Formula::Apply(Op::Call(Function::Multiply), _) => Formula::all(parts.iter().map(has_terms)),
         Formula::Apply(Op::If, _) => {
             Formula::apply(Op::If, [parts[0].clone(), has_terms(&parts[1]), has_terms(&parts[2])]).holds()
         }
@@ -178,34 +177,33 @@ pub(super) fn rounded(value: Formula, ty: &Type) -> Formula {
             .number()
             .rounded()
             .map_or(Formula::Never, |double| Formula::Constant(Datum::Number(double))),
-        Formula::Apply(Op::Round | Op::Quotient, _) | Formula::Aggregate(Fold::Average(Op::Quotient), ..) => {
-            value
-        }
+        Formula::Apply(Op::Call(Function::Round | Function::Quotient), _)
+        | Formula::Aggregate(Fold::Average(Function::Quotient), ..) => value,
         Formula::Look(..) if *ty == Type::Float => value,
-        _ => value.under(Op::Round),
+        _ => value.under(Function::Round),
     }
 }
 
 /// All numbers are exact, so only a modulus changes one.
 fn widen(value: Formula, from: &Type, to: &Type) -> Formula {
     match to {
-        Type::Mod(modulus) if from != to => value.under(Op::Reduce(*modulus)),
+        Type::Mod(modulus) if from != to => value.under(Function::Reduce(*modulus)),
         _ => value,
     }
 }
 
-fn operation(operator: Operator, result: &Type) -> Op {
+fn operation(operator: Operator, result: &Type) -> Function {
     match (operator, result) {
-        (Operator::Add, Type::Bits) => Op::Union,
-        (Operator::Multiply, Type::Bits) => Op::Intersect,
-        (Operator::Divide, Type::Float) => Op::Quotient,
-        (Operator::Add, _) => Op::Add,
-        (Operator::Subtract, _) => Op::Subtract,
-        (Operator::Multiply, _) => Op::Multiply,
-        (Operator::Divide, _) => Op::Divide,
-        (Operator::Remainder, _) => Op::Remainder,
-        (Operator::Least, _) => Op::Pick(Extreme::Least),
-        (Operator::Greatest, _) => Op::Pick(Extreme::Greatest),
+        (Operator::Add, Type::Bits) => Function::Union,
+        (Operator::Multiply, Type::Bits) => Function::Intersect,
+        (Operator::Divide, Type::Float) => Function::Quotient,
+        (Operator::Add, _) => Function::Add,
+        (Operator::Subtract, _) => Function::Subtract,
+        (Operator::Multiply, _) => Function::Multiply,
+        (Operator::Divide, _) => Function::Divide,
+        (Operator::Remainder, _) => Function::Remainder,
+        (Operator::Least, _) => Function::Pick(Extreme::Least),
+        (Operator::Greatest, _) => Function::Pick(Extreme::Greatest),
     }
 }
 

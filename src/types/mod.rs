@@ -1,6 +1,7 @@
 //! Keys, values and their types. Everything else builds on these.
 
 mod datum;
+mod function;
 mod key;
 mod number;
 mod semiring;
@@ -9,6 +10,7 @@ use std::fmt;
 use std::sync::Arc;
 
 pub(crate) use datum::{Datum, Other};
+pub(crate) use function::{Comparison, Extreme, Function};
 pub use key::Key;
 pub(crate) use key::{KeyKind, Keys};
 pub use number::Number;

@@ -1,11 +1,9 @@
 //! Works out a map's formula at one key.
 
 use super::Network;
-use crate::kernel::collections::{Element, Tuple, bits};
-use crate::kernel::semiring::Extreme;
-use crate::lang::flow::Comparison;
+use crate::kernel::collections::{Element, Tuple};
 use crate::plan::{Formula, Op};
-use crate::types::{Datum, Number, Other};
+use crate::types::{Datum, Other};
 
 #[derive(Clone, Copy)]
 pub(super) enum When<'a> {
@@ -84,8 +82,8 @@ impl Network {
                         .into(),
                 )
             }
-            (_, [operand]) => unary(op, &value(operand)?),
-            _ => binary(op, &value(&parts[0])?, &value(&parts[1])?),
+            (Op::Call(function), [operand]) => function.apply(&[value(operand)?]),
+            (Op::Call(function), _) => function.apply(&[value(&parts[0])?, value(&parts[1])?]),
         }
     }
 
@@ -107,63 +105,4 @@ pub(super) fn element(argument: &Formula, key: &[Element]) -> Element {
         Formula::Element(element) => *element,
         _ => unreachable!("the planner named every other argument"),
     }
-}
-
-fn unary(op: Op, operand: &Datum) -> Option<Datum> {
-    Some(Datum::Number(match op {
-        Op::Negate => return Some(operand.negated()),
-        Op::Whole => return operand.parts().last()?.clone(),
-        Op::Spread => {
-            let flags = flags(operand);
-            return Some(Datum::counts(
-                (0..u64::BITS - flags.leading_zeros()).map(|flag| Number::from(flags >> flag & 1)),
-            ));
-        }
-        Op::Gather => {
-            let Some(Other::Counts(counts)) = operand.other() else {
-                unreachable!("a sum of flags: {operand:?}")
-            };
-            bits(u64::MAX)
-                .zip(counts)
-                .fold(0u64, |flags, (flag, count)| flags | u64::from(!count.is_zero()) << flag)
-                .into()
-        }
-        Op::End(extreme) => operand.ends()[usize::from(extreme == Extreme::Greatest)].clone(),
-        Op::Abs => operand.number().abs(),
-        Op::Round => operand.number().rounded()?,
-        Op::Reciprocal => operand.number().fine_reciprocal()?,
-        Op::Reduce(modulus) => operand.number().remainder(&modulus.into())?,
-        _ => unreachable!("{op:?} takes two operands"),
-    }))
-}
-
-#[inline]
-fn binary(op: Op, a: &Datum, b: &Datum) -> Option<Datum> {
-    Some(match op {
-        Op::Compare(comparison) => {
-            let holds = match comparison {
-                Comparison::Equal => a == b,
-                Comparison::Unequal => a != b,
-                Comparison::Less => a < b,
-                Comparison::AtMost => a <= b,
-                Comparison::Greater => a > b,
-                Comparison::AtLeast => a >= b,
-            };
-            return holds.then_some(Datum::Unit);
-        }
-        Op::Add => a.plus(b),
-        Op::Subtract => a.minus(b),
-        Op::Multiply => a.times(b),
-        Op::Pick(extreme) => extreme.pick(a, b).clone(),
-        Op::Divide => Datum::Number(a.number().divided(b.number())?),
-        Op::Quotient => Datum::Number(a.number().rounded_quotient(b.number())?),
-        Op::Remainder => Datum::Number(a.number().remainder(b.number())?),
-        Op::Union => Datum::Number((flags(a) | flags(b)).into()),
-        Op::Intersect => Datum::Number((flags(a) & flags(b)).into()),
-        _ => unreachable!("{op:?} takes one operand"),
-    })
-}
-
-fn flags(value: &Datum) -> u64 {
-    value.number().to_u64().expect("flags fit a word")
 }

@@ -9,6 +9,7 @@ mod tournament;
 mod trie;
 mod words;
 
+pub(crate) use crate::types::Extreme;
 pub(crate) use addend::Addend;
 pub(crate) use plain::Plain;
 pub(crate) use product::Product;
@@ -16,7 +17,6 @@ pub(crate) use sum::{Gates, Sum};
 pub(crate) use words::{Arithmetic, Integers, Tropical, Words};
 
 use crate::types::{CustomType, Datum, Number, Other};
-use std::cmp::Ordering;
 
 /// A commutative semiring over [`Datum`].
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -39,45 +39,11 @@ pub(crate) enum Algebra {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Extreme {
-    Least,
-    Greatest,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Combine {
     Add,
     /// Of factors that are not negative.
     Multiply,
     Pick(Extreme),
-}
-
-impl Extreme {
-    /// Orders values best first.
-    #[inline]
-    pub fn rank(self, a: &Datum, b: &Datum) -> Ordering {
-        match self {
-            Self::Least => a.cmp(b),
-            Self::Greatest => b.cmp(a),
-        }
-    }
-
-    #[inline(always)]
-    pub fn prefers(self, word: i64, other: i64) -> bool {
-        if self == Self::Least { word < other } else { word > other }
-    }
-
-    #[inline]
-    pub fn pick<'a>(self, a: &'a Datum, b: &'a Datum) -> &'a Datum {
-        if self.rank(a, b).is_le() { a } else { b }
-    }
-
-    pub fn opposite(self) -> Self {
-        match self {
-            Self::Least => Self::Greatest,
-            Self::Greatest => Self::Least,
-        }
-    }
 }
 
 impl Algebra {

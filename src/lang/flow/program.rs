@@ -1,6 +1,7 @@
 //! A checked pipeline: every name is resolved, every expression typed and every variable bound.
 
 use crate::plan::catalog::{Catalog, FactId};
+pub(crate) use crate::types::Comparison;
 use crate::types::{Key, KeyKind, Number, Type};
 use std::ops::Range;
 
@@ -142,16 +143,6 @@ pub(crate) enum Argument {
     Constant(Key),
     /// A look-up of a function, or of a query whose value is an int or a text.
     Applied(Expr),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Comparison {
-    Equal,
-    Unequal,
-    Less,
-    AtMost,
-    Greater,
-    AtLeast,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
