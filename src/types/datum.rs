@@ -1,7 +1,6 @@
 //! A value inside the engine. Its type is known from the plan, so it carries none.
 
 use crate::types::{Custom, Key, Number};
-use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
@@ -235,26 +234,5 @@ impl fmt::Display for Datum {
 impl From<Other> for Datum {
     fn from(other: Other) -> Self {
         Self::Other(Arc::new(other))
-    }
-}
-
-/// Numbers and texts have an order. The checker lets nothing else be ordered.
-impl Ord for Datum {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        if let (Self::Number(a), Self::Number(b)) = (self, other) {
-            return a.cmp(b);
-        }
-        match (self.other(), other.other()) {
-            (Some(Other::Text(a)), Some(Other::Text(b))) => a.cmp(b),
-            _ => Ordering::Equal,
-        }
-    }
-}
-
-impl PartialOrd for Datum {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
     }
 }

@@ -4,6 +4,7 @@ mod datum;
 mod function;
 mod key;
 mod number;
+mod order;
 mod semiring;
 
 use std::fmt;
