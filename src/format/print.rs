@@ -1,7 +1,6 @@
 //! Results as JSON Lines.
 
 use crate::{Change, Delta, Key, Pipeline, QueryId, Value};
-use std::io::Write;
 use std::sync::Arc;
 
 /// Appends result lines to a buffer, each with its line end.
@@ -84,10 +83,7 @@ fn write_keys(out: &mut Vec<u8>, keys: &[Key]) {
 #[inline]
 fn write_value(out: &mut Vec<u8>, value: &Value) {
     match value {
-        Value::Int(number) | Value::Decimal(number) => match number.to_i64() {
-            Some(int) => write_int(out, int),
-            None => write!(out, "{number}").expect(INTO_MEMORY),
-        },
+        Value::Int(number) | Value::Decimal(number) => number.write(out),
         Value::Bool(truth) => out.extend_from_slice(if *truth { b"true" } else { b"false" }),
         Value::Float(double) => serde_json::to_writer(out, double).expect(INTO_MEMORY),
         Value::Mod(number) | Value::Bits(number) => write_int(out, *number),

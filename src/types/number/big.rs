@@ -89,7 +89,7 @@ impl Big {
         Number(inline.unwrap_or_else(|| Form::Big(Arc::new(self))))
     }
 
-    fn to_small(&self) -> Option<Small> {
+    pub fn to_small(&self) -> Option<Small> {
         Some(Small {
             numerator: (&self.numerator).try_into().ok()?,
             denominator: (&self.denominator).try_into().ok()?,

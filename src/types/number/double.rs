@@ -1,8 +1,9 @@
-//! Between exact numbers and doubles. All rounding is to the nearest, with ties to even.
+//! Between exact numbers and binary ones, such as doubles. All rounding is to the nearest, with ties to even.
 
 use super::{Big, Form, Number, Small};
 use dashu_int::ops::{BitTest, DivRem, UnsignedAbs};
-use dashu_int::{IBig, UBig};
+use dashu_int::{IBig, Sign, UBig, Word};
+use smallvec::SmallVec;
 
 const DOUBLE_BITS: isize = 53;
 /// The smallest double is 2 to this power.
@@ -12,21 +13,65 @@ impl Number {
     /// The double's exact value, or `None` for an infinity or NaN.
     pub fn from_f64(double: f64) -> Option<Self> {
         let bits = double.to_bits();
-        let (exponent, fraction) = ((bits >> 52 & 0x7ff) as i32, i128::from(bits & ((1 << 52) - 1)));
+        let (exponent, fraction) = ((bits >> 52 & 0x7ff) as i32, (bits & ((1 << 52) - 1)) as i64);
         let (magnitude, shift) = match exponent {
             0x7ff => return None,
+            0 if fraction == 0 => return Some(Self::ZERO),
             0 => (fraction, LEAST_SHIFT),
             _ => (fraction | 1 << 52, LEAST_SHIFT - 1 + exponent),
         };
-        Some(Small::dyadic(if double < 0.0 { -magnitude } else { magnitude }, shift).into_number())
+        let twos = magnitude.trailing_zeros() as i32;
+        let odd = if double < 0.0 { -magnitude } else { magnitude } >> twos;
+        Some(Small { numerator: odd.into(), denominator: 1, shift: shift + twos }.into_number())
     }
 
     /// The nearest double, or `None` if the number is too large for one. Never negative zero.
     pub fn to_f64(&self) -> Option<f64> {
-        if let Form::Int(int) = self.0 {
-            return Some(int as f64);
+        let in_words = match &self.0 {
+            Form::Int(int) => return Some(*int as f64),
+            Form::Big(big) => big.leading_bits(),
+            _ => self.small(),
+        };
+        in_words.and_then(Small::to_f64).or_else(|| self.big().to_f64())
+    }
+
+    /// `(mantissa, exponent)`, if it is `mantissa * 2^exponent` for a mantissa that fits. That is odd, or 0.
+    #[inline]
+    #[allow(dead_code)]
+    pub(crate) fn to_binary(&self) -> Option<(i128, i32)> {
+        let small = match &self.0 {
+            Form::Decimal { .. } => return None,
+            Form::Big(big) => big.to_small(),
+            _ => self.small(),
+        };
+        small.filter(|small| small.denominator == 1).map(|small| (small.numerator, small.shift))
+    }
+
+    /// `limbs * 2^exponent`, where the limbs are an integer in two's complement, the lowest first.
+    #[allow(dead_code)]
+    pub(crate) fn from_binary(limbs: &[u64], exponent: i32) -> Self {
+        let Some(lowest) = limbs.iter().position(|&limb| limb != 0) else { return Self::ZERO };
+        let (limbs, twos) = (&limbs[lowest..], limbs[lowest].trailing_zeros());
+        let shift = exponent as isize + 64 * lowest as isize + twos as isize;
+        let sign = (limbs[limbs.len() - 1] as i64 >> 63) as u64;
+
+        // The magnitude, without its twos. To negate an odd number is to flip all its bits but the lowest.
+        let limb = |at: usize| u128::from(limbs.get(at).map_or(0, |limb| limb ^ sign));
+        let odd = |at: usize| ((limb(at + 1) << 64 | limb(at)) >> twos) as u64 | u64::from(at == 0);
+        let length = (0..limbs.len()).rfind(|&at| odd(at) != 0).map_or(1, |top| top + 1);
+
+        if length <= 2
+            && let Ok(magnitude) = i128::try_from(u128::from(odd(1)) << 64 | u128::from(odd(0)))
+            && let Ok(shift) = shift.try_into()
+        {
+            let numerator = if sign == 0 { magnitude } else { -magnitude };
+            return Small { numerator, denominator: 1, shift }.into_number();
         }
-        self.small().and_then(Small::to_f64).or_else(|| self.big().to_f64())
+        let parts = |limb: u64| (0..64).step_by(Word::BITS as usize).map(move |from| (limb >> from) as Word);
+        let mut words = SmallVec::<[Word; 12]>::new();
+        (0..length).flat_map(|at| parts(odd(at))).for_each(|word| words.push(word));
+        let numerator = IBig::from_parts(Sign::from(sign != 0), UBig::from_words(&words));
+        Big { numerator, denominator: UBig::ONE, shift }.into_number()
     }
 
     /// The nearest double, as an exact number.
@@ -69,15 +114,40 @@ impl Small {
     }
 
     /// The nearest double, where the hardware finds it with one rounding.
+    #[inline]
     fn to_f64(self) -> Option<f64> {
-        let numerator = i64::try_from(self.numerator).map_or_else(|_| self.numerator as f64, |n| n as f64);
-        let exact = (self.numerator.unsigned_abs() | u128::from(self.denominator)) >> DOUBLE_BITS == 0;
-        ((self.denominator == 1 || exact) && self.shift.abs() < 850)
-            .then(|| numerator / self.denominator as f64 * power_of_two(self.shift))
+        if self.shift.unsigned_abs() >= 850 {
+            return None;
+        }
+        if self.denominator != 1 {
+            let exact = (self.numerator.unsigned_abs() | u128::from(self.denominator)) >> DOUBLE_BITS == 0;
+            return exact
+                .then(|| self.numerator as i64 as f64 / self.denominator as f64 * power_of_two(self.shift));
+        }
+        // As in `leading_bits`, since the hardware converts only one word.
+        let dropped = 65u32.saturating_sub(self.numerator.unsigned_abs().leading_zeros());
+        let leading = (self.numerator >> dropped) as i64 | i64::from(dropped > 0);
+        Some(leading as f64 * power_of_two(self.shift + dropped as i32))
     }
 }
 
 impl Big {
+    /// Of a dyadic number, one in words that rounds to the same double. The numerator is odd, so what is cut off
+    /// is never 0, and a lowest bit of 1 stands for it.
+    fn leading_bits(&self) -> Option<Small> {
+        if !self.denominator.is_one() {
+            return None;
+        }
+        let (sign, words) = self.numerator.as_sign_words();
+        let (cut, kept) = words.split_at(words.len().saturating_sub((u128::BITS / Word::BITS) as usize));
+        let leading = kept.iter().rfold(0, |high, &word| high << Word::BITS | u128::from(word));
+        // One more bit goes where the sign needs its place.
+        let spare = u32::from(leading.leading_zeros() == 0);
+        let magnitude = (leading >> spare) as i128 | 1;
+        let shift = self.shift + (cut.len() * Word::BITS as usize) as isize + spare as isize;
+        Some(Small { numerator: sign * magnitude, denominator: 1, shift: shift.try_into().ok()? })
+    }
+
     fn to_f64(&self) -> Option<f64> {
         if self.numerator.is_zero() {
             return Some(0.0);

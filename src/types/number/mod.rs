@@ -1,18 +1,27 @@
 //! Exact numbers: machine words until they overflow.
 //!
-//! Every number but zero is `numerator * 2^shift / denominator`, where the numerator and the denominator
-//! are odd and coprime. With the twos kept apart, doubles and their sums and products have the
-//! denominator 1 and never need a gcd.
+//! A number is kept in the first [`Form`] that can hold it, so equal numbers have equal forms and hashes.
+//! An operation is tried in three ways, each taking over where the one before overflows or doesn't apply:
+//!
+//! | | A number is | Serves |
+//! |---|---|---|
+//! | [`Scaled`] | `units / 10^places`, in words | decimals: 12.35 is 1235 and 2 |
+//! | [`Small`] | `numerator * 2^shift / denominator`, in words | doubles and fractions |
+//! | [`Big`] | the same, of any size | everything |
+//!
+//! With the twos kept apart, doubles and their sums and products have the denominator 1. Such a number is
+//! *dyadic*. Only fractions, and decimals beyond 38 digits, need a gcd.
 
 mod big;
 mod double;
-mod parts;
+mod scaled;
 mod small;
 #[cfg(test)]
 mod tests;
 mod text;
 
 use big::Big;
+use scaled::Scaled;
 use small::Small;
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -30,16 +39,23 @@ use std::sync::Arc;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Number(Form);
 
-/// A number has the first form that can hold it, so equal numbers have equal forms.
+/// Where `high`, `middle` and `low` appear, they are one integer of 104 bits, laid around the tag.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Form {
     Int(i64),
-    /// The denominator is 1, and the numerator's 104 bits lie in three fields.
+    /// An odd integer times `2^shift`.
     Dyadic {
         high: i8,
         middle: u32,
         low: u64,
         shift: i16,
+    },
+    /// An integer that doesn't end in 0, over `10^places`.
+    Decimal {
+        high: i8,
+        middle: u32,
+        low: u64,
+        places: u16,
     },
     Fraction {
         numerator: i64,
@@ -47,6 +63,16 @@ enum Form {
         shift: i16,
     },
     Big(Arc<Big>),
+}
+
+#[inline]
+fn split(integer: i128) -> Option<(i8, u32, u64)> {
+    Some(((integer >> 96).try_into().ok()?, (integer >> 64) as u32, integer as u64))
+}
+
+#[inline]
+fn joined(high: i8, middle: u32, low: u64) -> i128 {
+    i128::from(high) << 96 | i128::from(middle) << 64 | i128::from(low)
 }
 
 impl Number {
@@ -64,7 +90,7 @@ impl Number {
         {
             return sum.into();
         }
-        self.combined(other, Small::plus, Big::plus)
+        self.combined(other, Scaled::plus, Small::plus, Big::plus)
     }
 
     /// The exact difference.
@@ -76,7 +102,7 @@ impl Number {
         {
             return difference.into();
         }
-        self.combined(other, |a, b| a.plus(b.negated()), Big::minus)
+        self.combined(other, Scaled::minus, |a, b| a.plus(b.negated()), Big::minus)
     }
 
     /// The exact product.
@@ -88,12 +114,12 @@ impl Number {
         {
             return product.into();
         }
-        self.combined(other, Small::times, Big::times)
+        self.combined(other, Scaled::times, Small::times, Big::times)
     }
 
     /// The exact quotient, or `None` if the divisor is 0.
     pub fn divided(&self, divisor: &Self) -> Option<Self> {
-        (!divisor.is_zero()).then(|| self.combined(divisor, Small::divided, Big::divided))
+        (!divisor.is_zero()).then(|| self.combined(divisor, |_, _| None, Small::divided, Big::divided))
     }
 
     /// What is left, from 0 up to `|divisor|`, after whole divisors are taken out. `None` if the divisor is 0.
@@ -130,7 +156,7 @@ impl Number {
     pub fn is_negative(&self) -> bool {
         match &self.0 {
             Form::Int(numerator) | Form::Fraction { numerator, .. } => *numerator < 0,
-            Form::Dyadic { high, .. } => *high < 0,
+            Form::Dyadic { high, .. } | Form::Decimal { high, .. } => *high < 0,
             Form::Big(big) => big.is_negative(),
         }
     }
@@ -141,14 +167,19 @@ impl Number {
         match &self.0 {
             Form::Int(_) => true,
             Form::Dyadic { shift, .. } => *shift >= 0,
-            Form::Fraction { .. } => false,
+            Form::Decimal { .. } | Form::Fraction { .. } => false,
             Form::Big(big) => big.denominator.is_one() && big.shift >= 0,
         }
     }
 
     /// Whether its decimal expansion ends.
+    #[inline]
     pub fn is_decimal(&self) -> bool {
-        self.fives().is_some()
+        match &self.0 {
+            Form::Int(_) | Form::Dyadic { .. } | Form::Decimal { .. } => true,
+            Form::Fraction { denominator, .. } => scaled::as_power_of_five((*denominator).into()).is_some(),
+            Form::Big(big) => big.fives().is_some(),
+        }
     }
 
     /// The number, if it is whole and in range.
@@ -171,30 +202,41 @@ impl Number {
         if let Form::Int(int) = &mut self.0 { Some(int) } else { None }
     }
 
-    /// The denominator as a power of five, if it is one.
-    fn fives(&self) -> Option<usize> {
-        match &self.0 {
-            Form::Int(_) | Form::Dyadic { .. } => Some(0),
-            Form::Fraction { denominator, .. } => {
-                let power = denominator.ilog(5);
-                (5u32.pow(power) == *denominator).then_some(power as usize)
-            }
-            Form::Big(big) => big.fives(),
-        }
-    }
-
-    /// Works in machine words, and again in big numbers if those overflow.
     #[inline(never)]
     fn combined(
         &self,
         other: &Self,
+        scaled: impl Fn(Scaled, Scaled) -> Option<Self>,
         small: impl Fn(Small, Small) -> Option<Small>,
         big: impl Fn(&Big, &Big) -> Big,
     ) -> Self {
-        match self.small().zip(other.small()).and_then(|(a, b)| small(a, b)) {
-            Some(result) => result.into_number(),
-            None => big(&self.big(), &other.big()).into_number(),
+        self.in_turn(
+            other,
+            scaled,
+            |a, b| small(a, b).map(Small::into_number),
+            |a, b| big(a, b).into_number(),
+        )
+    }
+
+    /// The result of the first of three ways that gives one.
+    #[inline]
+    fn in_turn<T>(
+        &self,
+        other: &Self,
+        scaled: impl Fn(Scaled, Scaled) -> Option<T>,
+        small: impl Fn(Small, Small) -> Option<T>,
+        big: impl Fn(&Big, &Big) -> T,
+    ) -> T {
+        let may_have_fives = |number: &Self| matches!(number.0, Form::Decimal { .. } | Form::Big(_));
+        if (may_have_fives(self) || may_have_fives(other))
+            && let Some(a) = self.scaled()
+            && let Some(b) = other.scaled()
+            && let Some(result) = scaled(a, b)
+        {
+            return result;
         }
+        let in_words = self.small().zip(other.small()).and_then(|(a, b)| small(a, b));
+        in_words.unwrap_or_else(|| big(&self.big(), &other.big()))
     }
 
     #[inline]
@@ -202,8 +244,10 @@ impl Number {
         match self.0 {
             Form::Int(int) => Some(Small::dyadic(int.into(), 0)),
             Form::Dyadic { high, middle, low, shift } => {
-                let numerator = i128::from(high) << 96 | i128::from(middle) << 64 | i128::from(low);
-                Some(Small { numerator, denominator: 1, shift: shift.into() })
+                Some(Small { numerator: joined(high, middle, low), denominator: 1, shift: shift.into() })
+            }
+            Form::Decimal { high, middle, low, places } => {
+                Scaled { units: joined(high, middle, low), places: places.into() }.small()
             }
             Form::Fraction { numerator, denominator, shift } => Some(Small {
                 numerator: numerator.into(),
@@ -233,8 +277,7 @@ impl Ord for Number {
     fn cmp(&self, other: &Self) -> Ordering {
         #[inline(never)]
         fn in_general(a: &Number, b: &Number) -> Ordering {
-            let small = a.small().zip(b.small()).and_then(|(a, b)| a.compare(b));
-            small.unwrap_or_else(|| a.big().compare(&b.big()))
+            a.in_turn(b, Scaled::compare, Small::compare, Big::compare)
         }
         match (&self.0, &other.0) {
             (Form::Int(a), Form::Int(b)) => a.cmp(b),

@@ -1,6 +1,6 @@
 //! Arithmetic in machine words. An operation gives `None` where it would overflow.
 
-use super::{Big, Form, Number};
+use super::{Big, Form, Number, Scaled};
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -62,7 +62,7 @@ impl Small {
 
     #[inline]
     pub fn times(self, other: Self) -> Option<Self> {
-        let numerator = self.numerator.checked_mul(other.numerator)?;
+        let numerator = product(self.numerator, other.numerator)?;
         let denominator = self.denominator.checked_mul(other.denominator)?;
         Some(Self::reduced(numerator, denominator, self.shift + other.shift))
     }
@@ -110,14 +110,24 @@ impl Small {
         if let Some(int) = self.to_integer().and_then(|int| int.try_into().ok()) {
             return Some(Form::Int(int));
         }
-        let (numerator, shift) = (self.numerator, self.shift.try_into().ok()?);
-        Some(if self.denominator == 1 {
-            let high = (numerator >> 96).try_into().ok()?;
-            Form::Dyadic { high, middle: (numerator >> 64) as u32, low: numerator as u64, shift }
-        } else {
+        let shift = self.shift.try_into().ok()?;
+        if self.denominator == 1 {
+            let (high, middle, low) = super::split(self.numerator)?;
+            return Some(Form::Dyadic { high, middle, low, shift });
+        }
+        self.scaled().and_then(Scaled::inline_form).or_else(|| {
             let denominator = self.denominator.try_into().ok()?;
-            Form::Fraction { numerator: numerator.try_into().ok()?, denominator, shift }
+            Some(Form::Fraction { numerator: self.numerator.try_into().ok()?, denominator, shift })
         })
+    }
+}
+
+/// A product of single words can't overflow, which spares the long check.
+#[inline]
+pub(super) fn product(a: i128, b: i128) -> Option<i128> {
+    match (i64::try_from(a), i64::try_from(b)) {
+        (Ok(a), Ok(b)) => Some(i128::from(a) * i128::from(b)),
+        _ => a.checked_mul(b),
     }
 }
 

@@ -1,7 +1,6 @@
 //! Numbers read from text, and written as text.
 
-use super::small::shifted;
-use super::{Big, Form, Number, Small};
+use super::{Big, Form, Number};
 use crate::Error;
 use crate::error::Quoted;
 use dashu_int::ops::UnsignedAbs;
@@ -17,6 +16,7 @@ impl FromStr for Number {
     type Err = Error;
 
     /// Reads `12`, `-0.75`, `1.5e3` or `3/4`, with at most 10,000 digits and an exponent within ±10,000.
+    #[inline]
     fn from_str(text: &str) -> Result<Self, Error> {
         Self::parse(text, MOST_DIGITS)
     }
@@ -24,10 +24,15 @@ impl FromStr for Number {
 
 impl Number {
     /// Reads a number with a limit of the caller's. Without one, it reads all that `Display` writes.
+    #[inline]
     pub(crate) fn parse(text: &str, most_digits: usize) -> Result<Self, Error> {
-        if let Ok(int) = text.parse::<i64>() {
-            return Ok(int.into());
+        match plain(text.as_bytes()) {
+            Some((units, places)) => Ok(Self::from_scaled(units.into(), places)),
+            None => Self::parse_in_full(text, most_digits),
         }
+    }
+
+    fn parse_in_full(text: &str, most_digits: usize) -> Result<Self, Error> {
         let read = || match text.split_once('/') {
             None => decimal(text, most_digits),
             Some((above, below)) => decimal(above, most_digits)?
@@ -50,30 +55,61 @@ impl Number {
         })
     }
 
-    /// All digits of a number whose denominator is this power of five.
-    fn as_decimal(&self, fives: usize) -> String {
-        let shift = self.small().map_or_else(|| self.big().shift, |small| small.shift as isize);
-        let places = fives.max((-shift).max(0) as usize);
-        let (fives, twos) = (places - fives, (shift + places as isize) as usize);
-        let in_words = self.small().and_then(|small| {
-            let scaled = small.numerator.abs().checked_mul(5i128.checked_pow(fives as u32)?)?;
-            u64::try_from(shifted(scaled, twos as i32)?).ok()
-        });
-        let mut text = in_words.map_or_else(
-            || (((&self.big().numerator).unsigned_abs() * UBig::from(5u8).pow(fives)) << twos).to_string(),
-            |digits| digits.to_string(),
-        );
-        if text.len() <= places {
-            text.insert_str(0, &"0".repeat(places + 1 - text.len()));
-        }
-        if places > 0 {
-            text.insert(text.len() - places, '.');
-        }
-        if self.is_negative() {
-            text.insert(0, '-');
-        }
-        text
+    /// Appends what `Display` shows. It allocates only for a fraction, or beyond 38 digits or places.
+    #[inline]
+    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+        let Some((units, places)) = self.to_scaled() else { return self.write_long(out) };
+        let mut buffer = itoa::Buffer::new();
+        let digits = match u64::try_from(units.unsigned_abs()) {
+            Ok(word) => buffer.format(word),
+            Err(_) => buffer.format(units.unsigned_abs()),
+        };
+        write_decimal(out, units < 0, digits, places as usize);
     }
+
+    fn write_long(&self, out: &mut Vec<u8>) {
+        let big = self.big();
+        let Some(fives) = big.fives() else { return out.extend(self.as_fraction().to_string().bytes()) };
+        let places = fives.max((-big.shift).max(0) as usize);
+        let odd = (&big.numerator).unsigned_abs() * UBig::from(5u8).pow(places - fives);
+        let units = odd << (big.shift + places as isize) as usize;
+        write_decimal(out, big.is_negative(), &units.to_string(), places);
+    }
+}
+
+#[inline]
+fn write_decimal(out: &mut Vec<u8>, negative: bool, digits: &str, places: usize) {
+    if negative {
+        out.push(b'-');
+    }
+    if digits.len() <= places {
+        out.resize(out.len() + places + 1 - digits.len(), b'0');
+    }
+    out.extend_from_slice(digits.as_bytes());
+    if places > 0 {
+        // There are few places as a rule, and moving them one by one is quicker than a call.
+        let point = out.len() - places;
+        let last = out[point..].iter_mut().fold(b'.', |before, digit| std::mem::replace(digit, before));
+        out.push(last);
+    }
+}
+
+/// The units and places of a number such as `-12.35`, if it is too short to overflow a word.
+#[inline]
+fn plain(text: &[u8]) -> Option<(i64, u32)> {
+    let digits = text.strip_prefix(b"-").unwrap_or(text);
+    if digits.is_empty() || digits.len() > 18 {
+        return None;
+    }
+    let (mut units, mut places) = (0, 0);
+    for (at, &byte) in digits.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => units = units * 10 + i64::from(byte - b'0'),
+            b'.' if places == 0 && at + 1 < digits.len() => places = digits.len() - at - 1,
+            _ => return None,
+        }
+    }
+    Some((if digits.len() < text.len() { -units } else { units }, places as u32))
 }
 
 fn decimal(text: &str, most_digits: usize) -> Result<Number, String> {
@@ -98,12 +134,10 @@ fn decimal(text: &str, most_digits: usize) -> Result<Number, String> {
     let power = power - fraction.len() as isize;
     let sign = if negative { -1 } else { 1 };
 
-    if length <= 19 && (-27..=0).contains(&power) {
-        let digits =
-            whole.bytes().chain(fraction.bytes()).fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0'));
-        return Ok(
-            Small::reduced(i128::from(digits) * sign, 5u64.pow(-power as u32), power as i32).into_number()
-        );
+    if length <= 38 && (-38..=0).contains(&power) {
+        let digits = whole.bytes().chain(fraction.bytes());
+        let units = digits.fold(0, |sum, digit| sum * 10 + i128::from(digit - b'0'));
+        return Ok(Number::from_scaled(units * sign, -power as u32));
     }
     let digits = [whole, fraction].concat().parse::<IBig>().expect("only digits are left") * sign;
     let fives = UBig::from(5u8).pow(power.unsigned_abs());
@@ -121,8 +155,9 @@ impl Display for Number {
         if let Form::Int(int) = self.0 {
             return Display::fmt(&int, out);
         }
-        let text =
-            self.fives().map_or_else(|| self.as_fraction().to_string(), |fives| self.as_decimal(fives));
+        let mut text = Vec::new();
+        self.write(&mut text);
+        let text = str::from_utf8(&text).expect("a number is written in ASCII");
         out.pad_integral(!self.is_negative(), "", text.trim_start_matches('-'))
     }
 }
