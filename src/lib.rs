@@ -53,6 +53,6 @@ mod types;
 
 pub use engine::{Change, Compiler, Cursor, Delta, Engine, Pipeline, Row, Stats, Update};
 pub use error::{Error, Result};
-pub use lang::flow::QueryId;
+pub use plan::QueryId;
 pub use plan::catalog::FactId;
 pub use types::{Custom, Key, Number, Semiring, Value};

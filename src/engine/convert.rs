@@ -4,35 +4,32 @@ use super::{Action, Update};
 use crate::engine::network::Network;
 use crate::error::Quoted;
 use crate::kernel::collections::Element;
-use crate::lang::flow::{Column, Fact, FactKind, Program};
+use crate::plan::catalog::{Column, Fact, FactKind};
 use crate::types::{Datum, Keys, Other, Type};
 use crate::{Error, Key, Number, Result, Value};
 
 #[inline(always)]
-pub(super) fn fits(program: &Program, columns: &[Column], key: &[Key]) -> bool {
-    key.len() == columns.len() && misfit(program, columns, key).is_none()
+pub(super) fn fits(columns: &[Column], key: &[Key]) -> bool {
+    key.len() == columns.len() && misfit(columns, key).is_none()
 }
 
 /// The first part of a key that is not of its column's kind.
 #[inline(always)]
-fn misfit<'a>(program: &Program, columns: &'a [Column], key: &'a [Key]) -> Option<(&'a Key, &'a Column)> {
-    key.iter().zip(columns).find(|(key, column)| key.kind() != program.key_types[column.key_type].kind)
+fn misfit<'a>(columns: &'a [Column], key: &'a [Key]) -> Option<(&'a Key, &'a Column)> {
+    key.iter().zip(columns).find(|(key, column)| {
+        !matches!((key, &column.ty), (Key::Int(_), Type::Int) | (Key::Text(_), Type::Text))
+    })
 }
 
 /// Checks that a key fits some columns.
 #[inline]
-pub(super) fn check_key(
-    program: &Program,
-    name: &str,
-    columns: &[Column],
-    key: &[Key],
-) -> Result<(), String> {
+pub(super) fn check_key(name: &str, columns: &[Column], key: &[Key]) -> Result<(), String> {
     if key.len() != columns.len() {
         return Err(format!("`{name}` takes {} keys, not {}", columns.len(), key.len()));
     }
-    match misfit(program, columns, key) {
+    match misfit(columns, key) {
         Some((key, column)) => {
-            let kind = program.key_types[column.key_type].kind;
+            let kind = &column.ty;
             Err(format!(
                 "`{}` of `{name}` is {kind}, but {} is {}",
                 column.name,
@@ -48,16 +45,16 @@ pub(super) fn check_key(
 #[inline]
 pub(super) fn outcome(
     fact: &Fact,
+    ty: &Type,
     update: &Update,
     present: impl FnOnce() -> Option<Datum>,
 ) -> Result<Option<Datum>> {
     let wrong = |cause: String| Error::Input(format!("`{}` {cause}", fact.name));
     let datum = |value: &Value| {
-        datum(&fact.value, value).ok_or_else(|| {
-            wrong(format!("takes values of type {}, not {}", fact.value, Quoted(&value.to_string())))
-        })
+        datum(ty, value)
+            .ok_or_else(|| wrong(format!("takes values of type {}, not {}", ty, Quoted(&value.to_string()))))
     };
-    match (&update.action, fact.kind, &fact.value) {
+    match (&update.action, fact.kind, ty) {
         (Action::Delete, ..) => Ok(None),
         (Action::Insert, FactKind::Relation, _) => Ok(Some(Datum::Unit)),
         (Action::Insert, ..) => Err(wrong("needs a value: set it".into())),
@@ -71,7 +68,7 @@ pub(super) fn outcome(
             let added = datum(value)?;
             let sum = present()
                 .map_or_else(|| added.number().clone(), |present| present.number().plus(added.number()));
-            narrow(&fact.value, sum)
+            narrow(ty, sum)
                 .map(|sum| Some(Datum::Number(sum)))
                 .ok_or_else(|| wrong("would be too large for a float".into()))
         }

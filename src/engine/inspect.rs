@@ -30,7 +30,7 @@ impl Engine {
     /// Its size and its work so far.
     pub fn stats(&self) -> Stats {
         Stats {
-            facts: (0..self.pipeline.program().facts.len())
+            facts: (0..self.pipeline.catalog().facts().count())
                 .map(|fact| self.network.fact(fact).len() as u64)
                 .sum(),
             elements: (self.network.elements.len() - self.pipeline.plan().constants.len()) as u64,

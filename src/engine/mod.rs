@@ -18,9 +18,9 @@ use crate::engine::network::{Exhausted, Network};
 use crate::kernel::circuit::MAX_ELEMENTS;
 use crate::kernel::collections::{Guard, Tuple, prefetch_all};
 use crate::kernel::semiring::Plain;
-use crate::lang::flow::FactKind;
+use crate::plan::catalog::FactKind;
 use crate::types::{Datum, Type};
-use crate::{Error, FactId, Result, Value};
+use crate::{Error, Result, Value};
 use report::Audience;
 
 /// A load stores this many facts at a time, so that their cache misses overlap.
@@ -168,15 +168,16 @@ impl Engine {
 
     /// The present facts, as updates that would load them.
     pub(crate) fn facts(&self) -> impl Iterator<Item = Update> + '_ {
-        self.pipeline.program().facts.iter().enumerate().flat_map(move |(id, fact)| {
-            self.network.fact(id).iter().map(move |(key, datum)| {
-                let action = match convert::value(&fact.value, datum) {
+        let catalog = self.pipeline.catalog();
+        catalog.facts().flat_map(move |(id, fact)| {
+            self.network.fact(id.0).iter().map(move |(key, datum)| {
+                let action = match convert::value(&catalog[fact.table].columns()[fact.column].ty, datum) {
                     _ if fact.kind == FactKind::Relation => Action::Insert,
                     Value::Term(tokens) => Action::Set(Value::Text(tokens[0].clone())),
                     value => Action::Set(value),
                 };
                 Update {
-                    fact: FactId(id),
+                    fact: id,
                     key: convert::keys(&self.network, key).expect("a fact's key came as a key"),
                     action,
                 }
@@ -194,15 +195,16 @@ impl Engine {
     /// Does what `resolve` would for most updates: those whose keys are known, and whose value is right as it is.
     #[inline(always)]
     fn resolve_plainly(&mut self, update: &Update) -> Option<(Tuple, Plain)> {
-        let program = self.pipeline.program();
-        let fact = program.facts.get(update.fact.0)?;
-        let value = match (&update.action, fact.kind, &fact.value) {
+        let catalog = self.pipeline.catalog();
+        let fact = catalog.fact(update.fact)?;
+        let table = &catalog[fact.table];
+        let value = match (&update.action, fact.kind, &table.columns()[fact.column].ty) {
             (Action::Delete, ..) => Plain::Absent,
             (Action::Insert, FactKind::Relation, _) => Plain::Unit,
             (Action::Set(Value::Int(number)), FactKind::Weight, Type::Int) => Plain::Word(number.to_i64()?),
             _ => return None,
         };
-        if !convert::fits(program, &fact.columns, &update.key) || self.guard.is_due(self.updates) {
+        if !convert::fits(table.key(), &update.key) || self.guard.is_due(self.updates) {
             return None;
         }
         let key = self.network.elements.find_short(&update.key)?;
@@ -213,17 +215,17 @@ impl Engine {
     /// Checks an update, and gives its row and that row's new value, unless it removes what can't be there.
     #[inline]
     fn resolve(&mut self, update: &Update) -> Result<Option<(Tuple, Option<Datum>)>> {
-        let (program, network) = (self.pipeline.program(), &mut self.network);
-        let fact = program
-            .facts
-            .get(update.fact.0)
+        let (catalog, network) = (self.pipeline.catalog(), &mut self.network);
+        let fact = catalog
+            .fact(update.fact)
             .ok_or_else(|| Error::Usage("the update is for another pipeline".into()))?;
-        convert::check_key(program, &fact.name, &fact.columns, &update.key).map_err(Error::Input)?;
+        let table = &catalog[fact.table];
+        convert::check_key(&fact.name, table.key(), &update.key).map_err(Error::Input)?;
         let present = || network.fact(update.fact.0).get(&network.elements.find_keys(&update.key)?).cloned();
-        let Some(value) = convert::outcome(fact, update, present)? else {
+        let Some(value) = convert::outcome(fact, &table.columns()[fact.column].ty, update, present)? else {
             return Ok(network.elements.find_keys(&update.key).map(|key| (key, None)));
         };
-        if matches!(fact.kind, FactKind::Function(_))
+        if fact.kind == FactKind::Function
             && matches!(&value, Datum::Number(number) if number.to_i64().is_none())
         {
             return Err(Error::Input(format!(

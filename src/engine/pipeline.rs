@@ -1,8 +1,9 @@
 //! A pipeline, checked and planned.
 
 use crate::error::Quoted;
-use crate::lang::flow::{self, Program, Query, nearest};
-use crate::plan::{Description, NodeId, Plan};
+use crate::lang::flow::{self, Program, nearest};
+use crate::plan::catalog::Catalog;
+use crate::plan::{Description, LogicalPlan, NodeId, Plan, Query, Refusal};
 use crate::types::CustomType;
 use crate::{Error, FactId, QueryId, Result, Semiring};
 use std::sync::Arc;
@@ -13,7 +14,9 @@ const ROOM: usize = 64;
 /// Declarations and queries, ready to run. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct Pipeline {
-    program: Arc<Program>,
+    /// What it was compiled from, for those who need its text and its sources. An engine doesn't.
+    program: Option<Arc<Program>>,
+    logical: Arc<LogicalPlan>,
     plan: Arc<Plan>,
     queries: Arc<[QueryId]>,
     room: usize,
@@ -61,17 +64,28 @@ impl Compiler {
     /// Checks and plans a pipeline's text.
     pub fn compile(&self, text: &str) -> Result<Pipeline> {
         let program = flow::check(self.file.as_deref().unwrap_or("pipeline"), text, &self.semirings)?;
-        let name = |id: &QueryId| program.queries[id.0].name.as_str();
+        let pipeline = self.plan(program.lower(), |refusal| program.refused(refusal))?;
+        Ok(Pipeline { program: Some(Arc::new(program)), ..pipeline })
+    }
+
+    /// Plans what a language has checked. `place` makes the error for a query that is refused.
+    pub(crate) fn plan(
+        &self,
+        logical: LogicalPlan,
+        place: impl FnOnce(Refusal) -> Error,
+    ) -> Result<Pipeline> {
+        let name = |id: &QueryId| logical[*id].name.as_str();
         let mut queries: Vec<_> =
-            (0..program.queries.len()).map(QueryId).filter(|id| program.queries[id.0].public).collect();
+            (0..logical.queries.len()).map(QueryId).filter(|&id| logical[id].public).collect();
         if let Some(wrong) = self.only.iter().find(|only| !queries.iter().any(|id| name(id) == *only)) {
             return Err(unknown("query", wrong, queries.iter().map(name)));
         }
         queries.retain(|id| self.only.is_empty() || self.only.iter().any(|only| only == name(id)));
-        let plan = Arc::new(Plan::new(&program, &queries)?);
+        let plan = Arc::new(Plan::new(&logical, &queries, place)?);
         tracing::debug!(queries = queries.len(), steps = plan.live().count(), "planned");
         Ok(Pipeline {
-            program: Arc::new(program),
+            program: None,
+            logical: Arc::new(logical),
             plan,
             queries: queries.into(),
             room: self.room.unwrap_or(ROOM),
@@ -92,10 +106,9 @@ impl Pipeline {
 
     /// The relation, weight or function of this name.
     pub fn fact(&self, name: &str) -> Result<FactId> {
-        let found = self.program.facts.iter().position(|fact| fact.name == name);
-        found
-            .map(FactId)
-            .ok_or_else(|| unknown("fact", name, self.program.facts.iter().map(|fact| fact.name.as_str())))
+        let facts = || self.catalog().facts().map(|(id, fact)| (id, fact.name.as_str()));
+        let found = facts().find(|fact| fact.1 == name).map(|fact| fact.0);
+        found.ok_or_else(|| unknown("fact", name, facts().map(|fact| fact.1)))
     }
 
     /// The query of this name.
@@ -111,16 +124,26 @@ impl Pipeline {
 
     /// A query's name.
     pub fn name(&self, query: QueryId) -> &str {
-        &self.program.queries[query.0].name
+        &self.logical[query].name
     }
 
     /// What a query costs, as `reachout check` prints it.
     pub fn cost(&self, query: QueryId) -> String {
-        self.plan.cost(&self.program, query)
+        self.plan.cost(self.catalog(), query)
     }
 
     pub(crate) fn program(&self) -> &Program {
-        &self.program
+        self.program.as_ref().expect("the pipeline was compiled from a text")
+    }
+
+    #[inline]
+    pub(crate) fn logical(&self) -> &LogicalPlan {
+        &self.logical
+    }
+
+    #[inline]
+    pub(crate) fn catalog(&self) -> &Catalog {
+        &self.logical.catalog
     }
 
     pub(super) fn plan(&self) -> &Arc<Plan> {
@@ -135,13 +158,13 @@ impl Pipeline {
     #[inline]
     pub(super) fn computed(&self, id: QueryId) -> Result<(&Query, &[NodeId])> {
         match self.queries.binary_search(&id) {
-            Ok(_) => Ok((&self.program.queries[id.0], &self.plan.outputs[id.0])),
+            Ok(_) => Ok((&self.logical[id], &self.plan.outputs[id.0])),
             Err(_) => Err(Error::Usage("the query is not one that this pipeline computes".into())),
         }
     }
 
     pub(super) fn description(&self) -> Description<'_> {
-        Description { plan: &self.plan, program: &self.program }
+        Description { plan: &self.plan, logical: &self.logical }
     }
 
     /// The plan as text.

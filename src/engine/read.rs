@@ -3,7 +3,7 @@
 use super::{Engine, Row, convert};
 use crate::engine::network::Chain;
 use crate::kernel::collections::Tuple;
-use crate::lang::flow::Query;
+use crate::plan::Query;
 use crate::types::{Keys, Type};
 use crate::{Error, Key, QueryId, Result, Value};
 
@@ -54,8 +54,8 @@ impl Cursor<'_> {
             (self.place != Place::OnRow).then(|| Row { key: Keys::new(), value: Value::Bool(false) })
         } else {
             std::iter::from_fn(|| self.rows.step(forward)).find_map(|(_, key, datum)| {
-                let key = convert::keys(&self.engine.network, &key[..self.query.arity])?;
-                Some(Row { key, value: convert::value(&self.query.body.ty, &datum) })
+                let key = convert::keys(&self.engine.network, &key[..self.query.arity()])?;
+                Some(Row { key, value: convert::value(&self.query.ty, &datum) })
             })
         };
         self.place = match (&row, forward) {
@@ -71,12 +71,12 @@ impl Engine {
     /// A row's value. For a condition it is `Some(Bool(_))`. Provenance is an error: use `rows_at`.
     pub fn get(&self, id: QueryId, key: &[Key]) -> Result<Option<Value>> {
         let (query, nodes) = self.pipeline.computed(id)?;
-        if query.body.ty == Type::Provenance {
+        if query.ty == Type::Provenance {
             return Err(Error::Usage(format!("`{}` is provenance: list its terms", query.name)));
         }
         let datum = self.elements_of(query, key)?.and_then(|key| self.network.get(nodes[0], &key));
-        let missing = (query.body.ty == Type::Bool).then_some(Value::Bool(false));
-        Ok(datum.map(|datum| convert::value(&query.body.ty, &datum)).or(missing))
+        let missing = (query.ty == Type::Bool).then_some(Value::Bool(false));
+        Ok(datum.map(|datum| convert::value(&query.ty, &datum)).or(missing))
     }
 
     /// A query's rows, answers or terms. A query without keys has one row, or no row if it is none.
@@ -89,7 +89,7 @@ impl Engine {
     pub fn rows_at(&self, id: QueryId, key: &[Key]) -> Result<Cursor<'_>> {
         let (query, nodes) = self.pipeline.computed(id)?;
         let key = self.elements_of(query, key)?;
-        let rows = |node: usize, key: &Tuple| match query.body.ty {
+        let rows = |node: usize, key: &Tuple| match query.ty {
             Type::Provenance => self.network.rows(node, key.iter().copied().enumerate()),
             _ => self.network.row(node, key.clone()),
         };
@@ -101,16 +101,15 @@ impl Engine {
     }
 
     fn cursor<'a>(&'a self, query: &'a Query, nodes: &[usize], rows: Chain<'a>) -> Cursor<'a> {
-        let is_false = query.arity == 0
-            && query.body.ty == Type::Bool
+        let is_false = query.arity() == 0
+            && query.ty == Type::Bool
             && self.network.get(nodes[0], &Tuple::EMPTY).is_none();
         Cursor { engine: self, query, rows, is_false, place: Place::Start }
     }
 
     /// `None` if nothing mentions some part of the key.
     fn elements_of(&self, query: &Query, key: &[Key]) -> Result<Option<Tuple>> {
-        convert::check_key(self.pipeline.program(), &query.name, &query.variables[..query.arity], key)
-            .map_err(Error::Input)?;
+        convert::check_key(&query.name, &query.keys, key).map_err(Error::Input)?;
         Ok(self.network.elements.find_keys(key))
     }
 }

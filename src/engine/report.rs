@@ -1,8 +1,7 @@
 //! Tells listeners what a round changed.
 
 use super::{Change, Delta, Engine, convert};
-use crate::lang::flow::Query;
-use crate::plan::NodeId;
+use crate::plan::{NodeId, Query};
 use crate::types::{Datum, Keys, Type};
 use crate::{Key, QueryId, Result, Value};
 use crossbeam_channel::{Receiver, Sender};
@@ -104,8 +103,8 @@ impl Engine {
 
     #[inline(always)]
     fn changes_of(&self, id: QueryId, changes: &mut Vec<Change>) {
-        let query = &self.pipeline.program().queries[id.0];
-        if matches!(query.body.ty, Type::Provenance) {
+        let query = &self.pipeline.logical().queries[id.0];
+        if matches!(query.ty, Type::Provenance) {
             return self.provenance_changes(id, changes);
         }
         for &node in &self.pipeline.plan().outputs[id.0] {
@@ -117,7 +116,7 @@ impl Engine {
                     key: Keys::new(),
                     delta: Delta::Value(None),
                 });
-                let is_news = match (&query.body.ty, change.new.as_ref().and_then(Datum::word)) {
+                let is_news = match (&query.ty, change.new.as_ref().and_then(Datum::word)) {
                     (Type::Int, Some(word)) => {
                         line.delta = Delta::Value(Some(Value::Int(word.into())));
                         true
@@ -128,7 +127,8 @@ impl Engine {
                     }
                 };
                 if !is_news
-                    || convert::fill_keys(&self.network, &change.key[..query.arity], &mut line.key).is_none()
+                    || convert::fill_keys(&self.network, &change.key[..query.arity()], &mut line.key)
+                        .is_none()
                 {
                     changes.pop();
                 }
@@ -138,7 +138,7 @@ impl Engine {
 
     #[inline(never)]
     fn provenance_changes(&self, id: QueryId, changes: &mut Vec<Change>) {
-        let (arity, mut terms) = (self.pipeline.program().queries[id.0].arity, Terms::new());
+        let (arity, mut terms) = (self.pipeline.logical().queries[id.0].arity(), Terms::new());
         let value = |datum| convert::value(&Type::Provenance, datum);
         for change in self.pipeline.plan().outputs[id.0].iter().flat_map(|&node| self.network.changes(node)) {
             if let Some(key) = convert::keys(&self.network, &change.key[..arity]) {
@@ -155,8 +155,8 @@ impl Engine {
             if old == *last || self.audience.listened.contains(id) {
                 continue;
             }
-            let query = &self.pipeline.program().queries[id.0];
-            if query.body.ty == Type::Provenance {
+            let query = &self.pipeline.logical().queries[id.0];
+            if query.ty == Type::Provenance {
                 let mut terms = Terms::new();
                 count_terms(&mut terms, key, old.into_iter(), last.iter().cloned());
                 changes.extend(self.term_changes(*id, terms));
@@ -186,7 +186,7 @@ impl Engine {
 /// What a changed row means to a listener. A condition's row may change inside and still hold.
 #[inline]
 fn delta(query: &Query, was: bool, new: Option<Value>) -> Option<Delta> {
-    match (&query.body.ty, query.arity) {
+    match (&query.ty, query.arity()) {
         (Type::Bool, _) if was == new.is_some() => None,
         (Type::Bool, 0) => Some(Delta::Value(Some(Value::Bool(!was)))),
         (Type::Bool, _) => Some(Delta::Answer(if was { -1 } else { 1 })),

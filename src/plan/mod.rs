@@ -1,34 +1,21 @@
-//! From a checked program to a network of steps that keeps its queries current.
+//! From a `logical` plan, which a language gives, to a `physical` one: steps that keep its queries current.
 //!
-//! A query becomes a [`Formula`] (`translate`). Each aggregate in it is cut into disjoint `cases`, whose
-//! bodies are factorised (`sums`, `extremes`). Each `product` of atoms becomes a block, with its `views`.
+//! The planner `rewrite`s each query with the most effort that fits a budget. It knows neither language.
 
-mod cases;
 pub(crate) mod catalog;
-mod cost;
-mod describe;
-mod domain;
-mod extremes;
-mod formula;
-mod lower;
-mod node;
-mod permanent;
-mod product;
-mod quantifier;
-mod simplify;
-mod sums;
-mod translate;
-mod views;
+pub(crate) mod logical;
+mod physical;
+mod rewrite;
 
-pub(crate) use describe::{Description, dot_label};
-pub(crate) use formula::{Formula, Op};
-pub(crate) use node::{Block, Map, NO_HUB, Node, NodeId, SLOTS, Step};
+pub use logical::QueryId;
+pub(crate) use logical::{Formula, LogicalPlan, Op, Query};
+pub(crate) use physical::describe::{Description, dot_label};
+pub(crate) use physical::node::{Block, Map, NO_HUB, Node, NodeId, SLOTS, Step};
 
 use crate::kernel::collections::Element;
-use crate::lang::flow::{Program, QueryId};
 use crate::types::Datum;
 use crate::{Error, Result};
-use formula::Variable;
+use logical::Variable;
 use std::collections::HashMap;
 
 /// The most blocks that a query may have before a simpler plan is tried.
@@ -49,6 +36,14 @@ pub(crate) struct Plan {
     /// For each query that is computed, the node of its rows. A provenance query has a block for each kind
     /// of term, whose keys start with the query's.
     pub outputs: Vec<Vec<NodeId>>,
+}
+
+/// A query that no plan fits.
+#[derive(Debug)]
+pub(crate) struct Refusal {
+    pub query: QueryId,
+    pub message: String,
+    pub help: String,
 }
 
 /// How hard the planner tries to bound a query's cost. More effort makes larger plans.
@@ -78,7 +73,7 @@ struct Attempt {
 }
 
 struct Planner<'a> {
-    program: &'a Program,
+    logical: &'a LogicalPlan,
     nodes: Vec<Node>,
     known: HashMap<Node, NodeId>,
     constants: Vec<Datum>,
@@ -89,21 +84,28 @@ struct Planner<'a> {
 }
 
 impl Plan {
-    pub fn new(program: &Program, queries: &[QueryId]) -> Result<Self> {
+    /// Plans these queries. If one is refused, `place` makes the error, since only a language knows its text.
+    pub fn new(
+        logical: &LogicalPlan,
+        queries: &[QueryId],
+        place: impl FnOnce(Refusal) -> Error,
+    ) -> Result<Self> {
         std::thread::scope(|scope| {
             let thread = std::thread::Builder::new()
                 .stack_size(STACK)
-                .spawn_scoped(scope, || Self::build(program, queries));
+                .spawn_scoped(scope, || Self::build(logical, queries));
             let thread = thread.map_err(|cause| Error::Io("starting the planner".into(), cause))?;
-            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map_err(place)
         })
     }
 
-    fn build(program: &Program, queries: &[QueryId]) -> Result<Self> {
-        let mut planner = Planner::new(program);
-        let mut outputs = vec![Vec::new(); program.queries.len()];
+    fn build(logical: &LogicalPlan, queries: &[QueryId]) -> Result<Self, Refusal> {
+        let mut planner = Planner::new(logical);
+        let mut outputs = vec![Vec::new(); logical.queries.len()];
         for &query in queries {
-            let nodes = planner.query(query).map_err(|failure| refusal(program, query, &failure))?;
+            let nodes = planner.query(query).map_err(|failure| {
+                Refusal::new(logical, if let Failure::Refused(inner) = failure { inner } else { query })
+            })?;
             outputs[query.0] = nodes.into_iter().map(|node| planner.listable(node)).collect();
         }
         let mut plan = Self {
@@ -157,22 +159,25 @@ impl Plan {
     }
 }
 
-fn refusal(program: &Program, query: QueryId, failure: &Failure) -> Error {
-    let query = &program.queries[if let Failure::Refused(inner) = failure { inner.0 } else { query.0 }];
-    let message = format!("`{}` is too large to plan", query.name);
-    let help = format!(
-        "even its simplest plan has over {} blocks, 64 variables in a block, or {MOST_WORK} steps; split it with `let`",
-        MOST_BLOCKS * 8
-    );
-    Error::Pipeline(program.diagnostic(query.span.clone(), &message, &help))
+impl Refusal {
+    fn new(logical: &LogicalPlan, query: QueryId) -> Self {
+        let help = format!(
+            "even its simplest plan has over {} blocks, 64 variables in a block, or {MOST_WORK} steps",
+            MOST_BLOCKS * 8
+        );
+        Self { query, message: format!("`{}` is too large to plan", logical[query].name), help }
+    }
 }
 
 impl<'a> Planner<'a> {
-    fn new(program: &'a Program) -> Self {
-        let facts = program.facts.iter().enumerate();
+    fn new(logical: &'a LogicalPlan) -> Self {
+        let catalog = &logical.catalog;
+        let facts = catalog
+            .facts()
+            .map(|(id, fact)| Node { arity: catalog[fact.table].arity(), step: Step::Fact(id.0) });
         Self {
-            program,
-            nodes: facts.map(|(at, fact)| Node { arity: fact.columns.len(), step: Step::Fact(at) }).collect(),
+            logical,
+            nodes: facts.collect(),
             known: HashMap::new(),
             constants: vec![Datum::Unit],
             results: HashMap::new(),

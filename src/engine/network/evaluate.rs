@@ -59,7 +59,7 @@ impl Network {
                 );
             }
             Formula::Apply(op, parts) => (*op, &parts[..]),
-            Formula::Aggregate(..) => unreachable!("the planner replaced every aggregate"),
+            Formula::Named(..) | Formula::Aggregate(..) => unreachable!("the planner replaced {formula:?}"),
         };
         let value = |part: &Formula| self.operand(part, key, when);
         let truth = |holds: bool| holds.then_some(Datum::Unit);

@@ -1,10 +1,11 @@
-//! From a pipeline's text to a checked [`Program`].
+//! From a pipeline's text to a checked [`Program`], and from that to a logical plan.
 
 mod binding;
 mod catalog;
 mod diagnostic;
 mod lexer;
 mod limits;
+mod lower;
 mod parser;
 mod program;
 mod resolve;
@@ -16,7 +17,6 @@ mod typing;
 
 pub(crate) use diagnostic::nearest;
 pub(crate) use limits::TEXT_BYTES;
-pub use program::QueryId;
 pub(crate) use program::*;
 
 use crate::types::CustomType;

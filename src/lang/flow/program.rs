@@ -1,13 +1,12 @@
 //! A checked pipeline: every name is resolved, every expression typed and every variable bound.
 
-use crate::plan::catalog::{Catalog, FactId};
+use crate::Error;
+use crate::plan::Refusal;
+use crate::plan::catalog::Catalog;
+pub(crate) use crate::plan::logical::{QueryId, Symbol};
 pub(crate) use crate::types::Comparison;
 use crate::types::{Key, KeyKind, Number, Type};
 use std::ops::Range;
-
-/// Names a query of one [`Pipeline`](crate::Pipeline).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct QueryId(pub(crate) usize);
 
 /// An index into [`Program::key_types`].
 pub(crate) type KeyTypeId = usize;
@@ -131,12 +130,6 @@ pub(crate) enum ExprKind {
     Aggregate(Aggregate, Vec<VariableId>, Box<Expr>, Box<Expr>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Symbol {
-    Fact(FactId),
-    Query(QueryId),
-}
-
 #[derive(Clone, Debug)]
 pub(crate) enum Argument {
     Variable(VariableId),
@@ -172,9 +165,10 @@ pub(crate) enum Aggregate {
 }
 
 impl Program {
-    /// An error message that shows the place in the pipeline.
-    pub fn diagnostic(&self, span: Span, message: &str, help: &str) -> String {
-        super::diagnostic::render(&self.file, &self.text, &span, message, help)
+    /// The planner's refusal of a query, with its place in the pipeline.
+    pub fn refused(&self, Refusal { query, message, help }: Refusal) -> Error {
+        let (span, help) = (&self.queries[query.0].span, format!("{help}; split it with `let`"));
+        Error::Pipeline(super::diagnostic::render(&self.file, &self.text, span, &message, &help))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Chooses the order that breaks ties between levels, and finds the variables that look alike.
 
 use crate::kernel::collections::bits;
-use crate::plan::node::{Atom, Role, Shape};
+use crate::plan::physical::node::{Atom, Role, Shape};
 
 /// With more variables, trying every renaming takes too long.
 const RENAMED: usize = 6;

@@ -4,9 +4,9 @@
 //! quantifier then groups the x by their hubs, like any other atom's rows.
 
 use super::cases::Case;
-use super::formula::{Fold, Formula, Variable};
-use super::node::{SLOTS, Step};
-use super::{Effort, Planned, Planner};
+use crate::plan::logical::{Fold, Formula, Variable};
+use crate::plan::physical::node::{SLOTS, Step};
+use crate::plan::{Effort, Planned, Planner};
 
 /// `exists y where link(x, y) and predicate(y)`, beside conjuncts that don't concern y.
 struct Neighbourhood {

@@ -24,6 +24,14 @@ impl Formula {
                 if parts.len() > 1 { Self::Apply(op, parts) } else { parts.pop().unwrap_or(Self::Never) }
             }
             _ if op.is_strict() && parts.contains(&Self::Never) => Self::Never,
+            Op::Call(Function::Round) => match parts.remove(0) {
+                Self::Constant(constant) => {
+                    Function::Round.apply(&[constant]).map_or(Self::Never, Self::Constant)
+                }
+                double @ (Self::Apply(Op::Call(Function::Round | Function::Quotient), _)
+                | Self::Aggregate(Fold::Average(Function::Quotient), ..)) => double,
+                exact => Self::Apply(op, vec![exact]),
+            },
             Op::Call(Function::Compare(comparison))
                 if parts[0].variable().is_some() && parts[0] == parts[1] =>
             {
@@ -159,7 +167,8 @@ impl Formula {
     /// The same kind of formula over other parts.
     pub fn with_parts(&self, mut parts: Vec<Self>) -> Self {
         match self {
-            Self::Look(..) if parts.contains(&Self::Never) => Self::Never,
+            Self::Named(..) | Self::Look(..) if parts.contains(&Self::Never) => Self::Never,
+            Self::Named(symbol, _) => Self::Named(*symbol, parts),
             Self::Look(node, _) => Self::Look(*node, parts),
             Self::Apply(op, _) => Self::apply(*op, parts),
             Self::Aggregate(fold, variables, _) => {

@@ -1,8 +1,8 @@
 //! Cuts an aggregate into cases, each a conjunction whose parts can become atoms.
 
-use super::formula::{Fold, Formula, Op, Variable, Variables};
-use super::{Effort, Planned, Planner};
 use crate::kernel::semiring::Algebra;
+use crate::plan::logical::{Fold, Formula, Op, Variable, Variables};
+use crate::plan::{Effort, Planned, Planner};
 use crate::types::{Comparison, Function};
 
 /// The assignments that meet a condition, each worth the body. All variables but the keys are summed over.
@@ -58,7 +58,7 @@ impl Case {
 }
 
 /// Whether it says that two variables differ, or that an atom has no row.
-pub(super) fn is_exclusion(conjunct: &Formula) -> bool {
+pub fn is_exclusion(conjunct: &Formula) -> bool {
     let is_atom = |negated: &[Formula]| negated[0].is_pointwise() && negated[0].cover().is_some();
     conjunct.between(Comparison::Unequal).is_some() || conjunct.operands(Op::Not).is_some_and(is_atom)
 }

@@ -1,9 +1,10 @@
 //! What each query costs, read off its plan. `docs/guarantees.md` says what that assumes of the data.
 
 use super::node::{Block, Map, Node, NodeId, Role, Shape, Step, first};
-use super::{Plan, views};
+use super::views;
 use crate::kernel::collections::bits;
-use crate::lang::flow::{FactKind, Program, QueryId};
+use crate::plan::catalog::{Catalog, FactId, FactKind};
+use crate::plan::{Plan, QueryId};
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,14 +43,14 @@ impl fmt::Display for Class {
 
 struct Assessor<'a> {
     plan: &'a Plan,
-    program: &'a Program,
+    catalog: &'a Catalog,
     costs: Vec<Option<Costs>>,
 }
 
 impl Plan {
     /// A line each for an update, a read, the next row of a listing, and an update that is listened to.
-    pub fn cost(&self, program: &Program, query: QueryId) -> String {
-        let mut assessor = Assessor { plan: self, program, costs: vec![None; self.nodes.len()] };
+    pub fn cost(&self, catalog: &Catalog, query: QueryId) -> String {
+        let mut assessor = Assessor { plan: self, catalog, costs: vec![None; self.nodes.len()] };
         for node in self.needed_by(query) {
             assessor.costs[node] = Some(assessor.assess(node));
         }
@@ -164,7 +165,7 @@ impl Assessor<'_> {
 
     /// Whether a node makes keys of weights' values. However sparse the facts are, those links may not be.
     fn links_by_value(&self, node: NodeId) -> bool {
-        let is_weight = |node: NodeId| match self.program.facts.get(node) {
+        let is_weight = |node: NodeId| match self.catalog.fact(FactId(node)) {
             Some(fact) => fact.kind == FactKind::Weight,
             None => self.plan.nodes[node].arity > 0,
         };
@@ -185,7 +186,7 @@ impl Assessor<'_> {
         }
         let names: Vec<_> = seen
             .iter()
-            .filter_map(|&node| self.program.facts.get(node))
+            .filter_map(|&node| self.catalog.fact(FactId(node)))
             .map(|fact| format!("`{}`", fact.name))
             .collect();
         let is_result = seen
@@ -214,7 +215,7 @@ fn can_skip(shape: &Shape) -> bool {
 }
 
 /// Whether a node's changes need those of a block with keys, which nobody else may be paying for.
-pub(super) fn is_lazy_over_block(nodes: &[Node], node: NodeId) -> bool {
+pub fn is_lazy_over_block(nodes: &[Node], node: NodeId) -> bool {
     let (mut seen, mut waiting) = (std::collections::BTreeSet::new(), vec![node]);
     while let Some(node) = waiting.pop() {
         match &nodes[node].step {

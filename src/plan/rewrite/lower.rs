@@ -1,12 +1,12 @@
 //! Replaces aggregates by look-ups of the nodes that compute them.
 
 use super::cases::Case;
-use super::formula::{Fold, Formula, Op, Sums, Variable, Variables};
-use super::node::{Map, Node, NodeId, Step};
-use super::translate::{is_grouped, rounded};
-use super::{Planned, Planner};
 use crate::kernel::semiring::Algebra;
-use crate::lang::flow::QueryId;
+use crate::plan::QueryId;
+use crate::plan::logical::{Fold, Formula, Op, Sums, Variable, Variables};
+use crate::plan::physical::cost;
+use crate::plan::physical::node::{Map, Node, NodeId, Step};
+use crate::plan::{Planned, Planner};
 use crate::types::{Extreme, Function, Type};
 
 /// A result that takes more look-ups is stored. Otherwise a chain of queries, each of which reads the last one
@@ -15,16 +15,16 @@ const MOST_LOOK_UPS: usize = 256;
 
 impl Planner<'_> {
     /// The nodes of a query's rows.
-    pub(super) fn result(&mut self, query: QueryId) -> Planned<Vec<NodeId>> {
-        let query = &self.program.queries[query.0];
-        let keys: Vec<_> = (0..query.arity).map(|_| self.variable()).collect();
+    pub fn result(&mut self, query: QueryId) -> Planned<Vec<NodeId>> {
+        let query = &self.logical[query];
+        let keys: Vec<_> = (0..query.arity()).map(|_| self.variable()).collect();
         let body = self.body(query, keys.iter().copied().map(Formula::Variable).collect())?;
-        let grouped = is_grouped(query).then(|| self.open(&body));
+        let grouped = query.grouped.then(|| self.open(&body));
         let binder = grouped.as_ref().map_or_else(|| body.clone().holds(), |case| case.condition.clone());
         keys.iter().for_each(|&key| self.binders[key] = binder.clone());
         let finish =
-            |value: Formula| if query.body.ty == Type::Float { value.under(Function::Round) } else { value };
-        let rows = match (&query.body.ty, grouped, &body) {
+            |value: Formula| if query.ty == Type::Float { value.under(Function::Round) } else { value };
+        let rows = match (&query.ty, grouped, &body) {
             (Type::Provenance, grouped, _) => {
                 return self.provenance(&keys, grouped.unwrap_or(Case::new(Formula::ALWAYS, body)));
             }
@@ -35,13 +35,8 @@ impl Planner<'_> {
             }
             _ => {
                 let value = self.lower(&body, &guards(std::slice::from_ref(&binder)))?;
-                let value = if query.body.ty == Type::Float && !matches!(value, Formula::Look(..)) {
-                    rounded(value, &Type::Float)
-                } else {
-                    finish(value)
-                };
                 let domain = self.support(&keys, binder)?;
-                self.map_total(&keys, vec![domain], value)
+                self.map_total(&keys, vec![domain], finish(value))
             }
         };
         let node = self.arrange(&rows, &keys);
@@ -80,9 +75,9 @@ impl Planner<'_> {
     }
 
     /// Stores the filters that a listing goes through, unless every update would then work out a block's changes.
-    pub(super) fn listable(&mut self, node: NodeId) -> NodeId {
+    pub fn listable(&mut self, node: NodeId) -> NodeId {
         let Node { arity: arity @ 1.., step: Step::Map(map) } = self.nodes[node].clone() else { return node };
-        if !map.total && !super::cost::is_lazy_over_block(&self.nodes, node) {
+        if !map.total && !cost::is_lazy_over_block(&self.nodes, node) {
             return self.add(arity, Step::Store(node));
         }
         let stored: Vec<_> = map
@@ -114,6 +109,11 @@ impl Planner<'_> {
         let case = Case::new(parts[0].rename(old, &new), parts[1].rename(old, &new));
         new.iter().for_each(|&variable| self.binders[variable] = case.condition.clone());
         case
+    }
+
+    /// Several formulas that maps can evaluate.
+    pub fn lower_all(&mut self, formulas: &[Formula], guards: &[Formula]) -> Planned<Vec<Formula>> {
+        formulas.iter().map(|formula| self.lower(formula, guards)).collect()
     }
 
     /// A formula that a map can evaluate. Its value matters only where all `guards` have rows.
@@ -169,18 +169,13 @@ impl Planner<'_> {
     }
 
     /// A look-up with this formula's value, which it has only at keys of the domain.
-    pub(super) fn map(&mut self, columns: &[Variable], domain: Vec<Formula>, formula: Formula) -> Formula {
+    pub fn map(&mut self, columns: &[Variable], domain: Vec<Formula>, formula: Formula) -> Formula {
         let total = formula.clone().holds() == Formula::any(domain.clone());
         self.add_map(columns, domain, formula, total)
     }
 
     /// The same, where every key of the domain has a value.
-    pub(super) fn map_total(
-        &mut self,
-        columns: &[Variable],
-        domain: Vec<Formula>,
-        formula: Formula,
-    ) -> Formula {
+    pub fn map_total(&mut self, columns: &[Variable], domain: Vec<Formula>, formula: Formula) -> Formula {
         self.add_map(columns, domain, formula, true)
     }
 
@@ -237,7 +232,7 @@ impl Planner<'_> {
 }
 
 /// The finished look-ups that have rows wherever these formulas have values.
-pub(super) fn guards(formulas: &[Formula]) -> Vec<Formula> {
+pub fn guards(formulas: &[Formula]) -> Vec<Formula> {
     let is_finished = |read: &&Formula| matches!(read, Formula::Look(..)) && read.applied().is_none();
     formulas.iter().flat_map(Formula::needs).filter(is_finished).cloned().collect()
 }

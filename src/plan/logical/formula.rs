@@ -1,9 +1,10 @@
-//! Expressions as the planner rewrites them, and as maps evaluate them.
+//! The calculus: expressions as languages give them, as the planner rewrites them, and as maps evaluate them.
 //!
 //! A formula has a value or is none. Used as a condition, it holds where it has a value.
 
-use super::NodeId;
+use super::Symbol;
 use crate::kernel::collections::Element;
+use crate::plan::NodeId;
 use crate::types::{Comparison, CustomType, Datum, Extreme, Function, Number};
 use std::collections::BTreeSet;
 
@@ -16,9 +17,11 @@ pub(crate) enum Formula {
     Never,
     Constant(Datum),
     Variable(Variable),
-    /// A constant key.
+    /// A look-up in a logical plan. The planner replaces each by a `Look`, or by a copy of its query.
+    Named(Symbol, Vec<Formula>),
+    /// A constant key, as the planner has numbered it.
     Element(Element),
-    /// In a finished plan, the arguments are variables and elements.
+    /// A look-up of a node. In a finished plan, the arguments are variables and elements.
     Look(NodeId, Vec<Formula>),
     Apply(Op, Vec<Formula>),
     /// Over these variables, with a condition and a body. None is left in a finished plan.
@@ -92,7 +95,10 @@ impl Formula {
 
     pub fn parts(&self) -> &[Self] {
         match self {
-            Self::Look(_, parts) | Self::Apply(_, parts) | Self::Aggregate(_, _, parts) => parts,
+            Self::Named(_, parts)
+            | Self::Look(_, parts)
+            | Self::Apply(_, parts)
+            | Self::Aggregate(_, _, parts) => parts,
             _ => &[],
         }
     }

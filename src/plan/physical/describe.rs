@@ -1,18 +1,18 @@
 //! A plan as text, and as a drawing.
 
-use super::Plan;
-use super::formula::{Formula, Op};
 use super::node::{Block, NodeId, Role, Step};
 use crate::kernel::circuit::blueprint::{Kind, Table};
 use crate::kernel::collections::bits;
 use crate::kernel::semiring::{Algebra, Combine};
-use crate::lang::flow::{Program, QueryId};
+use crate::plan::Plan;
+use crate::plan::catalog::FactId;
+use crate::plan::logical::{Formula, LogicalPlan, Op, QueryId};
 use crate::types::{Comparison, Extreme, Function};
 use std::fmt::Write;
 
 pub(crate) struct Description<'a> {
     pub plan: &'a Plan,
-    pub program: &'a Program,
+    pub logical: &'a LogicalPlan,
 }
 
 impl Description<'_> {
@@ -21,8 +21,8 @@ impl Description<'_> {
         let mut text = String::new();
         for &query in queries {
             let outputs = list(self.plan.outputs[query.0].iter().map(|&node| self.name(node)), " + ");
-            let _ = writeln!(text, "query {} = {outputs}", self.program.queries[query.0].name);
-            for node in (self.program.facts.len()..self.plan.nodes.len())
+            let _ = writeln!(text, "query {} = {outputs}", self.logical[query].name);
+            for node in (self.logical.catalog.facts().count()..self.plan.nodes.len())
                 .filter(|&node| self.plan.users[node] == Some(query))
             {
                 let _ = writeln!(text, "  {}", self.step(node));
@@ -49,7 +49,7 @@ impl Description<'_> {
                 dot,
                 "  q{} [shape=ellipse, label={}];",
                 query.0,
-                dot_label(&self.program.queries[query.0].name)
+                dot_label(&self.logical[*query].name)
             );
             for node in &self.plan.outputs[query.0] {
                 let _ = writeln!(dot, "  n{node} -> q{};", query.0);
@@ -60,9 +60,9 @@ impl Description<'_> {
 
     /// A fact's name, or a step's number among those in use.
     pub fn name(&self, node: NodeId) -> String {
-        let facts = &self.program.facts;
-        facts.get(node).map_or_else(
-            || format!("#{}", self.plan.users[facts.len()..=node].iter().flatten().count()),
+        let catalog = &self.logical.catalog;
+        catalog.fact(FactId(node)).map_or_else(
+            || format!("#{}", self.plan.users[catalog.facts().count()..=node].iter().flatten().count()),
             |fact| fact.name.clone(),
         )
     }
@@ -134,7 +134,7 @@ impl Description<'_> {
     fn formula(&self, formula: &Formula) -> String {
         let parts = || formula.parts().iter().map(|part| self.formula(part));
         match formula {
-            Formula::Never | Formula::Aggregate(..) => "none".into(),
+            Formula::Never | Formula::Named(..) | Formula::Aggregate(..) => "none".into(),
             Formula::Constant(constant) => constant.to_string(),
             Formula::Element(element) => self.plan.constants[*element as usize - 1].to_string(),
             Formula::Variable(variable) => variables([*variable]),

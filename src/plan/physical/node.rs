@@ -1,12 +1,12 @@
 //! The steps of a plan. Each is a table from keys to values, made from earlier ones.
 
-use super::formula::Formula;
 use crate::kernel::circuit::blueprint::Blueprint;
 use crate::kernel::collections::Element;
 use crate::kernel::semiring::Algebra;
+use crate::plan::logical::Formula;
 use std::sync::Arc;
 
-/// A position in [`Plan::nodes`](super::Plan::nodes). The facts come first, in their own order.
+/// A position in [`Plan::nodes`](crate::plan::Plan::nodes). The facts come first, in their own order.
 pub(crate) type NodeId = usize;
 
 /// How many hubs a row of [`Step::Slots`] names.

@@ -1,10 +1,10 @@
 //! Variables that must differ, in a semiring with neither subtraction nor order: the paper's permanent gates.
 
 use super::cases::Case;
-use super::formula::{Formula, Op, Variable, Variables};
-use super::node::Step;
-use super::{Effort, Planned, Planner};
 use crate::kernel::semiring::Algebra;
+use crate::plan::logical::{Formula, Op, Variable, Variables};
+use crate::plan::physical::node::Step;
+use crate::plan::{Effort, Planned, Planner};
 use crate::types::{Comparison, Function};
 
 /// A gate holds a value for each subset of its variables.

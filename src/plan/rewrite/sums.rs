@@ -1,10 +1,10 @@
 //! Sums: bodies are multiplied out, and in a ring, conditions across atoms are subtracted.
 
 use super::cases::Case;
-use super::formula::{Fold, Formula, Op, Sums, Variable};
-use super::node::NodeId;
-use super::{Effort, Failure, Planned, Planner};
 use crate::kernel::semiring::Algebra;
+use crate::plan::logical::{Fold, Formula, Op, Sums, Variable};
+use crate::plan::physical::node::NodeId;
+use crate::plan::{Effort, Failure, Planned, Planner};
 use crate::types::{Datum, Function, Number, Other};
 
 const MOST_MONOMIALS: usize = 256;

@@ -1,23 +1,23 @@
 //! Finds rows for a formula to range over, where its own look-ups don't give any.
 
-use super::formula::{Fold, Formula, Op, Variable, Variables};
-use super::{Failure, Planned, Planner};
 use crate::kernel::semiring::Algebra;
+use crate::plan::logical::{Fold, Formula, Op, Variable, Variables};
+use crate::plan::{Failure, Planned, Planner};
 
 /// Look-ups over the same variables, one of which has a row in every assignment that counts.
-pub(super) type Cover = Vec<Formula>;
+pub type Cover = Vec<Formula>;
 
 fn variables(cover: &Cover) -> Variables {
     cover.first().map(Formula::free).unwrap_or_default()
 }
 
-pub(super) fn is_covered(wanted: &Variables, covers: &[Cover]) -> bool {
+pub fn is_covered(wanted: &Variables, covers: &[Cover]) -> bool {
     covers.iter().any(|cover| variables(cover).is_superset(wanted))
 }
 
 impl Planner<'_> {
     /// A cover of exactly these variables. Where no known one holds them all, it is a join: the fallback.
-    pub(super) fn cover(&mut self, wanted: &Variables, known: &[Cover]) -> Planned<Cover> {
+    pub fn cover(&mut self, wanted: &Variables, known: &[Cover]) -> Planned<Cover> {
         if wanted.is_empty() {
             return Ok(Vec::new());
         }

@@ -1,9 +1,9 @@
 //! Minima and maxima: the operation under the aggregate names the semiring.
 
 use super::cases::Case;
-use super::formula::{Fold, Formula, Op, Variable};
-use super::{Effort, Failure, Planned, Planner};
 use crate::kernel::semiring::{Algebra, Combine};
+use crate::plan::logical::{Fold, Formula, Op, Variable};
+use crate::plan::{Effort, Failure, Planned, Planner};
 use crate::types::{Comparison, Datum, Extreme, Function, Number};
 
 /// With conditions across atoms, each factor of a product doubles the number of blocks.
@@ -154,7 +154,7 @@ impl Planner<'_> {
 }
 
 impl Combine {
-    pub(super) fn op(self) -> Function {
+    pub fn op(self) -> Function {
         match self {
             Self::Add => Function::Add,
             Self::Multiply => Function::Multiply,

@@ -1,13 +1,14 @@
 //! Turns conjuncts and factors into atoms, and atoms into a block.
 
-use super::cases::is_exclusion;
-use super::domain::{Cover, is_covered};
-use super::formula::{Formula, Op, Variable, Variables};
-use super::lower::guards;
 use super::node::{Atom, Block, NodeId, Role, Shape, Step};
-use super::{Failure, Planned, Planner, views};
+use super::views;
 use crate::kernel::circuit::blueprint::MAX_VARS;
 use crate::kernel::semiring::Algebra;
+use crate::plan::logical::{Formula, Op, Variable, Variables};
+use crate::plan::rewrite::cases::is_exclusion;
+use crate::plan::rewrite::domain::{Cover, is_covered};
+use crate::plan::rewrite::lower::guards;
+use crate::plan::{Failure, Planned, Planner};
 use crate::types::{Comparison, Function};
 use std::sync::Arc;
 
@@ -38,7 +39,7 @@ type Input = (NodeId, Vec<Variable>, Role);
 
 impl Planner<'_> {
     /// A look-up of the sum, over all variables but the keys, of a product under some conjuncts.
-    pub(super) fn product(
+    pub fn product(
         &mut self,
         algebra: &Algebra,
         keys: &[Variable],
@@ -46,11 +47,9 @@ impl Planner<'_> {
         factors: &[Formula],
     ) -> Planned<Formula> {
         self.spend(conjuncts.iter().chain(factors).map(Formula::size).sum())?;
-        let guards = guards(conjuncts);
-        let mut lower = |parts: &[Formula]| {
-            parts.iter().map(|part| self.lower(part, &guards)).collect::<Planned<Vec<_>>>()
-        };
-        let (condition, factors) = (Formula::all(lower(conjuncts)?), lower(factors)?);
+        let mut lowered = self.lower_all(&[conjuncts, factors].concat(), &guards(conjuncts))?;
+        let factors = lowered.split_off(conjuncts.len());
+        let condition = Formula::all(lowered);
         if condition == Formula::Never || factors.contains(&Formula::Never) {
             return Ok(Formula::Never);
         }

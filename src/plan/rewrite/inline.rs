@@ -1,0 +1,121 @@
+//! Brings a query's body into the plan: over fresh variables, simplified, and with each name resolved to a node
+//! or to a copy of the query that it names.
+
+use crate::plan::logical::{Fold, Formula, Op, Query, QueryId, Symbol};
+use crate::plan::{Effort, Planned, Planner};
+use crate::types::{Function, Type};
+
+/// A larger query is stored for those that look it up, and not copied into them.
+const INLINED: usize = 60;
+
+impl Planner<'_> {
+    /// A query's body, with these arguments for its keys.
+    pub(super) fn body(&mut self, query: &Query, mut arguments: Vec<Formula>) -> Planned<Formula> {
+        arguments.resize_with(query.variables, || Formula::Variable(self.variable()));
+        self.resolve(&query.body, &arguments, false)
+    }
+
+    /// `scope` has what stands for each variable. Of a condition, it matters only whether it has a value.
+    fn resolve(&mut self, formula: &Formula, scope: &[Formula], is_condition: bool) -> Planned<Formula> {
+        self.spend(1)?;
+        let conditions = match formula {
+            Formula::Variable(variable) => return Ok(scope[*variable].clone()),
+            Formula::Named(symbol, arguments) => {
+                return self.look_up(*symbol, arguments, scope, is_condition);
+            }
+            Formula::Apply(Op::And | Op::Or | Op::Not, parts) => parts.len(),
+            Formula::Apply(Op::If, _) | Formula::Aggregate(..) => 1,
+            _ => 0,
+        };
+        let parts =
+            formula.parts().iter().enumerate().map(|(at, part)| self.resolve(part, scope, at < conditions));
+        let mut parts: Vec<_> = parts.collect::<Planned<_>>()?;
+        Ok(match formula {
+            Formula::Aggregate(fold, variables, _) => {
+                let own = variables.iter().filter_map(|&variable| scope[variable].variable()).collect();
+                Formula::aggregate(fold.clone(), own, parts.remove(0), parts.remove(0))
+            }
+            _ => formula.with_parts(parts),
+        })
+    }
+
+    fn look_up(
+        &mut self,
+        symbol: Symbol,
+        arguments: &[Formula],
+        scope: &[Formula],
+        is_condition: bool,
+    ) -> Planned<Formula> {
+        let argument = |argument: &Formula| match argument {
+            Formula::Constant(key) => Ok(Formula::Element(self.element(key.clone()))),
+            _ => self.resolve(argument, scope, false),
+        };
+        let arguments = arguments.iter().map(argument).collect::<Planned<_>>()?;
+        let node = match symbol {
+            Symbol::Fact(fact) => fact.0,
+            Symbol::Query(query) if self.inlines(query, is_condition) => {
+                return self.inline(&self.logical[query], arguments);
+            }
+            Symbol::Query(query) => self.query(query)?[0],
+        };
+        Ok(Formula::Look(node, Vec::new()).with_parts(arguments))
+    }
+
+    /// Copied in, a condition joins the block that uses it, and a value with several keys can be given a
+    /// guard. Provenance is never stored.
+    fn inlines(&self, query: QueryId, is_condition: bool) -> bool {
+        let query = &self.logical[query];
+        let is_quantifier = is_condition && query.grouped && query.ty != Type::Float;
+        let gains = query.arity() > 1 || query.arity() == 1 && query.ty == Type::Bool || is_quantifier;
+        query.ty == Type::Provenance
+            || gains && self.tries(Effort::Full) && operations(&query.body) <= INLINED
+    }
+
+    fn inline(&mut self, query: &Query, arguments: Vec<Formula>) -> Planned<Formula> {
+        let body = self.body(query, arguments)?;
+        self.spend(body.size())?;
+        let exists = match (&query.ty, &body) {
+            (Type::Provenance, _) => has_terms(&body),
+            (_, Formula::Aggregate(Fold::Sum(_), variables, parts)) if query.grouped => Formula::aggregate(
+                Fold::Exists,
+                variables.clone(),
+                Formula::all(parts.clone()),
+                Formula::ALWAYS,
+            ),
+            _ => Formula::ALWAYS,
+        };
+        let is_rounded = query.ty != Type::Float || matches!(body, Formula::Look(..));
+        Ok(if is_rounded { body } else { body.under(Function::Round) }.only_if(exists))
+    }
+}
+
+/// A formula's size, without its variables and constants.
+fn operations(formula: &Formula) -> usize {
+    usize::from(!formula.parts().is_empty()) + formula.parts().iter().map(operations).sum::<usize>()
+}
+
+/// The condition that a provenance value is neither none nor empty.
+fn has_terms(value: &Formula) -> Formula {
+    let parts = value.parts();
+    match value {
+        Formula::Constant(_) => Formula::Never,
+        Formula::Aggregate(_, variables, _) => Formula::aggregate(
+            Fold::Exists,
+            variables.clone(),
+            Formula::all([parts[0].clone(), has_terms(&parts[1])]),
+            Formula::ALWAYS,
+        ),
+        Formula::Apply(Op::Call(Function::Add), _) => {
+            Formula::all([value.clone(), Formula::any(parts.iter().map(has_terms))])
+        }
+        Formula::Apply(Op::Call(Function::Multiply), _) => Formula::all(parts.iter().map(has_terms)),
+        Formula::Apply(Op::If, _) => {
+            Formula::apply(Op::If, [parts[0].clone(), has_terms(&parts[1]), has_terms(&parts[2])]).holds()
+        }
+        Formula::Apply(Op::Otherwise, _) => Formula::any([
+            has_terms(&parts[0]),
+            Formula::all([parts[0].clone().negation(), has_terms(&parts[1])]),
+        ]),
+        _ => value.clone(),
+    }
+}

@@ -1,0 +1,13 @@
+//! Rewrites a query until each of its aggregates is a product of atoms, which a block can compute.
+//!
+//! The queries that it looks up are copied in (`inline`), and its aggregates are replaced, outermost first
+//! (`lower`). Each is cut into disjoint `cases`, whose bodies are factorised (`sums`, `extremes`).
+
+pub(super) mod cases;
+pub(super) mod domain;
+mod extremes;
+mod inline;
+pub(super) mod lower;
+mod permanent;
+mod quantifier;
+mod sums;
