@@ -8,11 +8,6 @@ use crate::plan::catalog::{Column, Fact, FactKind};
 use crate::types::{Datum, Keys, Other, Type};
 use crate::{Error, Key, Number, Result, Value};
 
-#[inline(always)]
-pub(super) fn fits(columns: &[Column], key: &[Key]) -> bool {
-    key.len() == columns.len() && misfit(columns, key).is_none()
-}
-
 /// The first part of a key that is not of its column's kind.
 #[inline(always)]
 fn misfit<'a>(columns: &'a [Column], key: &'a [Key]) -> Option<(&'a Key, &'a Column)> {
@@ -59,7 +54,12 @@ pub(super) fn outcome(
         (Action::Insert, FactKind::Relation, _) => Ok(Some(Datum::Unit)),
         (Action::Insert, ..) => Err(wrong("needs a value: set it".into())),
         (_, FactKind::Relation, _) => Err(wrong("is a relation, and has no value: insert or delete".into())),
-        (Action::Set(value), ..) => datum(value).map(Some),
+        (Action::Set(value), kind, _) => match datum(value)? {
+            Datum::Number(number) if kind == FactKind::Function && number.to_i64().is_none() => {
+                Err(wrong(format!("gives keys, and {number} is beyond their 64 bits")))
+            }
+            datum => Ok(Some(datum)),
+        },
         (
             Action::Add(value),
             FactKind::Weight,

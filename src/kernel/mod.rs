@@ -3,3 +3,4 @@
 pub(crate) mod circuit;
 pub(crate) mod collections;
 pub(crate) mod semiring;
+pub(crate) mod table;

@@ -1,0 +1,30 @@
+//! A table's rows as of one commit, to be read while the table goes on.
+
+use super::pages::Pages;
+use super::pool::Values;
+use super::row::{Row, Schema};
+use super::word::Word;
+
+/// It shares its pages with the table, which copies a page before it first writes there. So a scan costs
+/// memory only for what changes while it lasts, and it can go to another thread.
+#[derive(Clone, Debug)]
+pub(crate) struct Scan {
+    schema: Schema,
+    records: Pages<Word>,
+    values: Values,
+}
+
+impl Scan {
+    pub(super) fn new(schema: Schema, records: Pages<Word>, values: Values) -> Self {
+        Self { schema, records, values }
+    }
+
+    /// The rows from a position on, each with its own. The first position is 0.
+    pub fn rows(&self, from: usize) -> impl Iterator<Item = (usize, Row<'_>)> {
+        (from..self.records.len()).filter_map(|position| Some((position, self.at(position)?)))
+    }
+
+    pub fn at(&self, position: usize) -> Option<Row<'_>> {
+        self.schema.row(self.records.get(position), &self.values)
+    }
+}
