@@ -122,6 +122,9 @@ pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
         (_, Some(Other::Text(text))) => Value::Text(text.clone()),
         (_, Some(Other::Tokens(tokens))) => Value::Term(tokens.clone()),
         (_, Some(Other::Custom(value))) => Value::Custom(value.clone()),
+        (Type::Row(types), Some(Other::Parts(fields))) => {
+            Value::Row(types.iter().zip(fields).map(|(ty, field)| Some(value(ty, field.as_ref()?))).collect())
+        }
         _ => unreachable!("a value of type {ty}: {datum:?}"),
     }
 }

@@ -89,7 +89,7 @@ fn write_value(out: &mut Vec<u8>, value: &Value) {
         Value::Mod(number) | Value::Bits(number) => write_int(out, *number),
         Value::Text(text) => write_string(out, text),
         Value::Term(tokens) => write_term(out, tokens),
-        Value::Rational(_) | Value::Custom(_) => write_string(out, &value.to_string()),
+        Value::Rational(_) | Value::Custom(_) | Value::Row(_) => write_string(out, &value.to_string()),
     }
 }
 

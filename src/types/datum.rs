@@ -17,14 +17,14 @@ pub(crate) enum Datum {
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Other {
     Text(Arc<str>),
-    /// How many assignments carry each flag, without trailing zeros. Unlike flags, counts subtract.
-    Counts(Vec<Number>),
+    /// Numbers that add and multiply component by component, without trailing zeros. A plain number scales them all.
+    Vector(Vec<Number>),
     /// The least and the greatest of some numbers that are not all equal.
     Span([Number; 2]),
     /// A product of provenance tokens, sorted.
     Tokens(Vec<Arc<str>>),
     Custom(Custom),
-    /// A partial permanent for each subset of some variables.
+    /// The values of a row, or a partial permanent for each subset of some variables.
     Parts(Vec<Option<Datum>>),
 }
 
@@ -62,10 +62,27 @@ impl Datum {
         if let Some(Other::Text(text)) = self.other() { Some(text) } else { None }
     }
 
-    pub fn counts(counts: impl Iterator<Item = Number>) -> Self {
-        let mut counts: Vec<_> = counts.collect();
-        counts.truncate(counts.iter().rposition(|count| !count.is_zero()).map_or(0, |last| last + 1));
-        Other::Counts(counts).into()
+    pub fn vector(components: impl Iterator<Item = Number>) -> Self {
+        let mut components: Vec<_> = components.collect();
+        components
+            .truncate(components.iter().rposition(|number| !number.is_zero()).map_or(0, |last| last + 1));
+        Other::Vector(components).into()
+    }
+
+    /// A vector with a zero for each missing number, or none if all are missing.
+    pub fn sparse_vector(components: impl Iterator<Item = Option<Self>>) -> Option<Self> {
+        let mut is_present = false;
+        let components = components.inspect(|component| is_present |= component.is_some());
+        let vector = Self::vector(components.map(|own| own.map_or(Number::ZERO, |own| own.number().clone())));
+        is_present.then_some(vector)
+    }
+
+    /// A vector's numbers, without trailing zeros.
+    pub fn components(&self) -> &[Number] {
+        match self.other() {
+            Some(Other::Vector(components)) => components,
+            _ => unreachable!("planned as a vector: {self:?}"),
+        }
     }
 
     pub fn span(numbers: impl Iterator<Item = Number> + Clone) -> Self {
@@ -84,11 +101,11 @@ impl Datum {
     pub fn parts(&self) -> &[Option<Self>] {
         match self.other() {
             Some(Other::Parts(parts)) => parts,
-            _ => unreachable!("planned as a permanent: {self:?}"),
+            _ => unreachable!("planned as a row or a permanent: {self:?}"),
         }
     }
 
-    /// Adds numbers, counts or registered values.
+    /// Adds numbers, vectors or registered values.
     #[inline(always)]
     pub fn plus(&self, other: &Self) -> Self {
         match (self, other) {
@@ -109,28 +126,28 @@ impl Datum {
     fn plus_rarely(&self, other: &Self) -> Self {
         match (self.other(), other.other()) {
             (Some(Other::Custom(a)), Some(Other::Custom(b))) => Other::Custom(a.plus(b)).into(),
-            (Some(Other::Counts(a)), Some(Other::Counts(b))) => {
+            (Some(Other::Vector(a)), Some(Other::Vector(b))) => {
                 let (long, short) = if a.len() < b.len() { (b, a) } else { (a, b) };
                 let padded = short.iter().cloned().chain(std::iter::repeat(Number::ZERO));
-                Self::counts(long.iter().zip(padded).map(|(a, b)| a.plus(&b)))
+                Self::vector(long.iter().zip(padded).map(|(a, b)| a.plus(&b)))
             }
             _ => unreachable!("the terms of a sum have one type: {self:?}, {other:?}"),
         }
     }
 
-    /// Multiplies numbers, counts, tokens or registered values.
+    /// Multiplies numbers, vectors, tokens or registered values.
     pub fn times(&self, other: &Self) -> Self {
         match (self, other) {
             (Self::Unit, only) | (only, Self::Unit) => only.clone(),
             (Self::Number(a), Self::Number(b)) => Self::Number(a.times(b)),
             (Self::Number(scale), Self::Other(scaled)) | (Self::Other(scaled), Self::Number(scale)) => {
-                let Other::Counts(counts) = &**scaled else { unreachable!("only counts scale: {scaled:?}") };
-                Self::counts(counts.iter().map(|count| count.times(scale)))
+                let Other::Vector(vector) = &**scaled else { unreachable!("only vectors scale: {scaled:?}") };
+                Self::vector(vector.iter().map(|number| number.times(scale)))
             }
             (Self::Other(a), Self::Other(b)) => match (&**a, &**b) {
                 (Other::Custom(a), Other::Custom(b)) => Other::Custom(a.times(b)).into(),
-                (Other::Counts(a), Other::Counts(b)) => {
-                    Self::counts(a.iter().zip(b).map(|(a, b)| a.times(b)))
+                (Other::Vector(a), Other::Vector(b)) => {
+                    Self::vector(a.iter().zip(b).map(|(a, b)| a.times(b)))
                 }
                 (Other::Tokens(a), Other::Tokens(b)) => {
                     let mut tokens = [a.as_slice(), b].concat();
@@ -148,7 +165,7 @@ impl Datum {
             Some(Other::Custom(value)) => {
                 Other::Custom(value.negated().expect("a ring negates every value")).into()
             }
-            Some(Other::Counts(counts)) => Self::counts(counts.iter().map(Number::negated)),
+            Some(Other::Vector(vector)) => Self::vector(vector.iter().map(Number::negated)),
             _ => Self::Number(self.number().negated()),
         }
     }
@@ -222,11 +239,11 @@ impl fmt::Display for Datum {
         };
         match other {
             Other::Text(text) => write!(out, "{text:?}"),
-            Other::Counts(counts) => out.debug_list().entries(counts).finish(),
+            Other::Vector(vector) => out.debug_list().entries(vector).finish(),
             Other::Span([least, greatest]) => write!(out, "{least} to {greatest}"),
             Other::Tokens(tokens) => write!(out, "{tokens:?}"),
             Other::Custom(value) => write!(out, "{}", value.to_string().escape_debug()),
-            Other::Parts(_) => out.write_str("partial permanents"),
+            Other::Parts(parts) => write!(out, "{} parts", parts.len()),
         }
     }
 }

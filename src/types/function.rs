@@ -4,7 +4,7 @@
 //! gave them. Its result is none where it is undefined, as for a division by zero. A test gives `Datum::Unit`
 //! where it holds, and none where it doesn't.
 
-use super::{Datum, Number, Other};
+use super::{Datum, Number};
 use std::borrow::Borrow;
 use std::cmp::Ordering;
 
@@ -19,7 +19,7 @@ pub(crate) enum Function {
     Reciprocal,
     /// The residue for this modulus.
     Reduce(u64),
-    /// Flags as counts.
+    /// Flags as a vector of counts, which can be subtracted.
     Spread,
     /// Counts as flags.
     Gather,
@@ -27,6 +27,11 @@ pub(crate) enum Function {
     End(Extreme),
     /// The permanent over all its variables.
     Whole,
+    /// One number of a vector.
+    Component(usize),
+    /// One value of a row.
+    #[cfg_attr(not(test), expect(dead_code, reason = "a `.flow` query has one value"))]
+    Field(usize),
 
     // Of two operands.
     Compare(Comparison),
@@ -74,15 +79,15 @@ impl Function {
         Some(Datum::Number(match self {
             Self::Negate => return Some(operand.negated()),
             Self::Whole => return operand.parts().last()?.clone(),
+            Self::Field(at) => return operand.parts()[at].clone(),
+            Self::Component(at) => operand.components().get(at).cloned().unwrap_or(Number::ZERO),
             Self::Spread => {
                 let flags = flags(operand);
                 let length = u64::BITS - flags.leading_zeros();
-                return Some(Datum::counts((0..length).map(|flag| Number::from(flags >> flag & 1))));
+                return Some(Datum::vector((0..length).map(|flag| Number::from(flags >> flag & 1))));
             }
             Self::Gather => {
-                let Some(Other::Counts(counts)) = operand.other() else {
-                    unreachable!("a sum of flags: {operand:?}")
-                };
+                let counts = operand.components();
                 counts.iter().rfold(0u64, |flags, count| flags << 1 | u64::from(!count.is_zero())).into()
             }
             Self::End(extreme) => operand.ends()[usize::from(extreme == Extreme::Greatest)].clone(),

@@ -42,6 +42,9 @@ pub enum Value {
     Term(Vec<Arc<str>>),
     /// A value of a registered [`Semiring`].
     Custom(Custom),
+    /// Several values, any of which may be none. No `.flow` query gives one.
+    #[doc(hidden)]
+    Row(Arc<[Option<Value>]>),
 }
 
 /// The type of a weight or an expression.
@@ -57,6 +60,9 @@ pub(crate) enum Type {
     Provenance,
     Text,
     Custom(CustomType),
+    /// Of a query's result only. Its body rounds each field that is a float.
+    #[cfg_attr(not(test), expect(dead_code, reason = "a `.flow` query has one value"))]
+    Row(Arc<[Type]>),
 }
 
 impl From<i64> for Value {
@@ -137,6 +143,10 @@ impl fmt::Display for Value {
             Self::Term(tokens) if tokens.is_empty() => out.pad("1"),
             Self::Term(tokens) => out.pad(&tokens.join(" * ")),
             Self::Custom(value) => value.fmt(out),
+            Self::Row(fields) => {
+                let field = |field: &Option<Self>| field.as_ref().map_or("none".into(), Self::to_string);
+                out.pad(&format!("({})", fields.iter().map(field).collect::<Vec<_>>().join(", ")))
+            }
         }
     }
 }
@@ -164,6 +174,7 @@ impl fmt::Display for Type {
             Self::Provenance => "provenance",
             Self::Text => "text",
             Self::Custom(custom) => custom.name(),
+            Self::Row(_) => "row",
         })
     }
 }

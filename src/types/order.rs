@@ -29,7 +29,7 @@ impl<'a> From<&'a Datum> for Kind<'a> {
             Datum::Number(number) => Self::Number(number),
             Datum::Other(other) => match &**other {
                 Other::Text(text) => Self::Text(text),
-                Other::Counts(numbers) => Self::Numbers(numbers),
+                Other::Vector(numbers) => Self::Numbers(numbers),
                 Other::Span(ends) => Self::Span(ends),
                 Other::Tokens(tokens) => Self::Tokens(tokens),
                 Other::Custom(value) => Self::Custom(ByHash(value)),
@@ -144,7 +144,7 @@ mod tests {
             0 => Datum::Unit,
             1 => Datum::Number(number()),
             2 => Other::Text(number().to_string().into()).into(),
-            3 => Other::Counts((0..length).map(|_| number()).collect()).into(),
+            3 => Other::Vector((0..length).map(|_| number()).collect()).into(),
             4 => Other::Span([number(), number()]).into(),
             5 => Other::Tokens((0..length).map(|_| number().to_string().into()).collect()).into(),
             6 => Other::Custom(Custom::new(Opaque(random.i64(0..8)))).into(),

@@ -73,7 +73,8 @@ pub fn pipeline(rng: &mut Rng) -> Vec<Symbol> {
     };
     let appeal = symbols.iter().map(appeal).collect();
     let wild = pick(rng, &[0, 10, 20, 30, 50]);
-    let mut generator = Generator { rng, symbols, appeal, scope: Vec::new(), variables: 0, wild };
+    let mut generator =
+        Generator { rng, symbols, appeal, scope: Vec::new(), variables: 0, wild, is_copied: false };
     for left in (0..pick(generator.rng, &[1, 1, 1, 2, 2, 3])).rev() {
         let word = if left == 0 || generator.chance(30) { "query" } else { "let" };
         let query = generator.query(word, left);
@@ -92,6 +93,8 @@ struct Generator<'a> {
     variables: usize,
     /// The percentage of choices that leave the common shapes.
     wild: u32,
+    /// Whether what is being built will be written several times. Copies of copies have too many variables.
+    is_copied: bool,
 }
 
 fn infix(sign: &'static str, left: Expr, right: Expr) -> Expr {
@@ -348,6 +351,9 @@ impl Generator<'_> {
 
     /// An aggregate of the type, which also binds `keys`.
     fn aggregate(&mut self, ty: Type, keys: &[Variable], depth: u32) -> Expr {
+        if matches!(ty, Type::Int | Type::Decimal | Type::Rational) && !self.is_copied && self.chance(20) {
+            return self.siblings(ty, keys, depth);
+        }
         let word = match ty {
             Type::Int => pick(self.rng, &["count", "sum", "sum", "min", "max"]),
             Type::Decimal => pick(self.rng, &["sum", "min", "max"]),
@@ -362,6 +368,30 @@ impl Generator<'_> {
             let body = (word != "count").then(|| this.term(word, ty, &all, &mut bound, depth - 1));
             let range = chain("and", this.conjuncts(&all, &bound, depth - 1));
             Form::Aggregate(word, variables).of([range].into_iter().chain(body).collect::<Vec<_>>())
+        })
+    }
+
+    /// Several aggregates over the same variables and nearly the same condition, which can share a circuit.
+    fn siblings(&mut self, ty: Type, keys: &[Variable], depth: u32) -> Expr {
+        self.scoped(if self.scope.len() == keys.len() { 3 } else { 1 }, |this, variables| {
+            let all = [keys, &variables].concat();
+            this.is_copied = true;
+            let common = chain("and", this.conjuncts(&all, &[], depth - 1));
+            this.is_copied = false;
+            let mut members = Vec::new();
+            for at in 0..this.rng.usize(2..=3) {
+                let words =
+                    if ty == Type::Rational { ["sum", "count", "avg"] } else { ["sum", "count", "sum"] };
+                let word = if at == 0 { "sum" } else { pick(this.rng, &words) };
+                let body = (word != "count").then(|| this.term(word, ty, &all, &mut Vec::new(), 0));
+                let own = this.chance(30).then(|| this.condition(0));
+                let range = chain("and", [common.clone()].into_iter().chain(own).collect());
+                let parts: Vec<_> = [range].into_iter().chain(body).collect();
+                members.push(Form::Aggregate(word, variables.clone()).of(parts));
+            }
+            let value = chain(pick(this.rng, &["+", "-"]), members);
+            let exists = Form::Aggregate("exists", variables).of([common]);
+            if keys.is_empty() && this.chance(50) { value } else { Form::If.of([exists, value]) }
         })
     }
 

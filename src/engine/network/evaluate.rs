@@ -73,6 +73,8 @@ impl Network {
             (Op::Best(extreme), _) => {
                 parts.iter().filter_map(value).reduce(|a, b| extreme.pick(&a, &b).clone())
             }
+            (Op::Vector, _) => Datum::sparse_vector(parts.iter().map(value)),
+            (Op::Row, _) => Some(Other::Parts(parts.iter().map(value).collect()).into()),
             (Op::Singles, _) => {
                 let part = |set: usize| {
                     if set == 0 { Some(0) } else { set.is_power_of_two().then(|| set.ilog2() as usize + 1) }

@@ -41,6 +41,11 @@ pub(crate) enum Op {
     Best(Extreme),
     /// A partial permanent in which one element stands for any one of the variables.
     Singles,
+    /// A vector of numbers, with a zero for each operand that is none. It is none if they all are.
+    Vector,
+    /// A row of values, any of which may be none. The row itself never is.
+    #[cfg_attr(not(test), expect(dead_code, reason = "a `.flow` query has one value"))]
+    Row,
     /// None if an operand is.
     Call(Function),
 }
@@ -78,7 +83,10 @@ impl Op {
 
     /// Whether the result has a value just where some operand has.
     pub fn is_union(self) -> bool {
-        matches!(self, Self::Or | Self::Otherwise | Self::Total | Self::Best(_) | Self::Singles)
+        matches!(
+            self,
+            Self::Or | Self::Otherwise | Self::Total | Self::Best(_) | Self::Singles | Self::Vector
+        )
     }
 }
 

@@ -132,9 +132,14 @@ impl Formula {
             Self::Constant(_) | Self::Variable(_) | Self::Element(_) | Self::Aggregate(Fold::Sum(_), ..) => {
                 Self::ALWAYS
             }
-            Self::Apply(Op::And | Op::Or | Op::Not | Op::Call(Function::Compare(_) | Function::Whole), _) => {
-                self
-            }
+            Self::Apply(
+                Op::And
+                | Op::Or
+                | Op::Not
+                | Op::Call(Function::Compare(_) | Function::Whole | Function::Field(_)),
+                _,
+            ) => self,
+            Self::Apply(Op::Row, _) => Self::ALWAYS,
             _ if may_overflow => self,
             Self::Apply(Op::If, mut parts) if parts[0].size() <= COPIED || parts[2] == Self::Never => {
                 let (otherwise, then, condition) =

@@ -18,6 +18,11 @@ impl Case {
         Self { condition: Formula::all([condition, body.clone()]), body }
     }
 
+    /// The same assignments, each worth one.
+    pub fn count(&self) -> Self {
+        Self { condition: self.condition.clone(), body: Formula::number(1) }
+    }
+
     /// The case without one conjunct, but with some others.
     pub fn trade(&self, old: &Formula, new: impl IntoIterator<Item = Formula>) -> Self {
         let kept = self.condition.conjuncts().iter().filter(|conjunct| *conjunct != old).cloned();

@@ -62,9 +62,12 @@ impl Planner<'_> {
     }
 
     /// Copied in, a condition joins the block that uses it, and a value with several keys can be given a
-    /// guard. Provenance is never stored.
+    /// guard. Provenance is never stored, and a row always is, since its fields share their work.
     fn inlines(&self, query: QueryId, is_condition: bool) -> bool {
         let query = &self.logical[query];
+        if let Type::Row(_) = query.ty {
+            return false;
+        }
         let is_quantifier = is_condition && query.grouped && query.ty != Type::Float;
         let gains = query.arity() > 1 || query.arity() == 1 && query.ty == Type::Bool || is_quantifier;
         query.ty == Type::Provenance

@@ -1,9 +1,10 @@
 //! Replaces aggregates by look-ups of the nodes that compute them.
 
 use super::cases::Case;
+use super::totals::{Lowered, substitute, substitute_condition};
 use crate::kernel::semiring::Algebra;
 use crate::plan::QueryId;
-use crate::plan::logical::{Fold, Formula, Op, Sums, Variable, Variables};
+use crate::plan::logical::{Fold, Formula, Op, Variable, Variables};
 use crate::plan::physical::cost;
 use crate::plan::physical::node::{Map, Node, NodeId, Step};
 use crate::plan::{Planned, Planner};
@@ -34,8 +35,10 @@ impl Planner<'_> {
                 self.map_total(&keys, vec![sum.clone()], finish(sum))
             }
             _ => {
-                let value = self.lower(&body, &guards(std::slice::from_ref(&binder)))?;
-                let domain = self.support(&keys, binder)?;
+                let guards = guards(std::slice::from_ref(&binder));
+                let shared = self.share(std::slice::from_ref(&body), &guards)?;
+                let value = self.lower(&substitute(&body, &shared), &guards)?;
+                let domain = self.support(&keys, binder, &shared)?;
                 self.map_total(&keys, vec![domain], finish(value))
             }
         };
@@ -54,10 +57,15 @@ impl Planner<'_> {
     }
 
     /// The keys at which a query has a value. A minimum has one where any assignment contributes.
-    fn support(&mut self, keys: &[Variable], condition: Formula) -> Planned<Formula> {
+    fn support(&mut self, keys: &[Variable], condition: Formula, shared: &[Lowered]) -> Planned<Formula> {
         if keys.is_empty() {
             return Ok(Formula::Never);
         }
+        // A block of its own lists the keys without dead ends, unless it must wait for a sum's changes.
+        let direct = substitute_condition(&condition, shared);
+        let tests_sum =
+            condition.find(&|part| matches!(part, Formula::Aggregate(Fold::Sum(_), ..))).is_some();
+        let condition = if tests_sum || direct.plain().is_some() { direct } else { condition };
         let relaxed = |conjunct: &Formula| match conjunct {
             Formula::Aggregate(Fold::Best(_) | Fold::Average(_), variables, parts)
                 if condition.conjuncts().len() > 1 =>
@@ -113,11 +121,12 @@ impl Planner<'_> {
 
     /// Several formulas that maps can evaluate.
     pub fn lower_all(&mut self, formulas: &[Formula], guards: &[Formula]) -> Planned<Vec<Formula>> {
-        formulas.iter().map(|formula| self.lower(formula, guards)).collect()
+        let shared = self.share(formulas, guards)?;
+        formulas.iter().map(|formula| self.lower(&substitute(formula, &shared), guards)).collect()
     }
 
     /// A formula that a map can evaluate. Its value matters only where all `guards` have rows.
-    pub(super) fn lower(&mut self, formula: &Formula, guards: &[Formula]) -> Planned<Formula> {
+    fn lower(&mut self, formula: &Formula, guards: &[Formula]) -> Planned<Formula> {
         if let Some(argument) = formula.applied() {
             // The argument has one value at most, so any aggregate gives the look-up back.
             let variable = self.variable();
@@ -136,36 +145,39 @@ impl Planner<'_> {
             return Ok(formula.with_parts(parts));
         };
         let keys = formula.free_in_order();
-        let mut case = self.open(formula);
-        // Without its guard, an inner result may have a row for every pair of a hub's neighbours.
-        let holds_keys = |read: &&Formula| read.free().is_superset(&formula.free());
+        Ok(match fold {
+            Fold::Exists => {
+                let case = self.open_guarded(formula, guards);
+                self.rows(&keys, case.condition)?
+            }
+            Fold::Best(extreme) => {
+                let case = self.open_guarded(formula, guards);
+                self.best(*extreme, &keys, case)?
+            }
+            Fold::Sum(sums) => {
+                let case = self.open_guarded(formula, guards);
+                Formula::apply(Op::Otherwise, [self.sum(sums, &keys, case, false)?, sums.zero()])
+            }
+            Fold::Average(_) => {
+                let average = self.totals(&[formula], &[], guards)?.remove(0).value;
+                let domain = average.cover().into_iter().flatten().cloned().collect();
+                self.map_total(&keys, domain, average)
+            }
+        })
+    }
+
+    /// Opens an aggregate whose value matters only where all `guards` have rows. Without its guard, an inner
+    /// result may have a row for every pair of a hub's neighbours.
+    pub(super) fn open_guarded(&mut self, aggregate: &Formula, guards: &[Formula]) -> Case {
+        let (keys, mut case) = (aggregate.free(), self.open(aggregate));
+        let holds_keys = |read: &&Formula| read.free().is_superset(&keys);
         if keys.len() > 1
             && !case.condition.needs().iter().any(holds_keys)
             && let Some(guard) = guards.iter().find(holds_keys)
         {
-            case.condition = Formula::all([case.condition, self.project(guard, &formula.free())]);
+            case.condition = Formula::all([case.condition, self.project(guard, &keys)]);
         }
-        Ok(match fold {
-            Fold::Exists => self.rows(&keys, case.condition)?,
-            Fold::Best(extreme) => self.best(*extreme, &keys, case)?,
-            Fold::Sum(sums) => {
-                Formula::apply(Op::Otherwise, [self.sum(sums, &keys, case, false)?, sums.zero()])
-            }
-            Fold::Average(division) => {
-                let count = self.sum(
-                    &Sums::Numbers,
-                    &keys,
-                    Case { body: Formula::number(1), ..case.clone() },
-                    false,
-                )?;
-                let total = Formula::apply(
-                    Op::Otherwise,
-                    [self.sum(&Sums::Numbers, &keys, case, false)?, Formula::number(0)],
-                );
-                let average = Formula::apply(*division, [total, count.clone()]);
-                self.map_total(&keys, vec![count], average)
-            }
-        })
+        case
     }
 
     /// A look-up with this formula's value, which it has only at keys of the domain.

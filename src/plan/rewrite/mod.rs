@@ -1,7 +1,8 @@
 //! Rewrites a query until each of its aggregates is a product of atoms, which a block can compute.
 //!
 //! The queries that it looks up are copied in (`inline`), and its aggregates are replaced, outermost first
-//! (`lower`). Each is cut into disjoint `cases`, whose bodies are factorised (`sums`, `extremes`).
+//! (`lower`). Each is cut into disjoint `cases`, whose bodies are factorised (`sums`, `extremes`). Sums that stand
+//! side by side are lowered together (`totals`), and share a product (`vectors`).
 
 pub(super) mod cases;
 pub(super) mod domain;
@@ -11,3 +12,5 @@ pub(super) mod lower;
 mod permanent;
 mod quantifier;
 mod sums;
+mod totals;
+mod vectors;

@@ -1,6 +1,7 @@
 //! Variables that must differ, in a semiring with neither subtraction nor order: the paper's permanent gates.
 
 use super::cases::Case;
+use super::sums::Term;
 use crate::kernel::semiring::Algebra;
 use crate::plan::logical::{Formula, Op, Variable, Variables};
 use crate::plan::physical::node::Step;
@@ -15,12 +16,11 @@ impl Planner<'_> {
         &mut self,
         algebra: &Algebra,
         keys: &[Variable],
-        case: &Case,
-        mut factors: Vec<Formula>,
+        Term { mut conjuncts, mut factors }: Term,
     ) -> Planned<Formula> {
+        let case = Case::new(Formula::all(conjuncts.clone()), Formula::ALWAYS);
         let pairs: Vec<_> =
             case.crossings().filter_map(|crossing| crossing.between(Comparison::Unequal)).collect();
-        let mut conjuncts = case.condition.conjuncts().to_vec();
         for &(first, _) in &pairs {
             let siblings: Variables = pairs
                 .iter()

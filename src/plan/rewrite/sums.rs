@@ -15,11 +15,18 @@ struct Monomial {
     factors: Vec<Formula>,
 }
 
-/// A sum, as multiples of look-ups.
-struct Expansion {
-    terms: Vec<(Number, Formula)>,
-    /// Whether some look-up has a row just where an assignment contributes.
-    exact: bool,
+/// A product of factors, summed over the assignments that meet some conjuncts.
+#[derive(Clone)]
+pub(super) struct Term {
+    pub conjuncts: Vec<Formula>,
+    pub factors: Vec<Formula>,
+}
+
+/// A sum, as multiples of terms.
+pub(super) struct Expansion {
+    pub terms: Vec<(Number, Term)>,
+    /// Whether some term has an assignment just where one contributes to the sum.
+    pub exact: bool,
 }
 
 impl Sums {
@@ -55,15 +62,10 @@ impl Planner<'_> {
         case: Case,
         exact: bool,
     ) -> Planned<Formula> {
-        let mut expansion = Expansion { terms: Vec::new(), exact: true };
-        self.expand(sums, keys, case.clone(), &Number::ONE, &mut expansion)?;
-        let mut domain: Vec<_> = expansion.terms.iter().map(|term| term.1.clone()).collect();
-        let scaled = expansion.terms.into_iter().map(|(coefficient, look)| match coefficient.to_i64() {
-            Some(1) => look,
-            Some(-1) => look.under(Function::Negate),
-            _ => Formula::apply(Function::Multiply, [Formula::Constant(Datum::Number(coefficient)), look]),
-        });
-        let total = Formula::apply(Op::Total, scaled);
+        let expansion = self.expansion(sums, keys, case.clone())?;
+        let total =
+            add_up(self.products(sums, keys, expansion.terms)?, sums.algebra() == Algebra::Ring(None));
+        let mut domain: Vec<_> = total.reads().into_iter().cloned().collect();
         let mut total = match sums {
             Sums::Residues(modulus) => total.under(Function::Reduce(*modulus)),
             Sums::Flags => total.under(Function::Gather),
@@ -78,9 +80,33 @@ impl Planner<'_> {
 
     /// A block for each kind of term. Its keys are the query's, then all its other variables.
     pub(super) fn provenance(&mut self, keys: &[Variable], case: Case) -> Planned<Vec<NodeId>> {
+        let terms = self.expansion(&Sums::Provenance, keys, case)?.terms;
+        let looks = self.products(&Sums::Provenance, keys, terms)?.into_iter().map(|term| term.1);
+        Ok(looks.filter(|look| *look != Formula::Never).map(|look| look.target().0).collect())
+    }
+
+    /// A look-up for each term.
+    fn products(
+        &mut self,
+        sums: &Sums,
+        keys: &[Variable],
+        terms: Vec<(Number, Term)>,
+    ) -> Planned<Vec<(Number, Formula)>> {
+        let algebra = sums.algebra();
+        let product = |(scale, term): (Number, Term)| {
+            let look = match &algebra {
+                Algebra::General(_) => self.product_with_permanents(&algebra, keys, term)?,
+                _ => self.product(&algebra, keys, &term.conjuncts, &term.factors)?,
+            };
+            Ok((scale, look))
+        };
+        terms.into_iter().map(product).collect()
+    }
+
+    pub(super) fn expansion(&mut self, sums: &Sums, keys: &[Variable], case: Case) -> Planned<Expansion> {
         let mut expansion = Expansion { terms: Vec::new(), exact: true };
-        self.expand(&Sums::Provenance, keys, case, &Number::ONE, &mut expansion)?;
-        Ok(expansion.terms.iter().map(|term| term.1.target().0).collect())
+        self.expand(sums, keys, case, &Number::ONE, &mut expansion)?;
+        Ok(expansion)
     }
 
     fn expand(
@@ -129,16 +155,8 @@ impl Planner<'_> {
                 if *sums == Sums::Flags {
                     factors = factors.into_iter().map(|factor| factor.under(Function::Spread)).collect();
                 }
-                let look = match &algebra {
-                    Algebra::General(_) => self.product_with_permanents(&algebra, keys, &case, factors)?,
-                    _ => self.product(&algebra, keys, case.condition.conjuncts(), &factors)?,
-                };
-                let can_scale = algebra == Algebra::Ring(None);
-                match into.terms.iter_mut().find(|term| can_scale && term.1 == look) {
-                    Some(term) => term.0 = term.0.plus(&scale),
-                    None if look == Formula::Never => {}
-                    None => into.terms.push((scale, look)),
-                }
+                self.spend(case.condition.size())?;
+                into.terms.push((scale, Term { conjuncts: case.condition.conjuncts().to_vec(), factors }));
             }
         }
         Ok(())
@@ -191,6 +209,23 @@ impl Planner<'_> {
         self.spend(sum.len())?;
         if sum.len() > MOST_MONOMIALS { Err(Failure::TooLarge) } else { Ok(sum) }
     }
+}
+
+/// The sum of those multiples that have a value. Unless the values `can_scale`, each is taken 1 or -1 times.
+pub(super) fn add_up(multiples: impl IntoIterator<Item = (Number, Formula)>, can_scale: bool) -> Formula {
+    let mut distinct: Vec<(Number, Formula)> = Vec::new();
+    for (scale, value) in multiples {
+        match distinct.iter_mut().find(|known| can_scale && known.1 == value) {
+            Some(known) => known.0 = known.0.plus(&scale),
+            None => distinct.push((scale, value)),
+        }
+    }
+    let scaled = distinct.into_iter().map(|(scale, value)| match scale.to_i64() {
+        Some(1) => value,
+        Some(-1) => value.under(Function::Negate),
+        _ => Formula::apply(Function::Multiply, [Formula::Constant(Datum::Number(scale)), value]),
+    });
+    Formula::apply(Op::Total, scaled)
 }
 
 fn multiplication(sums: &Sums) -> Function {

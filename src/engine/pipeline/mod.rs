@@ -1,5 +1,8 @@
 //! A pipeline, checked and planned.
 
+#[cfg(test)]
+mod tests;
+
 use crate::error::Quoted;
 use crate::lang::flow::{self, Program, nearest};
 use crate::plan::catalog::Catalog;
