@@ -5,6 +5,7 @@ mod check;
 #[cfg(feature = "server")]
 mod client;
 mod explain;
+mod heap;
 mod init;
 mod memory;
 mod progress;
@@ -15,6 +16,7 @@ mod run;
 mod serve;
 mod stages;
 
+pub use heap::Heap;
 pub use memory::Metered;
 pub(crate) use render::Format;
 
