@@ -3,6 +3,7 @@
   race     updates a second against the better peer, with the answers compared
   plot     update time against data size, as SVG
   growth   how much slower a load (for each fact) and an update get as the graph grows; no peers
+  weights  updates a second with decimal and float weights, against those with ints; no peers
   check    the peers against brute force
 
 Without a mode, it runs the race in each setting and then draws the plot.
@@ -11,11 +12,13 @@ A graph is FAMILY-NODES (grid, planar or hubs), or a CSV file whose first two co
 
 import argparse
 import itertools
+import math
 import os
 import random
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -64,6 +67,10 @@ def race(
         ratios["memory"].append(min(peer.peak_rss_mb for peer in theirs) / ours.peak_rss_mb)
         cells = " | ".join(f"{ratios[name][-1]:.2f}" for name in (stream, "load", "memory"))
         print(f"| {folder.name} | {query} | {stream} | {ours.updates_per_s:,.0f} | {cells} |", flush=True)
+    print_means(ratios)
+
+
+def print_means(ratios: dict[str, list[float]]) -> None:
     means = (f"{name} {geometric_mean(all):.2f}× (least {min(all):.2f}×)" for name, all in ratios.items())
     print(f"\nGeometric means: {'; '.join(means)}")
 
@@ -100,6 +107,23 @@ def growth(binary: str, names: list[str], family: str, small: int, large: int) -
         raise Failure(f"grew more than {MOST_GROWTH}×: {', '.join(grew)}")
 
 
+def weights(binary: str, graphs: list[str], queries: list[str]) -> None:
+    """Prints the rates with weights such as 12.35, as shares of the rate with ints."""
+    print("| Graph | Query | Stream | Updates a second, int | Decimal | Float |\n|---|---|---|--:|--:|--:|")
+    ratios: dict[str, list[float]] = {"decimal": [], "float": []}
+    for folder, query, stream in itertools.product(map(workload.folder, graphs), queries, STREAMS):
+        rate, cents = run(binary, SHAPES[query], folder, stream).updates_per_s, workload.with_cents(folder)
+        exact, rounded = (run(binary, replace(SHAPES[query], node=ty, edge=ty), cents, stream) for ty in ratios)
+        for a, b in ((exact.initial or 0, rounded.initial or 0), (exact.result, rounded.result)):
+            if a is not None and b is not None and not math.isclose(a, b, rel_tol=1e-12):
+                raise Failure(f"{folder.name} {query} {stream}: {a} in decimals, but {b} in floats")
+        ratios["decimal"].append(exact.updates_per_s / rate)
+        ratios["float"].append(rounded.updates_per_s / rate)
+        cells = " | ".join(f"{all[-1]:.2f}" for all in ratios.values())
+        print(f"| {folder.name} | {query} | {stream} | {rate:,.0f} | {cells} |", flush=True)
+    print_means(ratios)
+
+
 def check(peers: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         rng = random.Random(1)
@@ -111,7 +135,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         "compare", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("mode", nargs="?", choices=["race", "plot", "growth", "check"])
+    parser.add_argument("mode", nargs="?", choices=["race", "plot", "growth", "weights", "check"])
     parser.add_argument("--binary", help="a build of reachout, in place of a new one")
     parser.add_argument(
         "--peers", nargs="+", default=["differential", "dbsp"], help="names, or paths of builds"
@@ -124,13 +148,15 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=workload.ROOT / "target" / "update-time.svg")
     args = parser.parse_args()
 
-    peers = [] if args.mode == "growth" else [find_peer(peer) for peer in args.peers]
+    peers = [] if args.mode in ("growth", "weights") else [find_peer(peer) for peer in args.peers]
     if args.mode == "check":
         return check(peers)
     binary = args.binary or build(workload.ROOT, "reachout", workload.ROOT / "target")
     if args.mode == "growth":
         sizes = args.sizes or [3_000, 100_000]
         growth(binary, args.queries or list(SETS), args.family, sizes[0], sizes[-1])
+    if args.mode == "weights":
+        weights(binary, args.graphs, args.queries or RACED)
     if args.mode in (None, "race"):
         for ours, theirs in [args.batches] if args.batches else SETTINGS:
             race(binary, peers, args.graphs, args.queries or RACED, (ours, theirs))

@@ -10,6 +10,7 @@ import tempfile
 import time
 import tomllib
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 
 from workload import UPDATES
@@ -28,6 +29,7 @@ class Shape:
 
     flow: str
     node: str = "int"
+    edge: str = "int"
     read: str | None = None
     streams: list[str] = field(default_factory=STREAMS.copy)
 
@@ -37,8 +39,8 @@ class Run:
     load_s: float
     updates_per_s: float
     peak_rss_mb: float
-    initial: int | None
-    result: int | None  # None unless the whole stream was applied.
+    initial: Fraction | None
+    result: Fraction | None  # None unless the whole stream was applied.
 
 
 SETS = tomllib.loads(Path(__file__).with_name("shapes.toml").read_text())
@@ -50,7 +52,7 @@ def run(binary: str, shape: Shape, folder: Path, stream: str, batch: int = 1, se
     events = script(shape, folder, stream)
     with tempfile.NamedTemporaryFile("w", suffix=".flow") as flow:
         flow.write(
-            f"weight node(id: int): {shape.node}\nweight edge(src: int, dst: int): int\n{shape.flow}\n"
+            f"weight node(id: int): {shape.node}\nweight edge(src: int, dst: int): {shape.edge}\n{shape.flow}\n"
         )
         flow.flush()
         command = [binary, "run", flow.name, "--skip-initial", f"--batch={batch}"]
@@ -95,7 +97,7 @@ def script(shape: Shape, folder: Path, stream: str) -> list[bytes]:
     return [f"{event}\n".encode() for event in events]
 
 
-def exchange(writer: int, reader: int, data: bytes, patience: float) -> int | None:
+def exchange(writer: int, reader: int, data: bytes, patience: float) -> Fraction | None:
     """Sends lines and a read, waits for every reply, and gives the last value that came."""
     unsent, waiting, tail = memoryview(data + PROBE), data.count(b"?") + 1, b""
     deadline = time.monotonic() + patience
@@ -112,5 +114,5 @@ def exchange(writer: int, reader: int, data: bytes, patience: float) -> int | No
                 raise Failure("reachout stopped")
             waiting -= (tail[1 - len(END) :] + block).count(END)
             tail = (tail + block[-4096:])[-4096:]
-    values = re.findall(rb'"value":\s*(-?\d+|null)[,}]', tail)
-    return int(values[-1]) if values and values[-1] != b"null" else None
+    values = re.findall(rb'"value":\s*([-+.e\d]+|null)[,}]', tail)
+    return Fraction(values[-1].decode()) if values and values[-1] != b"null" else None

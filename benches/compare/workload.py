@@ -10,6 +10,7 @@ Ids are shuffled, so neither their order nor their locality says anything of the
 import csv
 import math
 import random
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -105,4 +106,16 @@ def folder(name: str) -> Path:
     if not (out / "churn.events").exists():
         rng, (family, _, nodes) = random.Random(1), name.partition("-")
         write(out, read_graph(name) if is_file else FAMILIES[family](int(nodes), rng), UPDATES, rng)
+    return out
+
+
+def with_cents(whole: Path) -> Path:
+    """The same workload with weights such as 12.35. It is written on first use."""
+    out, rng = whole.with_name(f"{whole.name}-cents"), random.Random(1)
+    if not (out / "churn.events").exists():
+        out.mkdir(exist_ok=True)
+        for file in ("node.csv", "edge.csv", "uniform.events", "popular.events", "churn.events"):
+            text = (whole / file).read_text()
+            # A weight is the number that ends a row or an event.
+            (out / file).write_text(re.sub(r"(?<=\d)(?=[;\n])", lambda _: f".{rng.randrange(100):02}", text))
     return out

@@ -1,7 +1,6 @@
 //! Benchmarks that need no peer: `cargo bench --features probes --bench engine [NAME…]`.
 
 mod graph;
-mod group_by;
 mod library;
 mod memory;
 mod pauses;
@@ -11,18 +10,15 @@ use std::env;
 use std::process::Command;
 use std::time::Instant;
 
-const BENCHMARKS: [(&str, fn()); 5] = [
-    ("text", text::run),
-    ("library", library::run),
-    ("group-by", group_by::run),
-    ("pauses", pauses::run),
-    ("memory", memory::run),
-];
+#[global_allocator]
+static ALLOCATOR: reachout::cli::Heap = reachout::cli::Heap;
+
+const BENCHMARKS: [(&str, fn()); 4] =
+    [("text", text::run), ("library", library::run), ("pauses", pauses::run), ("memory", memory::run)];
 
 fn main() {
     let words: Vec<_> = env::args().skip(1).filter(|word| word != "--bench").collect();
     match &words[..] {
-        [word] if word == group_by::PLAIN_LOOP => group_by::plain_loop().unwrap(),
         [word] => {
             let found = BENCHMARKS.iter().find(|(name, _)| name == word);
             let (name, run) =
