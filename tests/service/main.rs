@@ -6,4 +6,5 @@ mod durability;
 mod harness;
 mod limits;
 mod protocol;
+mod released;
 mod replay;

@@ -1,7 +1,6 @@
-//! `run --record`, `replay`, and the stored formats' samples.
+//! `run --record` and `replay`.
 
 use crate::harness::*;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 fn roads(scratch: &Scratch) -> Vec<String> {
@@ -97,28 +96,4 @@ fn other_files_are_neither_replayed_nor_overwritten() {
         outcome.err.contains("unfinished write after transaction 0")
             && !outcome.success().contains("\"tx\":1")
     );
-}
-
-/// The samples were written by the release that fixed version 1. Never write them again.
-#[test]
-fn version_1_of_each_format_is_still_read() {
-    let samples = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/service/samples/v1");
-    let scratch = Scratch::new("");
-    assert!(scratch.program("cp").arg("-R").arg(samples.join(".")).arg(".").status().unwrap().success());
-    let sorted = |text: String| {
-        let mut lines: Vec<_> = text.lines().map(String::from).collect();
-        lines.sort();
-        lines
-    };
-    let expected = sorted(scratch.run("run p.flow events", "").success());
-    assert_eq!(expected.len(), 25);
-    for stored in ["recording", "data"] {
-        assert_eq!(sorted(scratch.run(&format!("replay {stored}"), "").success()), expected, "{stored}");
-    }
-    let server = scratch.serve("--data-dir data");
-    let mut client = server.connect();
-    assert!(client.ask(r#"{"producer":"sample","seq":2,"changes":[]}"#).contains("duplicate"));
-    assert_eq!(client.value("buyers"), 2);
-    client.apply([r#"{"action":"D","table":"orders","identity":[{"name":"id","value":2}]}"#]);
-    assert_eq!(client.value("buyers"), 1);
 }
