@@ -113,7 +113,9 @@ def weights(binary: str, graphs: list[str], queries: list[str]) -> None:
     ratios: dict[str, list[float]] = {"decimal": [], "float": []}
     for folder, query, stream in itertools.product(map(workload.folder, graphs), queries, STREAMS):
         rate, cents = run(binary, SHAPES[query], folder, stream).updates_per_s, workload.with_cents(folder)
-        exact, rounded = (run(binary, replace(SHAPES[query], node=ty, edge=ty), cents, stream) for ty in ratios)
+        exact, rounded = (
+            run(binary, replace(SHAPES[query], node=ty, edge=ty), cents, stream) for ty in ratios
+        )
         for a, b in ((exact.initial or 0, rounded.initial or 0), (exact.result, rounded.result)):
             if a is not None and b is not None and not math.isclose(a, b, rel_tol=1e-12):
                 raise Failure(f"{folder.name} {query} {stream}: {a} in decimals, but {b} in floats")
