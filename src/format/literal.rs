@@ -16,8 +16,8 @@ pub(crate) fn read_key(kind: KeyKind, word: &str) -> Result<Key> {
 }
 
 pub(crate) fn read_value(ty: &Type, word: &str) -> Result<Value> {
-    let number =
-        || word.parse::<Number>().map_err(|error| error.at(format_args!("expected {}", article(ty))));
+    let unread = |error: Error| error.at(format_args!("expected {}", article(ty)));
+    let number = || word.parse::<Number>().map_err(unread);
     let integer = || Some(number()?).filter(Number::is_integer).ok_or_else(|| expected("an int", word));
     match ty {
         Type::Text | Type::Provenance => Ok(word.into()),
@@ -28,9 +28,7 @@ pub(crate) fn read_value(ty: &Type, word: &str) -> Result<Value> {
             decimal.map(Value::Decimal).ok_or_else(|| expected("a decimal whose digits end", word))
         }
         Type::Float => {
-            // The standard reader is quicker, but has no limits, so it gets only short numbers in range.
-            let plain = word.parse::<f64>().ok().filter(|double| double.is_normal() && word.len() < 400);
-            let double = if plain.is_some() { plain } else { number()?.to_f64() };
+            let double = Number::parse_f64(word).map_err(unread)?;
             double.map(Value::Float).ok_or_else(|| expected("a float within ±1.8e308", word))
         }
         Type::Mod(modulus) => {

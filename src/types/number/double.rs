@@ -51,25 +51,28 @@ impl Number {
     #[allow(dead_code)]
     pub(crate) fn from_binary(limbs: &[u64], exponent: i32) -> Self {
         let Some(lowest) = limbs.iter().position(|&limb| limb != 0) else { return Self::ZERO };
-        let (limbs, twos) = (&limbs[lowest..], limbs[lowest].trailing_zeros());
-        let shift = exponent as isize + 64 * lowest as isize + twos as isize;
         let sign = (limbs[limbs.len() - 1] as i64 >> 63) as u64;
+        let highest = limbs.iter().rposition(|&limb| limb != sign).unwrap_or(0).max(lowest);
+        let (limbs, twos) = (&limbs[lowest..=highest], limbs[lowest].trailing_zeros());
+        let shift = exponent as isize + 64 * lowest as isize + twos as isize;
 
         // The magnitude, without its twos. To negate an odd number is to flip all its bits but the lowest.
         let limb = |at: usize| u128::from(limbs.get(at).map_or(0, |limb| limb ^ sign));
         let odd = |at: usize| ((limb(at + 1) << 64 | limb(at)) >> twos) as u64 | u64::from(at == 0);
-        let length = (0..limbs.len()).rfind(|&at| odd(at) != 0).map_or(1, |top| top + 1);
+        let length = limbs.len();
 
-        if length <= 2
+        if (length <= 2 || length == 3 && odd(2) == 0)
             && let Ok(magnitude) = i128::try_from(u128::from(odd(1)) << 64 | u128::from(odd(0)))
             && let Ok(shift) = shift.try_into()
         {
             let numerator = if sign == 0 { magnitude } else { -magnitude };
             return Small { numerator, denominator: 1, shift }.into_number();
         }
-        let parts = |limb: u64| (0..64).step_by(Word::BITS as usize).map(move |from| (limb >> from) as Word);
-        let mut words = SmallVec::<[Word; 12]>::new();
-        (0..length).flat_map(|at| parts(odd(at))).for_each(|word| words.push(word));
+        const PARTS: usize = (u64::BITS / Word::BITS) as usize;
+        let mut words = SmallVec::<[Word; 6 * PARTS]>::from_elem(0, length * PARTS);
+        for (at, parts) in words.chunks_exact_mut(PARTS).enumerate() {
+            (0..).zip(parts).for_each(|(part, word)| *word = (odd(at) >> (part * Word::BITS)) as Word);
+        }
         let numerator = IBig::from_parts(Sign::from(sign != 0), UBig::from_words(&words));
         Big { numerator, denominator: UBig::ONE, shift }.into_number()
     }

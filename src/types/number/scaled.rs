@@ -10,6 +10,9 @@ use std::cmp::Ordering;
 /// Ten to this power is the largest that fits in 128 bits.
 const MOST_PLACES: u32 = 38;
 
+/// With more places, the denominator in lowest terms might not fit in a word.
+const MOST_INLINE_PLACES: u32 = i64::MAX.ilog(5);
+
 const FIVES: [i128; MOST_PLACES as usize + 1] = {
     let mut powers = [1; _];
     let mut power = 1;
@@ -39,9 +42,30 @@ impl Number {
     #[inline]
     pub(crate) fn from_scaled(units: i128, places: u32) -> Self {
         match i64::try_from(units) {
-            Ok(int) if places == 0 || int == 0 => int.into(),
-            _ => Scaled { units, places }.into_number(),
+            Ok(int) if places == 0 => int.into(),
+            Ok(units) if places <= MOST_INLINE_PLACES => Self::from_scaled_word(units, places),
+            _ => Scaled { units, places }.reduced(),
         }
+    }
+
+    /// For one place or more.
+    #[inline]
+    fn from_scaled_word(mut units: i64, mut places: u32) -> Self {
+        while units % 10 == 0 {
+            (units, places) = (units / 10, places - 1);
+            if places == 0 {
+                return units.into();
+            }
+        }
+        let (fives, shift) = (FIVES[places as usize] as i64, -(places as i16));
+        let is_dyadic = units % 5 == 0 && units % fives == 0;
+        let (high, middle, low) =
+            super::split((if is_dyadic { units / fives } else { units }).into()).expect("a word fits");
+        Self(if is_dyadic {
+            Form::Dyadic { high, middle, low, shift }
+        } else {
+            Form::Decimal { high, middle, low, places: places as u16 }
+        })
     }
 
     #[inline]
@@ -118,20 +142,6 @@ impl Scaled {
         Some(Small { denominator, ..Small::dyadic(rest, 0i32.checked_sub_unsigned(self.places)?) })
     }
 
-    /// For units other than 0.
-    #[inline]
-    fn into_number(self) -> Number {
-        // Four decimals in five end in neither 0 nor 5, and so are already as they are kept.
-        if self.places > 0
-            && fifth(self.units).is_none()
-            && let Some(form) = self.inline_form()
-        {
-            return Number(form);
-        }
-        self.reduced()
-    }
-
-    #[inline(never)]
     fn reduced(self) -> Number {
         self.small().map(Small::into_number).unwrap_or_else(|| {
             let fives = UBig::from(5u8).pow(self.places as usize);
@@ -143,8 +153,7 @@ impl Scaled {
     #[inline]
     pub fn inline_form(self) -> Option<Form> {
         let (high, middle, low) = super::split(self.units)?;
-        // With more places, the denominator in lowest terms might not fit in a word.
-        (self.places <= u64::MAX.ilog(5)).then_some(Form::Decimal {
+        (self.places <= MOST_INLINE_PLACES).then_some(Form::Decimal {
             high,
             middle,
             low,

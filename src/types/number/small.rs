@@ -1,6 +1,6 @@
 //! Arithmetic in machine words. An operation gives `None` where it would overflow.
 
-use super::{Big, Form, Number, Scaled};
+use super::{Form, Number, Scaled};
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -77,16 +77,16 @@ impl Small {
 
     #[inline]
     pub fn compare(self, other: Self) -> Option<Ordering> {
-        let by_sign = self.numerator.signum().cmp(&other.numerator.signum());
-        if by_sign.is_ne() { Some(by_sign) } else { self.aligned(other).map(|(a, b, _)| a.cmp(&b)) }
+        self.aligned(other).map(|(a, b, _)| a.cmp(&b))
     }
 
     /// Both numerators over a common denominator, at the lower shift.
     #[inline]
     fn aligned(self, other: Self) -> Option<(i128, i128, u64)> {
-        let shift = self.shift.min(other.shift);
-        let a = shifted(self.numerator, self.shift - shift)?;
-        let b = shifted(other.numerator, other.shift - shift)?;
+        let (a, b) = match self.shift - other.shift {
+            more @ 0.. => (shifted(self.numerator, more)?, other.numerator),
+            less => (self.numerator, shifted(other.numerator, -less)?),
+        };
         if self.denominator == other.denominator {
             return Some((a, b, self.denominator));
         }
@@ -102,19 +102,30 @@ impl Small {
 
     #[inline]
     pub fn into_number(self) -> Number {
-        Number(self.inline_form().unwrap_or_else(|| Form::Big(Arc::new(Big::from(self)))))
+        #[inline(never)]
+        fn in_general(small: Small) -> Number {
+            Number(small.inline_form().unwrap_or_else(|| Form::Big(Arc::new(small.into()))))
+        }
+        self.dyadic_form().map_or_else(|| in_general(self), Number)
     }
 
     #[inline]
-    pub fn inline_form(self) -> Option<Form> {
+    fn dyadic_form(self) -> Option<Form> {
+        if self.denominator != 1 {
+            return None;
+        }
         if let Some(int) = self.to_integer().and_then(|int| int.try_into().ok()) {
             return Some(Form::Int(int));
         }
-        let shift = self.shift.try_into().ok()?;
+        let (high, middle, low) = super::split(self.numerator)?;
+        Some(Form::Dyadic { high, middle, low, shift: self.shift.try_into().ok()? })
+    }
+
+    pub fn inline_form(self) -> Option<Form> {
         if self.denominator == 1 {
-            let (high, middle, low) = super::split(self.numerator)?;
-            return Some(Form::Dyadic { high, middle, low, shift });
+            return self.dyadic_form();
         }
+        let shift = self.shift.try_into().ok()?;
         self.scaled().and_then(Scaled::inline_form).or_else(|| {
             let denominator = self.denominator.try_into().ok()?;
             Some(Form::Fraction { numerator: self.numerator.try_into().ok()?, denominator, shift })

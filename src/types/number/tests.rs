@@ -105,6 +105,7 @@ fn decimals_agree_with_plain_fractions() {
         assert_eq!(a.cmp(&b), x.cmp(&y));
 
         let shown = a.to_string();
+        assert_eq!(Number::parse_f64(&shown).unwrap(), shown.parse().ok(), "{shown}");
         let places = shown.split_once('.').map_or(0, |(_, fraction)| fraction.len() as u32);
         assert!(places == 0 || !shown.ends_with('0'), "{shown}");
         let units = shown.replace('.', "").parse().ok().filter(|&units| places <= 38 && units != i128::MIN);

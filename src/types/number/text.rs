@@ -32,6 +32,22 @@ impl Number {
         }
     }
 
+    /// The double that is nearest to a number's text, or `None` if that is too large for one.
+    #[inline]
+    pub(crate) fn parse_f64(text: &str) -> Result<Option<f64>, Error> {
+        // Both sides are exact, so the division is the only rounding.
+        if let Some((units, places)) = plain(text.as_bytes())
+            && units.unsigned_abs() >> f64::MANTISSA_DIGITS == 0
+        {
+            return Ok(Some(units as f64 / 10i64.pow(places) as f64));
+        }
+        // The standard reader is quicker than ours, but has no limits, so it gets only short numbers in range.
+        match text.parse::<f64>() {
+            Ok(double) if double.is_normal() && text.len() < 400 => Ok(Some(double)),
+            _ => Ok(text.parse::<Self>()?.to_f64()),
+        }
+    }
+
     fn parse_in_full(text: &str, most_digits: usize) -> Result<Self, Error> {
         let read = || match text.split_once('/') {
             None => decimal(text, most_digits),
