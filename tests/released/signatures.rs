@@ -1,4 +1,5 @@
 //! The exact types of the functions, and the traits of the types. Compiling checks them.
+#![allow(clippy::type_complexity)]
 
 use reachout::{
     Change, Compiler, Cursor, Custom, Delta, Engine, Error, FactId, Key, Number, Pipeline, QueryId, Result,
