@@ -1,40 +1,66 @@
 //! Private parts, opened for the fuzz targets and the benchmarks.
 
+use crate::engine::{Effects, Loader, RowChanges, Transaction};
 use crate::format::{Line, Parser, Printer};
 use crate::source::{self, Form, Load, Sources};
 use crate::store::{self, History};
-use crate::{Change, Engine, Pipeline, Result, Update};
+use crate::{Change, Engine, Error, Pipeline, Result, Update};
 use std::io::Cursor;
 use std::path::Path;
 
 /// Reads lines of events and feeds, and prints changes.
 pub struct Stream {
-    pipeline: Pipeline,
     parser: Parser,
     sources: Sources,
+    /// The row changes of the last line.
+    rows: RowChanges,
     printer: Printer,
 }
 
 impl Stream {
     pub fn new(pipeline: &Pipeline) -> Self {
         let (parser, sources) = (Parser::new(pipeline), Sources::new(pipeline));
-        Self { pipeline: pipeline.clone(), parser, sources, printer: Printer::new(pipeline) }
+        Self { parser, sources, rows: RowChanges::new(), printer: Printer::new(pipeline) }
     }
 
-    /// Appends the updates of one line.
+    /// Reads one line, and appends its updates. Its changes to rows wait for `apply`.
     pub fn parse(&mut self, line: &[u8], updates: &mut Vec<Update>) -> Result<()> {
-        if let Line::Rows(changes) = self.parser.parse_bytes(line, updates)? {
-            self.sources.translate(&changes, updates)?;
-            self.sources.commit();
+        self.rows.clear();
+        match self.parser.parse_bytes(line, updates)? {
+            Line::Rows => self.sources.read(self.parser.rows(), &mut self.rows),
+            _ => Ok(()),
         }
-        Ok(())
     }
 
-    /// Whether what the sources remember comes back the same from a snapshot.
-    pub fn survives_restart(&self) -> bool {
-        let (rows, mut sources) =
-            (self.sources.remembered().collect::<Vec<_>>(), Sources::new(&self.pipeline));
-        sources.translate(&rows, &mut Vec::new()).is_ok() && sources.remembered().eq(rows)
+    /// Applies these updates and the last line's changes to rows, as one transaction.
+    pub fn apply(&self, engine: &mut Engine, updates: &[Update]) -> Result<()> {
+        engine.stage(Transaction {
+            updates,
+            rows: (&self.rows, 0..self.rows.len()),
+            effects: Effects::Applied,
+        })?;
+        engine.settle(&mut Vec::new())
+    }
+
+    /// Whether the engine's facts and rows come back the same from what a snapshot holds.
+    pub fn survives_restart(&self, engine: &mut Engine) -> Result<bool> {
+        let (scan, pipeline) = (engine.scan(), engine.pipeline().clone());
+        let (mut sources, mut rows) = (Sources::new(&pipeline), RowChanges::new());
+        self.sources.stored(&scan, |stored| sources.read(stored, &mut rows))?;
+        let mut loader = Loader::new(&pipeline, || false);
+        loader.facts(scan.facts())?;
+        loader.rows(&rows, true)?;
+        let content = |engine: &mut Engine, sources: &Sources| {
+            let scan = engine.scan();
+            let mut lines: Vec<_> = scan.facts().map(|fact| format!("{fact:?}")).collect();
+            sources.stored(&scan, |row| {
+                lines.push(format!("{row:?}"));
+                Ok::<_, Error>(())
+            })?;
+            lines.sort();
+            Ok::<_, Error>(lines)
+        };
+        Ok(content(engine, &self.sources)? == content(&mut loader.finish()?, &sources)?)
     }
 
     pub fn print(&self, out: &mut Vec<u8>, change: &Change) {
@@ -42,22 +68,16 @@ impl Stream {
     }
 }
 
-/// How many facts a file gives the pipeline's first source.
-pub fn count_facts(pipeline: &Pipeline, path: &Path) -> Result<usize> {
+/// How many rows a file gives the pipeline's first source.
+pub fn count_rows(pipeline: &Pipeline, path: &Path) -> Result<usize> {
     let load = Load { source: 0, path: path.into(), form: Form::default() };
-    Ok(source::read(pipeline, &[load], || false, &|_| {}, |facts| Ok(facts.count()))?.0)
+    Ok(source::read(pipeline, &[load], || false, &|_| {}, |chunks| Ok(chunks.map(|rows| rows.len()).sum()))?
+        .0)
 }
 
 /// Recovers from these bytes as from a log's records, and then as from one record's payload.
 pub fn recover(pipeline: &Pipeline, bytes: &[u8]) -> [Result<Engine>; 2] {
     store::as_recordings(bytes).map(|file| {
-        let (mut history, mut sources) =
-            (History::recording(Path::new("log"), Cursor::new(file))?, Sources::new(pipeline));
-        history.engine_at(
-            pipeline,
-            u64::MAX,
-            || false,
-            |stored| sources.translate(&stored.rows, &mut Vec::new()),
-        )
+        Ok(History::recording(Path::new("log"), Cursor::new(file))?.recover(pipeline, || false, |_| {})?.0)
     })
 }

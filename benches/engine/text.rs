@@ -1,7 +1,7 @@
 //! Parsing and printing alone.
 
 use crate::{Random, nanoseconds_each};
-use reachout::probes::{Stream, count_facts};
+use reachout::probes::{Stream, count_rows};
 use reachout::{Engine, Pipeline};
 use std::hint::black_box;
 
@@ -45,7 +45,7 @@ pub fn run() {
     let table = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(table.path(), lines("A,B,V").join("\n")).unwrap();
     let edges = Pipeline::compile("weight edge(a: int, b: int): int").unwrap();
-    let time = nanoseconds_each(LINES, || assert_eq!(count_facts(&edges, table.path()).unwrap(), LINES));
+    let time = nanoseconds_each(LINES, || assert_eq!(count_rows(&edges, table.path()).unwrap(), LINES));
     println!("  parse {:17} {time:6.0} ns", "row of a table");
 
     for (query, (name, form)) in [("total", FORMS[0]), ("prices", FORMS[2])] {

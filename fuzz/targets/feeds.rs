@@ -1,8 +1,8 @@
-//! No feed panics, a bad line gives no update, and what the sources remember survives a restart.
+//! No feed panics, a bad line changes no fact, and what the sources remember survives a restart.
 #![no_main]
 
-use reachout::Pipeline;
 use reachout::probes::Stream;
+use reachout::{Engine, Pipeline};
 use std::sync::LazyLock;
 
 const PIPELINE: &str = "
@@ -14,12 +14,13 @@ const PIPELINE: &str = "
 static COMPILED: LazyLock<Pipeline> = LazyLock::new(|| Pipeline::compile(PIPELINE).unwrap());
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let mut stream = Stream::new(&COMPILED);
+    let (mut stream, mut engine) = (Stream::new(&COMPILED), Engine::new(&COMPILED));
     for line in bytes.split(|byte| *byte == b'\n') {
-        let mut updates = Vec::new();
-        if let Err(error) = stream.parse(line, &mut updates) {
-            assert!(updates.is_empty() && !error.to_string().contains(char::is_control), "{error:?}");
+        let (mut updates, before) = (Vec::new(), engine.stats().facts);
+        let outcome = stream.parse(line, &mut updates).and_then(|()| stream.apply(&mut engine, &updates));
+        if let Err(error) = outcome {
+            assert!(engine.stats().facts == before && !error.to_string().contains(char::is_control), "{error:?}");
         }
     }
-    assert!(stream.survives_restart());
+    assert!(stream.survives_restart(&mut engine).unwrap());
 });

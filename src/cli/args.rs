@@ -6,7 +6,7 @@ use crate::error::Quoted;
 use crate::format::suggestion;
 use crate::lang::flow::Program;
 use crate::source::{self, Form, Lines, Load, Mark, Separator, Sources};
-use crate::{Compiler, Engine, Error, Pipeline, Result, Update};
+use crate::{Compiler, Engine, Error, Pipeline, Result};
 use clap::{Args, ValueEnum, ValueHint};
 use encoding_rs::Encoding;
 use std::io::{self, IsTerminal};
@@ -71,20 +71,10 @@ pub(super) struct LoadArgs {
 impl LoadArgs {
     /// Loads the tables that the options and the pipeline name.
     pub fn load(&self, pipeline: &Pipeline, pipeline_path: &Path) -> Result<(Engine, Sources)> {
-        self.read(pipeline, pipeline_path, |facts| Engine::load_within(pipeline, facts, self.guard()))
-    }
-
-    /// Hands the same tables' facts to `consume`, as they are read.
-    pub fn read<T>(
-        &self,
-        pipeline: &Pipeline,
-        pipeline_path: &Path,
-        consume: impl FnOnce(&mut dyn Iterator<Item = Update>) -> Result<T>,
-    ) -> Result<(T, Sources)> {
         let loads = self.loads(pipeline.program(), pipeline_path.parent().unwrap_or(Path::new("")))?;
         let sizes = loads.iter().filter_map(|load| load.path.metadata().ok()).map(|file| file.len());
         let progress = Progress::new("loading", sizes.sum());
-        source::read(pipeline, &loads, self.guard(), &|bytes| progress.set(bytes), consume)
+        source::load(pipeline, &loads, self.guard(), &|bytes| progress.set(bytes))
     }
 
     /// Puts `--max-memory` in force, and gives the test of whether it is exceeded.

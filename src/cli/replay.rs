@@ -47,7 +47,7 @@ impl Replay {
             )));
         }
         let progress = self.output.progress("replay", Some(history.size()));
-        let engine = history.engine_at(&pipeline, first, || false, |_| Ok(()))?;
+        let engine = history.engine_at(&pipeline, first, || false)?;
         history.misfits(false)?;
         let mut pace = self.speed.map(|speed| Pace { speed, origin: None });
         stages::drive(engine, &self.output, None, move |inlet| {
@@ -101,7 +101,7 @@ fn parse_speed(text: &str) -> Result<f64, &'static str> {
 }
 
 impl stages::Recorder for Recorder {
-    fn accepted(&mut self, _tx: u64, updates: &[Update]) -> Result<()> {
+    fn accepted(&mut self, updates: &mut dyn Iterator<Item = &Update>) -> Result<()> {
         self.transaction(updates)
     }
 

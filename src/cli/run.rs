@@ -7,7 +7,7 @@ use crate::error::bad_input;
 use crate::format::{Line, Parser};
 use crate::source::{Lines, Sources, split_line};
 use crate::store::Recorder;
-use crate::{Engine, Error, Result};
+use crate::{Error, Result};
 use clap::{Args, ValueHint};
 use std::path::PathBuf;
 
@@ -40,18 +40,13 @@ impl Run {
         // A mistyped name should show before a long load, and before any file is applied.
         let sizes = paths.iter().map(|path| Lines::size(path)).collect::<Result<Vec<_>>>()?;
         let mut recorder = self.record.map(|path| Recorder::create(&path, &pipeline)).transpose()?;
-        let (engine, sources) = self.tables.read(&pipeline, &self.pipeline.path, |facts| {
-            let facts = facts.inspect(|fact| recorder.iter_mut().for_each(|recorder| recorder.fact(fact)));
-            Engine::load_within(&pipeline, facts, self.tables.guard())
-        })?;
-        recorder.as_mut().map_or(Ok(()), Recorder::loaded)?;
+        let (mut engine, sources) = self.tables.load(&pipeline, &self.pipeline.path)?;
+        recorder.as_mut().map_or(Ok(()), |recorder| recorder.loaded(engine.scan().facts()))?;
         let progress = self.output.progress("events", sizes.into_iter().sum());
         let mut reader = Reader { parser: Parser::new(&pipeline), sources };
         let recording = recorder.as_mut().map(|recorder| recorder as _);
         let outcome = stages::drive(engine, &self.output, recording, move |inlet| {
-            let outcome = reader.read_files(&paths, progress, inlet);
-            std::mem::forget(reader);
-            outcome
+            reader.read_files(&paths, progress, inlet)
         });
         recorder.map_or(Ok(()), Recorder::finish).and(outcome)
     }
@@ -114,11 +109,8 @@ impl Reader {
         match line {
             Ok(Line::Blank | Line::Skipped) => Ok(()),
             Ok(Line::Read(read)) => inlet.read(read),
-            Ok(Line::Rows(changes)) => match self.sources.translate(&changes, inlet.updates()) {
-                Ok(()) => {
-                    self.sources.commit();
-                    inlet.commit()
-                }
+            Ok(Line::Rows) => match self.sources.read(self.parser.rows(), inlet.rows()) {
+                Ok(()) => inlet.commit(),
                 Err(error) => inlet.bad(error),
             },
             Ok(_) => inlet.bad(bad_input!("only `reachout serve` takes subscribe, auth and producer lines")),

@@ -4,9 +4,10 @@ use super::{Action, Update};
 use crate::engine::network::Network;
 use crate::error::Quoted;
 use crate::kernel::collections::Element;
-use crate::plan::catalog::{Column, Fact, FactKind};
+use crate::kernel::table::Cell;
+use crate::plan::catalog::{Catalog, Column, Fact, FactKind};
 use crate::types::{Datum, Keys, Other, Type};
-use crate::{Error, Key, Number, Result, Value};
+use crate::{Error, FactId, Key, Number, Result, Value};
 
 /// The first part of a key that is not of its column's kind.
 #[inline(always)]
@@ -78,7 +79,7 @@ pub(super) fn outcome(
 
 /// A value as one of this type, if it is one.
 #[inline]
-fn datum(ty: &Type, value: &Value) -> Option<Datum> {
+pub(crate) fn datum(ty: &Type, value: &Value) -> Option<Datum> {
     let number = match (ty, value) {
         (Type::Text, Value::Text(text)) => return Some(Other::Text(text.clone()).into()),
         (Type::Provenance, Value::Text(token)) => return Some(Other::Tokens(vec![token.clone()]).into()),
@@ -126,6 +127,40 @@ pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
             Value::Row(types.iter().zip(fields).map(|(ty, field)| Some(value(ty, field.as_ref()?))).collect())
         }
         _ => unreachable!("a value of type {ty}: {datum:?}"),
+    }
+}
+
+/// A fact's value, as an update would give it.
+pub(super) fn given(ty: &Type, datum: &Datum) -> Value {
+    match value(ty, datum) {
+        Value::Term(tokens) => Value::Text(tokens[0].clone()),
+        value => value,
+    }
+}
+
+/// The update that gives a fact this value, or none.
+pub(super) fn update<'a>(
+    catalog: &Catalog,
+    id: FactId,
+    key: impl Iterator<Item = Cell<'a>>,
+    value: Option<Datum>,
+) -> Update {
+    let fact = &catalog[id];
+    let action = match value {
+        None => Action::Delete,
+        Some(_) if fact.kind == FactKind::Relation => Action::Insert,
+        Some(datum) => Action::Set(given(&catalog[fact.table].columns()[fact.column].ty, &datum)),
+    };
+    let part = |cell| match cell {
+        Cell::Absent => None,
+        Cell::Int(int) => Some(Key::Int(int)),
+        Cell::Text(text) => Some(text.into()),
+        Cell::Datum(datum) => datum.word().map(Key::Int).or_else(|| datum.text().cloned().map(Key::Text)),
+    };
+    Update {
+        fact: id,
+        key: key.map(|cell| part(cell).expect("a fact's key is ints and texts")).collect(),
+        action,
     }
 }
 

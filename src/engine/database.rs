@@ -1,38 +1,83 @@
-//! The engine's tables, and the checks that a write passes on its way in.
+//! The engine's tables, and the one way into them.
 //!
-//! A table's number is its id in the catalog. Between transactions, each is there whole or not at all.
+//! A table's number is its id in the catalog. Each transaction is there whole or not at all, in the facts and in
+//! what the sources remember alike.
 
-use super::{Action, Pipeline, Update, convert};
+use super::scan::Scan;
+use super::source::{Attempt, Cells, Effects, Facts, Giver, Packed, Partial, Remembered};
+use super::{Action, Pipeline, RowAction, RowChanges, Update, convert};
 use crate::kernel::collections::Guard;
-use crate::kernel::table::{AsCell, MOST_ROWS, Mark, Row, Table, Tables};
-use crate::plan::catalog::{Catalog, FactKind};
-use crate::{Error, FactId, Key, Result, Value};
+use crate::kernel::table::{AsCell, MOST_ROWS, Mark, Table, Tables};
+use crate::plan::catalog::SourceId;
+use crate::{Error, Result};
+use std::ops::Range;
 
 /// Below this many rows, a table's updates find their memory in the cache.
 const CACHED: usize = 1 << 13;
 
-#[derive(Clone)]
+/// Updates of facts, and then changes to sources' rows.
+pub(crate) struct Transaction<'a> {
+    pub updates: &'a [Update],
+    /// These of some changes.
+    pub rows: (&'a RowChanges, Range<usize>),
+    pub effects: Effects<'a>,
+}
+
 pub(super) struct Database {
     pipeline: Pipeline,
     tables: Tables,
+    sources: Vec<Remembered>,
+    /// For each table, the source whose home it is, and the column that is present in that source's rows.
+    homes: Vec<Option<(SourceId, usize)>>,
+    /// The sources that were written since the commit.
+    written: Vec<SourceId>,
+    /// The present or the last transaction, and the last before the commit.
+    attempt: Attempt,
+    committed: Attempt,
+    /// The updates that row changes have amounted to.
+    given: u64,
     room: Room,
 }
 
 /// Watches the limits on memory and on rows.
 #[derive(Clone)]
-struct Room {
+pub(super) struct Room {
     guard: Guard,
     /// The writes so far, which the guard counts by.
     writes: u64,
 }
 
+impl<'a> From<&'a [Update]> for Transaction<'a> {
+    #[inline]
+    fn from(updates: &'a [Update]) -> Self {
+        static NONE: RowChanges = RowChanges::new();
+        Self { updates, rows: (&NONE, 0..0), effects: Effects::Applied }
+    }
+}
+
 impl Database {
     pub fn new(pipeline: &Pipeline, guard: Guard) -> Self {
-        let mut tables = Tables::default();
-        for (_, table) in pipeline.catalog().tables() {
+        let (catalog, mut tables) = (pipeline.catalog(), Tables::default());
+        for (_, table) in catalog.tables() {
             tables.add(Table::new(table.arity(), table.columns().iter().map(|column| &column.ty)));
         }
-        Self { pipeline: pipeline.clone(), tables, room: Room { guard, writes: 0 } }
+        let mut database = Self::around(pipeline, tables, Room { guard, writes: 0 });
+        for (id, source) in catalog.sources() {
+            database.sources.push(Remembered::new(catalog, source));
+            source.home.iter().for_each(|home| database.homes[home.table.0] = Some((id, home.stamp())));
+        }
+        database
+    }
+
+    /// A copy of the facts, for reading. It has no sources.
+    pub fn fork(&self) -> Self {
+        Self::around(&self.pipeline, self.tables.clone(), self.room.clone())
+    }
+
+    fn around(pipeline: &Pipeline, tables: Tables, room: Room) -> Self {
+        let (pipeline, homes) = (pipeline.clone(), vec![None; tables.iter().count()]);
+        let (sources, written) = (Vec::new(), Vec::new());
+        Self { pipeline, tables, sources, homes, written, attempt: 0, committed: 0, given: 0, room }
     }
 
     #[inline]
@@ -40,42 +85,83 @@ impl Database {
         &self.tables
     }
 
+    #[inline]
+    pub fn given(&self) -> u64 {
+        self.given
+    }
+
     /// Writes a transaction into the tables, whole or not at all.
     #[inline]
-    pub fn stage(&mut self, transaction: &[Update]) -> Result<()> {
-        let mark = self.tables.mark();
-        transaction
-            .iter()
-            .try_for_each(|update| self.update(update))
-            .inspect_err(|_| self.tables.rollback(mark))
+    pub fn stage(&mut self, mut transaction: Transaction) -> Result<()> {
+        self.attempt += 1;
+        let ((rows, range), mark) = (transaction.rows, self.tables.mark());
+        let outcome = transaction.updates.iter().try_for_each(|update| self.update(update)).and_then(|()| {
+            let mut changes = range.filter_map(|at| rows.get(at));
+            changes.try_for_each(|(source, action)| self.change(source, &action, &mut transaction.effects))
+        });
+        outcome.inspect_err(|_| {
+            self.tables.rollback(mark);
+            self.written.iter().for_each(|source| self.sources[source.0].undo(self.attempt));
+        })
     }
 
     #[inline]
     pub fn commit(&mut self) {
         self.tables.commit();
+        while let Some(source) = self.written.pop() {
+            self.sources[source.0].commit();
+        }
+        self.committed = self.attempt;
     }
 
     /// Undoes all since the last commit.
     pub fn rollback(&mut self) {
         self.tables.rollback(Mark::COMMIT);
+        self.written.iter().for_each(|source| self.sources[source.0].rollback(self.committed));
+    }
+
+    /// Everything as of the last commit. Nothing may be staged.
+    pub fn scan(&mut self) -> Scan {
+        Scan::new(&self.pipeline, self.tables.scan(), self.sources.iter_mut().map(Remembered::scan).collect())
+    }
+
+    /// For a load, which writes the facts of a source without a key and leaves its rows packed.
+    #[inline]
+    pub fn with_facts(&mut self, name: &str, write: impl FnOnce(&mut Facts)) -> Result<()> {
+        self.room.admit(name, [&self.tables])?;
+        let giver = Giver { catalog: self.pipeline.catalog(), effects: &mut Effects::Applied, given: &mut 0 };
+        write(&mut Facts { tables: &mut self.tables, giver });
+        Ok(())
+    }
+
+    pub fn load(&mut self, source: SourceId, packed: Packed) {
+        self.sources[source.0].load(packed);
     }
 
     /// The table that an update will write to, if its memory is worth fetching ahead.
     #[inline]
     pub fn large_table(&self, update: &Update) -> Option<&Table> {
-        Some(&self.tables[self.catalog().fact(update.fact)?.table.0]).filter(|table| table.len() >= CACHED)
+        let fact = self.pipeline.catalog().fact(update.fact)?;
+        Some(&self.tables[fact.table.0]).filter(|table| table.len() >= CACHED)
     }
 
-    /// The present facts, as updates that would load them.
-    pub fn facts(&self) -> impl Iterator<Item = Update> + '_ {
-        self.catalog().facts().flat_map(move |(id, fact)| {
-            self.tables[fact.table.0].rows().filter_map(move |row| as_update(self.catalog(), id, row))
-        })
-    }
-
+    /// Calls `fetch` with the table and the key that a row change will look for, if they are worth fetching.
     #[inline]
-    fn catalog(&self) -> &Catalog {
-        self.pipeline.catalog()
+    pub fn foresee(&self, rows: &RowChanges, at: usize, fetch: impl FnOnce(&Table, &Cells)) -> Option<()> {
+        let (id, RowAction::Insert(row) | RowAction::Update(_, row) | RowAction::Delete(Some(row))) =
+            rows.get(at)?
+        else {
+            return None;
+        };
+        let (source, mut key) = (&self.pipeline.catalog()[id], Cells::new());
+        let table = self.sources[id.0].keys(source, &self.tables);
+        if table.len() >= CACHED && source.arity > 0 {
+            for column in 0..source.arity {
+                key.push(row.get(column)?);
+            }
+            fetch(table, &key);
+        }
+        Some(())
     }
 
     #[inline]
@@ -87,45 +173,61 @@ impl Database {
         convert::check_key(&fact.name, table.key(), &update.key).map_err(Error::Input)?;
         // Removing facts is how a user makes room.
         if !matches!(update.action, Action::Delete) {
-            self.room.admit(&self.tables, &fact.name)?;
+            self.room.admit(&fact.name, [&self.tables])?;
         }
         let mut entry = self.tables.write(fact.table.0).entry(&update.key);
-        let value = convert::outcome(fact, &table.columns()[fact.column].ty, update, || {
-            entry.get()?.get(fact.column)
-        })?;
+        let present = || entry.get()?.get(fact.column);
+        let value = convert::outcome(fact, &table.columns()[fact.column].ty, update, present)?;
+        if let Some((id, stamp)) = self.homes[fact.table.0]
+            && let Some(row) = entry.get().filter(|row| row.has(stamp))
+            && !entry.holds(fact.column, value.as_cell())
+        {
+            let source = open(&mut self.sources, &mut self.written, id, (self.attempt, self.committed));
+            source.set_apart(&catalog[id], &update.key, row);
+        }
         entry.set(fact.column, value.as_cell());
         Ok(())
     }
+
+    #[inline]
+    fn change(&mut self, id: SourceId, action: &RowAction<Partial>, effects: &mut Effects) -> Result<()> {
+        let catalog = self.pipeline.catalog();
+        let giver = Giver { catalog, effects, given: &mut self.given };
+        open(&mut self.sources, &mut self.written, id, (self.attempt, self.committed))
+            .apply(&catalog[id], action, &mut Facts { tables: &mut self.tables, giver }, &mut self.room)
+            .map_err(|error| error.at(format_args!("table {}", catalog[id].name)))
+    }
+}
+
+/// A source, ready for the present transaction's writes.
+#[inline]
+fn open<'a>(
+    sources: &'a mut [Remembered],
+    written: &mut Vec<SourceId>,
+    id: SourceId,
+    (attempt, committed): (Attempt, Attempt),
+) -> &'a mut Remembered {
+    let source = &mut sources[id.0];
+    if source.open(attempt) <= committed {
+        written.push(id);
+    }
+    source
 }
 
 impl Room {
     /// Counts a write to a fact or a source, and now and then looks whether there is room for more.
     #[inline]
-    fn admit(&mut self, tables: &Tables, name: &str) -> Result<()> {
+    pub fn admit<const N: usize>(&mut self, name: &str, tables: [&Tables; N]) -> Result<()> {
         self.writes += 1;
-        if self.guard.is_due(self.writes) { self.look(tables, name) } else { Ok(()) }
+        if self.guard.is_due(self.writes) { self.look(name, &tables) } else { Ok(()) }
     }
 
     #[cold]
-    fn look(&mut self, tables: &Tables, name: &str) -> Result<()> {
-        if tables.iter().any(Table::is_full) {
+    fn look(&mut self, name: &str, tables: &[&Tables]) -> Result<()> {
+        if tables.iter().flat_map(|tables| tables.iter()).any(Table::is_full) {
             return Err(Error::Limit(format!("a table may have at most {MOST_ROWS} rows")));
         }
         let outgrown = |_| Error::Limit(format!("the facts of `{name}` outgrew the memory limit"));
         self.guard.poll(self.writes).map_err(outgrown)
     }
-}
-
-/// The update that would give a fact the value that it has in a row, if it has one.
-fn as_update(catalog: &Catalog, id: FactId, row: Row<'_>) -> Option<Update> {
-    let (fact, table) = (&catalog[id], &catalog[catalog[id].table]);
-    let ty = &table.columns()[fact.column].ty;
-    let action = match convert::value(ty, &row.get(fact.column)?) {
-        _ if fact.kind == FactKind::Relation => Action::Insert,
-        Value::Term(tokens) => Action::Set(Value::Text(tokens[0].clone())),
-        value => Action::Set(value),
-    };
-    let key = |column| row.int(column).map(Key::Int).or_else(|| row.text(column).cloned().map(Key::Text));
-    let key = (0..table.arity()).map(|column| key(column).expect("a fact's key is ints and texts")).collect();
-    Some(Update { fact: id, key, action })
 }

@@ -5,16 +5,24 @@ mod change;
 mod convert;
 mod database;
 mod inspect;
+mod load;
 mod network;
 mod pipeline;
 mod read;
 mod report;
+mod scan;
+mod source;
 
 pub(crate) use change::Action;
 pub use change::{Change, Delta, Row, Update};
+pub(crate) use convert::datum;
+pub(crate) use database::Transaction;
 pub use inspect::Stats;
+pub(crate) use load::Loader;
 pub use pipeline::{Compiler, Pipeline};
 pub use read::Cursor;
+pub(crate) use scan::Scan;
+pub(crate) use source::{Effects, RowAction, RowChanges, Said, Span};
 
 use crate::engine::network::{Exhausted, Network};
 use crate::kernel::collections::{Guard, prefetch_all};
@@ -22,8 +30,6 @@ use crate::{Error, Result};
 use database::Database;
 use report::Audience;
 
-/// A load stores this many facts at a time, so that their cache misses overlap.
-const LOT: usize = 32;
 /// How far ahead an update's row, the place that tells where that is, and the update itself are fetched.
 const LOOKAHEAD: [usize; 3] = [10, 16, 24];
 
@@ -48,28 +54,13 @@ impl Engine {
 
     /// An engine whose transaction 0 is these facts.
     pub fn load(pipeline: &Pipeline, facts: impl IntoIterator<Item = Update>) -> Result<Self> {
-        Self::load_within(pipeline, facts, || false)
+        let mut loader = Loader::new(pipeline, || false);
+        loader.facts(facts)?;
+        loader.finish()
     }
 
-    /// The same, but the load and any later transaction fail with `Error::Limit` once `is_full` says so.
-    pub(crate) fn load_within(
-        pipeline: &Pipeline,
-        facts: impl IntoIterator<Item = Update>,
-        is_full: fn() -> bool,
-    ) -> Result<Self> {
-        let guard = Guard::new(is_full);
-        let mut database = Database::new(pipeline, guard);
-        let (mut facts, mut lot) = (facts.into_iter().peekable(), Vec::with_capacity(LOT));
-        while facts.peek().is_some() {
-            lot.extend(facts.by_ref().take(LOT));
-            lot.iter().for_each(|fact| {
-                database.large_table(fact).iter().for_each(|table| table.prefetch(&fact.key))
-            });
-            for fact in lot.drain(..) {
-                database.stage(&[fact])?;
-                database.commit();
-            }
-        }
+    /// Builds the queries' results over tables that are loaded.
+    fn build(pipeline: &Pipeline, database: Database, guard: Guard) -> Result<Self> {
         let network = Network::new(pipeline.plan().clone(), pipeline.room(), guard);
         let mut engine = Self::around(pipeline, database, network);
         engine.pass_rows()?;
@@ -105,14 +96,14 @@ impl Engine {
 
     /// Applies a transaction, whole or not at all, sends its changes to subscribers, and gives its number.
     pub fn apply(&mut self, transaction: &[Update]) -> Result<u64> {
-        let tx = self.stage(transaction)?;
+        let tx = self.stage(transaction.into())?;
         self.settle(&mut Vec::new())?;
         Ok(tx)
     }
 
-    /// Checks a transaction and changes the facts, whole or not at all (`Error::Input`, with no place).
+    /// Checks a transaction and changes the tables, whole or not at all (`Error::Input`, with no place).
     /// Gives its number. Results follow at `settle`, which must come before any read.
-    pub(crate) fn stage(&mut self, transaction: &[Update]) -> Result<u64> {
+    pub(crate) fn stage(&mut self, transaction: Transaction) -> Result<u64> {
         self.database.stage(transaction)?;
         self.tx += 1;
         Ok(self.tx)
@@ -165,19 +156,29 @@ impl Engine {
         }
     }
 
+    /// The same for changes to sources' rows.
+    #[inline]
+    pub(crate) fn expect_rows(&self, rows: &RowChanges, next: std::ops::Range<usize>) {
+        for at in next {
+            self.database.foresee(rows, at + LOOKAHEAD[1], |table, key| table.prefetch(key));
+            self.database.foresee(rows, at + LOOKAHEAD[0], |table, key| table.prefetch_row(key));
+        }
+    }
+
     /// Makes the last transaction's number `tx`, after a load from a snapshot.
     pub(crate) fn resume_at(&mut self, tx: u64) {
         (self.tx, self.settled_tx) = (tx, tx);
     }
 
-    /// The present facts, as updates that would load them.
-    pub(crate) fn facts(&self) -> impl Iterator<Item = Update> + '_ {
-        self.database.facts()
+    /// How many updates all changes to sources' rows have amounted to.
+    #[inline]
+    pub(crate) fn given(&self) -> u64 {
+        self.database.given()
     }
 
     /// A copy without subscribers, in time linear in the circuit, for reading on another thread.
     pub(crate) fn fork(&self) -> Self {
-        let mut fork = Self::around(&self.pipeline, self.database.clone(), self.network.clone());
+        let mut fork = Self::around(&self.pipeline, self.database.fork(), self.network.clone());
         fork.resume_at(self.tx);
         fork
     }

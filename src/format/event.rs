@@ -1,6 +1,6 @@
 //! Events, reads and a socket's requests in their JSON form.
 
-use super::json::{Json, Object};
+use super::json::{Items, Json, Object};
 use super::names::{Names, Shape, Verb, suggestion};
 use super::{Line, Read, Subscription};
 use crate::error::{Quoted, bad_input};
@@ -36,7 +36,7 @@ pub(super) fn parse(names: &Names, object: &Object, updates: &mut Vec<Update>) -
             }
         }
         "changes" => {
-            transaction(names, &object.read(form, Json::items)?, updates)?;
+            transaction(names, object.read(form, Json::items)?, updates)?;
             if !object.has("producer") && !object.has("seq") {
                 return Ok(Some(Line::Transaction));
             }
@@ -51,8 +51,8 @@ pub(super) fn parse(names: &Names, object: &Object, updates: &mut Vec<Update>) -
     }))
 }
 
-pub(super) fn transaction(names: &Names, changes: &[Json], updates: &mut Vec<Update>) -> Result<()> {
-    for (index, change) in changes.iter().enumerate() {
+pub(super) fn transaction(names: &Names, changes: Items, updates: &mut Vec<Update>) -> Result<()> {
+    for (index, change) in changes.enumerate() {
         let parsed = change
             .object()
             .and_then(|object| update(names, form(&object)?.ok_or_else(|| unknown(&object))?, &object));
@@ -64,19 +64,24 @@ pub(super) fn transaction(names: &Names, changes: &[Json], updates: &mut Vec<Upd
 /// The error for an object that is neither ours nor a feed's.
 pub(super) fn unknown(object: &Object) -> Error {
     let forms = FORMS.iter().map(|(form, _)| *form);
-    match object.0.iter().find(|(field, _)| field != "key" && field != "value") {
-        Some((field, _)) => bad_input!("{} is no kind of event{}", Quoted(field), suggestion(field, forms)),
+    match object
+        .fields()
+        .filter_map(|(field, _)| field.text().ok())
+        .find(|field| field != "key" && field != "value")
+    {
+        Some(field) => bad_input!("{} is no kind of event{}", Quoted(&field), suggestion(&field, forms)),
         None => bad_input!(r#"expected an event, such as {{"insert":"name","key":[1]}}"#),
     }
 }
 
 fn form(object: &Object) -> Result<Option<&'static str>> {
     let Some((form, others)) = FORMS.iter().find(|(form, _)| object.has(form)) else { return Ok(None) };
-    for (index, (field, _)) in object.0.iter().enumerate() {
+    for (index, (field, _)) in object.fields().enumerate() {
+        let field = &field.text()?;
         if field != form && !others.contains(&field.as_ref()) {
             let hint = suggestion(field, others.iter().copied());
             return Err(bad_input!("{form:?} takes no field {}{hint}", Quoted(field)));
-        } else if object.0[..index].iter().any(|(earlier, _)| earlier == field) {
+        } else if object.fields().take(index).any(|(earlier, _)| earlier.is(field)) {
             return Err(bad_input!("the field {} is given twice", Quoted(field)));
         }
     }
@@ -101,13 +106,13 @@ fn update(names: &Names, form: &str, object: &Object) -> Result<Update> {
 fn keys(shape: &Shape, object: &Object) -> Result<Keys> {
     let words = object.optional("key", |key| -> Result<SmallVec<[_; 4]>> {
         if !key.is_object() {
-            return key.items()?.into_iter().map(Json::word).collect();
+            return key.items()?.map(Json::word).collect();
         }
         let named = key.object()?;
         let words = shape.columns.iter().map(|(column, _)| named.read(column, Json::word));
         let words =
             words.collect::<Result<_>>().map_err(|error| error.at(format_args!("in {}", shape.example())))?;
-        shape.check_arity(named.0.len()).map(|()| words)
+        shape.check_arity(named.len()).map(|()| words)
     })?;
     shape.keys(&words.unwrap_or_default())
 }

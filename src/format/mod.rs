@@ -14,10 +14,10 @@ mod reply;
 mod tests;
 mod text;
 
-pub(crate) use feed::{Cell, Fields, RowAction, RowChange};
-pub(crate) use json::Json;
+pub(crate) use feed::{Cell, FeedRows, Fields};
 #[cfg(feature = "server")]
 pub(crate) use json::Object;
+pub(crate) use json::{Json, Tape};
 pub(crate) use literal::{read_key, read_value};
 pub(crate) use names::suggestion;
 pub(crate) use parser::Parser;
@@ -43,8 +43,8 @@ pub(crate) enum Line {
         producer: String,
         seq: u64,
     },
-    /// A feed's transaction.
-    Rows(Vec<RowChange>),
+    /// A feed's transaction, whose changes the parser holds until its next line.
+    Rows,
     /// A feed's event or transaction with nothing for this pipeline. It takes no number.
     Skipped,
     Read(Read),

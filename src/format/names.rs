@@ -4,6 +4,7 @@ use super::literal::{read_key, read_value};
 use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
 use crate::lang::flow::{Column, FactKind, Program};
+use crate::plan::catalog::Catalog;
 use crate::types::{KeyKind, Keys, Type};
 use crate::{Error, FactId, Key, Pipeline, QueryId, Result, Value};
 use foldhash::HashMap;
@@ -64,6 +65,10 @@ impl Names {
 
     pub fn program(&self) -> &Program {
         self.pipeline.program()
+    }
+
+    pub fn catalog(&self) -> &Catalog {
+        self.pipeline.catalog()
     }
 
     /// One of the first few facts, if the text begins with its name and a parenthesis.

@@ -1,7 +1,7 @@
 //! Tells the kinds of line apart.
 
-use super::feed::Feed;
-use super::json::Json;
+use super::feed::{Feed, FeedRows};
+use super::json::Tape;
 use super::names::Names;
 use super::{Line, event, text};
 use crate::error::bad_input;
@@ -13,11 +13,12 @@ use crate::{Pipeline, QueryId, Result, Update};
 pub(crate) struct Parser {
     names: Names,
     feed: Feed,
+    tape: Tape,
 }
 
 impl Parser {
     pub fn new(pipeline: &Pipeline) -> Self {
-        Self { names: Names::new(pipeline), feed: Feed::default() }
+        Self { names: Names::new(pipeline), feed: Feed::default(), tape: Tape::default() }
     }
 
     /// Reads a line, and appends its updates if it is a transaction. A bad line appends nothing.
@@ -47,6 +48,12 @@ impl Parser {
         }
     }
 
+    /// The changes of the last line, if that was [`Line::Rows`].
+    #[inline]
+    pub fn rows(&self) -> &FeedRows {
+        self.feed.rows()
+    }
+
     /// Notes that a line was lost, so that a feed's open transaction is not applied without it.
     pub fn reject(&mut self) {
         self.feed.spoil();
@@ -55,7 +62,7 @@ impl Parser {
     /// Whether a feed's transaction has begun, and has not ended.
     #[cfg(feature = "server")]
     pub fn in_transaction(&self) -> bool {
-        !matches!(self.feed, Feed::Idle)
+        !self.feed.is_idle()
     }
 
     /// Ends the stream. It fails if a feed's transaction is still open.
@@ -77,7 +84,7 @@ impl Parser {
     fn dispatch(&mut self, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
         match line.as_bytes() {
             [] | [b'#', ..] => Ok(Line::Blank),
-            [b'{' | b'[', ..] => self.json(Json::new(line)?, updates),
+            [b'{' | b'[', ..] => self.json(line, updates),
             // Debezium's tombstone.
             b"null" => Ok(Line::Skipped),
             _ => text::parse(&self.names, line, updates),
@@ -85,14 +92,15 @@ impl Parser {
     }
 
     #[inline(never)]
-    fn json(&mut self, line: Json, updates: &mut Vec<Update>) -> Result<Line> {
+    fn json(&mut self, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
+        let line = self.tape.read(line)?;
         if line.is_array() {
-            return event::transaction(&self.names, &line.items()?, updates).map(|()| Line::Transaction);
+            return event::transaction(&self.names, line.items()?, updates).map(|()| Line::Transaction);
         }
         let object = line.object()?;
         match event::parse(&self.names, &object, updates)? {
             Some(line) => Ok(line),
-            None => self.feed.parse(self.names.program(), &object)?.ok_or_else(|| event::unknown(&object)),
+            None => self.feed.parse(self.names.catalog(), &object)?.ok_or_else(|| event::unknown(&object)),
         }
     }
 }

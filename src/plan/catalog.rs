@@ -1,4 +1,5 @@
-//! The tables that queries read, and the facts that name their columns. It knows neither language.
+//! The tables that queries read, the facts that name their columns, and the sources that feed those. It knows
+//! neither language.
 //!
 //! An id is never used twice, so whoever holds one can't be handed another table in its place.
 //!
@@ -16,11 +17,16 @@ pub(crate) struct TableId(pub(crate) usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FactId(pub(crate) usize);
 
-/// Indexed by [`TableId`] and by [`FactId`].
+/// Names a source of one catalog.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct SourceId(pub(crate) usize);
+
+/// Indexed by [`TableId`], by [`FactId`] and by [`SourceId`].
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Catalog {
     tables: Vec<Table>,
     facts: Vec<Fact>,
+    sources: Vec<Source>,
 }
 
 #[derive(Clone, Debug)]
@@ -57,6 +63,40 @@ pub(crate) enum FactKind {
     Function,
 }
 
+/// A table outside, whose rows give facts. The engine remembers its rows, as far as the facts use them.
+#[derive(Clone, Debug)]
+pub(crate) struct Source {
+    pub name: String,
+    /// Those that the facts use, each once, and the key's first. Their names are for messages.
+    pub columns: Vec<Column>,
+    /// The key's columns as they were declared, which may be in another order, or name one twice.
+    pub key: Vec<usize>,
+    /// How many columns the key has. With none, equal rows are there as often as they were inserted.
+    pub arity: usize,
+    pub bindings: Vec<Binding>,
+    pub home: Option<Home>,
+}
+
+/// The columns of a source that give one fact. A row with a null among them gives none.
+#[derive(Clone, Debug)]
+pub(crate) struct Binding {
+    pub fact: FactId,
+    pub key: Vec<usize>,
+    /// `None` for a relation.
+    pub value: Option<usize>,
+}
+
+/// A table that has its source's key, so that a row of the one is a row of the other.
+///
+/// It has columns that no fact names, and so may have rows in which no fact is present.
+#[derive(Clone, Debug)]
+pub(crate) struct Home {
+    pub table: TableId,
+    /// For each of the source's columns, the table's. The last is one more: an int that is present if the source
+    /// has the row.
+    pub columns: Vec<usize>,
+}
+
 impl Catalog {
     pub fn add_table(&mut self, name: &str, key: Vec<Column>, others: Vec<Column>) -> TableId {
         self.tables.push(Table { name: name.into(), arity: key.len(), columns: [key, others].concat() });
@@ -65,10 +105,42 @@ impl Catalog {
 
     /// Adds a column to a table, and the fact that names it.
     pub fn add_fact(&mut self, name: &str, kind: FactKind, table: TableId, ty: Type) -> FactId {
-        let columns = &mut self.tables[table.0].columns;
-        self.facts.push(Fact { name: name.into(), kind, table, column: columns.len() });
-        columns.push(Column { name: name.into(), ty, nullable: true });
+        let column = self.add_column(table, name, ty);
+        self.facts.push(Fact { name: name.into(), kind, table, column });
         FactId(self.facts.len() - 1)
+    }
+
+    /// Adds a source, which must feed every fact of the tables that it feeds at all.
+    pub fn add_source(&mut self, name: &str, columns: Vec<Column>, key: Vec<usize>, bindings: Vec<Binding>) {
+        let arity = key.iter().max().map_or(0, |last| last + 1);
+        let mut source = Source { name: name.into(), columns, key, arity, bindings, home: None };
+        let at_home =
+            source.bindings.iter().find(|binding| arity > 0 && binding.key.iter().copied().eq(0..arity));
+        source.home = at_home.map(|binding| self.add_home(&source, self[binding.fact].table));
+        self.sources.push(source);
+    }
+
+    /// Gives a table a column for each of a source's that it lacks.
+    fn add_home(&mut self, source: &Source, table: TableId) -> Home {
+        let mut columns: Vec<_> = (0..source.arity).collect();
+        for (place, column) in source.columns.iter().enumerate().skip(source.arity) {
+            let facts = source.bindings.iter().filter(|binding| binding.value == Some(place));
+            let held = facts.map(|binding| &self[binding.fact]).find(|fact| fact.table == table);
+            let held = held.map(|fact| fact.column);
+            columns.push(held.unwrap_or_else(|| self.add_column(table, &column.name, column.ty.clone())));
+        }
+        columns.push(self.add_column(table, &source.name, Type::Int));
+        Home { table, columns }
+    }
+
+    fn add_column(&mut self, table: TableId, name: &str, ty: Type) -> usize {
+        let columns = &mut self.tables[table.0].columns;
+        columns.push(Column { name: name.into(), ty, nullable: true });
+        columns.len() - 1
+    }
+
+    pub fn sources(&self) -> impl Iterator<Item = (SourceId, &Source)> + Clone {
+        self.sources.iter().enumerate().map(|(id, source)| (SourceId(id), source))
     }
 
     pub fn tables(&self) -> impl Iterator<Item = (TableId, &Table)> {
@@ -98,6 +170,22 @@ impl Index<FactId> for Catalog {
 
     fn index(&self, id: FactId) -> &Fact {
         &self.facts[id.0]
+    }
+}
+
+impl Index<SourceId> for Catalog {
+    type Output = Source;
+
+    fn index(&self, id: SourceId) -> &Source {
+        &self.sources[id.0]
+    }
+}
+
+impl Home {
+    /// The column that is present in the source's rows.
+    #[inline]
+    pub fn stamp(&self) -> usize {
+        self.columns[self.columns.len() - 1]
     }
 }
 

@@ -142,7 +142,7 @@ impl Task {
         let pipeline =
             names.fold(Compiler::default(), Compiler::query).compile(&settings.pipeline.program().text)?;
         let first = if let Question::Missed(_, from) = question { from } else { tx };
-        let mut engine = history.engine_at(&pipeline, first, settings.guard, |_| Ok(()))?;
+        let mut engine = history.engine_at(&pipeline, first, settings.guard)?;
         let cut_short = || Error::Stored("the stored history ends too soon".into());
         if engine.tx() != first {
             return Err(cut_short());
@@ -156,7 +156,7 @@ impl Task {
             if !history.next(&pipeline, &mut transaction)? {
                 return Err(cut_short());
             }
-            engine.stage(&transaction.updates)?;
+            engine.stage(transaction.updates[..].into())?;
             engine.settle(&mut changes)?;
             changes.iter().for_each(|change| printer.change(out, change));
             if !changes.is_empty() || engine.tx() == tx {

@@ -5,7 +5,7 @@ use super::clients::ClientId;
 use super::metrics::Report;
 use super::outbox::Outbox;
 use crate::Update;
-use crate::format::{Read, RowChange};
+use crate::format::{FeedRows, Read};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
@@ -53,7 +53,7 @@ pub(super) enum Request {
 pub(super) enum Write {
     /// A stretch of the job's updates.
     Updates(Range<usize>),
-    Rows(Vec<RowChange>),
+    Rows(Box<FeedRows>),
 }
 
 /// A producer's name and its number for a transaction.

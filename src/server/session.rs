@@ -191,7 +191,7 @@ impl Session {
                 Write::Updates(start..self.updates.len()),
                 Some((producer_name(&producer)?, seq)),
             ),
-            Line::Rows(rows) => Request::Write(Write::Rows(rows), sequence),
+            Line::Rows => Request::Write(Write::Rows(self.parser.rows().clone().into()), sequence),
             Line::Skipped => Request::Skip,
             Line::Read(read) if self.is_short(&read) => Request::Read(Box::new(read)),
             Line::Read(read) => return Ok(Some(Event::Ask(Question::Read(read)))),

@@ -1,9 +1,9 @@
-//! All that a restart brings back: the engine, the sources' rows and the producers' numbers.
+//! All that a restart brings back: the engine, the names of the sources' columns, and the producers' numbers.
 
 use super::Settings;
 use crate::source::Sources;
 use crate::store::{History, Journal, Producer, Snapshot, Volume};
-use crate::{Engine, Error, Result};
+use crate::{Engine, Result};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -34,7 +34,7 @@ impl State {
             return Ok((state, journal));
         }
         let (engine, sources) = load()?;
-        let state = Self { engine, sources, producers: Producers::default() };
+        let mut state = Self { engine, sources, producers: Producers::default() };
         let journal = Journal::create(volume, *retention, pipeline, state.snapshot())?;
         Ok((state, journal))
     }
@@ -49,29 +49,15 @@ impl State {
     }
 
     pub(super) fn recover(history: &mut History, settings: &Settings) -> Result<Self> {
-        let (mut sources, mut producers) = (Sources::new(&settings.pipeline), Producers::default());
-        let engine = history.engine_at(&settings.pipeline, u64::MAX, settings.guard, |transaction| {
-            transaction.producers.iter().for_each(|producer| producers.note(producer));
-            transaction.rows.retain(|row| {
-                settings.pipeline.program().sources.iter().any(|source| source.name == row.table)
-            });
-            if !transaction.rows.is_empty() {
-                // The updates that the rows gave are stored beside them.
-                sources.translate(&transaction.rows, &mut Vec::new()).map_err(|error| {
-                    Error::Stored(format!(
-                        "a source's stored rows don't fit the pipeline; nothing was changed: {error}"
-                    ))
-                })?;
-                sources.commit();
-            }
-            Ok(())
-        })?;
+        let mut producers = Producers::default();
+        let (engine, sources) =
+            history.recover(&settings.pipeline, settings.guard, |last| producers.note(last))?;
         history.misfits(true)?;
         Ok(Self { engine, sources, producers })
     }
 
-    pub(super) fn snapshot(&self) -> Snapshot {
-        Snapshot::new(self.engine.facts(), self.sources.remembered(), self.producers.0.values())
+    pub(super) fn snapshot(&mut self) -> Snapshot {
+        Snapshot::of(&mut self.engine, &self.sources, self.producers.0.values().cloned().collect())
     }
 }
 

@@ -1,14 +1,17 @@
-//! Reads tables on a second thread, while the first builds the engine from their facts.
+//! Reads tables on a second thread, while the first puts their rows into the engine.
 
-use super::schema::Schema;
+use super::schema::{Row, Schema};
 use super::tally::Tally;
 use super::{Form, Lines, Sources, table};
-use crate::{Error, Pipeline, Result, Update};
+use crate::engine::{Loader, RowAction, RowChanges, Said};
+use crate::plan::catalog::SourceId;
+use crate::types::Type;
+use crate::{Engine, Error, Pipeline, Result, Value};
 use crossbeam_channel::{Sender, bounded};
 use std::path::PathBuf;
 use std::{io, mem, thread};
 
-/// Updates in one chunk, and chunks on their way.
+/// Rows in one chunk, and chunks on their way.
 const CHUNK: usize = 1024;
 const DEPTH: usize = 16;
 
@@ -20,34 +23,50 @@ pub(crate) struct Load {
     pub form: Form,
 }
 
-/// Hands the tables' facts to `consume`. If a table is bad, what it made is thrown away.
+/// An engine whose transaction 0 is these tables.
 ///
 /// `guard` says whether memory has run out, and `progress` hears how many bytes have been read.
+pub(crate) fn load(
+    pipeline: &Pipeline,
+    loads: &[Load],
+    guard: fn() -> bool,
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<(Engine, Sources)> {
+    read(pipeline, loads, guard, progress, |chunks| {
+        let mut loader = Loader::new(pipeline, guard);
+        for rows in chunks {
+            loader.rows(&rows, false)?;
+        }
+        loader.finish()
+    })
+}
+
+/// Hands the tables' rows to `consume`, as inserts. If a table is bad, what it made is thrown away.
 pub(crate) fn read<T>(
     pipeline: &Pipeline,
     loads: &[Load],
     guard: fn() -> bool,
     progress: &(dyn Fn(u64) + Sync),
-    consume: impl FnOnce(&mut dyn Iterator<Item = Update>) -> Result<T>,
+    consume: impl FnOnce(&mut dyn Iterator<Item = RowChanges>) -> Result<T>,
 ) -> Result<(T, Sources)> {
     let (sender, chunks) = bounded(DEPTH);
     let (failure, failed) = bounded(1);
     thread::scope(|scope| {
         let reader = thread::Builder::new().name("tables".into()).spawn_scoped(scope, move || {
-            let mut loader =
-                Loader { sources: Sources::new(pipeline), chunk: Vec::new(), sender, guard, bytes: 0 };
-            let tallies = loader.load_all(pipeline, loads, progress).inspect_err(|_| _ = failure.send(()))?;
+            let mut tables =
+                Reader { sources: Sources::new(pipeline), chunk: RowChanges::new(), sender, guard, bytes: 0 };
+            let tallies = tables.load_all(pipeline, loads, progress).inspect_err(|_| _ = failure.send(()))?;
             // The consumer can go on while the warnings are worked out.
-            drop(loader.sender);
+            drop(tables.sender);
             tallies.into_iter().filter_map(Tally::warning).for_each(|warning| tracing::warn!("{warning}"));
-            Ok(loader.sources)
+            Ok(tables.sources)
         });
         let reader = reader.map_err(|cause| Error::Io("starting to read tables".into(), cause))?;
-        let mut facts = chunks.into_iter().flatten();
-        let made = consume(&mut facts);
+        let mut rows = chunks.into_iter();
+        let made = consume(&mut rows);
         // Whichever side failed first has the cause.
         let reader_failed = !failed.is_empty();
-        drop(facts);
+        drop(rows);
         match (made, reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))) {
             (Err(error), _) if !reader_failed => Err(error),
             (made, sources) => sources.and_then(|sources| Ok((made?, sources))),
@@ -55,16 +74,16 @@ pub(crate) fn read<T>(
     })
 }
 
-struct Loader {
+struct Reader {
     sources: Sources,
-    chunk: Vec<Update>,
-    sender: Sender<Vec<Update>>,
+    chunk: RowChanges,
+    sender: Sender<RowChanges>,
     guard: fn() -> bool,
     /// The size of the files that are done.
     bytes: u64,
 }
 
-impl Loader {
+impl Reader {
     fn load_all(
         &mut self,
         pipeline: &Pipeline,
@@ -72,18 +91,11 @@ impl Loader {
         progress: &dyn Fn(u64),
     ) -> Result<Vec<Tally>> {
         let mut tallies = Vec::new();
-        for source in 0..pipeline.program().sources.len() {
-            let schema = Schema::new(pipeline.program(), source);
+        for (source, _) in pipeline.catalog().sources() {
+            let schema = Schema::new(pipeline, source);
             let mut tally = Tally::new(&schema.name);
-            for load in loads.iter().filter(|load| load.source == source) {
+            for load in loads.iter().filter(|load| load.source == source.0) {
                 self.load(load, &schema, &mut tally, progress)?;
-            }
-            // With `key(…)`, only now is it known which rows stand.
-            for update in self.sources.table(source).facts() {
-                self.chunk.push(update);
-                if self.chunk.len() >= CHUNK {
-                    send(&self.sender, &mut self.chunk)?;
-                }
             }
             tallies.push(tally);
         }
@@ -99,7 +111,7 @@ impl Loader {
     ) -> Result<()> {
         let lines = Lines::open_as(&load.path, load.form.encoding)?;
         tally.enter(lines.name());
-        let (remembered, earlier) = (self.sources.table(load.source), self.bytes);
+        let (source, earlier) = (SourceId(load.source), self.bytes);
         let mut on_block = |position| {
             self.bytes = earlier + position;
             progress(self.bytes);
@@ -118,27 +130,34 @@ impl Loader {
                 return Ok(());
             }
             for binding in &schema.bindings {
-                let Some((keys, value)) = binding.given_by(row) else {
-                    tally.left_out(line);
-                    continue;
-                };
-                tally.fact(line, binding.fact, &keys, value);
-                if key.is_empty() {
-                    self.chunk.push(binding.update(keys, Some(value)));
+                match binding.given_by(row) {
+                    Some((keys, value)) => tally.fact(line, binding.fact, &keys, value),
+                    None => tally.left_out(line),
                 }
             }
             if !key.is_empty() {
                 tally.keyed_row(line, key, row);
             }
-            remembered.load(row);
+            let row = self.chunk.row(schema.finders().map(|slot| Ok(said(schema, row, slot))))?;
+            self.chunk.push(source, RowAction::Insert(row));
             if self.chunk.len() >= CHUNK { send(&self.sender, &mut self.chunk) } else { Ok(()) }
         })?;
-        remembered.learn(&names);
+        self.sources.learn(source, &names);
         Ok(())
     }
 }
 
-fn send(sender: &Sender<Vec<Update>>, chunk: &mut Vec<Update>) -> Result<()> {
-    let sent = sender.send(mem::replace(chunk, Vec::with_capacity(CHUNK)));
-    sent.map_err(|_| Error::Io("handing facts over".into(), io::ErrorKind::BrokenPipe.into()))
+#[inline]
+fn said<'a>(schema: &Schema, row: &'a Row, slot: usize) -> Said<&'a str> {
+    match &row[slot] {
+        None => Said::Null,
+        Some(Value::Text(text)) if schema.slots[slot].ty == Type::Text => Said::Text(text),
+        Some(value) => schema.slots[slot].typed(value).expect("it was read as this type"),
+    }
+}
+
+fn send(sender: &Sender<RowChanges>, chunk: &mut RowChanges) -> Result<()> {
+    let next = chunk.like();
+    let sent = sender.send(mem::replace(chunk, next));
+    sent.map_err(|_| Error::Io("handing rows over".into(), io::ErrorKind::BrokenPipe.into()))
 }

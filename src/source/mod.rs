@@ -1,15 +1,15 @@
-//! Files and tables: finds out how they are written, and turns their rows into updates.
+//! Files, tables and feeds: finds out how they are written, and reads their rows as the engine's types.
 
+mod feed;
 mod lines;
 mod load;
 mod schema;
-mod sources;
 mod table;
 mod tally;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use feed::Sources;
 pub(crate) use lines::{Lines, split_line};
-pub(crate) use load::{Load, read};
-pub(crate) use sources::Sources;
+pub(crate) use load::{Load, load, read};
 pub(crate) use table::{Form, Mark, Separator};

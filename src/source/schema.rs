@@ -1,11 +1,13 @@
-//! Which of a source's columns the pipeline uses, and the facts that one of its rows gives.
+//! Which of a source's columns the pipeline uses, and how each is found and read.
 
-use crate::engine::Action;
+use crate::engine::{self, Said};
 use crate::error::{Quoted, bad_input};
 use crate::format::{read_key, read_value};
-use crate::lang::flow::{FactKind, Program, SourceColumn};
-use crate::types::{KeyKind, Keys, Type};
-use crate::{Error, FactId, Key, Result, Update, Value};
+use crate::lang::flow::SourceColumn;
+pub(super) use crate::lang::flow::same_name;
+use crate::plan::catalog::{FactKind, SourceId};
+use crate::types::{Datum, KeyKind, Keys, Type};
+use crate::{Error, FactId, Key, Pipeline, Result, Value};
 use std::ops::Range;
 
 /// A value for each slot, or `None` for a null.
@@ -19,6 +21,8 @@ pub(super) struct Schema {
     pub bindings: Vec<Binding>,
     /// The slots of `key(…)`.
     pub key: Range<usize>,
+    /// For each of the catalog's columns, the slot that reads it most strictly, and the one that finds it most surely.
+    columns: Vec<[usize; 2]>,
 }
 
 /// One use of one column.
@@ -31,6 +35,8 @@ pub(super) struct Slot {
     /// As written after `from` or in `key(…)`.
     pub given: Option<SourceColumn>,
     pub ty: Type,
+    /// Among the source's columns in the catalog. Several slots may share one.
+    pub column: usize,
     /// Set where the slot holds a key.
     kind: Option<KeyKind>,
 }
@@ -44,41 +50,61 @@ pub(super) struct Binding {
 }
 
 impl Schema {
-    pub fn new(program: &Program, source: usize) -> Self {
-        let (mut slots, mut bindings) = (Vec::new(), Vec::new());
-        let kind_of = |key_type: usize| program.key_types[key_type].kind;
-        for (index, fact) in program.facts.iter().enumerate().filter(|(_, fact)| fact.source == source) {
-            let start = slots.len();
-            let mut push = |label, name: &str, ty, kind| {
-                let given = fact.from.as_ref().map(|from| from[slots.len() - start].clone());
-                slots.push(Slot { label, name: name.into(), given, ty, kind });
-            };
-            for column in &fact.columns {
-                let kind = kind_of(column.key_type);
-                push(format!("{}.{}", fact.name, column.name), &column.name, kind.into(), Some(kind));
+    pub fn new(pipeline: &Pipeline, id: SourceId) -> Self {
+        let (program, catalog) = (pipeline.program(), pipeline.catalog());
+        let (source, mut slots, mut bindings) = (&catalog[id], Vec::new(), Vec::new());
+        let slot = |column: usize, label, name: &str, given, is_key: bool| {
+            let ty = source.columns[column].ty.clone();
+            let kind = is_key.then_some(if ty == Type::Int { KeyKind::Int } else { KeyKind::Text });
+            Slot { label, name: name.into(), given, ty, column, kind }
+        };
+        for binding in &source.bindings {
+            let (fact, start) = (&program.facts[binding.fact.0], slots.len());
+            let given = |place: usize| fact.from.as_ref().map(|from| from[place].clone());
+            for (place, (own, &column)) in fact.columns.iter().zip(&binding.key).enumerate() {
+                slots.push(slot(
+                    column,
+                    format!("{}.{}", fact.name, own.name),
+                    &own.name,
+                    given(place),
+                    true,
+                ));
             }
-            let keys = start..start + fact.columns.len();
-            let value = (fact.kind != FactKind::Relation).then_some(keys.end);
-            if value.is_some() {
-                let kind =
-                    if let FactKind::Function(key_type) = fact.kind { Some(kind_of(key_type)) } else { None };
-                push(fact.name.clone(), &fact.name, fact.value.clone(), kind);
-            }
-            bindings.push(Binding { fact: FactId(index), keys, value });
+            let (keys, is_key) = (start..slots.len(), catalog[binding.fact].kind == FactKind::Function);
+            let value = |column| slot(column, fact.name.clone(), &fact.name, given(keys.len()), is_key);
+            slots.extend(binding.value.map(value));
+            bindings.push(Binding { fact: binding.fact, value: binding.value.map(|_| keys.end), keys });
         }
-        let (source, start) = (&program.sources[source], slots.len());
-        for (index, column) in source.key.iter().enumerate() {
-            // Where a declaration reads the column as a number, `07` and `7` name the same row.
-            let uses = || slots.iter().filter(|slot: &&Slot| slot.reads(column));
-            let ty = uses()
-                .next()
-                .filter(|_| uses().all(Slot::is_number))
-                .map_or(Type::Text, |slot| slot.ty.clone());
-            let ty = if matches!(ty, Type::Int | Type::Text | Type::Decimal) { ty } else { Type::Text };
-            let label = format!("key({})", index + 1);
-            slots.push(Slot { label, name: String::new(), given: Some(column.clone()), ty, kind: None });
+        let start = slots.len();
+        for (index, (given, &column)) in program.sources[id.0].key.iter().zip(&source.key).enumerate() {
+            slots.push(slot(column, format!("key({})", index + 1), "", Some(given.clone()), false));
         }
-        Self { name: source.name.clone(), key: start..slots.len(), slots, bindings }
+        let mut uses = vec![Vec::new(); source.columns.len()];
+        slots.iter().enumerate().for_each(|(at, slot)| uses[slot.column].push(at));
+        let best = |uses: &[usize], test: fn(&Slot) -> bool| {
+            *uses.iter().find(|at| test(&slots[**at])).unwrap_or(&uses[0])
+        };
+        let columns =
+            uses.iter().map(|uses| [best(uses, |it| it.kind.is_some()), best(uses, |it| it.given.is_some())]);
+        Self {
+            name: source.name.clone(),
+            key: start..slots.len(),
+            columns: columns.collect(),
+            slots,
+            bindings,
+        }
+    }
+
+    /// The slot that reads one of the catalog's columns.
+    #[inline]
+    pub fn reader(&self, column: usize) -> &Slot {
+        &self.slots[self.columns[column][0]]
+    }
+
+    /// For each of the catalog's columns, the slot whose place it has.
+    #[inline]
+    pub fn finders(&self) -> impl Iterator<Item = usize> {
+        self.columns.iter().map(|[_, finder]| *finder)
     }
 
     /// For each slot, its place among columns of these names, if it has one. A name may be empty.
@@ -154,6 +180,22 @@ impl Slot {
         }
     }
 
+    /// The same, for the engine. A text is not copied.
+    #[inline]
+    pub fn said<'a>(&self, word: &'a str) -> Result<Said<&'a str>> {
+        match self.ty {
+            Type::Text => Ok(Said::Text(word)),
+            Type::Int if let Ok(int) = word.parse::<i64>() => Ok(Said::Value(Datum::Number(int.into()))),
+            _ => Ok(self.typed(&self.read(word)?).expect("it was read as this type")),
+        }
+    }
+
+    /// A value for the engine, if it is of the slot's type.
+    #[inline]
+    pub fn typed(&self, value: &Value) -> Option<Said<&'static str>> {
+        engine::datum(&self.ty, value).map(Said::Value)
+    }
+
     #[inline]
     pub fn is_number(&self) -> bool {
         !matches!(self.ty, Type::Text | Type::Provenance)
@@ -165,14 +207,6 @@ impl Slot {
 
     pub fn required_name(&self) -> Option<&str> {
         if let Some(SourceColumn::Named(name)) = &self.given { Some(name) } else { None }
-    }
-
-    fn reads(&self, column: &SourceColumn) -> bool {
-        match (column, &self.given) {
-            (SourceColumn::Named(name), None) => same_name(name, &self.name),
-            (SourceColumn::Named(name), Some(SourceColumn::Named(own))) => same_name(name, own),
-            (_, given) => given.as_ref() == Some(column),
-        }
     }
 
     #[cold]
@@ -209,25 +243,10 @@ impl Binding {
         }
         Some((keys, value))
     }
-
-    /// The update that gives a key this value, or none.
-    #[inline(always)]
-    pub fn update(&self, key: Keys, value: Option<&Value>) -> Update {
-        let action = match value {
-            None => Action::Delete,
-            Some(Value::Bool(_)) => Action::Insert,
-            Some(value) => Action::Set(value.clone()),
-        };
-        Update { fact: self.fact, key, action }
-    }
 }
 
 /// The column of this name. One in the same case comes first.
 pub(super) fn find(names: &[impl AsRef<str>], name: &str) -> Option<usize> {
     let exact = names.iter().position(|own| own.as_ref() == name);
     exact.or_else(|| names.iter().position(|own| same_name(own.as_ref(), name)))
-}
-
-pub(super) fn same_name(a: &str, b: &str) -> bool {
-    a.trim().chars().flat_map(char::to_lowercase).eq(b.trim().chars().flat_map(char::to_lowercase))
 }

@@ -4,12 +4,14 @@
 //! the end, under a new version.
 
 use super::schema::Start;
-use crate::engine::Action;
-use crate::format::{Cell, Fields, RowAction, RowChange};
+use crate::engine::{Action, RowAction};
+use crate::format::{Cell, FeedRows, Fields};
+use crate::plan::catalog::{Catalog, SourceId};
 use crate::{Key, Number, Update, Value};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 use std::borrow::Cow;
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -147,25 +149,29 @@ impl Entries {
         self.push(&Entry::Producer(Cow::Borrowed(producer)));
     }
 
-    pub fn row(&mut self, change: &RowChange) {
-        let row = match &change.action {
+    pub fn rows(&mut self, catalog: &Catalog, rows: &FeedRows) {
+        rows.iter().for_each(|(source, action)| self.row(&catalog[source].name, &action));
+    }
+
+    fn row(&mut self, table: &str, action: &RowAction<Fields>) {
+        let old_fields = |old: Option<_>| old.map(store_fields).unwrap_or_default();
+        let row = match *action {
             RowAction::Insert(new) => {
-                let columns = || new.iter().map(|(column, _)| column);
                 if self
                     .last_insert
                     .as_ref()
-                    .is_some_and(|last| last.0 == change.table && last.1.iter().eq(columns()))
+                    .is_some_and(|last| last.0 == table && last.1.iter().eq(new.names()))
                 {
                     return self.push(&Entry::NextRow(new.iter().map(|(_, cell)| cell.into()).collect()));
                 }
-                self.last_insert = heading(change);
+                self.last_insert = Some((table.into(), new.names().map(String::from).collect()));
                 StoredRow::Insert(store_fields(new))
             }
-            RowAction::Update { old, new } => StoredRow::Update(store_fields(old), store_fields(new)),
-            RowAction::Delete(old) => StoredRow::Delete(store_fields(old)),
+            RowAction::Update(old, new) => StoredRow::Update(old_fields(old), store_fields(new)),
+            RowAction::Delete(old) => StoredRow::Delete(old_fields(old)),
             RowAction::Truncate => StoredRow::Truncate,
         };
-        self.push(&Entry::Row(&change.table, row));
+        self.push(&Entry::Row(table, row));
     }
 
     pub fn len(&self) -> usize {
@@ -194,39 +200,31 @@ impl Entries {
     }
 }
 
-/// What a [`Entry::NextRow`] after this change refers to, if it is an insert.
-pub(super) fn heading(change: &RowChange) -> Heading {
-    let RowAction::Insert(fields) = &change.action else { return None };
-    Some((change.table.clone(), fields.iter().map(|(column, _)| column.clone()).collect()))
-}
-
-/// The insert that a [`Entry::NextRow`] stands for.
-pub(super) fn next_row(heading: &Heading, cells: Vec<StoredCell<'_>>) -> Option<RowChange> {
+/// The table and the insert that a [`Entry::NextRow`] stands for.
+pub(super) fn next_row<'a>(
+    heading: &'a Heading,
+    cells: Vec<StoredCell<'a>>,
+) -> Option<(&'a str, StoredRow<'a>)> {
     let (table, columns) = heading.as_ref().filter(|(_, columns)| columns.len() == cells.len())?;
-    let fields = columns.iter().cloned().zip(cells.into_iter().map(StoredCell::read)).collect();
-    Some(RowChange { table: table.clone(), action: RowAction::Insert(fields) })
+    Some((table, StoredRow::Insert(columns.iter().map(String::as_str).zip(cells).collect())))
 }
 
-fn store_fields(fields: &Fields) -> StoredFields<'_> {
-    fields.iter().map(|(column, cell)| (column.as_str(), cell.into())).collect()
+fn store_fields(fields: Fields<'_>) -> StoredFields<'_> {
+    fields.iter().map(|(column, cell)| (column, cell.into())).collect()
 }
 
-fn read_fields(fields: StoredFields<'_>) -> Fields {
-    fields.into_iter().map(|(column, cell)| (column.into(), cell.read())).collect()
-}
-
-impl StoredCell<'_> {
-    fn read(self) -> Cell {
-        match self {
+impl<'a> StoredCell<'a> {
+    fn read(&self) -> Cell<&'a str> {
+        match *self {
             Self::Null => Cell::Null,
             Self::Unavailable => Cell::Unavailable,
-            Self::Text(text) => Cell::Text(text.into()),
+            Self::Text(text) => Cell::Text(text),
         }
     }
 }
 
-impl<'a> From<&'a Cell> for StoredCell<'a> {
-    fn from(cell: &'a Cell) -> Self {
+impl<'a> From<Cell<&'a str>> for StoredCell<'a> {
+    fn from(cell: Cell<&'a str>) -> Self {
         match cell {
             Cell::Null => Self::Null,
             Cell::Unavailable => Self::Unavailable,
@@ -236,13 +234,27 @@ impl<'a> From<&'a Cell> for StoredCell<'a> {
 }
 
 impl StoredRow<'_> {
-    pub fn read(self) -> RowAction {
-        match self {
-            Self::Insert(new) => RowAction::Insert(read_fields(new)),
-            Self::Update(old, new) => RowAction::Update { old: read_fields(old), new: read_fields(new) },
-            Self::Delete(old) => RowAction::Delete(read_fields(old)),
+    /// What a [`Entry::NextRow`] after this change refers to, if it is an insert.
+    pub fn heading(&self, table: &str) -> Heading {
+        let Self::Insert(fields) = self else { return None };
+        Some((table.into(), fields.iter().map(|(column, _)| String::from(*column)).collect()))
+    }
+
+    pub fn read(&self, source: SourceId, into: &mut FeedRows) {
+        let mut row = |fields: &StoredFields| {
+            let Ok(row) = into.row(|rows| {
+                fields.iter().for_each(|(column, cell)| rows.field(column, &cell.read()));
+                Ok::<_, Infallible>(())
+            });
+            row
+        };
+        let action = match self {
+            Self::Insert(new) => RowAction::Insert(row(new)),
+            Self::Update(old, new) => RowAction::Update(Some(row(old)), row(new)),
+            Self::Delete(old) => RowAction::Delete(Some(row(old))),
             Self::Truncate => RowAction::Truncate,
-        }
+        };
+        into.push(source, action);
     }
 }
 

@@ -1,12 +1,12 @@
 //! Reads stored files as one run of transactions.
 
-use super::entry::{self, Entry, Heading, Producer};
+use super::entry::{self, Entry, Heading, Producer, StoredRow};
 use super::frame::{Frames, Kind};
 use super::schema::{Start, Target};
 use crate::engine::Action;
-use crate::format::RowChange;
+use crate::format::FeedRows;
 use crate::types::Keys;
-use crate::{Engine, Error, Pipeline, Result, Update};
+use crate::{Error, Pipeline, Result, Update};
 use foldhash::HashSet;
 use std::collections::{BTreeMap, VecDeque};
 
@@ -31,7 +31,8 @@ pub(crate) struct Transaction {
     /// When it was accepted, in microseconds since 1970.
     pub micros: u64,
     pub updates: Vec<Update>,
-    pub rows: Vec<RowChange>,
+    /// Those of the sources that the pipeline has.
+    pub rows: FeedRows,
     pub producers: Vec<Producer>,
 }
 
@@ -44,6 +45,14 @@ pub(super) struct Source {
     targets: Vec<Target>,
     record: Vec<u8>,
     at: usize,
+}
+
+impl Transaction {
+    fn add_row(&mut self, pipeline: &Pipeline, table: &str, row: &StoredRow) {
+        if let Some((source, _)) = pipeline.catalog().sources().find(|(_, source)| source.name == table) {
+            row.read(source, &mut self.rows);
+        }
+    }
 }
 
 impl Source {
@@ -120,11 +129,12 @@ impl History {
                     }
                 }
                 Entry::Row(table, row) => {
-                    let change = into.rows.push_mut(RowChange { table: table.into(), action: row.read() });
-                    self.last_insert = entry::heading(change).or(self.last_insert.take());
+                    into.add_row(pipeline, table, &row);
+                    self.last_insert = row.heading(table).or(self.last_insert.take());
                 }
                 Entry::NextRow(cells) => {
-                    into.rows.push(entry::next_row(&self.last_insert, cells).ok_or_else(malformed)?)
+                    let (table, row) = entry::next_row(&self.last_insert, cells).ok_or_else(malformed)?;
+                    into.add_row(pipeline, table, &row);
                 }
                 Entry::Producer(producer) => into.producers.push(producer.into_owned()),
                 Entry::Clock { tx, micros } if tx == self.tx.unwrap_or(file.start.tx) => self.micros = micros,
@@ -159,32 +169,6 @@ impl History {
         self.passed += frames.end();
         self.file = next;
         Ok(true)
-    }
-
-    /// The engine as it stood after transaction `until`, or at the end. `each` sees every transaction read.
-    pub fn engine_at(
-        &mut self,
-        pipeline: &Pipeline,
-        until: u64,
-        guard: fn() -> bool,
-        mut each: impl FnMut(&mut Transaction) -> Result<()>,
-    ) -> Result<Engine> {
-        /// Settling many updates at once is quicker, and this many take little memory.
-        const BATCH: u64 = 1 << 14;
-        let mut transaction = Transaction::default();
-        self.next(pipeline, &mut transaction)?;
-        each(&mut transaction)?;
-        let mut engine = Engine::load_within(pipeline, std::mem::take(&mut transaction.updates), guard)?;
-        engine.resume_at(transaction.tx);
-        while transaction.tx < until && self.next(pipeline, &mut transaction)? {
-            each(&mut transaction)?;
-            engine.stage(&transaction.updates)?;
-            if transaction.tx % BATCH == 0 {
-                engine.settle(&mut Vec::new())?;
-            }
-        }
-        engine.settle(&mut Vec::new())?;
-        Ok(engine)
     }
 
     /// Fails if facts that are present now were left out because their declaration has changed, or, with

@@ -35,7 +35,8 @@ pub(crate) struct Journal {
     log: Log,
     /// The log's length at which the next snapshot is due.
     due: u64,
-    snapshotting: Option<JoinHandle<()>>,
+    /// It gives the length before which, by its size, no other is due.
+    snapshotting: Option<JoinHandle<u64>>,
     /// Held while files are removed, and while a history's files are opened.
     pruning: Arc<Mutex<()>>,
 }
@@ -78,8 +79,8 @@ impl Journal {
         let start = Start::new(pipeline);
         let log =
             Log::create(&*volume, &name(1, Kind::Log), &start).map_err(failed("write to", volume.path()))?;
-        let due = log.length() + snapshot.len().max(retention.snapshot_after);
-        snapshot.write(&*volume, 1, &start).map_err(failed("write to", volume.path()))?;
+        let size = snapshot.write(&*volume, 1, &start).map_err(failed("write to", volume.path()))?;
+        let due = log.length() + size.max(retention.snapshot_after);
         Ok(Self {
             volume,
             retention,
@@ -153,8 +154,11 @@ impl Journal {
         self.log.probe()
     }
 
-    pub fn wants_snapshot(&self) -> bool {
-        self.log.length() >= self.due && self.snapshotting.as_ref().is_none_or(JoinHandle::is_finished)
+    pub fn wants_snapshot(&mut self) -> bool {
+        if self.snapshotting.as_ref().is_some_and(JoinHandle::is_finished) {
+            self.finish_snapshot();
+        }
+        self.log.length() >= self.due && self.snapshotting.is_none()
     }
 
     /// Starts a generation at `tx`, the last transaction committed. Its snapshot is written in the background.
@@ -175,20 +179,21 @@ impl Journal {
                 return Err(Failure::Refused(error));
             }
         };
-        let snapshot = content();
-        self.due = self.log.length() + snapshot.len().max(self.retention.snapshot_after);
+        let (snapshot, length) = (content(), self.log.length());
+        self.due = length + self.retention.snapshot_after;
         (self.generation, self.start) = (generation, start.clone());
         let (volume, pruning, retain) = (self.volume.clone(), self.pruning.clone(), self.retention.retain);
         let write = move || {
             let written =
                 snapshot.write(&*volume, generation, &start).map_err(failed("write to", volume.path()));
-            let _pruning = pruning.lock();
-            match written.and_then(|()| generations::prune(&*volume, retain)) {
+            let (due, _pruning) = (length + written.as_ref().unwrap_or(&0), pruning.lock());
+            match written.and_then(|_| generations::prune(&*volume, retain)) {
                 Ok(()) => tracing::debug!("wrote a snapshot at transaction {tx}"),
                 Err(error) => {
                     tracing::warn!("the snapshot at transaction {tx} failed, so its logs are kept: {error}")
                 }
             }
+            due
         };
         self.snapshotting =
             Some(thread::Builder::new().name("snapshot".into()).spawn(write).map_err(Failure::Refused)?);
@@ -198,7 +203,7 @@ impl Journal {
     /// Waits for the snapshot that is being written, if any is.
     pub(super) fn finish_snapshot(&mut self) {
         if let Some(snapshotting) = self.snapshotting.take() {
-            let _ = snapshotting.join();
+            self.due = self.due.max(snapshotting.join().unwrap_or(0));
         }
     }
 

@@ -13,6 +13,7 @@ mod history;
 mod journal;
 mod log;
 mod recording;
+mod recovery;
 mod schema;
 mod snapshot;
 #[cfg(test)]

@@ -18,7 +18,6 @@ pub(crate) struct Recorder {
     file: File,
     entries: Entries,
     tx: u64,
-    failure: Option<Error>,
 }
 
 impl Recorder {
@@ -38,30 +37,26 @@ impl Recorder {
         }
         let mut file = private().write(true).truncate(true).open(path).map_err(failed("create", path))?;
         file.write_all(&Kind::Recording.header()).map_err(failed("write", path))?;
-        let mut recorder =
-            Self { path: path.into(), file, entries: Entries::default(), tx: 0, failure: None };
+        let mut recorder = Self { path: path.into(), file, entries: Entries::default(), tx: 0 };
         recorder.entries.push(&Entry::Start(Cow::Owned(Start::new(pipeline))));
         recorder.flush().map(|()| recorder)
     }
 
-    /// Adds a loaded fact. A failure shows at `loaded`.
-    pub fn fact(&mut self, fact: &Update) {
-        if self.failure.is_none() {
-            self.entries.update(fact);
-            self.failure = self.flush_if_full().err();
+    /// Adds the loaded facts.
+    pub fn loaded(&mut self, facts: impl Iterator<Item = Update>) -> Result<()> {
+        for fact in facts {
+            self.entries.update(&fact);
+            self.flush_if_full()?;
         }
-    }
-
-    /// Ends the loaded facts.
-    pub fn loaded(&mut self) -> Result<()> {
         self.entries.transaction(&[]);
-        self.failure.take().map_or_else(|| self.flush(), Err)
+        self.flush()
     }
 
     /// Adds the next accepted transaction.
-    pub fn transaction(&mut self, updates: &[Update]) -> Result<()> {
+    pub fn transaction<'a>(&mut self, updates: impl Iterator<Item = &'a Update>) -> Result<()> {
         self.entries.clock(self.tx);
-        self.entries.transaction(updates);
+        updates.for_each(|update| self.entries.update(update));
+        self.entries.transaction(&[]);
         self.tx += 1;
         self.flush_if_full()
     }

@@ -6,56 +6,66 @@ use super::generations::{self, UNFINISHED};
 use super::schema::Start;
 use super::volume::Volume;
 use super::{RECORD, log};
-use crate::Update;
-use crate::format::RowChange;
+use crate::Engine;
+use crate::source::Sources;
 use std::io;
 
-/// The content of a snapshot, encoded, so that the engine can go on while it is written.
-#[derive(Default)]
-pub(crate) struct Snapshot {
-    records: Vec<Entries>,
+/// The content of a snapshot. It is encoded only while it is written, and the engine goes on meanwhile.
+pub(crate) struct Snapshot(Box<dyn FnOnce(&mut Writer) -> io::Result<()> + Send>);
+
+/// Writes entries a record at a time.
+pub(super) struct Writer<'a> {
+    append: &'a mut dyn FnMut(&[u8]) -> io::Result<()>,
+    entries: Entries,
+    /// The bytes of the entries that are written.
+    len: u64,
 }
 
 impl Snapshot {
-    pub fn new<'a>(
-        facts: impl Iterator<Item = Update>,
-        rows: impl Iterator<Item = RowChange>,
-        producers: impl Iterator<Item = &'a Producer>,
-    ) -> Self {
-        let mut snapshot = Self::default();
-        facts.for_each(|fact| snapshot.record().update(&fact));
-        rows.for_each(|row| snapshot.record().row(&row));
-        producers.for_each(|producer| snapshot.record().producer(producer));
-        snapshot.record().transaction(&[]);
-        snapshot
+    /// As of the engine's last transaction.
+    pub fn of(engine: &mut Engine, sources: &Sources, producers: Vec<Producer>) -> Self {
+        let (pipeline, scan, sources) = (engine.pipeline().clone(), engine.scan(), sources.clone());
+        Self::new(move |out| {
+            scan.facts().try_for_each(|fact| out.add(|entries| entries.update(&fact)))?;
+            sources.stored(&scan, |rows| out.add(|entries| entries.rows(pipeline.catalog(), rows)))?;
+            producers.iter().try_for_each(|producer| out.add(|entries| entries.producer(producer)))
+        })
     }
 
-    pub(super) fn len(&self) -> u64 {
-        self.records.iter().map(|record| record.len() as u64).sum()
+    pub(super) fn new(content: impl FnOnce(&mut Writer) -> io::Result<()> + Send + 'static) -> Self {
+        Self(Box::new(content))
     }
 
-    /// Stores it whole, or leaves nothing.
-    pub(super) fn write(self, volume: &dyn Volume, generation: u64, start: &Start) -> io::Result<()> {
+    /// Stores it whole, or leaves nothing. Gives the size of its content.
+    pub(super) fn write(self, volume: &dyn Volume, generation: u64, start: &Start) -> io::Result<u64> {
         let write = || {
             let mut file = volume.append(UNFINISHED)?;
             file.truncate(0)?;
-            let mut bytes = log::beginning(Kind::Snapshot, start)?;
-            for mut record in self.records {
-                record.seal(&mut bytes)?;
-                file.append(&bytes)?;
-                bytes.clear();
-            }
+            file.append(&log::beginning(Kind::Snapshot, start)?)?;
+            let mut out =
+                Writer { append: &mut |bytes| file.append(bytes), entries: Entries::default(), len: 0 };
+            (self.0)(&mut out)?;
+            out.entries.transaction(&[]);
+            out.seal()?;
+            let len = out.len;
             file.sync()?;
             volume.rename(UNFINISHED, &generations::name(generation, Kind::Snapshot))?;
-            volume.sync()
+            volume.sync().map(|()| len)
         };
         write().inspect_err(|_| drop(volume.remove(UNFINISHED)))
     }
+}
 
-    fn record(&mut self) -> &mut Entries {
-        if self.records.last().is_none_or(|record| record.len() >= RECORD) {
-            self.records.push(Entries::default());
-        }
-        self.records.last_mut().expect("one was just added")
+impl Writer<'_> {
+    pub fn add(&mut self, add: impl FnOnce(&mut Entries)) -> io::Result<()> {
+        add(&mut self.entries);
+        if self.entries.len() >= RECORD { self.seal() } else { Ok(()) }
+    }
+
+    fn seal(&mut self) -> io::Result<()> {
+        let mut record = Vec::new();
+        self.len += self.entries.len() as u64;
+        self.entries.seal(&mut record)?;
+        (self.append)(&record)
     }
 }

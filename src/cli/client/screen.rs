@@ -2,7 +2,7 @@
 
 use crate::cli::render::Renderer;
 use crate::cli::{Format, print};
-use crate::format::{Json, Object};
+use crate::format::{Json, Object, Tape};
 use crate::{Change, Delta, Key, Number, QueryId, Result, Value};
 use clap::Args;
 use std::io::{self, IsTerminal};
@@ -42,7 +42,8 @@ impl Screen {
     pub fn show(&mut self, lines: &[u8]) -> Result<()> {
         let Some(renderer) = &mut self.text else { return print(lines) };
         let known = self.names.len();
-        let read = |line| read(&Json::new(line)?.object()?, &mut self.names);
+        let mut tape = Tape::default();
+        let read = |line| read(&tape.read(line)?.object()?, &mut self.names);
         let text = String::from_utf8_lossy(lines);
         let lines: Vec<_> = text.lines().map(read).filter_map(Result::transpose).collect::<Result<_>>()?;
         if self.names.len() > known {
@@ -81,9 +82,8 @@ fn read(line: &Object, names: &mut Vec<String>) -> Result<Option<Shown>> {
     if line.has("end") {
         return Ok(Some(Shown::End(tx, query)));
     }
-    let words = |list: Json| {
-        list.items()?.into_iter().map(|item| Ok(item.text()?.into())).collect::<Result<Vec<Arc<str>>>>()
-    };
+    let words =
+        |list: Json| list.items()?.map(|item| Ok(item.text()?.into())).collect::<Result<Vec<Arc<str>>>>();
     let diff = line.optional("diff", |diff| Ok(diff.text()?.parse().unwrap_or_default()))?;
     let delta = match (line.optional("term", words)?, diff) {
         (Some(tokens), Some(diff)) => Delta::Term(tokens, diff),

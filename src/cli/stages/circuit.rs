@@ -4,10 +4,12 @@ use super::inlet::{Chunk, Step};
 use super::outlet::Outlet;
 use super::{Recorder, Taker};
 use crate::cli::args::{OnError, OutputArgs, Print};
+use crate::engine::{Effects, Transaction};
 use crate::error::bad_input;
 use crate::format::{self, Read};
 use crate::{Engine, Error, Result, Update};
 use std::mem::ManuallyDrop;
+use std::ops::Range;
 use std::time::Instant;
 
 pub(super) struct Circuit<'a, 'r> {
@@ -15,6 +17,8 @@ pub(super) struct Circuit<'a, 'r> {
     engine: ManuallyDrop<Engine>,
     options: &'a OutputArgs,
     recorder: Option<&'r mut dyn Recorder>,
+    /// For the recorder, the updates that the last transaction's row changes amounted to.
+    given: Vec<Update>,
     outlet: Outlet,
     /// Transactions of the present batch, whose results are still to come.
     staged: u64,
@@ -25,7 +29,7 @@ pub(super) struct Circuit<'a, 'r> {
 #[derive(Default)]
 struct Counts {
     transactions: u64,
-    updates: usize,
+    updates: u64,
     reads: u64,
     skipped: u64,
 }
@@ -38,7 +42,16 @@ impl<'a, 'r> Circuit<'a, 'r> {
         outlet: Outlet,
     ) -> Self {
         let (engine, counts) = (ManuallyDrop::new(engine), Counts::default());
-        Self { engine, options, recorder, outlet, staged: 0, counts, started: Instant::now() }
+        Self {
+            engine,
+            options,
+            recorder,
+            given: Vec::new(),
+            outlet,
+            staged: 0,
+            counts,
+            started: Instant::now(),
+        }
     }
 
     /// Works until the input ends, or an error stops it.
@@ -79,12 +92,12 @@ impl<'a, 'r> Circuit<'a, 'r> {
     }
 
     fn apply(&mut self, chunk: &Chunk) -> Result<()> {
-        let mut start = 0;
+        let mut start = (0, 0);
         for (line, step) in &chunk.steps {
             let outcome = match *step {
-                Step::Transaction(end) => {
-                    self.engine.expect(&chunk.updates, start..end);
-                    self.transaction(&chunk.updates[std::mem::replace(&mut start, end)..end])
+                Step::Transaction(updates, rows) => {
+                    let start = std::mem::replace(&mut start, (updates, rows));
+                    self.transaction(chunk, start.0..updates, start.1..rows)
                 }
                 Step::Read(index) => self.read(&chunk.reads[index]),
                 Step::Bad(ref cause) => Err(bad_input!("{cause}")),
@@ -97,15 +110,23 @@ impl<'a, 'r> Circuit<'a, 'r> {
     }
 
     #[inline]
-    fn transaction(&mut self, updates: &[Update]) -> Result<()> {
-        let tx = self.engine.stage(updates)?;
+    fn transaction(&mut self, chunk: &Chunk, updates: Range<usize>, rows: Range<usize>) -> Result<()> {
+        self.engine.expect(&chunk.updates, updates.clone());
+        self.engine.expect_rows(&chunk.rows, rows.clone());
+        let (updates, earlier) = (&chunk.updates[updates], self.engine.given());
+        self.given.clear();
+        let effects =
+            if self.recorder.is_some() { Effects::Recorded(&mut self.given) } else { Effects::Applied };
+        self.engine.stage(Transaction { updates, rows: (&chunk.rows, rows), effects })?;
         self.staged += 1;
         if self.staged == self.options.batch.get() {
             self.settle()?;
         }
         self.counts.transactions += 1;
-        self.counts.updates += updates.len();
-        self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.accepted(tx, updates))
+        self.counts.updates += updates.len() as u64 + self.engine.given() - earlier;
+        self.recorder
+            .as_mut()
+            .map_or(Ok(()), |recorder| recorder.accepted(&mut updates.iter().chain(&self.given)))
     }
 
     #[inline]

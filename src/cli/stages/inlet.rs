@@ -1,12 +1,13 @@
 //! The ingestion stage's side: gathers transactions and reads into chunks.
 
 use super::Feeder;
+use crate::engine::RowChanges;
 use crate::format::Read;
 use crate::kernel::collections::claim_ahead;
 use crate::{Error, Result, Update};
 use std::sync::Arc;
 
-/// A chunk is sent once it has this many steps or updates. It should fit a core's own cache.
+/// A chunk is sent once it has this many steps, or updates and row changes. It should fit a core's own cache.
 const CHUNK: usize = 1024;
 
 /// Consecutive lines of one file.
@@ -16,12 +17,13 @@ pub(super) struct Chunk {
     /// Each with its line's number.
     pub steps: Vec<(u64, Step)>,
     pub updates: Vec<Update>,
+    pub rows: RowChanges,
     pub reads: Vec<Read>,
 }
 
 pub(super) enum Step {
-    /// The chunk's updates from the end of the last transaction up to this index.
-    Transaction(usize),
+    /// The chunk's updates and row changes, from the end of the last transaction up to these indexes.
+    Transaction(usize, usize),
     /// An index into the chunk's reads.
     Read(usize),
     /// The cause of a line's rejection.
@@ -59,6 +61,11 @@ impl Inlet {
         &mut self.chunk.updates
     }
 
+    /// The same for its changes to rows.
+    pub fn rows(&mut self) -> &mut RowChanges {
+        &mut self.chunk.rows
+    }
+
     #[inline]
     pub fn commit(&mut self) -> Result<()> {
         for end in self.committed..self.chunk.updates.len() {
@@ -66,7 +73,7 @@ impl Inlet {
         }
         claim_ahead(&self.chunk.steps);
         self.committed = self.chunk.updates.len();
-        self.push(Step::Transaction(self.committed))
+        self.push(Step::Transaction(self.committed, self.chunk.rows.len()))
     }
 
     pub fn transaction(&mut self, updates: impl IntoIterator<Item = Update>) -> Result<()> {
@@ -92,6 +99,7 @@ impl Inlet {
             self.belt.swap(&mut self.chunk)?;
             self.chunk.steps.clear();
             self.chunk.updates.clear();
+            self.chunk.rows.clear();
             self.chunk.reads.clear();
             self.committed = 0;
         }
@@ -101,6 +109,10 @@ impl Inlet {
     #[inline]
     fn push(&mut self, step: Step) -> Result<()> {
         self.chunk.steps.push((self.line, step));
-        if self.chunk.steps.len().max(self.committed) >= CHUNK { self.flush() } else { Ok(()) }
+        if self.chunk.steps.len().max(self.committed + self.chunk.rows.len()) >= CHUNK {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 }

@@ -22,7 +22,7 @@ const DEPTH: usize = 8;
 
 /// Sees each transaction that the engine accepts.
 pub(super) trait Recorder {
-    fn accepted(&mut self, tx: u64, updates: &[Update]) -> Result<()>;
+    fn accepted(&mut self, updates: &mut dyn Iterator<Item = &Update>) -> Result<()>;
 
     /// The input has nothing more ready, or has ended.
     fn pause(&mut self) -> Result<()>;

@@ -1,13 +1,15 @@
 //! Debezium's change events, bare or under `payload` beside their schema.
 
-use super::{Cell, Fields, RowAction, RowChange, source_of};
+use super::{Cell, FeedRows, cell, source_of};
+use crate::engine::RowAction;
 use crate::error::{Quoted, bad_input};
 use crate::format::json::{Json, Object};
-use crate::lang::flow::Program;
+use crate::plan::catalog::Catalog;
 use crate::{Number, Result};
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use dashu_int::IBig;
-use foldhash::HashMap;
+use smallvec::SmallVec;
+use std::borrow::Cow;
 
 /// What stands for a large value that an update left alone, as text, as base64 and as an array.
 const UNAVAILABLE: [&str; 3] = [
@@ -16,71 +18,79 @@ const UNAVAILABLE: [&str; 3] = [
     r#"["__debezium_unavailable_value"]"#,
 ];
 
-/// The event's change, if it has one for us, or `None` if the object isn't Debezium's.
-pub(super) fn parse(program: &Program, object: &Object) -> Result<Option<Vec<RowChange>>> {
+/// The columns that the schema calls decimals, each with its number of places.
+type Scales<'a> = SmallVec<[(Cow<'a, str>, i32); 8]>;
+
+/// Adds the event's change, if it has one for us. False if the object isn't Debezium's.
+#[inline]
+pub(super) fn parse(catalog: &Catalog, object: &Object, rows: &mut FeedRows) -> Result<bool> {
     if !object.has("payload") || object.has("op") {
-        return event(program, object, None);
+        return event(catalog, object, None, rows);
     }
     match object.optional("payload", Json::object)? {
-        Some(payload) => event(program, &payload, object.get("schema")),
-        None => Ok(Some(Vec::new())),
+        Some(payload) => event(catalog, &payload, object.get("schema"), rows),
+        None => Ok(true),
     }
 }
 
-fn event(program: &Program, event: &Object, schema: Option<Json>) -> Result<Option<Vec<RowChange>>> {
+fn event(catalog: &Catalog, event: &Object, schema: Option<Json>, rows: &mut FeedRows) -> Result<bool> {
     let Some(op) = event.optional("op", Json::word)? else {
-        let is_heartbeat = event.0.len() == 1 && event.has("ts_ms");
+        let is_heartbeat = event.len() == 1 && event.has("ts_ms");
         let is_boundary = event.has("status") && event.has("id");
-        return Ok(
-            (is_heartbeat || is_boundary || event.has("ddl") || event.has("tableChanges")).then(Vec::new)
-        );
+        return Ok(is_heartbeat || is_boundary || event.has("ddl") || event.has("tableChanges"));
     };
     if op == "m" {
-        return Ok(Some(Vec::new()));
+        return Ok(true);
     }
     let table = event.read("source", |source| source.object()?.read("table", Json::word))?;
-    let Some(table) = source_of(program, &table) else { return Ok(Some(Vec::new())) };
-    let scales =
-        schema.map(decimal_scales).transpose().map_err(|error| error.at("\"schema\""))?.unwrap_or_default();
-    let old = || event.optional("before", |row| fields(row, &scales)).map(Option::unwrap_or_default);
-    let new = || event.read("after", |row| fields(row, &scales));
+    let Some(source) = source_of(catalog, &table) else { return Ok(true) };
+    let mut scales = Scales::new();
+    if let Some(schema) = schema {
+        decimal_scales(schema, &mut scales).map_err(|error| error.at("\"schema\""))?;
+    }
+    let old =
+        |rows: &mut FeedRows| event.optional("before", |old| rows.row(|rows| fields(old, &scales, rows)));
+    let new = |rows: &mut FeedRows| event.read("after", |new| rows.row(|rows| fields(new, &scales, rows)));
     let action = match op.as_ref() {
-        "c" | "r" => RowAction::Insert(new()?),
-        "u" => RowAction::Update { old: old()?, new: new()? },
-        "d" => RowAction::Delete(old()?),
+        "c" | "r" => RowAction::Insert(new(rows)?),
+        "u" => RowAction::Update(old(rows)?, new(rows)?),
+        "d" => RowAction::Delete(old(rows)?),
         "t" => RowAction::Truncate,
         op => return Err(bad_input!("expected the op c, r, u, d or t, found {}", Quoted(op))),
     };
-    Ok(Some(vec![RowChange { table, action }]))
+    rows.push(source, action);
+    Ok(true)
 }
 
-fn fields(row: Json, scales: &HashMap<String, i32>) -> Result<Fields> {
-    let cell = |name: &str, value: Json| {
-        if value.is_object() {
-            // A decimal without a fixed scale carries its own.
-            let parts = value.object()?;
-            if let (2, Some(scale), Some(digits)) = (parts.0.len(), parts.get("scale"), parts.get("value"))
-                && let Ok(decimal) = read_scale(scale).and_then(|scale| decimal(digits, scale))
-            {
-                return Ok(decimal);
-            }
-        }
-        match scales.get(name) {
-            _ if UNAVAILABLE.contains(&value.text()?.as_ref()) => Ok(Cell::Unavailable),
-            Some(scale) if value.is_string() => decimal(value, *scale),
-            _ => Cell::new(value),
-        }
-    };
-    let field = |(name, value): (std::borrow::Cow<str>, Json)| {
-        let cell = cell(&name, value).map_err(|error| error.at(Quoted(&name)))?;
-        Ok((name.into_owned(), cell))
-    };
-    row.object()?.0.into_iter().map(field).collect()
+fn fields(row: Json, scales: &Scales, rows: &mut FeedRows) -> Result<()> {
+    for (name, value) in row.fields()? {
+        let name = name.text()?;
+        let scale = scales.binary_search_by(|(own, _)| own.cmp(&name)).ok().map(|at| scales[at].1);
+        rows.field(&name, &field(value, scale).map_err(|error| error.at(Quoted(&name)))?);
+    }
+    Ok(())
 }
 
-/// The columns that the schema calls decimals, each with its number of places.
-fn decimal_scales(schema: Json) -> Result<HashMap<String, i32>> {
-    let mut scales = HashMap::default();
+#[inline]
+fn field(value: Json<'_>, scale: Option<i32>) -> Result<Cell<Cow<'_, str>>> {
+    if value.is_object() {
+        // A decimal without a fixed scale carries its own.
+        let parts = value.object()?;
+        if let (2, Some(scale), Some(digits)) = (parts.len(), parts.get("scale"), parts.get("value"))
+            && let Ok(decimal) = read_scale(scale).and_then(|scale| decimal(digits, scale))
+        {
+            return Ok(decimal);
+        }
+    }
+    match (cell(value)?, scale) {
+        (Cell::Text(text), _) if UNAVAILABLE.contains(&text.as_ref()) => Ok(Cell::Unavailable),
+        (_, Some(scale)) if value.is_string() => decimal(value, scale),
+        (cell, _) => Ok(cell),
+    }
+}
+
+/// Finds the scales, and sorts them by name. Of two for one name, the later counts.
+fn decimal_scales<'a>(schema: Json<'a>, scales: &mut Scales<'a>) -> Result<()> {
     for part in schema.object()?.optional("fields", Json::items)?.unwrap_or_default() {
         let part = part.object()?;
         if !matches!(part.optional("field", Json::word)?.as_deref(), Some("before" | "after")) {
@@ -93,11 +103,14 @@ fn decimal_scales(schema: Json) -> Result<HashMap<String, i32>> {
             {
                 let scale =
                     column.read("parameters", |parameters| parameters.object()?.read("scale", read_scale))?;
-                scales.insert(column.read("field", Json::word)?.into_owned(), scale);
+                scales.push((column.read("field", Json::word)?, scale));
             }
         }
     }
-    Ok(scales)
+    scales.reverse();
+    scales.sort_by(|a, b| a.0.cmp(&b.0));
+    scales.dedup_by(|a, b| a.0 == b.0);
+    Ok(())
 }
 
 fn read_scale(scale: Json) -> Result<i32> {
@@ -106,7 +119,7 @@ fn read_scale(scale: Json) -> Result<i32> {
 }
 
 /// Base64 of a big-endian two's complement integer, which counts units of `10^-scale`.
-fn decimal(digits: Json, scale: i32) -> Result<Cell> {
+fn decimal(digits: Json, scale: i32) -> Result<Cell<Cow<'static, str>>> {
     // More than enough for the longest number that can be read.
     const MOST_BYTES: usize = 1 << 13;
     let word = digits.word()?;
@@ -114,5 +127,5 @@ fn decimal(digits: Json, scale: i32) -> Result<Cell> {
         BASE64_STANDARD.decode(word.as_bytes()).ok().filter(|bytes| (1..=MOST_BYTES).contains(&bytes.len()));
     let bytes = bytes.ok_or_else(|| bad_input!("expected a decimal in base64, found {}", Quoted(&word)))?;
     let number: Number = format!("{}e{}", IBig::from_be_bytes(&bytes), -i64::from(scale)).parse()?;
-    Ok(Cell::Text(number.to_string()))
+    Ok(Cell::Text(number.to_string().into()))
 }

@@ -1,59 +1,32 @@
 //! A database's row changes, in the shapes that Debezium and wal2json write.
 
 mod debezium;
+mod rows;
 mod wal2json;
+
+pub(crate) use rows::{Cell, FeedRows, Fields};
 
 use super::Line;
 use super::json::{Json, Object};
 use crate::Result;
 use crate::error::bad_input;
-use crate::lang::flow::Program;
-use serde::{Deserialize, Serialize};
-
-/// One change to a table. Tables and columns are named by text, so it can be stored.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct RowChange {
-    pub table: String,
-    pub action: RowAction,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum RowAction {
-    Insert(Fields),
-    /// The old row may be whole, or only its key, or empty.
-    Update {
-        old: Fields,
-        new: Fields,
-    },
-    Delete(Fields),
-    Truncate,
-}
-
-/// A row's columns, in the table's order.
-pub(crate) type Fields = Vec<(String, Cell)>;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Cell {
-    Null,
-    /// The feed doesn't say.
-    Unavailable,
-    /// A string's contents, or the JSON of anything else.
-    Text(String),
-}
-
-impl Cell {
-    fn new(value: Json) -> Result<Self> {
-        Ok(if value.is_null() { Self::Null } else { Self::Text(value.text()?.into_owned()) })
-    }
-}
+use crate::plan::catalog::{Catalog, SourceId};
+use std::borrow::Cow;
 
 /// Gathers a feed's lines into transactions.
 #[derive(Clone, Default)]
-pub(super) enum Feed {
+pub(super) struct Feed {
+    state: State,
+    /// Those of the open transaction, or of the one that the last line ended.
+    rows: FeedRows,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
     #[default]
     Idle,
     /// Between a begin and its commit.
-    Open(Vec<RowChange>),
+    Open,
     /// The same, after a bad line.
     Spoiled,
 }
@@ -62,51 +35,63 @@ pub(super) enum Feed {
 enum Event {
     Begin,
     Commit,
-    Changes(Vec<RowChange>),
+    /// Any number of changes, which have been added to the rows.
+    Changes,
 }
 
 impl Feed {
     /// The line, or `None` if the object has no feed's shape.
-    pub fn parse(&mut self, program: &Program, object: &Object) -> Result<Option<Line>> {
-        let event = match wal2json::parse(program, object)? {
-            None => debezium::parse(program, object)?.map(Event::Changes),
+    #[inline]
+    pub fn parse(&mut self, catalog: &Catalog, object: &Object) -> Result<Option<Line>> {
+        if self.state != State::Open {
+            self.rows.clear();
+        }
+        let event = match wal2json::parse(catalog, object, &mut self.rows)? {
+            None => debezium::parse(catalog, object, &mut self.rows)?.then_some(Event::Changes),
             event => event,
         };
         event.map(|event| self.advance(event)).transpose()
     }
 
+    pub fn rows(&self) -> &FeedRows {
+        &self.rows
+    }
+
+    #[inline]
     fn advance(&mut self, event: Event) -> Result<Line> {
-        let whole = |changes: Vec<_>| if changes.is_empty() { Line::Skipped } else { Line::Rows(changes) };
-        match (std::mem::take(self), event) {
+        match (self.state, event) {
             // After a lost connection, the database sends an unfinished transaction again from its start.
-            (_, Event::Begin) => *self = Self::Open(Vec::new()),
-            (Self::Idle, Event::Commit) => return Ok(Line::Skipped),
-            (Self::Idle, Event::Changes(changes)) | (Self::Open(changes), Event::Commit) => {
-                return Ok(whole(changes));
+            (_, Event::Begin) => {
+                self.rows.clear();
+                self.state = State::Open;
+                Ok(Line::Blank)
             }
-            (Self::Open(mut changes), Event::Changes(more)) => {
-                changes.extend(more);
-                *self = Self::Open(changes);
+            (State::Open | State::Spoiled, Event::Changes) => Ok(Line::Blank),
+            (State::Idle | State::Open, _) => {
+                self.state = State::Idle;
+                Ok(if self.rows.is_empty() { Line::Skipped } else { Line::Rows })
             }
-            (Self::Spoiled, Event::Changes(_)) => *self = Self::Spoiled,
-            (Self::Spoiled, Event::Commit) => {
-                return Err(bad_input!(
-                    "the transaction that ends here had a bad line, so none of it was applied"
-                ));
+            (State::Spoiled, Event::Commit) => {
+                self.state = State::Idle;
+                Err(bad_input!("the transaction that ends here had a bad line, so none of it was applied"))
             }
         }
-        Ok(Line::Blank)
+    }
+
+    #[cfg(feature = "server")]
+    pub fn is_idle(&self) -> bool {
+        self.state == State::Idle
     }
 
     pub fn spoil(&mut self) {
-        if let Self::Open(_) = self {
-            *self = Self::Spoiled;
+        if self.state == State::Open {
+            self.state = State::Spoiled;
         }
     }
 
     pub fn finish(&mut self) -> Result<()> {
-        match std::mem::take(self) {
-            Self::Idle => Ok(()),
+        match std::mem::take(&mut self.state) {
+            State::Idle => Ok(()),
             _ => {
                 Err(bad_input!("the feed ends in a transaction with no commit, so none of that was applied"))
             }
@@ -114,11 +99,16 @@ impl Feed {
     }
 }
 
+#[inline]
+fn cell(value: Json<'_>) -> Result<Cell<Cow<'_, str>>> {
+    Ok(if value.is_null() { Cell::Null } else { Cell::Text(value.text()?) })
+}
+
 /// The source that a table feeds, if any does. Some databases write their names in capitals.
-fn source_of(program: &Program, table: &str) -> Option<String> {
-    let names = || program.sources.iter().map(|source| &source.name);
-    names()
-        .find(|name| *name == table)
-        .or_else(|| names().find(|name| name.eq_ignore_ascii_case(table)))
-        .cloned()
+#[inline]
+fn source_of(catalog: &Catalog, table: &str) -> Option<SourceId> {
+    let exact = catalog.sources().find(|(_, source)| source.name == table);
+    exact
+        .or_else(|| catalog.sources().find(|(_, source)| source.name.eq_ignore_ascii_case(table)))
+        .map(|it| it.0)
 }

@@ -1,81 +1,86 @@
 //! wal2json's format 1 (a transaction on a line) and format 2 (an action on a line).
 
-use super::{Cell, Event, Fields, RowAction, RowChange, source_of};
+use super::{Cell, Event, FeedRows, cell, source_of};
 use crate::Result;
+use crate::engine::RowAction;
 use crate::error::{Quoted, bad_input};
 use crate::format::json::{Json, Object};
-use crate::lang::flow::Program;
+use crate::plan::catalog::Catalog;
 
-pub(super) fn parse(program: &Program, object: &Object) -> Result<Option<Event>> {
-    if let Some(changes) = object.optional("change", Json::items)? {
-        let changes = changes.iter().filter_map(|change| format_1(program, *change).transpose());
-        return Ok(Some(Event::Changes(changes.collect::<Result<_>>()?)));
+#[inline]
+pub(super) fn parse(catalog: &Catalog, object: &Object, rows: &mut FeedRows) -> Result<Option<Event>> {
+    if let Some(mut changes) = object.optional("change", Json::items)? {
+        return changes.try_for_each(|change| format_1(catalog, change, rows)).map(|()| Some(Event::Changes));
     }
     let Some(action) = object.optional("action", Json::word)? else { return Ok(None) };
     Ok(Some(match action.as_ref() {
         "B" => Event::Begin,
         "C" => Event::Commit,
         action => {
-            let old = || Ok(object.optional("identity", listed_fields)?.unwrap_or_default());
-            let new = || object.read("columns", listed_fields);
-            Event::Changes(row_change(program, object, action, old, new)?.into_iter().collect())
+            let old = |rows: &mut _| object.optional("identity", |old| listed_fields(old, rows)).map(drop);
+            let new = |rows: &mut _| object.read("columns", |new| listed_fields(new, rows));
+            row_change(catalog, object, action, rows, old, new)?;
+            Event::Changes
         }
     }))
 }
 
-fn format_1(program: &Program, change: Json) -> Result<Option<RowChange>> {
+fn format_1(catalog: &Catalog, change: Json, rows: &mut FeedRows) -> Result<()> {
     let change = change.object()?;
-    let old_keys = |keys: Json| paired_fields(&keys.object()?, "keynames", "keyvalues");
-    let old = || Ok(change.optional("oldkeys", old_keys)?.unwrap_or_default());
-    let new = || paired_fields(&change, "columnnames", "columnvalues");
-    row_change(program, &change, &change.read("kind", Json::word)?, old, new)
+    let old = |rows: &mut _| {
+        change
+            .optional("oldkeys", |keys| paired_fields(&keys.object()?, "keynames", "keyvalues", rows))
+            .map(drop)
+    };
+    let new = |rows: &mut _| paired_fields(&change, "columnnames", "columnvalues", rows);
+    row_change(catalog, &change, &change.read("kind", Json::word)?, rows, old, new)
 }
 
 fn row_change(
-    program: &Program,
+    catalog: &Catalog,
     object: &Object,
     kind: &str,
-    old: impl Fn() -> Result<Fields>,
-    new: impl Fn() -> Result<Fields>,
-) -> Result<Option<RowChange>> {
+    rows: &mut FeedRows,
+    old: impl FnOnce(&mut FeedRows) -> Result<()>,
+    new: impl FnOnce(&mut FeedRows) -> Result<()>,
+) -> Result<()> {
     if matches!(kind, "M" | "message") {
-        return Ok(None);
+        return Ok(());
     }
-    let Some(table) = source_of(program, &object.read("table", Json::word)?) else { return Ok(None) };
+    let Some(source) = source_of(catalog, &object.read("table", Json::word)?) else { return Ok(()) };
     let action = match kind {
-        "I" | "insert" => RowAction::Insert(new()?),
-        "U" | "update" => RowAction::Update { old: old()?, new: new()? },
-        "D" | "delete" => RowAction::Delete(old()?),
+        "I" | "insert" => RowAction::Insert(rows.row(new)?),
+        "U" | "update" => RowAction::Update(Some(rows.row(old)?), rows.row(new)?),
+        "D" | "delete" => RowAction::Delete(Some(rows.row(old)?)),
         "T" | "truncate" => RowAction::Truncate,
         _ => {
             return Err(bad_input!("expected an insert, update, delete or truncate, found {}", Quoted(kind)));
         }
     };
-    Ok(Some(RowChange { table, action }))
+    rows.push(source, action);
+    Ok(())
 }
 
 /// From `[{"name":…,"value":…}, …]`.
-fn listed_fields(columns: Json) -> Result<Fields> {
-    let field = |column: Json| {
+fn listed_fields(columns: Json, rows: &mut FeedRows) -> Result<()> {
+    for column in columns.items()? {
         let column = column.object()?;
-        let absent = if column.has("value") { Cell::Null } else { Cell::Unavailable };
-        Ok((
-            column.read("name", Json::word)?.into_owned(),
-            column.optional("value", Cell::new)?.unwrap_or(absent),
-        ))
-    };
-    columns.items()?.into_iter().map(field).collect()
+        let name = column.read("name", Json::word)?;
+        let absent = || if column.has("value") { Cell::Null } else { Cell::Unavailable };
+        rows.field(&name, &column.optional("value", cell)?.unwrap_or_else(absent));
+    }
+    Ok(())
 }
 
 /// From an array of names and an array of values.
-fn paired_fields(object: &Object, names: &str, values: &str) -> Result<Fields> {
+fn paired_fields(object: &Object, names: &str, values: &str, rows: &mut FeedRows) -> Result<()> {
     let (names, values) = (object.read(names, Json::items)?, object.read(values, Json::items)?);
-    if names.len() != values.len() {
-        return Err(bad_input!("a row has {} names but {} values", names.len(), values.len()));
+    let counts = [names.clone().count(), values.clone().count()];
+    if counts[0] != counts[1] {
+        return Err(bad_input!("a row has {} names but {} values", counts[0], counts[1]));
     }
-    names
-        .into_iter()
-        .zip(values)
-        .map(|(name, value)| Ok((name.word()?.into_owned(), Cell::new(value)?)))
-        .collect()
+    for (name, value) in names.zip(values) {
+        rows.field(&name.word()?, &cell(value)?);
+    }
+    Ok(())
 }

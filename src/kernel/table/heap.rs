@@ -61,10 +61,6 @@ impl Heap {
         Some(Place { number, hash })
     }
 
-    pub fn place(&self, number: u32) -> Place {
-        Place { number, hash: self.hash(&self.get(number)[..self.arity]) }
-    }
-
     /// A key's record, and whether it is new. A new one has no value.
     #[inline]
     pub fn find_or_add(&mut self, key: &[Word]) -> (Place, bool) {
@@ -142,7 +138,7 @@ impl Heap {
         if self.get(last)[self.arity..].iter().any(|word| *word != Word::ABSENT) {
             let hole = self.vacancy();
             self.free.pop();
-            self.index.renumber(self.place(last).hash, last, hole);
+            self.index.renumber(self.hash(&self.get(last)[..self.arity]), last, hole);
             for column in 0..self.get(last).len() {
                 self.get_mut(hole)[column] = self.get(last)[column];
             }

@@ -178,11 +178,6 @@ impl Table {
         entry.set(row.len(), if count == 0 { Cell::Absent } else { Cell::Int(count) });
     }
 
-    /// Opens the row at a position for writing.
-    pub fn entry_at(&mut self, position: usize) -> Entry<'_> {
-        Entry { place: self.heap.place(position as u32), table: self, is_saved: false }
-    }
-
     #[inline]
     fn row<'a>(&'a self, words: &'a [Word]) -> Option<Row<'a>> {
         self.schema.row(words, self.pool.values())
@@ -198,11 +193,16 @@ impl Table {
     #[inline]
     fn with_words<T>(&self, key: &[impl AsCell], then: impl FnOnce(&[Word]) -> T) -> Option<T> {
         let mut words = KeyWords::new();
-        for (kind, cell) in self.schema.kinds().iter().zip(key) {
-            let cell = cell.as_cell();
-            words.push(kind.encode(cell).or_else(|| self.pool.find(cell).map(Word::pooled))?);
+        for (column, cell) in key.iter().enumerate().take(self.schema.arity()) {
+            words.push(self.word(column, cell.as_cell())?);
         }
         Some(then(&words))
+    }
+
+    /// A value's word, unless it belongs in the pool and isn't there.
+    #[inline]
+    fn word(&self, column: usize, cell: Cell<'_>) -> Option<Word> {
+        self.schema.kinds()[column].encode(cell).or_else(|| self.pool.find(cell).map(Word::pooled))
     }
 
     /// A value's word. If it is pooled, it has one use more.
@@ -272,6 +272,12 @@ impl Entry<'_> {
     #[inline]
     pub fn get(&self) -> Option<Row<'_>> {
         self.table.row(self.table.heap.get(self.place.number))
+    }
+
+    /// Whether a column has this value already, or is as absent as it is.
+    #[inline]
+    pub fn holds(&self, column: usize, cell: Cell<'_>) -> bool {
+        self.table.word(column, cell) == Some(self.table.heap.get(self.place.number)[column])
     }
 
     /// Sets or unsets a column that is not of the key.

@@ -3,7 +3,7 @@
 use super::index::Index;
 use super::pages::Pages;
 use super::word::{Cell, Handle};
-use crate::types::{Datum, Other};
+use crate::types::Datum;
 use foldhash::fast::RandomState;
 use std::hash::BuildHasher;
 
@@ -34,13 +34,7 @@ impl Values {
     }
 
     fn holds(&self, handle: Handle, cell: Cell<'_>) -> bool {
-        let value = self.get(handle);
-        match cell {
-            Cell::Absent => false,
-            Cell::Int(int) => value.word() == Some(int),
-            Cell::Text(text) => value.text().is_some_and(|own| **own == *text),
-            Cell::Datum(datum) => value == datum,
-        }
+        Cell::Datum(self.get(handle)) == cell
     }
 
     fn entry(&mut self, handle: Handle) -> &mut Entry {
@@ -81,12 +75,7 @@ impl Pool {
         if self.free.pop().is_none() {
             self.values.0.push(UNUSED);
         }
-        let value = match cell {
-            Cell::Absent => unreachable!("it has a word"),
-            Cell::Int(int) => Datum::Number(int.into()),
-            Cell::Text(text) => Other::Text(text.into()).into(),
-            Cell::Datum(datum) => datum.clone(),
-        };
+        let value = cell.to_datum().expect("an absent value has a word");
         *self.values.entry(new) = Entry { value, uses: 1 };
         new
     }

@@ -19,12 +19,8 @@ impl Scan {
         Self { schema, records, values }
     }
 
-    /// The rows from a position on, each with its own. The first position is 0.
-    pub fn rows(&self, from: usize) -> impl Iterator<Item = (usize, Row<'_>)> {
-        (from..self.records.len()).filter_map(|position| Some((position, self.at(position)?)))
-    }
-
-    pub fn at(&self, position: usize) -> Option<Row<'_>> {
-        self.schema.row(self.records.get(position), &self.values)
+    /// In the order that they had in the table.
+    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        (0..self.records.len()).filter_map(|at| self.schema.row(self.records.get(at), &self.values))
     }
 }

@@ -141,7 +141,7 @@ fn agrees_with_a_model_through_rollbacks_commits_and_scans() {
         assert_eq!(tables[0].pool.len(), 0);
         assert!(scans.len() > 1);
         for (scan, model) in scans {
-            assert_eq!(listed(scan.rows(0).map(|(_, row)| row)), model);
+            assert_eq!(listed(scan.rows()), model);
         }
     }
 }

@@ -4,7 +4,7 @@
 //! Any other word is the value itself, as its column's [`Kind`] spells it. A value that has no such word, or
 //! whose word is one of those set aside, goes to the pool. So equal values have equal words, and only they.
 
-use crate::types::{Datum, Key, Number, Type};
+use crate::types::{Datum, Key, Number, Other, Type};
 
 /// The bits of a decimal's word that count its places.
 const PLACES: u32 = 5;
@@ -117,6 +117,43 @@ impl Kind {
             Self::Scaled => Number::from_scaled((bits >> PLACES).into(), bits as u32 % (1 << PLACES)),
             Self::Double => Number::from_f64(f64::from_bits(bits as u64)).expect("it came from a number"),
         })
+    }
+}
+
+impl Cell<'_> {
+    #[inline]
+    pub fn is_absent(self) -> bool {
+        matches!(self, Self::Absent)
+    }
+
+    #[inline]
+    pub fn to_datum(self) -> Option<Datum> {
+        match self {
+            Self::Absent => None,
+            Self::Int(int) => Some(Datum::Number(int.into())),
+            Self::Text(text) => Some(Other::Text(text.into()).into()),
+            Self::Datum(datum) => Some(datum.clone()),
+        }
+    }
+}
+
+/// By value, however it is given.
+impl PartialEq for Cell<'_> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        match (*self, *other) {
+            (Self::Absent, Self::Absent) => true,
+            (Self::Int(a), Self::Int(b)) => a == b,
+            (Self::Text(a), Self::Text(b)) => a == b,
+            (Self::Datum(a), Self::Datum(b)) => a == b,
+            (Self::Datum(datum), Self::Int(int)) | (Self::Int(int), Self::Datum(datum)) => {
+                datum.word() == Some(int)
+            }
+            (Self::Datum(datum), Self::Text(text)) | (Self::Text(text), Self::Datum(datum)) => {
+                datum.text().is_some_and(|own| **own == *text)
+            }
+            _ => false,
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::Sequencer;
 use crate::Result;
+use crate::engine::{Effects, RowChanges, Transaction};
 use crate::server::clients::ClientId;
 use crate::server::message::{Job, Sequence, Write};
 use crate::server::protocol;
@@ -61,32 +62,27 @@ impl Sequencer {
     /// Changes the state and the group's record, both or neither.
     fn apply(&mut self, job: &Job, write: &Write, sequence: Option<&Sequence>) -> Result<u64> {
         let (state, entries) = (&mut self.state, &mut self.group.entries);
-        let mut translated = Vec::new();
-        let (updates, rows) = match write {
+        let (typed, given) = (&mut RowChanges::new(), &mut Vec::new());
+        let updates = match write {
             Write::Updates(range) => {
                 state.engine.expect(&job.updates, range.clone());
-                (&job.updates[range.clone()], &[][..])
+                &job.updates[range.clone()]
             }
-            Write::Rows(rows) => {
-                state.sources.translate(rows, &mut translated)?;
-                (&translated[..], &rows[..])
-            }
+            Write::Rows(rows) => state.sources.read(rows, typed).map(|()| &[])?,
         };
-        let applied =
-            state.engine.stage(updates).and_then(|tx| state.engine.settle(&mut self.changes).map(|()| tx));
-        match (rows, &applied) {
-            ([], _) => {}
-            (_, Ok(_)) => state.sources.commit(),
-            (_, Err(_)) => state.sources.rollback(),
-        }
-        let tx = applied?;
+        let (rows, effects) = ((&*typed, 0..typed.len()), Effects::Recorded(given));
+        let tx = state.engine.stage(Transaction { updates, rows, effects })?;
+        state.engine.settle(&mut self.changes)?;
         entries.clock(tx - 1);
-        rows.iter().for_each(|row| entries.row(row));
+        if let Write::Rows(rows) = write {
+            entries.rows(self.settings.pipeline.catalog(), rows);
+        }
         if let Some((name, seq)) = sequence {
             let producer = Producer { name: name.clone(), seq: *seq, tx };
             entries.producer(&producer);
             state.producers.note(&producer);
         }
+        given.iter().for_each(|update| entries.update(update));
         entries.transaction(updates);
         Ok(tx)
     }

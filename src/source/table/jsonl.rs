@@ -6,7 +6,7 @@ use super::values::{Values, column_labels};
 use super::{Form, Mark, OnRow, Separator};
 use crate::Result;
 use crate::error::bad_input;
-use crate::format::Json;
+use crate::format::{Json, Tape};
 use crate::source::schema::{Schema, find};
 use crate::source::split_line;
 use std::borrow::Cow;
@@ -19,7 +19,7 @@ pub(super) fn is_json(sample: &str) -> bool {
     rows(sample, 0).next().is_some_and(|(_, row)| {
         let opens_object =
             row.strip_prefix('{').is_some_and(|rest| rest.is_empty() || rest.trim_start().starts_with('"'));
-        opens_object || row == "[" || fields(row).is_ok()
+        opens_object || row == "[" || fields(&mut Tape::default(), row).is_ok()
     })
 }
 
@@ -29,7 +29,7 @@ pub(super) fn read<'a>(
     schema: &'a Schema,
     on_row: OnRow<'a>,
 ) -> Result<Vec<String>> {
-    let mut names = sampled_names(text.ready());
+    let (mut names, mut tape) = (sampled_names(text.ready()), Tape::default());
     let (found, first_line) =
         (names.clone(), rows(text.ready(), text.line).next().map_or(1, |(line, _)| line));
     // A field may be left out where it is null, so its first use may come late.
@@ -40,7 +40,7 @@ pub(super) fn read<'a>(
     }
     rows(text.ready(), 0)
         .take(1)
-        .try_for_each(|(_, row)| fields(row).map(drop))
+        .try_for_each(|(_, row)| fields(&mut tape, row).map(drop))
         .map_err(|error| text.place(first_line, error))?;
     let places = schema.require(&names).map_err(|error| text.place(first_line, error))?;
     let mut is_seen: Vec<_> = places.iter().map(|place| *place < found.len()).collect();
@@ -49,7 +49,7 @@ pub(super) fn read<'a>(
     let mut values = Values::new(schema, text.name(), columns, Separator::None, mark, on_row);
     loop {
         for (line, row) in rows(text.ready(), text.line) {
-            let cells = fields(row).and_then(|(own, fields)| {
+            let cells = fields(&mut tape, row).and_then(|(own, fields)| {
                 let cell = |(slot, place): (usize, &usize)| {
                     let place =
                         if names[*place].is_empty() { Some(*place) } else { find(&own, &names[*place]) };
@@ -86,8 +86,9 @@ fn cell(field: Option<Json<'_>>, wants_comma: bool) -> Result<Option<Cow<'_, str
 
 /// The fields' names, in the order of their first use. Those of an array are empty.
 fn sampled_names(sample: &str) -> Vec<String> {
-    let mut names = Vec::<String>::new();
-    for (own, _) in rows(sample, 0).take(MOST_SAMPLED).map_while(|(_, row)| fields(row).ok()) {
+    let (mut names, mut tape) = (Vec::<String>::new(), Tape::default());
+    for (_, row) in rows(sample, 0).take(MOST_SAMPLED) {
+        let Ok((own, _)) = fields(&mut tape, row) else { break };
         for (place, name) in own.iter().enumerate().take(MOST_NAMES) {
             let is_new = if name.is_empty() { place >= names.len() } else { find(&names, name).is_none() };
             if is_new && names.len() < MOST_NAMES {
@@ -98,13 +99,11 @@ fn sampled_names(sample: &str) -> Vec<String> {
     names
 }
 
-fn fields(row: &str) -> Result<(Vec<Cow<'_, str>>, Vec<Json<'_>>)> {
-    let row = Json::new(row)?;
-    let fields = if row.is_array() {
-        row.items().map(|items| items.into_iter().map(|item| ("".into(), item)).unzip())
-    } else {
-        row.object().map(|object| object.0.into_iter().unzip())
-    };
+fn fields<'a>(tape: &'a mut Tape, row: &'a str) -> Result<(Vec<Cow<'a, str>>, Vec<Json<'a>>)> {
+    let fields = tape.read(row).and_then(|row| match row.is_array() {
+        true => Ok(row.items()?.map(|item| (Cow::from(""), item)).unzip()),
+        false => row.fields()?.map(|(name, value)| Ok((name.text()?, value))).collect(),
+    });
     fields.map_err(|error| bad_input!("{error}; each line must hold one whole row"))
 }
 

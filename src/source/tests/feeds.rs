@@ -1,7 +1,8 @@
-use super::Facts;
+use super::listed;
+use crate::engine::{Effects, Loader, RowChanges, Transaction};
 use crate::format::{Line, Parser};
 use crate::source::{Form, Sources};
-use crate::{Pipeline, Result};
+use crate::{Engine, Pipeline, Result};
 
 const FACTS: &str = "
     weight amount(o: int): decimal from orders(id, price)
@@ -11,14 +12,14 @@ struct Follower {
     pipeline: Pipeline,
     parser: Parser,
     sources: Sources,
-    facts: Facts,
+    engine: Engine,
 }
 
 impl Follower {
     fn new(declarations: &str, table: &str) -> Self {
         let pipeline = Pipeline::compile(declarations).unwrap();
-        let (facts, sources) = super::tables::load(&pipeline, table, Form::default()).unwrap();
-        Self { parser: Parser::new(&pipeline), pipeline, sources, facts }
+        let (engine, sources) = super::tables::load(&pipeline, table, Form::default()).unwrap();
+        Self { parser: Parser::new(&pipeline), pipeline, sources, engine }
     }
 
     fn keyed(table: &str) -> Self {
@@ -28,27 +29,30 @@ impl Follower {
     /// The facts after these lines.
     fn feed(&mut self, lines: &str) -> Result<String> {
         for line in lines.lines() {
-            if let Line::Rows(changes) = self.parser.parse(line, &mut Vec::new())? {
-                let mut updates = Vec::new();
-                let outcome = self.sources.translate(&changes, &mut updates);
-                self.facts.apply(&self.pipeline, updates);
-                self.sources.commit();
-                outcome?;
+            let (mut updates, mut rows) = (Vec::new(), RowChanges::new());
+            if self.parser.parse(line, &mut updates)? == Line::Rows {
+                self.sources.read(self.parser.rows(), &mut rows)?;
             }
+            let (rows, effects) = ((&rows, 0..rows.len()), Effects::Applied);
+            self.engine.stage(Transaction { updates: &updates, rows, effects })?;
+            self.engine.settle(&mut Vec::new())?;
         }
-        Ok(self.facts.listed())
+        Ok(listed(&mut self.engine))
     }
 
     fn debezium(&mut self, op: &str, before: &str, after: &str) -> Result<String> {
         self.feed(&debezium(op, before, after))
     }
 
-    /// Starts again from what the sources remember.
+    /// Starts again from what a snapshot would hold.
     fn restart(&mut self) {
-        let remembered: Vec<_> = self.sources.remembered().collect();
-        self.sources = Sources::new(&self.pipeline);
-        self.sources.translate(&remembered, &mut Vec::new()).unwrap();
-        self.sources.commit();
+        let (scan, mut rows) = (self.engine.scan(), RowChanges::new());
+        let old = std::mem::replace(&mut self.sources, Sources::new(&self.pipeline));
+        old.stored(&scan, |stored| self.sources.read(stored, &mut rows)).unwrap();
+        let mut loader = Loader::new(&self.pipeline, || false);
+        loader.facts(scan.facts()).unwrap();
+        loader.rows(&rows, true).unwrap();
+        self.engine = loader.finish().unwrap();
     }
 }
 
@@ -158,14 +162,18 @@ fn a_marked_transaction_applies_whole_or_not_at_all() -> Result<()> {
 }
 
 #[test]
-fn a_rollback_brings_rows_back() -> Result<()> {
-    let mut orders = Follower::keyed("id,customer,price\n1,ann,1");
-    let Line::Rows(truncate) = orders.parser.parse(&debezium("t", "null", "null"), &mut Vec::new())? else {
-        panic!()
-    };
-    orders.sources.translate(&truncate, &mut Vec::new())?;
-    orders.sources.rollback();
-    assert_eq!(orders.debezium("u", "null", r#"{"id":1,"price":2}"#)?, "amount(1) = 2; bought(ann)");
+fn an_event_changes_a_fact_and_not_the_row_that_gave_it() -> Result<()> {
+    let mut orders = Follower::keyed("id,customer,price\n1,ann,1\n2,ann,");
+    assert_eq!(
+        orders.feed("-amount(1); amount(2) = 8; amount(3) = 9")?,
+        "amount(2) = 8; amount(3) = 9; bought(ann)"
+    );
+    orders.restart();
+    for id in 1..=2 {
+        orders.debezium("u", "null", &format!(r#"{{"id":{id},"customer":"bob"}}"#))?;
+    }
+    assert_eq!(orders.feed("")?, "amount(1) = 1; amount(2) = 8; amount(3) = 9; bought(bob)");
+    assert_eq!(orders.debezium("t", "null", "null")?, "amount(2) = 8; amount(3) = 9");
     Ok(())
 }
 

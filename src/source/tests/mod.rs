@@ -1,34 +1,24 @@
-//! These tests stop short of the engine: they compare the facts that files and feeds give.
+//! These tests stop short of queries: they compare the facts that files and feeds give.
 
 mod feeds;
 mod lines;
 mod tables;
 
+use crate::Engine;
 use crate::engine::Action;
-use crate::{Pipeline, Update};
-use std::collections::BTreeMap;
 
-/// Facts as events would spell them.
-#[derive(Default)]
-struct Facts(BTreeMap<String, String>);
-
-impl Facts {
-    fn apply(&mut self, pipeline: &Pipeline, updates: impl IntoIterator<Item = Update>) {
-        for update in updates {
-            let keys: Vec<_> = update.key.iter().map(ToString::to_string).collect();
-            let fact = format!("{}({})", pipeline.program().facts[update.fact.0].name, keys.join(", "));
-            match update.action {
-                Action::Delete => self.0.remove(&fact),
-                Action::Insert => self.0.insert(fact, String::new()),
-                Action::Set(value) => self.0.insert(fact, format!(" = {value}")),
-                Action::Add(_) => panic!("rows never add"),
-            };
-        }
-    }
-
-    fn listed(&self) -> String {
-        self.0.iter().map(|(fact, value)| format!("{fact}{value}")).collect::<Vec<_>>().join("; ")
-    }
+/// The facts, sorted, as events would spell them.
+fn listed(engine: &mut Engine) -> String {
+    let (scan, catalog) = (engine.scan(), engine.pipeline().catalog());
+    let spell = |update: crate::Update| {
+        let keys: Vec<_> = update.key.iter().map(ToString::to_string).collect();
+        let value =
+            if let Action::Set(value) = update.action { format!(" = {value}") } else { String::new() };
+        format!("{}({}){value}", catalog[update.fact].name, keys.join(", "))
+    };
+    let mut facts: Vec<_> = scan.facts().map(spell).collect();
+    facts.sort();
+    facts.join("; ")
 }
 
 fn gzipped(bytes: &[u8]) -> Vec<u8> {

@@ -1,33 +1,23 @@
-use super::{Facts, gzipped, utf16};
+use super::{gzipped, listed, utf16};
 use crate::source::{self, Form, Load, Mark, Separator, Sources};
-use crate::{Pipeline, Result};
+use crate::{Engine, Pipeline, Result};
 
 const NAMED: &str = "weight road(a: text, b: text): decimal from roads(start, end, miles)";
 const IMPLIED: &str = "weight road(a: text, b: text): decimal";
 const CLEAN: &str = "start,end,miles\nEly,St Ives,17.5\nMálaga,007,1200\n";
 const ROADS: &str = "road(Ely, St Ives) = 17.5; road(Málaga, 007) = 1200";
 
-pub(super) fn load(pipeline: &Pipeline, bytes: impl AsRef<[u8]>, form: Form) -> Result<(Facts, Sources)> {
+pub(super) fn load(pipeline: &Pipeline, bytes: impl AsRef<[u8]>, form: Form) -> Result<(Engine, Sources)> {
     let folder = tempfile::tempdir().unwrap();
     let load = Load { source: 0, path: folder.path().join("table"), form };
     std::fs::write(&load.path, bytes).unwrap();
-    source::read(
-        pipeline,
-        &[load],
-        || false,
-        &|_| {},
-        |updates| {
-            let mut facts = Facts::default();
-            facts.apply(pipeline, updates);
-            Ok(facts)
-        },
-    )
+    source::load(pipeline, &[load], || false, &|_| {})
 }
 
 /// The facts, or the error.
 fn told(pipeline: &str, bytes: impl AsRef<[u8]>, form: Form) -> String {
     let loaded = load(&Pipeline::compile(pipeline).unwrap(), bytes, form);
-    loaded.map_or_else(|error| error.to_string(), |(facts, _)| facts.listed())
+    loaded.map_or_else(|error| error.to_string(), |(mut engine, _)| listed(&mut engine))
 }
 
 fn facts(pipeline: &str, bytes: impl AsRef<[u8]>) -> String {

@@ -3,10 +3,11 @@ mod flaky;
 pub(crate) use flaky::Flaky;
 
 use super::*;
-use crate::format::{Cell, RowAction, RowChange};
+use crate::engine::RowAction;
+use crate::format::{Cell, FeedRows};
+use crate::plan::catalog::SourceId;
 use crate::{FactId, Key, Number, Pipeline, Result, Update, Value};
 use flaky::{content, holding};
-use std::iter::empty;
 use std::sync::Arc;
 
 /// A name and its bytes.
@@ -24,7 +25,11 @@ fn mark(tx: u64) -> Update {
 }
 
 fn facts_at(tx: u64) -> Snapshot {
-    Snapshot::new((1..=tx).map(mark), empty(), empty())
+    of_facts((1..=tx).map(mark).collect())
+}
+
+fn of_facts(facts: Vec<Update>) -> Snapshot {
+    Snapshot::new(move |out| facts.iter().try_for_each(|fact| out.add(|entries| entries.update(fact))))
 }
 
 fn commit(journal: &mut Journal, transactions: std::ops::RangeInclusive<u64>) -> Result<(), Failure> {
@@ -193,29 +198,46 @@ fn every_kind_of_entry_comes_back_as_it_was() {
     let mut updates =
         vec![Update::insert(fact, key()), Update::delete(fact, key()), Update::add(fact, key(), 1)];
     updates.extend(values.map(|value| Update::set(fact, key(), value)));
-    let fields = |column: &str, cell| vec![("id".into(), Cell::Text("7".into())), (column.into(), cell)];
-    let rows = [
-        ("a", RowAction::Insert(fields("x", Cell::Null))),
-        ("a", RowAction::Update { old: Vec::new(), new: fields("y", Cell::Unavailable) }),
-        ("a", RowAction::Insert(fields("x", Cell::Text("1".into())))),
-        ("a", RowAction::Insert(fields("y", Cell::Null))),
-        ("b", RowAction::Insert(fields("y", Cell::Null))),
-        ("b", RowAction::Delete(fields("y", Cell::Null))),
-        ("b", RowAction::Truncate),
-    ];
-    let rows = rows.map(|(table, action)| RowChange { table: table.into(), action }).to_vec();
-    let producers = vec![Producer { name: "p".into(), seq: u64::MAX, tx: 3 }];
-    let snapshot = Snapshot::new(updates.iter().cloned(), rows.iter().cloned(), producers.iter());
+    let mut rows = FeedRows::default();
+    for (source, action) in [
+        (0, RowAction::Insert(("x", Cell::Null))),
+        (0, RowAction::Update(None, ("y", Cell::Unavailable))),
+        (0, RowAction::Insert(("x", Cell::Text("1")))),
+        (0, RowAction::Insert(("y", Cell::Null))),
+        (1, RowAction::Insert(("y", Cell::Null))),
+        (1, RowAction::Delete(Some(("y", Cell::Null)))),
+        (1, RowAction::Truncate),
+    ] {
+        let action = action.map(|(column, cell)| {
+            let fill = |rows: &mut FeedRows| {
+                rows.field("id", &Cell::Text("7"));
+                rows.field(column, cell);
+                Ok::<_, ()>(())
+            };
+            rows.row(fill).unwrap()
+        });
+        rows.push(SourceId(source), action);
+    }
+    let pipeline = Pipeline::compile("weight a(k: int): int  relation b(k: int)").unwrap();
+    let producer = Producer { name: "p".into(), seq: u64::MAX, tx: 3 };
+    let content = (pipeline.clone(), updates.clone(), rows.clone(), producer.clone());
+    let snapshot = Snapshot::new(move |out| {
+        out.add(|entries| {
+            content.1.iter().for_each(|update| entries.update(update));
+            entries.rows(content.0.catalog(), &content.2);
+            entries.producer(&content.3);
+        })
+    });
     assert_eq!(
-        reread(&pipeline(), snapshot, &pipeline()).0,
-        Transaction { tx: 0, micros: 0, updates, rows, producers }
+        reread(&pipeline, snapshot, &pipeline).0,
+        Transaction { tx: 0, micros: 0, updates, rows, producers: vec![producer] }
     );
 }
 
 #[test]
 fn facts_follow_their_names_and_fit_only_wider_exact_types() {
     let read = |declarations: &str, updates: &[Update]| {
-        let snapshot = Snapshot::new(updates.iter().cloned(), empty(), empty());
+        let snapshot = of_facts(updates.to_vec());
         let reader = Pipeline::compile(&format!("{declarations} query q = 1")).unwrap();
         let (transaction, history) = reread(&pipeline(), snapshot, &reader);
         history.misfits(true).map(|()| transaction.updates).map_err(|error| error.to_string())

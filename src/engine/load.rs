@@ -1,0 +1,94 @@
+//! Fills the tables of transaction 0, before any query is built.
+
+use super::database::{Database, Transaction};
+use super::source::{Cells, Effects, Packed, given_by};
+use super::{Engine, Pipeline, RowAction, RowChanges, Update};
+use crate::Result;
+use crate::error::bad_input;
+use crate::kernel::collections::Guard;
+use crate::kernel::table::Cell;
+
+/// How far ahead a load fetches, so that its cache misses overlap.
+const LOT: usize = 32;
+
+/// Each write commits at once, since a load that fails is thrown away whole.
+pub(crate) struct Loader {
+    pipeline: Pipeline,
+    database: Database,
+    /// For each source, its rows if it has no key.
+    packed: Vec<Packed>,
+    guard: Guard,
+}
+
+impl Loader {
+    /// The load, and any later transaction, fails with `Error::Limit` once `is_full` says so.
+    pub fn new(pipeline: &Pipeline, is_full: fn() -> bool) -> Self {
+        let (guard, packed) =
+            (Guard::new(is_full), vec![Packed::default(); pipeline.catalog().sources().count()]);
+        Self { pipeline: pipeline.clone(), database: Database::new(pipeline, guard), packed, guard }
+    }
+
+    pub fn facts(&mut self, facts: impl IntoIterator<Item = Update>) -> Result<()> {
+        let (mut facts, mut lot) = (facts.into_iter().peekable(), Vec::with_capacity(LOT));
+        while facts.peek().is_some() {
+            lot.extend(facts.by_ref().take(LOT));
+            for fact in &lot {
+                self.database.large_table(fact).iter().for_each(|table| table.prefetch(&fact.key));
+            }
+            for fact in lot.drain(..) {
+                self.database.stage([fact].as_slice().into())?;
+                self.database.commit();
+            }
+        }
+        Ok(())
+    }
+
+    /// Inserts whole rows. If they `are_stored`, their facts were loaded before, and they are only remembered.
+    pub fn rows(&mut self, rows: &RowChanges, are_stored: bool) -> Result<()> {
+        for at in 0..rows.len() {
+            let Some((id, RowAction::Insert(row))) = rows.get(at) else {
+                return Err(bad_input!("a load holds a change to a row that is no insert"));
+            };
+            let source = &self.pipeline.catalog()[id];
+            if source.arity > 0 {
+                self.database.foresee(rows, at + LOT / 2, |table, key| table.prefetch(key));
+                let effects = if are_stored { Effects::Stored } else { Effects::Applied };
+                self.database.stage(Transaction { updates: &[], rows: (rows, at..at + 1), effects })?;
+            } else {
+                let mut cells = Cells::new();
+                (0..source.columns.len())
+                    .for_each(|column| cells.push(row.get(column).unwrap_or(Cell::Absent)));
+                self.packed[id.0].push(&cells);
+                if !are_stored {
+                    self.prefetch_facts(rows, at + LOT / 2);
+                    self.database.with_facts(&source.name, |facts| {
+                        for binding in &source.bindings {
+                            given_by(binding, &cells, |key, value| facts.give(binding, key, value));
+                        }
+                    })?;
+                }
+            }
+            self.database.commit();
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Engine> {
+        for ((id, _), packed) in self.pipeline.catalog().sources().zip(self.packed) {
+            self.database.load(id, packed);
+        }
+        Engine::build(&self.pipeline, self.database, self.guard)
+    }
+
+    #[inline]
+    fn prefetch_facts(&self, rows: &RowChanges, at: usize) {
+        let (catalog, Some((id, RowAction::Insert(row)))) = (self.pipeline.catalog(), rows.get(at)) else {
+            return;
+        };
+        for binding in &catalog[id].bindings {
+            let mut key = Cells::new();
+            binding.key.iter().for_each(|&column| key.push(row.get(column).unwrap_or(Cell::Absent)));
+            self.database.tables()[catalog[binding.fact].table.0].prefetch(&key);
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! The facts and the sources' rows as of one transaction, to be read while the engine goes on.
+
+use super::{Engine, Pipeline, Update, convert, source};
+use crate::Value;
+use crate::kernel::table;
+use crate::plan::catalog::SourceId;
+use smallvec::SmallVec;
+
+/// It takes time only in the number of pages to make, and memory only for the pages that change while it lasts.
+/// It can go to another thread.
+pub(crate) struct Scan {
+    pipeline: Pipeline,
+    tables: Vec<table::Scan>,
+    sources: Vec<source::Scanned>,
+}
+
+impl Engine {
+    /// Everything as of the last transaction, which must have settled.
+    pub(crate) fn scan(&mut self) -> Scan {
+        assert_eq!(self.tx, self.settled_tx, "a scan is as of a settled transaction");
+        self.database.scan()
+    }
+}
+
+impl Scan {
+    pub(super) fn new(pipeline: &Pipeline, tables: Vec<table::Scan>, sources: Vec<source::Scanned>) -> Self {
+        Self { pipeline: pipeline.clone(), tables, sources }
+    }
+
+    /// Updates that would load the same facts, with each table's rows in the same order.
+    pub fn facts(&self) -> impl Iterator<Item = Update> + '_ {
+        let catalog = self.pipeline.catalog();
+        let mut facts = vec![Vec::new(); self.tables.len()];
+        catalog.facts().for_each(|(id, fact)| facts[fact.table.0].push((id, fact.column)));
+        catalog.tables().zip(facts).flat_map(move |((id, table), facts)| {
+            self.tables[id.0].rows().flat_map(move |row| {
+                let key = move || (0..table.arity()).map(move |column| row.cell(column));
+                let update =
+                    |&(fact, column)| Some(convert::update(catalog, fact, key(), Some(row.get(column)?)));
+                facts.iter().filter_map(update).collect::<SmallVec<[_; 2]>>()
+            })
+        })
+    }
+
+    /// A source's rows, with `None` for a null. Inserts in this order would give a new engine the same.
+    pub fn rows(&self, id: SourceId) -> impl Iterator<Item = Vec<Option<Value>>> + '_ {
+        let source = &self.pipeline.catalog()[id];
+        self.sources[id.0].rows(source, &self.tables).map(|row| {
+            let cells = source.columns.iter().zip(row);
+            cells.map(|(column, cell)| Some(convert::given(&column.ty, &cell?))).collect()
+        })
+    }
+}

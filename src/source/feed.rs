@@ -1,0 +1,212 @@
+//! Reads a feed's named and spelled columns as those that its source has in the catalog.
+
+use super::schema::{Schema, find};
+use crate::engine::{RowAction, RowChanges, Said, Scan, Span};
+use crate::error::{Quoted, bad_input};
+use crate::format::{Cell, FeedRows, Fields};
+use crate::plan::catalog::SourceId;
+use crate::{Error, Number, Pipeline, Result, Value};
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+
+/// Starts the column names in [`Sources::stored`]. No database has it in a name.
+const OWN: char = '\0';
+/// How many lists of names a source remembers the places in.
+const MOST_HEADINGS: usize = 16;
+
+/// What is known of each source's columns. The rows are the engine's.
+#[derive(Clone)]
+pub(crate) struct Sources {
+    sources: Vec<Columns>,
+}
+
+#[derive(Clone)]
+struct Columns {
+    schema: Schema,
+    /// The name that each slot was last found under. An update may leave columns out, so places won't do.
+    names: Vec<Option<String>>,
+    /// Those that were seen since the names last changed.
+    headings: Vec<Heading>,
+}
+
+/// The names of a row's fields, and what follows from them.
+#[derive(Clone)]
+struct Heading {
+    names: Vec<Box<str>>,
+    /// For each of the source's columns, its field.
+    places: Vec<Option<usize>>,
+    /// Whether an insert has had it. It then has every column, and nothing more to teach.
+    is_whole: bool,
+    /// Whether it is of a stored row.
+    is_own: bool,
+}
+
+impl Sources {
+    pub fn new(pipeline: &Pipeline) -> Self {
+        let columns = |(id, _)| {
+            let schema = Schema::new(pipeline, id);
+            let names = schema.slots.iter().map(|slot| slot.required_name().map(String::from)).collect();
+            Columns { schema, names, headings: Vec::new() }
+        };
+        Self { sources: pipeline.catalog().sources().map(columns).collect() }
+    }
+
+    /// Appends a feed's transaction with its values read, or nothing if one of them is bad.
+    #[inline]
+    pub fn read(&mut self, rows: &FeedRows, typed: &mut RowChanges) -> Result<()> {
+        let start = typed.len();
+        for (id, action) in rows.iter() {
+            let source = &mut self.sources[id.0];
+            match source.action(&action, typed) {
+                Ok(action) => typed.push(id, action),
+                Err(error) => {
+                    typed.truncate(start);
+                    return Err(error.at(format_args!("table {}", source.schema.name)));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Notes the names of all of a table's columns.
+    pub(super) fn learn(&mut self, source: SourceId, names: &[impl AsRef<str>]) {
+        self.sources[source.0].learn(names);
+    }
+
+    /// Hands on an insert for each remembered row, with a field for each slot, named `\0LABEL\0COLUMN`. Reading
+    /// them gives a new engine the same rows, and new sources the same names.
+    pub fn stored<E>(&self, scan: &Scan, mut each: impl FnMut(&FeedRows) -> Result<(), E>) -> Result<(), E> {
+        let mut rows = FeedRows::default();
+        for (id, Columns { schema, names, .. }) in self.sources.iter().enumerate() {
+            let own_names = schema.slots.iter().zip(names).map(|(slot, name)| {
+                let name = name.as_deref().filter(|_| slot.required_name().is_none()).unwrap_or_default();
+                (format!("{OWN}{}{OWN}{name}", slot.label), slot.column)
+            });
+            let own_names: Vec<_> = own_names.collect();
+            for values in scan.rows(SourceId(id)) {
+                rows.clear();
+                let row = rows.row(|rows| {
+                    for (name, column) in &own_names {
+                        rows.field(
+                            name,
+                            &values[*column].as_ref().map_or(Cell::Null, |it| Cell::Text(it.to_string())),
+                        );
+                    }
+                    Ok(())
+                })?;
+                rows.push(SourceId(id), RowAction::Insert(row));
+                each(&rows)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Columns {
+    #[inline]
+    fn action(&mut self, action: &RowAction<Fields>, typed: &mut RowChanges) -> Result<RowAction<Span>> {
+        let mut row = |fields, is_insert| self.row(fields, is_insert, typed);
+        Ok(match *action {
+            RowAction::Insert(new) => RowAction::Insert(row(new, true)?),
+            RowAction::Update(old, new) => {
+                RowAction::Update(old.map(|old| row(old, false)).transpose()?, row(new, false)?)
+            }
+            RowAction::Delete(old) => RowAction::Delete(old.map(|old| row(old, false)).transpose()?),
+            RowAction::Truncate => RowAction::Truncate,
+        })
+    }
+
+    fn row(&mut self, fields: Fields, is_insert: bool, typed: &mut RowChanges) -> Result<Span> {
+        let fits = |heading: &Heading| {
+            (if is_insert { heading.is_whole } else { !heading.is_own })
+                && heading.names.len() == fields.len()
+                && heading.names.iter().zip(fields.names()).all(|(own, name)| **own == *name)
+        };
+        let known = self.headings.iter().position(fits);
+        let heading = known.map_or_else(|| self.add_heading(fields, is_insert), Ok)?;
+        let heading = &self.headings[heading];
+        typed.row(heading.places.iter().enumerate().map(|(column, &place)| {
+            let (Some(place), slot) = (place, self.schema.reader(column)) else { return Ok(Said::Nothing) };
+            match fields.cell(place) {
+                Cell::Unavailable if !heading.is_own => Ok(Said::Nothing),
+                Cell::Unavailable | Cell::Null => Ok(Said::Null),
+                Cell::Text(text) => slot.said(text).or_else(|error| match heading.is_own {
+                    // Written out, a number may have more digits than one that is read may have.
+                    true if slot.is_exact_value() && text.len() < 1 << 16 => {
+                        slot.typed(&Value::from(Number::parse(text, usize::MAX)?)).ok_or(error)
+                    }
+                    true => Err(error),
+                    false => {
+                        Err(unreadable(error, text).at(format_args!("column {}", Quoted(fields.name(place)))))
+                    }
+                }),
+            }
+        }))
+    }
+
+    #[cold]
+    fn add_heading(&mut self, fields: Fields, is_insert: bool) -> Result<usize> {
+        let names: Vec<_> = fields.names().collect();
+        let is_own = is_insert && names.first().is_some_and(|name| name.starts_with(OWN));
+        if is_insert && !is_own {
+            self.schema.require(&names)?;
+            self.learn(&names);
+        }
+        let slots = if is_own { self.recall(&names)? } else { self.locate(&names) };
+        let places = self.schema.finders().map(|slot| slots[slot]).collect();
+        if self.headings.len() == MOST_HEADINGS {
+            self.headings.remove(0);
+        }
+        let names = names.into_iter().map(Box::from).collect();
+        self.headings.push(Heading { names, places, is_whole: is_insert, is_own });
+        Ok(self.headings.len() - 1)
+    }
+
+    /// Each slot's field: that of the name that it is known by, or else the best guess.
+    fn locate(&self, names: &[&str]) -> Vec<Option<usize>> {
+        let slots = self.names.iter().zip(self.schema.locate(names));
+        slots.map(|(known, guess)| known.as_ref().map_or(guess, |known| find(names, known))).collect()
+    }
+
+    fn learn(&mut self, names: &[impl AsRef<str>]) {
+        for (slot, place) in self.schema.locate(names).into_iter().enumerate() {
+            place.into_iter().for_each(|place| self.name(slot, names[place].as_ref()));
+        }
+    }
+
+    /// Each slot's field in a stored row, whose names also tell what the slots were known by.
+    fn recall(&mut self, names: &[&str]) -> Result<Vec<Option<usize>>> {
+        let slots = 0..self.names.len();
+        let place = |slot: usize| {
+            let label = &self.schema.slots[slot].label;
+            let found = names.iter().enumerate().find_map(|(place, name)| {
+                Some((place, name.strip_prefix(OWN)?.strip_prefix(label)?.strip_prefix(OWN)?))
+            });
+            let (place, name) =
+                found.ok_or_else(|| bad_input!("the stored rows have no column for {label}"))?;
+            if self.names[slot].is_none() {
+                self.name(slot, name);
+            }
+            Ok(Some(place))
+        };
+        slots.map(place).collect()
+    }
+
+    fn name(&mut self, slot: usize, name: &str) {
+        if !name.is_empty() && self.names[slot].as_deref() != Some(name) {
+            self.names[slot] = Some(name.into());
+            self.headings.clear();
+        }
+    }
+}
+
+/// By default Debezium writes a decimal in base64, and without its schema the scale is unknown.
+#[cold]
+fn unreadable(error: Error, text: &str) -> Error {
+    if text.is_empty() || BASE64_STANDARD.decode(text).is_err() {
+        return error;
+    }
+    bad_input!(
+        "{error}; if it is a decimal in base64, its scale is missing: set decimal.handling.mode=string \
+         in Debezium, or keep the schema in each event"
+    )
+}
