@@ -174,7 +174,7 @@ pub(super) fn keys(network: &Network, elements: &[Element]) -> Option<Keys> {
 #[inline(always)]
 pub(super) fn fill_keys(network: &Network, elements: &[Element], keys: &mut Keys) -> Option<()> {
     for &element in elements {
-        let datum = network.elements.value(element);
+        let datum = network.elements().value(element);
         match datum.word() {
             Some(word) => keys.push(Key::Int(word)),
             None => keys.push(Key::Text(datum.text()?.clone())),

@@ -2,6 +2,7 @@
 
 use super::Engine;
 use crate::kernel::collections::Tuple;
+use crate::plan::catalog::Fact;
 use crate::plan::{Step, dot_label};
 use std::fmt::Write;
 
@@ -29,11 +30,10 @@ pub struct Stats {
 impl Engine {
     /// Its size and its work so far.
     pub fn stats(&self) -> Stats {
+        let present = |fact: &Fact| self.database.tables()[fact.table.0].present(fact.column) as u64;
         Stats {
-            facts: (0..self.pipeline.catalog().facts().count())
-                .map(|fact| self.network.fact(fact).len() as u64)
-                .sum(),
-            elements: (self.network.elements.len() - self.pipeline.plan().constants.len()) as u64,
+            facts: self.pipeline.catalog().facts().map(|(_, fact)| present(fact)).sum(),
+            elements: (self.network.elements().len() - self.pipeline.plan().constants.len()) as u64,
             gates: self.network.gates(),
             touched: self.network.touched().saturating_sub(self.touched_by_load),
             most_touched: self.most_touched,
@@ -62,13 +62,12 @@ impl Engine {
             gates as f64 / facts.max(1) as f64
         );
         if self.network.circuits().next().is_none() {
-            text += "  no step needs a circuit: a group has depth 1 and reach-out 1\n";
+            text += "  no step needs a circuit: each is worked out when it is read\n";
         }
         for (node, circuit) in self.network.circuits() {
-            let Step::Block(block) = &self.pipeline.plan().nodes[node].step else { continue };
             let (name, (rows, total, most)) =
                 (self.pipeline.description().name(node), circuit.reach_out(SAMPLE));
-            let (depth, mean) = (block.blueprint.depth(), total as f64 / rows.max(1) as f64);
+            let (depth, mean) = (circuit.plan().depth(), total as f64 / rows.max(1) as f64);
             let _ = writeln!(
                 text,
                 "  {name}: {} gates, depth {depth}, reach-out mean {mean:.1} and largest {most}, over {rows} input rows",
@@ -100,14 +99,17 @@ impl Engine {
                 let keys: Vec<_> = gate
                     .columns
                     .iter()
-                    .map(|&element| self.network.elements.value(element).to_string())
+                    .map(|&element| self.network.elements().value(element).to_string())
                     .collect();
-                let label =
-                    format!("{}({}) = {}", description.table(block, gate.table), keys.join(", "), gate.value);
-                let _ = writeln!(dot, "    {} [label={}];", id(gate.table, &gate.columns), dot_label(&label));
+                let label = format!(
+                    "{}({}) = {}",
+                    description.view(block, circuit.plan(), gate.view),
+                    keys.join(", "),
+                    gate.value
+                );
+                let _ = writeln!(dot, "    {} [label={}];", id(gate.view, &gate.columns), dot_label(&label));
                 for (table, columns) in &gate.feeds {
-                    let _ =
-                        writeln!(dot, "    {} -> {};", id(gate.table, &gate.columns), id(*table, columns));
+                    let _ = writeln!(dot, "    {} -> {};", id(gate.view, &gate.columns), id(*table, columns));
                 }
             }
             dot += "  }\n";

@@ -1,6 +1,5 @@
 //! The library's face: apply transactions, read results, receive changes.
 
-mod bridge;
 mod change;
 mod convert;
 mod database;
@@ -33,6 +32,9 @@ use report::Audience;
 /// How far ahead an update's row, the place that tells where that is, and the update itself are fetched.
 const LOOKAHEAD: [usize; 3] = [10, 16, 24];
 
+/// With so many transactions staged, a batch is under way.
+const BATCH: u64 = 16;
+
 /// The facts of one pipeline, and its queries' current results. It is `Send + Sync`.
 pub struct Engine {
     pipeline: Pipeline,
@@ -61,10 +63,9 @@ impl Engine {
 
     /// Builds the queries' results over tables that are loaded.
     fn build(pipeline: &Pipeline, database: Database, guard: Guard) -> Result<Self> {
-        let network = Network::new(pipeline.plan().clone(), pipeline.room(), guard);
+        let network = Network::new(pipeline.plan().clone(), pipeline.catalog(), pipeline.room(), guard);
         let mut engine = Self::around(pipeline, database, network);
-        engine.pass_rows()?;
-        engine.network.build(&[]).map_err(|cause| engine.exhausted(&cause))?;
+        engine.network.build(engine.database.tables(), &[]).map_err(|cause| engine.exhausted(&cause))?;
         engine.touched_by_load = engine.network.touched();
         tracing::debug!(stats = ?engine.stats(), "loaded");
         Ok(engine)
@@ -127,10 +128,9 @@ impl Engine {
     /// Passes the tables' changes through the network. If it fails, both are as they were at the last commit.
     #[inline]
     fn propagate(&mut self) -> Result<()> {
-        self.pass_changes().inspect_err(|_| self.database.rollback())?;
-        self.network.settle(self.pipeline.plan()).map_err(|cause| {
+        self.network.settle(self.pipeline.plan(), self.database.tables()).map_err(|cause| {
             self.database.rollback();
-            self.network.retreat(&self.reported_nodes());
+            self.network.retreat(self.database.tables(), &self.reported_nodes());
             self.exhausted(&cause)
         })
     }
@@ -145,13 +145,13 @@ impl Engine {
                 && let Some(table) = self.database.large_table(later)
             {
                 table.prefetch(&later.key);
-                self.network.elements.prefetch_keys(&later.key);
+                self.network.expect_later(later.fact, &later.key);
             }
             if let Some(near) = near
                 && let Some(table) = self.database.large_table(near)
             {
                 table.prefetch_row(&near.key);
-                self.network.expect(near.fact.0, &near.key);
+                self.network.expect(near.fact, &near.key, self.tx - self.settled_tx >= BATCH);
             }
         }
     }

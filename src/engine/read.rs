@@ -1,7 +1,7 @@
 //! Reads a query's rows: one by its key, or all of them through a cursor.
 
 use super::{Engine, Row, convert};
-use crate::engine::network::Chain;
+use crate::engine::network::{Chain, Nodes};
 use crate::kernel::collections::Tuple;
 use crate::plan::Query;
 use crate::types::{Keys, Type};
@@ -74,7 +74,8 @@ impl Engine {
         if query.ty == Type::Provenance {
             return Err(Error::Usage(format!("`{}` is provenance: list its terms", query.name)));
         }
-        let datum = self.elements_of(query, key)?.and_then(|key| self.network.get(nodes[0], &key));
+        convert::check_key(&query.name, &query.keys, key).map_err(Error::Input)?;
+        let datum = self.nodes().find(nodes[0], key).and_then(|key| self.nodes().get(nodes[0], &key));
         let missing = (query.ty == Type::Bool).then_some(Value::Bool(false));
         Ok(datum.map(|datum| convert::value(&query.ty, &datum)).or(missing))
     }
@@ -82,34 +83,31 @@ impl Engine {
     /// A query's rows, answers or terms. A query without keys has one row, or no row if it is none.
     pub fn rows(&self, id: QueryId) -> Result<Cursor<'_>> {
         let (query, nodes) = self.pipeline.computed(id)?;
-        Ok(self.cursor(query, nodes, nodes.iter().map(|&node| self.network.all_rows(node)).collect()))
+        Ok(self.cursor(query, nodes, nodes.iter().map(|&node| self.nodes().all_rows(node)).collect()))
     }
 
     /// The same for one key.
     pub fn rows_at(&self, id: QueryId, key: &[Key]) -> Result<Cursor<'_>> {
         let (query, nodes) = self.pipeline.computed(id)?;
-        let key = self.elements_of(query, key)?;
-        let rows = |node: usize, key: &Tuple| match query.ty {
-            Type::Provenance => self.network.rows(node, key.iter().copied().enumerate()),
-            _ => self.network.row(node, key.clone()),
+        convert::check_key(&query.name, &query.keys, key).map_err(Error::Input)?;
+        let rows = |&node: &usize| {
+            let key = self.nodes().find(node, key)?;
+            Some(match query.ty {
+                Type::Provenance => self.nodes().rows(node, key.iter().copied().enumerate()),
+                _ => self.nodes().row(node, key),
+            })
         };
-        Ok(self.cursor(
-            query,
-            nodes,
-            nodes.iter().filter_map(|&node| Some(rows(node, key.as_ref()?))).collect(),
-        ))
+        Ok(self.cursor(query, nodes, nodes.iter().filter_map(rows).collect()))
     }
 
     fn cursor<'a>(&'a self, query: &'a Query, nodes: &[usize], rows: Chain<'a>) -> Cursor<'a> {
         let is_false = query.arity() == 0
             && query.ty == Type::Bool
-            && self.network.get(nodes[0], &Tuple::EMPTY).is_none();
+            && self.nodes().get(nodes[0], &Tuple::EMPTY).is_none();
         Cursor { engine: self, query, rows, is_false, place: Place::Start }
     }
 
-    /// `None` if nothing mentions some part of the key.
-    fn elements_of(&self, query: &Query, key: &[Key]) -> Result<Option<Tuple>> {
-        convert::check_key(&query.name, &query.keys, key).map_err(Error::Input)?;
-        Ok(self.network.elements.find_keys(key))
+    fn nodes(&self) -> Nodes<'_> {
+        self.network.nodes(self.database.tables())
     }
 }

@@ -65,7 +65,7 @@ impl Engine {
             listened.iter().copied().chain(subscribers.iter().map(|subscriber| subscriber.0)).collect();
         reported.sort_unstable();
         reported.dedup();
-        self.network.listen(&self.reported_nodes());
+        self.network.listen(self.database.tables(), &self.reported_nodes());
     }
 
     #[inline]

@@ -10,7 +10,10 @@ mod rewrite;
 pub use logical::QueryId;
 pub(crate) use logical::{Formula, LogicalPlan, Op, Query};
 pub(crate) use physical::describe::{Description, dot_label};
-pub(crate) use physical::node::{Block, Map, NO_HUB, Node, NodeId, SLOTS, Step};
+pub(crate) use physical::node::{
+    Block, Input, Map, NO_HUB, Node, NodeId, Projection, SLOTS, Step, Threshold,
+};
+pub(crate) use physical::spaces::{Holder, Space, Spaces};
 
 use crate::kernel::collections::Element;
 use crate::types::Datum;
@@ -36,6 +39,7 @@ pub(crate) struct Plan {
     /// For each query that is computed, the node of its rows. A provenance query has a block for each kind
     /// of term, whose keys start with the query's.
     pub outputs: Vec<Vec<NodeId>>,
+    pub spaces: Spaces,
 }
 
 /// A query that no plan fits.
@@ -113,10 +117,12 @@ impl Plan {
             nodes: planner.nodes,
             constants: planner.constants,
             outputs,
+            spaces: Spaces::default(),
         };
         for &query in queries.iter().rev() {
             plan.needed_by(query).into_iter().for_each(|node| plan.users[node] = Some(query));
         }
+        plan.spaces = Spaces::new(&logical.catalog, &plan.nodes, plan.live());
         Ok(plan)
     }
 

@@ -42,17 +42,6 @@ impl Datum {
         if let Self::Number(number) = self { number.to_i64() } else { None }
     }
 
-    #[inline(always)]
-    pub fn word_mut(&mut self) -> Option<&mut i64> {
-        if let Self::Number(number) = self { number.word_mut() } else { None }
-    }
-
-    /// Adds a word in place, and says whether both it and the sum are words.
-    #[inline(always)]
-    pub fn add_word(&mut self, word: i64) -> bool {
-        self.word_mut().and_then(|own| own.checked_add(word).map(|sum| *own = sum)).is_some()
-    }
-
     pub fn other(&self) -> Option<&Other> {
         if let Self::Other(other) = self { Some(other) } else { None }
     }

@@ -122,6 +122,17 @@ fn flags(value: &Datum) -> u64 {
 }
 
 impl Comparison {
+    /// The same test, with its sides exchanged.
+    pub fn mirrored(self) -> Self {
+        match self {
+            Self::Less => Self::Greater,
+            Self::AtMost => Self::AtLeast,
+            Self::Greater => Self::Less,
+            Self::AtLeast => Self::AtMost,
+            Self::Equal | Self::Unequal => self,
+        }
+    }
+
     #[inline]
     pub fn holds<T: Ord + ?Sized>(self, a: &T, b: &T) -> bool {
         match self {
@@ -143,11 +154,6 @@ impl Extreme {
             Self::Least => a.cmp(b),
             Self::Greatest => b.cmp(a),
         }
-    }
-
-    #[inline(always)]
-    pub fn prefers(self, word: i64, other: i64) -> bool {
-        if self == Self::Least { word < other } else { word > other }
     }
 
     #[inline]

@@ -7,6 +7,8 @@ mod plans;
 #[path = "../oracle/semirings.rs"]
 mod semirings;
 mod shapes;
+mod tables;
+mod thresholds;
 mod work;
 
 use graphs::Family;

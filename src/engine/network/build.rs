@@ -1,25 +1,28 @@
 //! Makes each node's state from its sources' rows.
 
-use super::group::Group;
 use super::map::only_source;
+use super::projector::{Projector, projections};
 use super::slots::Slots;
-use super::{Change, Exhausted, Network, State, Work};
+use super::threshold::Gate;
+use super::{Exhausted, Network, Running, Work};
+use crate::kernel::Change;
 use crate::kernel::circuit::Circuit;
-use crate::kernel::collections::{Guard, OutOfMemory, RowMap};
-use crate::plan::{NodeId, Plan, Step};
-use std::cell::Cell;
+use crate::kernel::collections::{Guard, OutOfMemory, RowMap, Tuple};
+use crate::kernel::table::Tables;
+use crate::plan::{Block, Input, NodeId, Plan, Step};
+use crate::types::Datum;
 
 /// A neighbour counts as a hub, for slots, at this share of a cell's room.
 const HUB_SHARE: usize = 4;
 
 impl Network {
-    /// Builds every node from the facts, such that the `listened` nodes report their changes.
-    pub fn build(&mut self, listened: &[NodeId]) -> Result<(), Exhausted> {
+    /// Builds every node from the tables, such that the `listened` nodes report their changes.
+    pub fn build(&mut self, tables: &Tables, listened: &[NodeId]) -> Result<(), Exhausted> {
         let plan = &*self.plan.clone();
         let (wanted, kept) = (plan.wanted(listened), plan.wanted(&[]));
         for node in plan.live() {
-            self.build_node(plan, node)
-                .and_then(|()| self.want(node, wanted[node], kept[node]))
+            self.build_node(plan, tables, node, wanted[node])
+                .and_then(|()| self.want(plan, tables, node, wanted[node], kept[node]))
                 .map_err(|_| Exhausted(node))?;
         }
         self.finish();
@@ -27,31 +30,18 @@ impl Network {
     }
 
     /// Makes these nodes, and no others, report their changes to the caller.
-    pub fn listen(&mut self, listened: &[NodeId]) {
+    pub fn listen(&mut self, tables: &Tables, listened: &[NodeId]) {
         let plan = &*self.plan.clone();
         let (wanted, kept) = (plan.wanted(listened), plan.wanted(&[]));
         self.unguarded(|network| {
-            plan.live().try_for_each(|node| network.want(node, wanted[node], kept[node]))
+            plan.live().try_for_each(|node| network.want(plan, tables, node, wanted[node], kept[node]))
         });
     }
 
-    /// After a round that ran out of memory: takes its facts back, and builds everything anew.
-    pub fn retreat(&mut self, listened: &[NodeId]) {
-        let plan = &*self.plan.clone();
-        for (id, node) in plan.nodes.iter().enumerate().rev() {
-            let changes = std::mem::take(&mut self.changes[id]);
-            if let Step::Fact(_) = node.step {
-                changes.into_iter().rev().for_each(|change| drop(self.put(id, &change.key, change.old)));
-                continue;
-            }
-            let State { rows, .. } = std::mem::take(&mut self.states[id]);
-            if let Step::Bind(_) = node.step {
-                rows.iter().for_each(|(key, _)| self.elements.mention(&key[key.len() - 1..], -1));
-            }
-        }
-        self.due.fill(0);
-        self.keys = Vec::new();
-        self.unguarded(|network| network.build(listened).map_err(|_| OutOfMemory));
+    /// After a round that ran out of memory, and once the tables are rolled back: builds everything anew.
+    pub fn retreat(&mut self, tables: &Tables, listened: &[NodeId]) {
+        *self = Self::new(self.plan.clone(), &self.catalog, self.room, self.guard);
+        self.unguarded(|network| network.build(tables, listened).map_err(|_| OutOfMemory));
     }
 
     /// Does work that must not stop half way.
@@ -60,69 +50,127 @@ impl Network {
         work(self).expect("only a guard stops work that has fitted before");
         self.guard = guard;
         for state in &mut self.states {
-            if let Work::Block(circuit) = &mut state.work {
-                circuit.guard = guard.anew();
+            if let Work::Block(running) = &mut state.work {
+                running.circuit.set_guard(guard.anew());
             }
         }
     }
 
-    fn build_node(&mut self, plan: &Plan, node: NodeId) -> Result<(), OutOfMemory> {
-        match &plan.nodes[node].step {
-            Step::Fact(_) | Step::Map(_) => {}
-            Step::Group { source, by, algebra, valued } => {
-                let mut group = Group::new(by, algebra, *valued);
-                self.scan(*source, &mut |key, value| group.load(key, value))?;
-                self.states[node].work = Work::Group(Box::new(group));
+    fn build_node(
+        &mut self,
+        plan: &Plan,
+        tables: &Tables,
+        node: NodeId,
+        is_wanted: bool,
+    ) -> Result<(), OutOfMemory> {
+        let compile = |(input, rows)| (input, Projector::new(plan, &self.catalog, (node, input), &rows));
+        let mut compiled: Vec<_> = projections(plan, node).into_iter().map(compile).collect();
+        self.states[node].work = match &plan.nodes[node].step {
+            Step::Map(_) => Work::None,
+            Step::Fact(_) => {
+                let (_, projector) = compiled.remove(0);
+                projector.scan((tables, &mut self.elements), 1, self.guard, &mut |_, _| {})?;
+                Work::Fact(Box::new(projector))
             }
             Step::Block(block) => {
-                let (mut circuit, outcome) =
-                    (Circuit::new(block.blueprint.clone(), self.room, self.guard.anew()), Cell::new(Ok(())));
-                circuit.load(&|input, visit| {
-                    outcome.set(
-                        outcome.get().and_then(|()| {
-                            self.scan(block.inputs[input], &mut |key, value| visit(key, value))
-                        }),
-                    )
-                })?;
-                outcome.get()?;
-                self.states[node].work = Work::Block(Box::new(circuit));
+                let (mut projectors, is_stored) =
+                    (vec![None; block.inputs.len()], is_wanted && block.stored.is_some());
+                compiled.into_iter().for_each(|(input, projector)| projectors[input] = Some(projector));
+                let circuit = self.load(block, is_stored, tables, &projectors, 1)?;
+                Work::Block(Box::new(Running {
+                    circuit,
+                    is_stored,
+                    terms: vec![Vec::new(); projectors.len()],
+                    projectors,
+                }))
+            }
+            Step::Threshold(threshold) => {
+                let (gate, rows) = Gate::load(self.nodes(tables), threshold)?;
+                self.states[node].rows = rows;
+                Work::Threshold(Box::new(gate))
             }
             step => {
-                let mut rows = Vec::new();
-                match step {
-                    Step::Spill(_) => {}
-                    _ => self.scan(plan.feeder(node), &mut |key, value| {
-                        rows.push(Change { key: key.clone(), old: None, new: Some(value.clone()) })
-                    })?,
-                }
+                let (mut work, mut rows) = (Work::None, Vec::new());
                 if let Step::Slots(_) = step {
-                    self.states[node].work = Work::Slots(Box::new(Slots::new(self.room.div_ceil(HUB_SHARE))));
+                    work = Work::Slots(Box::new(Slots::new(self.room.div_ceil(HUB_SHARE))));
                 }
-                self.update_table(plan, node, &rows)?;
-                self.changes[node] = Vec::new();
+                if !matches!(step, Step::Spill(_)) {
+                    self.nodes(tables).scan(plan.feeder(node), &mut |key, value| {
+                        rows.push(Change { key: key.clone(), old: None, new: Some(value.clone()) })
+                    })?;
+                }
+                self.update_stored(node, &mut work, &rows, &mut Vec::new())?;
+                work
             }
-        }
+        };
         Ok(())
     }
 
+    /// A block's circuit, filled. The first one is to count the `mentions` of its projections' elements.
+    fn load(
+        &mut self,
+        block: &Block,
+        is_stored: bool,
+        tables: &Tables,
+        projectors: &[Option<Projector>],
+        mentions: i32,
+    ) -> Result<Circuit, OutOfMemory> {
+        let blueprint = block.stored.as_ref().filter(|_| is_stored).unwrap_or(&block.blueprint);
+        let mut circuit = Circuit::new(blueprint.clone(), self.room, self.guard.anew());
+        let mut mentions = vec![mentions; projectors.len()];
+        circuit.load(&mut |at, visit| match (&block.inputs[at], &projectors[at]) {
+            (Input::Node { node, columns, valued }, _) => {
+                self.nodes(tables).scan(*node, &mut |key, value| {
+                    visit(&Tuple::pick(key, columns), if *valued { value } else { &Datum::Unit })
+                })
+            }
+            (_, projector) => {
+                let (projector, mentions) =
+                    (projector.as_ref().expect("compiled"), std::mem::take(&mut mentions[at]));
+                projector.scan((tables, &mut self.elements), mentions, self.guard, visit)
+            }
+        })?;
+        Ok(circuit)
+    }
+
     /// Makes or drops what a node needs to report its changes. `is_kept` says that another node stores them.
-    fn want(&mut self, id: NodeId, is_wanted: bool, is_kept: bool) -> Result<(), OutOfMemory> {
+    fn want(
+        &mut self,
+        plan: &Plan,
+        tables: &Tables,
+        id: NodeId,
+        is_wanted: bool,
+        is_kept: bool,
+    ) -> Result<(), OutOfMemory> {
         if std::mem::replace(&mut self.states[id].is_wanted, is_wanted) == is_wanted {
             return Ok(());
         }
-        let node = &self.plan.nodes[id];
-        match &node.step {
-            Step::Map(map) => {
+        let node = &plan.nodes[id];
+        match (&node.step, &mut self.states[id].work) {
+            (Step::Map(map), _) => {
                 self.states[id].work = match only_source(map, node.arity) {
                     _ if !is_wanted => Work::None,
                     Some(source) => Work::Follow(source),
-                    None => Work::Map(Box::new(self.probes(map, node.arity)?)),
+                    None => Work::Map(Box::new(self.nodes(tables).probes(map, node.arity)?)),
                 }
             }
-            Step::Block(block) if node.arity > 0 && (is_kept || block.shape.is_linear()) => {
+            // It stays stored once the listener has left, or each new one would wait for a load.
+            (Step::Block(block), Work::Block(running)) if block.stored.is_some() => {
+                if !running.is_stored {
+                    let Running { projectors, terms, .. } = &**running;
+                    let (projectors, terms) = (projectors.clone(), terms.clone());
+                    self.states[id].work = Work::None;
+                    let circuit = self.load(block, true, tables, &projectors, 0)?;
+                    self.states[id].work =
+                        Work::Block(Box::new(Running { circuit, is_stored: true, projectors, terms }));
+                }
+            }
+            (Step::Block(block), _)
+                if node.arity > 0 && block.blueprint.is_open() && (is_kept || block.shape.is_linear()) =>
+            {
                 let mut rows = RowMap::default();
                 if is_wanted {
-                    self.scan(id, &mut |key, value| drop(rows.insert(key, value.clone())))?;
+                    self.nodes(tables).scan(id, &mut |key, value| drop(rows.insert(key, value.clone())))?;
                 }
                 (self.states[id].rows, self.states[id].is_copied) = (rows, is_wanted);
             }

@@ -1,8 +1,12 @@
 //! Gives each key value a small number for as long as something mentions it.
+//!
+//! Each space has its own dictionary, and all draw on one stock of numbers, so an element tells its value.
 
-use crate::kernel::circuit::{MAX_ELEMENTS, TOP};
-use crate::kernel::collections::{Element, Pages, Tuple, prefetch};
-use crate::types::{Datum, Key};
+use crate::kernel::circuit::TOP;
+use crate::kernel::collections::{Element, OutOfMemory, Pages, prefetch};
+use crate::kernel::table::Cell;
+use crate::plan::{Holder, Plan, Space};
+use crate::types::{Datum, Other};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use std::hash::BuildHasher;
@@ -17,15 +21,23 @@ const SHARDS: usize = 64;
 struct Entry {
     value: Datum,
     mentions: u32,
-    is_live: bool,
+    /// [`FREE`] while the number is not in use.
+    space: Space,
+}
+
+const FREE: Space = Space::MAX;
+
+#[derive(Clone, Debug, Default)]
+struct Dictionary {
+    /// `TOP` marks a number that is no key.
+    direct: Vec<Option<Box<[Element; PAGE]>>>,
+    hashed: Vec<HashTable<Element>>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Elements {
     entries: Pages<Entry>,
-    /// `TOP` marks a number that is no key.
-    direct: Vec<Option<Box<[Element; PAGE]>>>,
-    hashed: Vec<HashTable<Element>>,
+    spaces: Vec<Dictionary>,
     hasher: RandomState,
     free: Vec<Element>,
     /// These had no mentions at some time since the last sweep.
@@ -33,25 +45,18 @@ pub(crate) struct Elements {
 }
 
 impl Elements {
-    /// The constants get the numbers from 1, and keep them.
-    pub fn new(constants: &[Datum]) -> Self {
-        let mut elements = Self {
-            entries: Pages::default(),
-            direct: Vec::new(),
-            hashed: vec![HashTable::new(); SHARDS],
-            hasher: RandomState::default(),
-            free: Vec::new(),
-            doubtful: Vec::new(),
-        };
-        elements.entries.push(Entry { value: Datum::Unit, mentions: 1, is_live: true });
-        for constant in constants {
-            let element = elements.number(constant).expect("a plan has few constants");
-            elements.mention(&[element], 1);
+    /// The plan's constants get the numbers from 1, and keep them.
+    pub(super) fn new(plan: &Plan) -> Self {
+        let (entries, spaces, hasher, free, doubtful) = Default::default();
+        let mut elements = Self { entries, spaces, hasher, free, doubtful };
+        elements.entries.push(Entry { value: Datum::Unit, mentions: 1, space: 0 });
+        for (at, constant) in plan.constants.iter().enumerate() {
+            let element = elements.add(plan.spaces.of(Holder::Constant(at + 1)), Cell::Datum(constant));
+            elements.mention(&[element.expect("a plan has few constants")], 1);
         }
         elements
     }
 
-    #[inline]
     pub fn len(&self) -> usize {
         self.entries.len() - self.free.len() - 1
     }
@@ -61,75 +66,26 @@ impl Elements {
         &self.entries[element].value
     }
 
-    pub fn find_keys(&self, key: &[Key]) -> Option<Tuple> {
-        key.iter().map(|key| self.find_key(key)).collect()
-    }
-
-    /// The same, in line, but `None` for a long key.
-    #[inline(always)]
-    pub fn find_short(&self, key: &[Key]) -> Option<Tuple> {
-        Tuple::short(
-            key,
-            #[inline(always)]
-            |key| self.find_key(key),
-        )
-    }
-
-    /// A key's elements, which are new if need be. `None` if the numbers have run out.
-    pub fn number_keys(&mut self, key: &[Key]) -> Option<Tuple> {
-        key.iter().map(|key| self.find_key(key).or_else(|| self.add(key.into()))).collect()
-    }
-
     #[inline]
-    pub fn prefetch(&self, elements: &[Element]) {
-        elements.iter().for_each(|&element| self.entries.prefetch(element));
-    }
-
-    /// Fetches what `find_keys` will read.
-    #[inline]
-    pub fn prefetch_keys(&self, key: &[Key]) {
-        for key in key {
-            if let Key::Int(number @ 0..DIRECT) = *key
-                && let Some(Some(page)) = self.direct.get(number as usize / PAGE)
-            {
-                prefetch(&page[number as usize % PAGE]);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn find_key(&self, key: &Key) -> Option<Element> {
-        match key {
-            Key::Int(number @ 0..DIRECT) => self.find_direct(*number as usize),
-            _ => self.find_hashed_key(key),
-        }
-    }
-
-    #[inline(never)]
-    fn find_hashed_key(&self, key: &Key) -> Option<Element> {
-        match key {
-            Key::Int(_) => self.find(&key.into()),
-            Key::Text(text) => {
-                self.find_hashed(self.hasher.hash_one(&**text), |value| value.text() == Some(text))
-            }
-        }
-    }
-
-    pub fn find(&self, value: &Datum) -> Option<Element> {
+    pub fn find(&self, space: Space, value: Cell<'_>) -> Option<Element> {
+        let dictionary = self.spaces.get(space as usize)?;
         match position(value) {
-            Some(at) => self.find_direct(at),
-            None => self.find_hashed(digest(&self.hasher, value), |other| other == value),
+            Some(at) => {
+                Some(dictionary.direct.get(at / PAGE)?.as_ref()?[at % PAGE]).filter(|&found| found != TOP)
+            }
+            None => self.find_hashed(dictionary, value),
         }
     }
 
-    /// A value's number, which is new if need be. `None` if the numbers have run out.
-    pub fn number(&mut self, value: &Datum) -> Option<Element> {
-        self.find(value).or_else(|| self.add(value.clone()))
+    /// A value's number, which is new if need be. It fails if all 2^32 are in use.
+    #[inline]
+    pub(super) fn number(&mut self, space: Space, value: Cell<'_>) -> Result<Element, OutOfMemory> {
+        self.find(space, value).map_or_else(|| self.add(space, value), Ok)
     }
 
     /// Notes that a row with these elements came (1) or went (-1).
-    #[inline(always)]
-    pub fn mention(&mut self, elements: &[Element], change: i32) {
+    #[inline]
+    pub(super) fn mention(&mut self, elements: &[Element], change: i32) {
         for &element in elements {
             let mentions = &mut self.entries[element].mentions;
             *mentions = mentions.wrapping_add_signed(change);
@@ -139,81 +95,114 @@ impl Elements {
         }
     }
 
-    /// Whether some element may be free to go.
-    #[inline]
-    pub fn has_doubts(&self) -> bool {
-        !self.doubtful.is_empty()
-    }
-
     /// Frees an element that nothing mentions, if there is one, and gives it.
     #[inline]
-    pub fn free_one(&mut self) -> Option<Element> {
-        let element = std::iter::from_fn(|| self.doubtful.pop()).find(|&element| {
-            let entry = &self.entries[element];
-            entry.mentions == 0 && entry.is_live
-        })?;
-        self.entries[element].is_live = false;
-        let value = std::mem::replace(&mut self.entries[element].value, Datum::Unit);
-        if let Some(at) = position(&value) {
-            *self.direct_slot(at) = TOP;
+    pub(super) fn free_one(&mut self) -> Option<Element> {
+        let is_unused =
+            |&element: &Element| self.entries[element].mentions == 0 && self.entries[element].space != FREE;
+        let element = std::iter::from_fn(|| self.doubtful.pop()).find(is_unused)?;
+        self.remove(element);
+        Some(element)
+    }
+
+    /// Fetches what `find` will read.
+    #[inline]
+    pub(super) fn prefetch_number(&self, space: Space, value: Cell<'_>) {
+        let slot =
+            |at: usize| Some(&self.spaces.get(space as usize)?.direct.get(at / PAGE)?.as_ref()?[at % PAGE]);
+        position(value).and_then(slot).into_iter().for_each(prefetch);
+    }
+
+    /// Fetches what `mention` and `value` will read.
+    #[inline]
+    pub(super) fn prefetch_entry(&self, element: Element) {
+        self.entries.prefetch(element);
+    }
+
+    #[inline(never)]
+    fn find_hashed(&self, dictionary: &Dictionary, value: Cell<'_>) -> Option<Element> {
+        let is_it = |&element: &Element| match (value, self.value(element)) {
+            (Cell::Int(int), own) => own.word() == Some(int),
+            (Cell::Text(text), own) => own.text().is_some_and(|own| **own == *text),
+            (Cell::Datum(datum), own) => datum == own,
+            (Cell::Absent, _) => false,
+        };
+        let digest = digest(&self.hasher, value);
+        dictionary.hashed.get(shard(digest))?.find(digest, is_it).copied()
+    }
+
+    #[inline(never)]
+    fn add(&mut self, space: Space, value: Cell<'_>) -> Result<Element, OutOfMemory> {
+        let Self { entries, spaces, hasher, free, doubtful } = self;
+        let fresh = || Element::try_from(entries.len()).ok().filter(|&fresh| fresh < Element::MAX);
+        let element = free.pop().or_else(fresh).ok_or(OutOfMemory)?;
+        spaces.resize_with(spaces.len().max(space as usize + 1), Dictionary::default);
+        let Dictionary { direct, hashed } = &mut spaces[space as usize];
+        if let Some(at) = position(value) {
+            direct.resize(direct.len().max(at / PAGE + 1), None);
+            direct[at / PAGE].get_or_insert_with(|| Box::new([TOP; PAGE]))[at % PAGE] = element;
         } else {
-            let digest = digest(&self.hasher, &value);
-            self.hashed[shard(digest)]
+            let own = digest(hasher, value);
+            hashed.resize_with(SHARDS, HashTable::new);
+            hashed[shard(own)]
+                .insert_unique(own, element, |&other| digest(hasher, Cell::Datum(&entries[other].value)));
+        }
+        let value = match value {
+            Cell::Int(int) => Datum::Number(int.into()),
+            Cell::Text(text) => Other::Text(text.into()).into(),
+            Cell::Datum(datum) => datum.clone(),
+            Cell::Absent => unreachable!("a key has a value in each column"),
+        };
+        let entry = Entry { value, mentions: 0, space };
+        if element as usize == entries.len() {
+            entries.push(entry)
+        } else {
+            entries[element] = entry
+        }
+        doubtful.push(element);
+        Ok(element)
+    }
+
+    fn remove(&mut self, element: Element) {
+        let entry = std::mem::replace(
+            &mut self.entries[element],
+            Entry { value: Datum::Unit, mentions: 0, space: FREE },
+        );
+        let (value, Dictionary { direct, hashed }) =
+            (Cell::Datum(&entry.value), &mut self.spaces[entry.space as usize]);
+        if let Some(at) = position(value) {
+            direct[at / PAGE].as_mut().expect("a live element")[at % PAGE] = TOP;
+        } else {
+            let digest = digest(&self.hasher, value);
+            hashed[shard(digest)]
                 .find_entry(digest, |&other| other == element)
                 .expect("a live element")
                 .remove();
         }
         self.free.push(element);
-        Some(element)
-    }
-
-    #[inline]
-    fn find_direct(&self, at: usize) -> Option<Element> {
-        Some(self.direct.get(at / PAGE)?.as_ref()?[at % PAGE]).filter(|&element| element != TOP)
-    }
-
-    fn find_hashed(&self, digest: u64, is_it: impl Fn(&Datum) -> bool) -> Option<Element> {
-        self.hashed[shard(digest)].find(digest, |&element| is_it(self.value(element))).copied()
-    }
-
-    fn add(&mut self, value: Datum) -> Option<Element> {
-        let element = self
-            .free
-            .pop()
-            .or_else(|| (self.entries.len() < MAX_ELEMENTS).then_some(self.entries.len() as Element))?;
-        if let Some(at) = position(&value) {
-            *self.direct_slot(at) = element;
-        } else {
-            let Self { hashed, hasher, entries, .. } = self;
-            let own = digest(hasher, &value);
-            hashed[shard(own)].insert_unique(own, element, |&other| digest(hasher, &entries[other].value));
-        }
-        let entry = Entry { value, mentions: 0, is_live: true };
-        if element as usize == self.entries.len() {
-            self.entries.push(entry)
-        } else {
-            self.entries[element] = entry
-        }
-        self.doubtful.push(element);
-        Some(element)
-    }
-
-    fn direct_slot(&mut self, at: usize) -> &mut Element {
-        if self.direct.len() <= at / PAGE {
-            self.direct.resize(at / PAGE + 1, None);
-        }
-        &mut self.direct[at / PAGE].get_or_insert_with(|| Box::new([TOP; PAGE]))[at % PAGE]
     }
 }
 
-fn position(value: &Datum) -> Option<usize> {
-    let Datum::Number(number) = value else { return None };
-    number.to_i64().filter(|number| (0..DIRECT).contains(number)).map(|number| number as usize)
+#[inline]
+fn position(value: Cell<'_>) -> Option<usize> {
+    let int = match value {
+        Cell::Int(int) => int,
+        Cell::Datum(datum) => datum.word()?,
+        _ => return None,
+    };
+    (0..DIRECT).contains(&int).then_some(int as usize)
 }
 
-/// A text hashes as a key would, so that finding one copies nothing.
-fn digest(hasher: &RandomState, value: &Datum) -> u64 {
-    value.text().map_or_else(|| hasher.hash_one(value), |text| hasher.hash_one(&**text))
+/// A value hashes alike in whichever form it comes, so that finding one copies nothing.
+fn digest(hasher: &RandomState, value: Cell<'_>) -> u64 {
+    match value {
+        Cell::Datum(datum) if let Some(int) = datum.word() => hasher.hash_one(int),
+        Cell::Datum(datum) if let Some(text) = datum.text() => hasher.hash_one(&**text),
+        Cell::Datum(datum) => hasher.hash_one(datum),
+        Cell::Int(int) => hasher.hash_one(int),
+        Cell::Text(text) => hasher.hash_one(text),
+        Cell::Absent => 0,
+    }
 }
 
 fn shard(digest: u64) -> usize {

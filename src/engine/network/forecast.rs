@@ -1,71 +1,62 @@
 //! Fetches the memory that coming updates will need, since a large network mostly waits on it.
 
+use super::projector::{projections, space};
 use super::{Network, Work};
-use crate::plan::{NodeId, Plan, Step};
+use crate::kernel::collections::Tuple;
+use crate::kernel::table::AsCell;
+use crate::plan::catalog::{Catalog, FactId};
+use crate::plan::{Formula, NodeId, Plan, Space};
 use crate::types::Key;
 
-/// Below this many rows and elements, a fact's updates find their memory in the cache.
-const CACHED: usize = 1 << 14;
-/// With more changes staged, a batch is under way. Circuits then fetch for themselves, when it settles.
-const BATCH: usize = 16;
-
+/// A projection whose columns all come from a table's key.
 #[derive(Clone, Debug)]
-pub(super) struct Forecast {
-    /// For each fact, the stored nodes that take its rows under the same keys, each with the input that does.
-    consumers: Vec<Vec<(NodeId, usize)>>,
+struct Reader {
+    node: NodeId,
+    input: usize,
+    columns: Vec<(Space, usize)>,
 }
 
+/// For each fact, the readers that an update of it will reach.
+#[derive(Clone, Debug)]
+pub(super) struct Forecast(Vec<Vec<Reader>>);
+
 impl Forecast {
-    pub fn new(plan: &Plan) -> Self {
-        // The facts whose keys are a node's keys.
-        let mut origins = vec![Vec::new(); plan.nodes.len()];
-        let mut consumers = vec![Vec::new(); plan.nodes.len()];
-        for id in plan.live() {
-            let node = &plan.nodes[id];
-            match &node.step {
-                Step::Fact(_) => origins[id].push(id),
-                Step::Map(map) => {
-                    let same = map
-                        .looks()
-                        .into_iter()
-                        .filter_map(|look| look.plain())
-                        .filter(|look| look.1.iter().copied().eq(0..node.arity));
-                    origins[id] = same.flat_map(|look| origins[look.0].clone()).collect();
-                    origins[id].sort_unstable();
-                    origins[id].dedup();
+    pub fn new(plan: &Plan, catalog: &Catalog) -> Self {
+        let mut readers = vec![Vec::new(); catalog.facts().count()];
+        for node in plan.live() {
+            for (input, rows) in projections(plan, node) {
+                let column =
+                    |(at, column): (_, &Formula)| Some((space(plan, (node, input), at), column.variable()?));
+                if let Some(columns) = rows.columns.iter().enumerate().map(column).collect::<Option<Vec<_>>>()
+                {
+                    let reader = Reader { node, input, columns };
+                    rows.facts().into_iter().for_each(|fact| readers[fact.0].push(reader.clone()));
                 }
-                Step::Block(_) | Step::Group { .. } => {
-                    for (input, source) in node.sources().into_iter().enumerate() {
-                        origins[source].iter().for_each(|&fact| consumers[fact].push((id, input)));
-                    }
-                }
-                _ => {}
             }
         }
-        Self { consumers }
+        Self(readers)
     }
 }
 
 impl Network {
-    /// Whether a fact's updates are likely to wait on memory.
-    #[inline(always)]
-    pub fn is_large(&self, fact: NodeId) -> bool {
-        self.states.get(fact).is_some_and(|state| state.rows.len() + self.elements.len() >= CACHED)
+    /// The first hint that a fact is about to change: fetches the numbers of its key.
+    #[inline]
+    pub fn expect_later(&self, fact: FactId, key: &[Key]) {
+        for &(space, column) in self.forecast.0[fact.0].iter().flat_map(|reader| &reader.columns) {
+            key.get(column).into_iter().for_each(|key| self.elements.prefetch_number(space, key.as_cell()));
+        }
     }
 
-    /// Hints that a row of a large fact changes about ten updates from now.
-    pub fn expect(&mut self, fact: NodeId, key: &[Key]) {
-        let key = self.elements.find_short(key).filter(|key| key.len() == self.plan.nodes[fact].arity);
-        let (Some(key), state) = (key, &self.states[fact]) else { return };
-        state.rows.prefetch(&key);
-        self.elements.prefetch(&key);
-        for &(node, input) in &self.forecast.consumers[fact] {
-            match (&mut self.states[node].work, &self.plan.nodes[node].step) {
-                (Work::Block(circuit), Step::Block(block)) if self.staged.len() < BATCH => {
-                    circuit.expect(&block.blueprint, input, &key)
-                }
-                (Work::Group(group), _) => group.prefetch(&key),
-                _ => {}
+    /// The second, about ten updates ahead. In a batch the circuits fetch for themselves, when it settles.
+    #[inline]
+    pub fn expect(&mut self, fact: FactId, key: &[Key], is_batch: bool) {
+        for Reader { node, input, columns } in &self.forecast.0[fact.0] {
+            let element =
+                |&(space, column): &(Space, usize)| self.elements.find(space, key.get(column)?.as_cell());
+            let Some(key) = Tuple::short(columns, element) else { continue };
+            key.iter().for_each(|&element| self.elements.prefetch_entry(element));
+            if let (Work::Block(running), false) = (&mut self.states[*node].work, is_batch) {
+                running.circuit.expect(*input, &key);
             }
         }
     }

@@ -1,9 +1,10 @@
 //! Finds the rows of a map that its sources' changes have changed. The rows themselves are never stored.
 
 use super::evaluate::{When, element};
-use super::{Change, Network};
+use super::{Nodes, Work};
+use crate::kernel::Change;
 use crate::kernel::collections::{Element, OutOfMemory, RowMap, Tuple};
-use crate::plan::{Formula, Map, NodeId, Step};
+use crate::plan::{Formula, Map, NodeId};
 use smallvec::{SmallVec, smallvec};
 
 /// What a map keeps while its changes are wanted.
@@ -52,15 +53,15 @@ pub(super) fn only_source(map: &Map, arity: usize) -> Option<NodeId> {
     (variables.into_iter().eq(0..arity) && looks.iter().all(|look| *look == looks[0])).then_some(source)
 }
 
-impl Network {
+impl Nodes<'_> {
     /// Updates a map from its only source, whose changes hold all that the formula reads.
     #[inline]
     pub(super) fn follow(&self, map: &Map, source: NodeId, out: &mut Vec<Change>) {
-        self.touched.add(self.changes[source].len() as u64);
-        for change in &self.changes[source] {
+        self.network.touched.add(self.network.changes[source].len() as u64);
+        for change in &self.network.changes[source] {
             let old = self.evaluate(&map.formula, &change.key, When::Reading(&change.old));
             let new = self.evaluate(&map.formula, &change.key, When::Reading(&change.new));
-            Change::push(out, change.key.clone(), old.as_ref(), new.as_ref());
+            Change::push(out, change.key.clone(), old, new);
         }
     }
 
@@ -82,10 +83,10 @@ impl Network {
         Ok(probes)
     }
 
-    /// A block finds its own rows by any columns, and no columns mean all rows.
+    /// A factorised result finds its own rows by any columns, and no columns mean all rows.
     fn is_indexed(&self, domain: &Formula, by: &[usize]) -> bool {
-        let is_block = matches!(self.plan.nodes[domain.target().0].step, Step::Block(_));
-        !by.is_empty() && !is_block
+        let work = &self.network.states[domain.target().0].work;
+        !by.is_empty() && !matches!(work, Work::Block(running) if running.circuit.plan().is_open())
     }
 
     pub(super) fn update_map(
@@ -96,16 +97,16 @@ impl Network {
         keys: &mut Vec<Tuple>,
         out: &mut Vec<Change>,
     ) -> Result<(), OutOfMemory> {
-        let arity = self.plan.nodes[node].arity;
+        let arity = self.network.plan.nodes[node].arity;
         let changed = |look| {
             let (source, arguments) = Formula::target(look);
-            self.changes[source]
+            self.network.changes[source]
                 .iter()
                 .filter_map(move |change| Some((unify(arguments, &change.key, arity)?, change)))
         };
         for index in &mut probes.indexes {
             let (source, arguments) = index.look.target();
-            let moved = self.changes[source].iter().filter(|change| change.came_or_went());
+            let moved = self.network.changes[source].iter().filter(|change| change.count() != 0);
             let moved: SmallVec<[_; 2]> = moved
                 .filter_map(|change| Some((unify(arguments, &change.key, arity)?, change.new.is_some())))
                 .collect();
@@ -124,10 +125,10 @@ impl Network {
         }
         keys.sort_unstable();
         keys.dedup();
-        self.touched.add(keys.len() as u64);
+        self.network.touched.add(keys.len() as u64);
         for key in keys.drain(..) {
             let [old, new] = [When::Before, When::After].map(|when| self.evaluate(&map.formula, &key, when));
-            Change::push(out, key, old.as_ref(), new.as_ref());
+            Change::push(out, key, old, new);
         }
         Ok(())
     }
@@ -157,7 +158,7 @@ impl Network {
         let given = arguments.iter().enumerate().filter(|(_, argument)| is_given(argument));
         let (mut rows, mut guard) = (
             self.rows(source, given.map(|(at, argument)| (at, element(argument, partial)))),
-            self.guard.anew(),
+            self.network.guard.anew(),
         );
         while let Some((row, _)) = rows.step(true) {
             keys.extend(unify(arguments, &row, partial.len()));

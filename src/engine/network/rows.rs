@@ -5,22 +5,31 @@ use super::map::unify;
 use super::{Network, Work};
 use crate::kernel::circuit::Walk;
 use crate::kernel::collections::{Element, OutOfMemory, RowMap, Tuple};
-use crate::kernel::semiring::Sum;
-use crate::plan::{Map, NodeId, Step};
-use crate::types::Datum;
+use crate::kernel::table::{AsCell, Cell, Row, Table, Tables};
+use crate::plan::catalog::FactId;
+use crate::plan::{Holder, Map, NodeId, Space, Step};
+use crate::types::{Datum, Key};
+use smallvec::SmallVec;
+
+/// A network and its tables, between two steps of a round or between rounds.
+#[derive(Clone, Copy)]
+pub(crate) struct Nodes<'a> {
+    pub(super) network: &'a Network,
+    tables: &'a Tables,
+}
 
 /// A place among a node's rows.
 pub(crate) struct Rows<'a> {
-    network: &'a Network,
+    nodes: Nodes<'a>,
     place: Place<'a>,
 }
 
 enum Place<'a> {
     /// One row at most, and whether the place is on it.
     Single(Option<(Tuple, Datum)>, bool),
-    Table(&'a RowMap<Datum>, Option<usize>),
-    Sums(&'a RowMap<Sum>, Option<usize>),
-    Block(Box<Walk<'a>>),
+    Fact(NodeId, Option<usize>),
+    Stored(&'a RowMap<Datum>, Option<usize>),
+    Block(Walk<'a>),
     Map(&'a Map, usize, Chain<'a>),
 }
 
@@ -54,24 +63,27 @@ impl Chain<'_> {
 impl Rows<'_> {
     /// The next or the previous row. Past either end it gives `None`, and starts over.
     pub fn step(&mut self, forward: bool) -> Option<(Tuple, Datum)> {
-        self.network.touched.add(1);
+        self.nodes.network.touched.add(1);
         match &mut self.place {
             Place::Single(row, on) => {
                 *on = !*on && row.is_some();
                 row.clone().filter(|_| *on)
             }
-            Place::Table(rows, at) => {
+            Place::Stored(rows, at) => {
                 *at = rows.step(*at, forward);
                 at.map(|at| rows.at(at)).map(|(key, value)| (key.clone(), value.clone()))
             }
-            Place::Sums(sums, at) => {
-                *at = sums.step(*at, forward);
-                at.map(|at| sums.at(at)).map(|(key, sum)| (key.clone(), sum.value.clone()))
-            }
+            Place::Fact(node, at) => loop {
+                let (table, _) = self.nodes.table(*node);
+                *at = table.step(*at, forward);
+                if let Some(row) = self.nodes.fact_row(*node, table.at((*at)?)) {
+                    return Some(row);
+                }
+            },
             Place::Block(walk) => walk.step(forward),
             Place::Map(map, arity, domain) => loop {
                 let (nth, row, _) = domain.step(forward)?;
-                if let Some(row) = self.network.map_row(map, *arity, nth, &row) {
+                if let Some(row) = self.nodes.map_row(map, *arity, nth, &row) {
                     return Some(row);
                 }
             },
@@ -79,40 +91,59 @@ impl Rows<'_> {
     }
 }
 
-impl Network {
+impl<'a> Nodes<'a> {
+    #[inline]
+    pub(super) fn new(network: &'a Network, tables: &'a Tables) -> Self {
+        Self { network, tables }
+    }
+
+    /// The elements of some first columns of a node. `None` if nothing mentions one of them.
+    pub fn find(&self, node: NodeId, key: &[Key]) -> Option<Tuple> {
+        let element =
+            |(at, key): (usize, &Key)| self.network.elements.find(self.space(node, at), key.as_cell());
+        key.iter().enumerate().map(element).collect()
+    }
+
     pub fn get(&self, node: NodeId, key: &Tuple) -> Option<Datum> {
-        self.touched.add(1);
-        let state = &self.states[node];
-        match (&self.plan.nodes[node].step, &state.work) {
+        let Network { plan, states, elements, touched, .. } = self.network;
+        touched.add(1);
+        match (&plan.nodes[node].step, &states[node].work) {
             (Step::Map(map), _) => self.evaluate(&map.formula, key, When::After),
-            (_, Work::Group(group)) => group.sums.get(key).map(|sum| sum.value.clone()),
-            (_, Work::Block(circuit)) if !state.is_copied => circuit.get(key),
-            _ => state.rows.get(key).cloned(),
+            (Step::Fact(_), _) => {
+                let (table, column) = self.table(node);
+                let key: SmallVec<[_; 4]> =
+                    key.iter().map(|&element| Cell::Datum(elements.value(element))).collect();
+                table.get(&key)?.get(column)
+            }
+            (_, Work::Block(running)) if !states[node].is_copied => running.circuit.get(key),
+            _ => states[node].rows.get(key).cloned(),
         }
     }
 
-    /// A node's rows. Those of a block have the given elements in the given columns.
-    pub fn rows(&self, node: NodeId, given: impl Iterator<Item = (usize, Element)>) -> Rows<'_> {
-        let (state, arity) = (&self.states[node], self.plan.nodes[node].arity);
-        let place = match (&self.plan.nodes[node].step, &state.work) {
-            _ if arity == 0 => return self.row(node, Tuple::EMPTY),
-            (Step::Map(map), _) => {
-                Place::Map(map, arity, map.domain.iter().map(|look| self.all_rows(look.target().0)).collect())
-            }
-            (_, Work::Group(group)) => Place::Sums(&group.sums, None),
-            (_, Work::Block(circuit)) => Place::Block(Box::new(circuit.walk(given))),
-            _ => Place::Table(&state.rows, None),
+    /// A node's rows. Those of a factorised result have the given elements in the given columns.
+    pub fn rows(&self, node: NodeId, given: impl Iterator<Item = (usize, Element)>) -> Rows<'a> {
+        let (state, plan) = (&self.network.states[node], &self.network.plan.nodes[node]);
+        let place = match (&plan.step, &state.work) {
+            _ if plan.arity == 0 => return self.row(node, Tuple::EMPTY),
+            (Step::Map(map), _) => Place::Map(
+                map,
+                plan.arity,
+                map.domain.iter().map(|look| self.all_rows(look.target().0)).collect(),
+            ),
+            (Step::Fact(_), _) => Place::Fact(node, None),
+            (_, Work::Block(running)) => Place::Block(running.circuit.walk(given)),
+            _ => Place::Stored(&state.rows, None),
         };
-        Rows { network: self, place }
+        Rows { nodes: *self, place }
     }
 
-    pub fn all_rows(&self, node: NodeId) -> Rows<'_> {
+    pub fn all_rows(&self, node: NodeId) -> Rows<'a> {
         self.rows(node, std::iter::empty())
     }
 
     /// The row at a key, if there is one.
-    pub fn row(&self, node: NodeId, key: Tuple) -> Rows<'_> {
-        Rows { network: self, place: Place::Single(self.get(node, &key).map(|value| (key, value)), false) }
+    pub fn row(&self, node: NodeId, key: Tuple) -> Rows<'a> {
+        Rows { nodes: *self, place: Place::Single(self.get(node, &key).map(|value| (key, value)), false) }
     }
 
     pub(super) fn scan(
@@ -120,28 +151,43 @@ impl Network {
         node: NodeId,
         visit: &mut dyn FnMut(&Tuple, &Datum),
     ) -> Result<(), OutOfMemory> {
-        let (state, arity) = (&self.states[node], self.plan.nodes[node].arity);
-        let (mut guard, mut count) = (self.guard.anew(), 0);
-        let mut visit_one = |key: &Tuple, value: &Datum| {
-            visit(key, value);
-            count += 1;
-            guard.poll(count)
-        };
-        match (&self.plan.nodes[node].step, &state.work) {
-            (Step::Map(map), _) if arity > 0 => map.domain.iter().enumerate().try_for_each(|(nth, look)| {
+        let (state, plan) = (&self.network.states[node], &self.network.plan.nodes[node]);
+        if let (Step::Map(map), 1..) = (&plan.step, plan.arity) {
+            return map.domain.iter().enumerate().try_for_each(|(nth, look)| {
                 self.scan(look.target().0, &mut |row, _| {
-                    self.map_row(map, arity, nth, row)
+                    self.map_row(map, plan.arity, nth, row)
                         .into_iter()
                         .for_each(|(key, value)| visit(&key, &value))
                 })
-            }),
-            (Step::Fact(_), _) => state.rows.iter().try_for_each(|(key, value)| visit_one(key, value)),
-            _ if state.is_copied => state.rows.iter().try_for_each(|(key, value)| visit_one(key, value)),
-            _ => {
-                let mut rows = self.all_rows(node);
-                std::iter::from_fn(|| rows.step(true)).try_for_each(|(key, value)| visit_one(&key, &value))
-            }
+            });
         }
+        let mut rows = match state.is_copied {
+            true => Rows { nodes: *self, place: Place::Stored(&state.rows, None) },
+            false => self.all_rows(node),
+        };
+        let mut guard = self.network.guard.anew();
+        (0..).zip(std::iter::from_fn(|| rows.step(true))).try_for_each(|(count, (key, value))| {
+            visit(&key, &value);
+            guard.poll(count)
+        })
+    }
+
+    #[inline]
+    fn space(&self, node: NodeId, column: usize) -> Space {
+        self.network.plan.spaces.of(Holder::Node(node, column))
+    }
+
+    /// Where a fact's node is kept: its table and its column.
+    fn table(&self, node: NodeId) -> (&'a Table, usize) {
+        let fact = &self.network.catalog[FactId(node)];
+        (&self.tables[fact.table.0], fact.column)
+    }
+
+    fn fact_row(&self, node: NodeId, row: Row<'_>) -> Option<(Tuple, Datum)> {
+        let value = row.get(self.table(node).1)?;
+        let element =
+            |at| self.network.elements.find(self.space(node, at), row.cell(at)).expect("a fact mentions it");
+        Some(((0..self.network.plan.nodes[node].arity).map(element).collect(), value))
     }
 
     /// A map's row for a row of its `nth` domain, unless an earlier domain has that key too.

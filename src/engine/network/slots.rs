@@ -1,6 +1,6 @@
 //! Splits links, from keys to neighbours, into each key's greatest hubs and the rest.
 
-use super::Change;
+use crate::kernel::Change;
 use crate::kernel::collections::{Element, RowMap, Tuple};
 use crate::plan::{NO_HUB, SLOTS};
 
@@ -33,7 +33,7 @@ impl Slots {
 
     /// Appends the changes to the rows of slots, in the order in which they happened.
     pub fn update(&mut self, changes: &[Change], out: &mut Vec<Change>) {
-        let links = changes.iter().filter(|change| change.came_or_went());
+        let links = changes.iter().filter(|change| change.count() != 0);
         let links = links.filter_map(|change| Some((change.key.split_last()?, change.new.is_some())));
         // Degrees come first, so that a load knows its hubs.
         for ((&neighbour, _), present) in links.clone() {
@@ -89,13 +89,13 @@ impl Slots {
         *slot = new;
         let after = (hubs != [NO_HUB; SLOTS]).then_some(hubs);
         self.hubs.set(key, after);
-        out.extend(before.map(|hubs| Change::toggle(key, &hubs, false)));
-        out.extend(after.map(|hubs| Change::toggle(key, &hubs, true)));
+        out.extend(before.map(|hubs| Change::toggle(extended(key, &hubs), false)));
+        out.extend(after.map(|hubs| Change::toggle(extended(key, &hubs), true)));
         true
     }
 
     fn set_spilled(&mut self, key: &Tuple, element: Element, present: bool) {
-        self.spill.push(Change::toggle(key, &[element], present));
+        self.spill.push(Change::toggle(extended(key, &[element]), present));
         let room = self.room;
         let neighbour = self.neighbour(element);
         neighbour.spilled.set(key, present.then_some(()));
@@ -114,6 +114,10 @@ impl Slots {
     fn neighbour(&mut self, element: Element) -> &mut Neighbour {
         self.neighbours.get_or_insert_with(&single(element), Neighbour::default)
     }
+}
+
+pub(super) fn extended(key: &[Element], more: &[Element]) -> Tuple {
+    key.iter().chain(more).copied().collect()
 }
 
 fn single(element: Element) -> Tuple {

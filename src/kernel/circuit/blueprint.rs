@@ -1,6 +1,9 @@
-//! What a circuit computes: tables, and the rules that fill them. It holds no data.
+//! What a circuit computes: views, and the rules that fill them. It holds no data.
+//!
+//! An atom is a view of height 0, filled by an input. The rows of a view are split into *shelves* by which of
+//! their columns holds the owner, so that a rule can name just the rows that it joins.
 
-use crate::kernel::semiring::Algebra;
+use crate::kernel::semiring::{Algebra, Numbers};
 use smallvec::SmallVec;
 
 /// A variable of the block.
@@ -9,89 +12,70 @@ pub(crate) type Var = usize;
 pub(crate) type Vars = u64;
 /// A set of positions in [`Blueprint::conditions`].
 pub(crate) type Conditions = u64;
-pub(crate) type TableId = usize;
+pub(crate) type ViewId = usize;
 pub(crate) type ShelfId = usize;
 pub(crate) type RuleId = usize;
 
 pub(crate) const MAX_VARS: usize = 64;
-/// A row's label has ten bits for its shelf.
-pub(crate) const MAX_SHELVES: usize = 1 << 10;
 
-/// The first shelves hold one row each, of the owner alone. Such rows lead their cell, and are found by
-/// counting bits, with no search. Most changes touch nothing else.
-pub(crate) const FRONT_SHELVES: usize = 32;
+/// The first shelves hold one row each, of the owner alone. Such rows lead their cell, and are found with no
+/// search. Most changes touch nothing else.
+pub(crate) const FRONT_SHELVES: usize = 12;
 
 /// The plan of one block: a sum, over all variables but the keys, of a product of atoms.
 #[derive(Debug)]
 pub(crate) struct Blueprint {
     pub algebra: Algebra,
-    pub tables: Vec<Table>,
+    pub numbers: Numbers,
+    pub views: Vec<View>,
     pub shelves: Vec<Shelf>,
     pub rules: Vec<Rule>,
     /// For each height, whether any of its shelves is deep.
     pub is_deep: Vec<bool>,
     /// For each variable, its rules that fill open views.
     pub open_rules: Vec<Vec<RuleId>>,
-    /// For each input, the tables that hold its rows.
-    pub inputs: Vec<Vec<TableId>>,
+    /// For each input, the atoms that hold its rows.
+    pub inputs: Vec<Vec<ViewId>>,
     pub conditions: Vec<Condition>,
-    /// The result's columns.
-    pub keys: Vec<Var>,
-    /// The view of all variables. It has no columns.
-    pub root: TableId,
+    /// The first so many variables are the result's columns.
+    pub keys: usize,
+    /// The view of all variables. If it is closed its columns are the keys, and otherwise it has none.
+    pub root: ViewId,
     /// The variables whose place in the order follows their element's level. The rest come after them.
     pub levelled: Vars,
+    /// Whether all variables that need levels have them.
+    pub is_bounded: bool,
     /// Whether a key can have only one derivation.
     pub unique: bool,
     /// Whether variables that look alike share their views.
     pub symmetric: bool,
 }
 
-/// An atom, or the view of a connected set of variables.
+/// An atom, or the sum over a connected set of variables.
 #[derive(Debug)]
-pub(crate) struct Table {
+pub(crate) struct View {
     pub kind: Kind,
     pub columns: Vec<Column>,
-    /// 0 for an atom. A view feeds only higher views.
+    /// A view feeds only higher views.
     pub height: usize,
     /// The shelf for each set of columns that can hold the owner.
     pub shelves: SmallVec<[(u64, ShelfId); 3]>,
     /// Whether its rows have values. If not, they are only there or not.
     pub valued: bool,
     pub route: Route,
-    /// The variables that a view sums over.
+    /// The variables that it sums over.
     pub inner: Vars,
     /// The conditions that tie `inner` to variables outside the view, so that it can't decide them.
     pub pending: Conditions,
 }
 
-/// What it takes to address a table's row, in one flat piece. Beyond two columns it takes the table.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Route {
-    pub table: TableId,
-    pub kind: Kind,
-    pub height: usize,
-    /// Whether the changes to a row add up.
-    pub merges: bool,
-    pub width: u8,
-    pub vars: [u8; 2],
-    /// Each column's [`Column::rank`].
-    pub ranks: [(u64, u64); 2],
-    /// The shelf where the first column owns the row, where the second does, and where both do.
-    pub shelves: [Option<u16>; 3],
-}
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// An input whose values are factors.
+    /// Its rows are sums.
     #[default]
-    Weight,
-    /// An input of which only the presence of a row matters.
-    Relation,
-    /// An input whose rows rule assignments out.
-    Negated,
-    /// A view whose rows are sums.
     Closed,
+    /// An atom whose rows rule assignments out.
+    Negated,
     /// A view over a key or a variable of a condition. Its rows keep their terms, to be walked or searched.
     Open,
 }
@@ -99,17 +83,35 @@ pub(crate) enum Kind {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Column {
     pub var: Var,
-    /// Breaks ties between equal levels: the lower sort is earlier. Within a sort, ties go by element.
-    pub sort: u8,
-    pub levelled: bool,
+    pub rank: Rank,
 }
 
-/// The rows of one table whose owner stands in the same columns.
+/// How late an element in some column comes. The latest column of a row holds its owner.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Rank {
+    pub fixed: u64,
+    /// The bits that the element's level gives.
+    pub levelled: u64,
+}
+
+/// What it takes to address a view's row, in one flat piece. Beyond two columns it takes the view.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Route {
+    pub view: ViewId,
+    pub kind: Kind,
+    pub height: usize,
+    pub width: u8,
+    pub vars: [u8; 2],
+    pub ranks: [Rank; 2],
+    /// The shelf where the first column owns the row, where the second does, and where both do.
+    pub shelves: [Option<u16>; 3],
+}
+
+/// The rows of one view whose owner stands in the same columns.
 #[derive(Debug, Default)]
 pub(crate) struct Shelf {
-    pub table: TableId,
-    /// Those of its table.
-    pub kind: Kind,
+    pub view: ViewId,
+    /// That of its view.
     pub valued: bool,
     /// The columns that don't hold the owner.
     pub others: SmallVec<[usize; 2]>,
@@ -117,8 +119,8 @@ pub(crate) struct Shelf {
     pub joins: Vec<Join>,
     /// Whether it, or a join that it starts, goes past the front shelves.
     pub is_deep: bool,
-    /// The first shelf on which a change looks for the row that names the same element.
-    pub partner: Option<ShelfId>,
+    /// Whether a read of the result looks at its rows.
+    pub is_read: bool,
     /// For a negated atom: the rules whose terms its rows may rule out.
     pub guarded: Vec<RuleId>,
 }
@@ -126,7 +128,7 @@ pub(crate) struct Shelf {
 /// `head += product of factors`, where all factors are rows of one cell.
 #[derive(Debug)]
 pub(crate) struct Rule {
-    pub head: TableId,
+    pub head: ViewId,
     /// The variable that the cell's element stands for. The product of unconnected parts has none.
     pub var: Option<Var>,
     pub factors: Vec<Factor>,
@@ -149,43 +151,17 @@ pub(crate) struct Factor {
 #[derive(Debug)]
 pub(crate) struct Join {
     pub rule: RuleId,
+    /// The rule's variable, if its head has that as a column.
+    pub carried: Option<Var>,
     /// How many rules, equal up to renaming, this one stands for.
     pub copies: i32,
     /// That of the rule's head.
     pub route: Route,
     /// A bit for each shelf that must have rows. Most rules are dismissed by this alone.
     pub needs: u64,
-    /// Whether it needs the row of its shelf's [`Shelf::partner`].
-    pub needs_partner: bool,
     /// The variables in that row's label.
     pub given: SmallVec<[Var; 2]>,
     pub steps: Vec<Step>,
-    /// The same steps, if they make an outer product.
-    pub outer: Option<Outer>,
-}
-
-/// A join whose head has up to two columns, and whose factors have at most one of them each.
-#[derive(Debug)]
-pub(crate) struct Outer {
-    /// The front shelves whose values are factors.
-    pub fronts: Vec<(ShelfId, Option<Echo>)>,
-    /// The other factors, for each column.
-    pub vectors: [Vec<Vector>; 2],
-    /// Whether the changed row names the first column.
-    pub is_given: bool,
-    /// Whether many changes may wait to be multiplied together, since its vectors are of a lower height and
-    /// stay as they are. A shelf has one such join at most.
-    pub is_matrix: bool,
-    /// That of the head, with its columns in this order.
-    pub route: Route,
-    /// The head's only shelf, if it has fewer than two columns.
-    pub shelf: ShelfId,
-}
-
-#[derive(Debug)]
-pub(crate) struct Vector {
-    pub shelf: ShelfId,
-    pub valued: bool,
 }
 
 #[derive(Debug)]
@@ -200,7 +176,7 @@ pub(crate) struct Step {
     pub echo: Option<Echo>,
 }
 
-/// How a step finds its rows. The commonest ways have their variables at hand.
+/// How a step finds its rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Probe {
     /// The one row of a front shelf.
@@ -226,40 +202,34 @@ pub(crate) enum Echo {
 #[derive(Debug)]
 pub(crate) struct Condition {
     pub vars: Vars,
-    /// The table that must not have their row. Without one, the two variables must differ.
-    pub absent: Option<TableId>,
+    /// The atom that must not have their row. Without one, the two variables must differ.
+    pub absent: Option<ViewId>,
 }
 
 impl Blueprint {
-    /// The algebra of a view's sums.
-    #[inline]
-    pub fn algebra_of(&self, table: &Table) -> &Algebra {
-        if table.valued { &self.algebra } else { &Algebra::Boolean }
-    }
-
     /// Whether an input's rows count towards their elements' degrees.
     #[inline]
     pub fn links(&self, input: usize) -> bool {
-        self.levelled != 0 && self.tables[self.inputs[input][0]].columns.len() > 1
+        self.levelled != 0 && self.views[self.inputs[input][0]].columns.len() > 1
     }
 
     pub fn key_set(&self) -> Vars {
-        self.keys.iter().fold(0, |set, var| set | 1 << var)
+        first(self.keys)
     }
 
-    pub fn table_of(&self, shelf: ShelfId) -> &Table {
-        &self.tables[self.shelves[shelf].table]
+    pub fn view_of(&self, shelf: ShelfId) -> &View {
+        &self.views[self.shelves[shelf].view]
     }
 
     /// The longest way from an atom to the result.
     pub fn depth(&self) -> usize {
-        self.tables[self.root].height
+        self.views[self.root].height
     }
 
-    /// Whether any view is open.
+    /// Whether the result is factorised: kept as the terms of open views, and not as rows of the root.
     #[inline]
     pub fn is_open(&self) -> bool {
-        self.tables[self.root].kind == Kind::Open
+        self.views[self.root].kind == Kind::Open
     }
 
     /// Whether open rows keep their terms in order, for the search of a product's best valid assignment.
@@ -268,40 +238,29 @@ impl Blueprint {
     }
 }
 
-impl Column {
-    /// The bits of its rank that are fixed, and those that a level gives. The latest column has the highest rank.
-    #[inline(always)]
-    pub fn rank(self) -> (u64, u64) {
-        (
-            u64::from(!self.levelled) << 48 | u64::from(self.sort) << 32,
-            if self.levelled { 0xff << 40 } else { 0 },
-        )
+impl Rank {
+    /// Of a key that a view only carries to the root. It owns nothing.
+    pub const CARRIED: Self = Self { fixed: 0, levelled: 0 };
+
+    /// `sort` breaks ties between equal levels: the lower is earlier. Within a sort, ties go by element.
+    pub fn new(sort: usize, is_levelled: bool) -> Self {
+        let fixed = u64::from(!is_levelled) << 48 | (sort as u64 + 1) << 32;
+        Self { fixed, levelled: if is_levelled { 0xff << 40 } else { 0 } }
     }
 }
 
-impl Route {
-    /// The same table, with its two columns exchanged.
-    pub fn flipped(mut self) -> Self {
-        self.vars.reverse();
-        self.ranks.reverse();
-        self.shelves.swap(0, 1);
-        self
-    }
-}
-
-impl Table {
+impl View {
     /// Its route, once it has all its shelves.
-    pub fn plot(&self, table: TableId, algebra: &Algebra) -> Route {
+    pub fn plot(&self, view: ViewId) -> Route {
         let shelf =
             |owners: u64| self.shelves.iter().find(|shelf| shelf.0 == owners).map(|shelf| shelf.1 as u16);
         Route {
-            table,
+            view,
             kind: self.kind,
             height: self.height,
-            merges: self.kind == Kind::Closed && matches!(algebra, Algebra::Ring(None) | Algebra::Boolean),
             width: self.columns.len() as u8,
             vars: [0, 1].map(|at| self.columns.get(at).map_or(0, |column| column.var as u8)),
-            ranks: [0, 1].map(|at| self.columns.get(at).map_or((0, 0), |column| column.rank())),
+            ranks: [0, 1].map(|at| self.columns.get(at).map_or(Rank::CARRIED, |column| column.rank)),
             shelves: [u64::from(!self.columns.is_empty()), 2, 3].map(shelf),
         }
     }
@@ -317,8 +276,13 @@ impl Table {
     }
 }
 
-/// A shelf's bit in a cell's summary. Those behind the front may share one.
+/// The set of the first variables.
+pub(crate) fn first(count: usize) -> Vars {
+    ((1u128 << count) - 1) as Vars
+}
+
+/// A shelf's bit in a cell's summary. Past the first 64, shelves behind the front share theirs.
 #[inline]
 pub(crate) fn shelf_bit(shelf: ShelfId) -> u64 {
-    1 << if shelf < FRONT_SHELVES { shelf } else { FRONT_SHELVES + shelf % FRONT_SHELVES }
+    1 << if shelf < 64 { shelf } else { FRONT_SHELVES + shelf % (64 - FRONT_SHELVES) }
 }

@@ -1,88 +1,87 @@
-//! Fills an empty circuit. Each product is found once, by a join over a whole cell.
+//! Fills an empty circuit, a height at a time. Each product is found once, by a join over a whole cell.
 
+use super::Circuit;
 use super::blueprint::Blueprint;
-use super::{Circuit, OutOfMemory};
-use crate::kernel::collections::Element;
+use crate::kernel::collections::{Element, OutOfMemory};
 use crate::types::Datum;
 
-/// Messages are delivered in lots of this size, which stay in the cache.
+/// Messages are delivered in lots of about this size, which stay in the cache.
 const LOT: u64 = 1 << 12;
+/// How many cells are joined between two looks at the size of the lot.
+const STRIDE: Element = 16;
+/// How many links of each input are looked at to learn how dense the data is.
+const SAMPLE: usize = 1 << 12;
 
-/// Shows each row of the input with this number to a visitor.
-pub(crate) type Inputs<'a> = &'a dyn Fn(usize, &mut dyn FnMut(&[Element], &Datum));
+/// Shows each term of the input with this number to a visitor. It may be asked twice.
+pub(crate) type Inputs<'a> =
+    dyn FnMut(usize, &mut dyn FnMut(&[Element], &Datum)) -> Result<(), OutOfMemory> + 'a;
 
 impl Circuit {
-    pub fn load(&mut self, inputs: Inputs<'_>) -> Result<(), OutOfMemory> {
+    pub fn load(&mut self, inputs: &mut Inputs<'_>) -> Result<(), OutOfMemory> {
         let plan = &*self.plan.clone();
-        self.level_by_degree(plan, inputs);
-        self.reserve(plan, inputs);
-        let mut outcome = Ok(());
-        for (input, tables) in plan.inputs.iter().enumerate() {
+        if plan.levelled != 0 {
+            self.survey(plan, inputs)?;
+        }
+        let Self { gates, ledger, .. } = self;
+        let (mut outcome, mut delivered) = (Ok(()), 0);
+        for (input, atoms) in plan.inputs.iter().enumerate() {
             inputs(input, &mut |key, value| {
                 if outcome.is_ok() {
-                    tables.iter().for_each(|&table| self.post_row(plan, table, key, Some(value)));
-                    if self.mail.closed[0].messages().len() as u64 >= LOT {
-                        outcome = self.deliver::<false>(plan, 0, false);
+                    atoms.iter().for_each(|&atom| gates.post(plan, ledger, atom, key, [None, Some(value)]));
+                    if ledger.touched - delivered >= LOT {
+                        (outcome, delivered) = (gates.absorb(plan, ledger, 0), ledger.touched);
                     }
                 }
-            });
+            })?;
         }
-        outcome?;
-        self.deliver::<false>(plan, 0, false)?;
-        for height in 1..=plan.depth() {
-            self.fill(plan, height)?;
-        }
-        self.relieve(plan)
+        outcome.and_then(|()| gates.absorb(plan, ledger, 0))?;
+        (1..=plan.depth()).try_for_each(|height| self.fill(plan, height))?;
+        self.rebalance(plan)
     }
 
-    /// Cells that grew row by row, all at the same pace, would leave as much memory behind as they use.
-    fn reserve(&mut self, plan: &Blueprint, inputs: Inputs<'_>) {
-        let mut counts: Vec<u8> = Vec::new();
-        for (input, tables) in plan.inputs.iter().enumerate() {
-            inputs(input, &mut |key, _| {
-                for address in tables
-                    .iter()
-                    .filter_map(|&table| self.directory.find(plan, &plan.tables[table], |at| key[at]))
-                {
-                    let owner = address.owner as usize;
-                    counts.resize(counts.len().max(owner + 1), 0);
-                    counts[owner] = counts[owner].saturating_add(1);
+    /// Gives each element the level of its degree, and its cell room for what it will own. Cells that grew row
+    /// by row, all at the same pace, would leave as much memory behind as they use.
+    fn survey(&mut self, plan: &Blueprint, inputs: &mut Inputs<'_>) -> Result<(), OutOfMemory> {
+        let (levels, directory) = (&mut self.ledger.levels, &mut self.ledger.directory);
+        let mut keys = vec![Vec::new(); plan.inputs.len()];
+        let width = |input: usize| plan.views[plan.inputs[input][0]].columns.len();
+        for input in (0..keys.len()).filter(|&input| plan.links(input)) {
+            inputs(input, &mut |key, _| keys[input].extend_from_slice(key))?;
+            keys[input].iter().for_each(|&element| levels.count(element, 1));
+        }
+        let links = |input: usize| keys[input].chunks(width(input).max(1));
+        levels.calibrate((0..keys.len()).flat_map(|input| links(input).take(SAMPLE)));
+        (0..levels.end()).rev().for_each(|element| directory.set_level(element, levels.deserved(element)));
+
+        let mut counts = vec![0u8; levels.end() as usize];
+        for (input, atoms) in plan.inputs.iter().enumerate() {
+            for (key, &atom) in links(input).flat_map(|key| atoms.iter().map(move |atom| (key, atom))) {
+                if let Some(address) = directory.find(plan, &plan.views[atom], |at| key[at]) {
+                    counts[address.owner as usize] = counts[address.owner as usize].saturating_add(1);
                 }
-            });
+            }
         }
         // A view with one column has a row for each element, and a wider one about as many as the atoms.
-        let widths = || plan.tables.iter().filter(|table| table.height > 0).map(|table| table.columns.len());
-        let (single, is_wide) = (
-            widths().filter(|&width| width == 1).count().min(3),
-            plan.symmetric && widths().any(|width| width > 1),
-        );
+        let single = plan.views.iter().filter(|view| view.columns.len() == 1).count().min(4);
+        let is_wide =
+            plan.symmetric && plan.views.iter().any(|view| view.height > 0 && view.columns.len() > 1);
         for (element, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
-            self.cells
-                .open(element as Element)
-                .reserve(usize::from(count) * (1 + usize::from(is_wide)) + single);
+            self.gates.reserve(element as Element, usize::from(count) * (1 + usize::from(is_wide)) + single);
         }
+        Ok(())
     }
 
     fn fill(&mut self, plan: &Blueprint, height: usize) -> Result<(), OutOfMemory> {
-        let rules: Vec<_> =
-            (0..plan.rules.len()).filter(|&id| plan.tables[plan.rules[id].head].height == height).collect();
-        let is_open = plan.is_open();
-        let mut delivered = self.mail.sent;
-        let end = self.cells.end();
-        for element in 0..end {
-            self.cells.prefetch_cell(element + 8);
-            self.cells.prefetch_rows(element + 4, true);
-            if let Some(cell) = self.cells.get(element) {
-                for &id in &rules {
-                    self.mail.send_all(plan, &self.directory, (element, cell), id);
-                }
-            }
-            if self.mail.sent - delivered >= LOT || element + 1 == end {
-                delivered = self.mail.sent;
-                self.deliver::<false>(plan, height, false)?;
-                if is_open {
-                    self.deliver::<true>(plan, height, false)?;
-                }
+        let is_here = |&rule: &usize| plan.views[plan.rules[rule].head].height == height;
+        let rules: Vec<_> = (0..plan.rules.len()).filter(is_here).collect();
+        let (end, mut delivered) = (self.gates.end(), self.ledger.touched);
+        for start in (0..end).step_by(STRIDE as usize) {
+            let owners = start..end.min(start.saturating_add(STRIDE));
+            self.gates.multiply(plan, &mut self.ledger, owners.clone(), &rules);
+            if self.ledger.touched - delivered >= LOT || owners.end == end {
+                self.gates.absorb(plan, &mut self.ledger, height)?;
+                self.open.deliver(plan, &mut *self.gates, &mut self.ledger, height, false)?;
+                delivered = self.ledger.touched;
             }
         }
         Ok(())

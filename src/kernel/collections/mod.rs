@@ -1,13 +1,11 @@
 //! Containers that grow without long pauses, and iterate in the same order in every run.
 
-mod arena;
 mod cache;
 mod meter;
 mod pages;
 mod row_map;
 mod tuple;
 
-pub(crate) use arena::Arena;
 #[cfg(feature = "cli")]
 pub(crate) use cache::claim_ahead;
 pub(crate) use cache::{prefetch, prefetch_all};

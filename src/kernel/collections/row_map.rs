@@ -1,6 +1,6 @@
-//! A hash table from tuples, which can be prefetched and walked both ways.
+//! A hash table from tuples, which can be walked both ways.
 
-use super::{Tuple, prefetch, scramble};
+use super::{Tuple, scramble};
 use smallvec::{SmallVec, smallvec};
 
 /// Past this many rows a table splits into shards, so that no resize moves more than a small part.
@@ -42,22 +42,6 @@ impl<V> RowMap<V> {
         let digest = key.digest();
         let shard = self.shards.get(self.shard_of(digest))?;
         shard.slots[shard.probe(key, digest).ok()?].as_ref().map(|row| &row.1)
-    }
-
-    /// A key's place, to be read and then perhaps set.
-    #[inline(always)]
-    pub fn entry(&mut self, key: &Tuple) -> Entry<'_, V> {
-        Entry { position: self.position(key), map: self }
-    }
-
-    #[inline(always)]
-    pub fn prefetch(&self, key: &Tuple) {
-        let digest = key.digest();
-        if let Some(shard) = self.shards.get(self.shard_of(digest))
-            && let Some(slot) = shard.slots.get(shard.home(digest))
-        {
-            prefetch(slot);
-        }
     }
 
     #[inline(always)]
@@ -156,29 +140,6 @@ impl<V> RowMap<V> {
         let old = std::mem::replace(self, Self { shards, len: 0 });
         for (key, value) in old.shards.into_iter().flat_map(|shard| shard.slots).flatten() {
             self.insert(&key, value);
-        }
-    }
-}
-
-pub(crate) struct Entry<'a, V> {
-    map: &'a mut RowMap<V>,
-    position: Option<usize>,
-}
-
-impl<V> Entry<'_, V> {
-    #[inline(always)]
-    pub fn get(&mut self) -> Option<&mut V> {
-        let position = self.position?;
-        self.map.shards[position >> 32].slots[position as u32 as usize].as_mut().map(|row| &mut row.1)
-    }
-
-    /// Inserts, replaces or removes the row of the entry's own key.
-    #[inline(always)]
-    pub fn set(mut self, key: &Tuple, value: Option<V>) {
-        match (self.get(), value) {
-            (Some(own), Some(value)) => *own = value,
-            (None, Some(value)) => _ = self.map.get_or_insert_with(key, || value),
-            (_, None) => self.position.into_iter().for_each(|position| drop(self.map.remove_at(position))),
         }
     }
 }

@@ -1,130 +1,72 @@
-//! The semirings that circuits compute in, and the sum gates that each needs.
+//! The semirings that circuits are compiled for, each with the sum gate that it needs.
+//!
+//! | Instance | A sum keeps | A change of one term costs |
+//! |---|---|---|
+//! | [`Ring`] | a total | O(1) |
+//! | [`Best`] | its terms in order | O(log n) |
+//! | [`General`] | a tree of partial sums | O(log n), and O(1) if there are few values |
+//!
+//! The first two take any [`Scalar`]. Machine words are one of those, and a user's ring is another.
 
-mod addend;
-mod bag;
-mod plain;
-mod product;
-mod sum;
-mod tournament;
+mod algebra;
+mod best;
+mod general;
+mod long;
+mod ring;
+mod scalar;
+mod scaled;
 mod trie;
-mod words;
+
+pub(crate) use algebra::{Algebra, Combine};
+pub(crate) use best::Best;
+pub(crate) use general::General;
+pub(crate) use ring::Ring;
+pub(crate) use scalar::{Exact, Numbers, Scalar};
+pub(crate) use scaled::{Binary, Decimal, LongBinary};
 
 pub(crate) use crate::types::Extreme;
-pub(crate) use addend::Addend;
-pub(crate) use plain::Plain;
-pub(crate) use product::Product;
-pub(crate) use sum::{Gates, Sum};
-pub(crate) use words::{Arithmetic, Integers, Tropical, Words};
 
-use crate::types::{CustomType, Datum, Number, Other};
+use crate::types::Datum;
 
-/// A commutative semiring over [`Datum`].
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Algebra {
-    /// Or and and. A row is true while it exists, so it needs no value.
-    Boolean,
-    /// Exact numbers, counts for each flag, or a registered ring. A sum is a running total.
-    Ring(Option<CustomType>),
-    /// The best term wins, and factors combine by a monotone operation.
-    Best(Extreme, Combine),
-    /// The least and the greatest product, since a negative factor swaps them.
-    Span,
-    /// A registered semiring without subtraction. A sum is a tree of partial sums.
-    General(CustomType),
-    /// Partial permanents over a registered semiring, one for each subset of some variables.
-    /// Only their sum is defined: it shares the variables out between the two sides.
-    Permanent,
-    /// Products of provenance tokens. They are listed, never added.
-    Tokens,
+/// A commutative semiring, in the form that keeps sums current.
+///
+/// When a factor changes, so does each product that it is in: `times(delta(old, new), rest)` is the delta of
+/// that product, and `apply` takes it into the sum of which the product is a term.
+pub(crate) trait Semiring: Clone + Send + Sync + 'static {
+    type Value: Scalar;
+    /// What happened to some terms of a sum.
+    type Delta: Clone + Send + Sync;
+    /// What a sum keeps of its terms, beside their total.
+    type Terms: Clone + Default + Send + Sync;
+    /// Whether the deltas that wait for one sum are merged. If not, each is applied in its turn.
+    const MERGES: bool;
+
+    fn one(&self) -> &Self::Value;
+
+    /// A term came, went or changed.
+    fn delta(&self, old: Option<&Self::Value>, new: Option<&Self::Value>) -> Self::Delta;
+
+    fn times(&self, delta: &Self::Delta, factor: &Self::Value) -> Self::Delta;
+
+    /// The same change to several equal terms.
+    fn repeated(&self, delta: &Self::Delta, copies: i32) -> Self::Delta;
+
+    /// Lets `later` follow `delta`.
+    fn merge(&self, delta: &mut Self::Delta, later: Self::Delta);
+
+    /// Applies a delta by which `count` terms came, and gives the number of partial sums that it touched.
+    fn apply(&self, sum: Sum<'_, Self>, count: i32, delta: &Self::Delta) -> u64;
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Combine {
-    Add,
-    /// Of factors that are not negative.
-    Multiply,
-    Pick(Extreme),
+/// A sum gate. It exists while it has terms, even if they add up to zero. Without any, its value means nothing.
+pub(crate) struct Sum<'a, S: Semiring> {
+    pub count: &'a mut u32,
+    pub value: &'a mut S::Value,
+    pub terms: &'a mut S::Terms,
 }
 
-impl Algebra {
-    /// What a condition that holds is worth.
-    #[inline]
-    pub fn one(&self) -> Datum {
-        match self {
-            Self::Ring(None) | Self::Span => Datum::Number(Number::ONE),
-            Self::Ring(Some(custom)) | Self::General(custom) => Other::Custom(custom.one()).into(),
-            _ => Datum::Unit,
-        }
-    }
-
-    /// Gives a product without valued factors its value.
-    #[inline(always)]
-    pub fn or_one(&self, product: Datum) -> Datum {
-        if matches!(product, Datum::Unit) { self.one() } else { product }
-    }
-
-    /// The order of terms in a ranking. Booleans are all alike, so either will do for them.
-    pub fn extreme(&self) -> Extreme {
-        if let Self::Best(extreme, _) = self { *extreme } else { Extreme::Least }
-    }
-
-    pub fn plus(&self, a: &Datum, b: &Datum) -> Datum {
-        match self {
-            Self::Boolean => Datum::Unit,
-            Self::Ring(_) | Self::General(_) => a.plus(b),
-            Self::Best(extreme, _) => extreme.pick(a, b).clone(),
-            Self::Span => Datum::span([a.ends(), b.ends()].into_iter().flatten().cloned()),
-            Self::Permanent => share_out(a.parts(), b.parts()),
-            // Every variable is a key, so two terms meet only while one replaces the other.
-            Self::Tokens => a.clone(),
-        }
-    }
-
-    /// `Datum::Unit` is neutral in every algebra.
-    #[inline(always)]
-    pub fn times(&self, a: &Datum, b: &Datum) -> Datum {
-        match (self, a, b) {
-            (Self::Ring(_), Datum::Number(a), Datum::Number(b)) => Datum::Number(a.times(b)),
-            (Self::Best(_, Combine::Add), Datum::Number(a), Datum::Number(b)) => Datum::Number(a.plus(b)),
-            (_, Datum::Unit, only) | (_, only, Datum::Unit) => only.clone(),
-            _ => self.times_rarely(a, b),
-        }
-    }
-
-    #[inline(never)]
-    fn times_rarely(&self, a: &Datum, b: &Datum) -> Datum {
-        match self {
-            Self::Best(_, Combine::Pick(extreme)) => extreme.pick(a, b).clone(),
-            Self::Span => Datum::span(a.ends().into_iter().flat_map(|a| b.ends().map(|b| a.times(b)))),
-            _ => a.times(b),
-        }
-    }
-
-    /// The sum of `count` copies, at least one, by doubling.
-    pub fn repeated(&self, value: &Datum, count: u32) -> Datum {
-        if count == 1 {
-            return value.clone();
-        }
-        let most = self.repeated(&self.plus(value, value), count / 2);
-        if count.is_multiple_of(2) { most } else { self.plus(&most, value) }
-    }
-
-    /// Whether a sum is updated in logarithmic, rather than constant, time.
-    pub fn is_logarithmic(&self) -> bool {
-        match self {
-            Self::Boolean | Self::Ring(_) | Self::Tokens => false,
-            Self::General(custom) => !custom.is_finite(),
-            Self::Best(..) | Self::Span | Self::Permanent => true,
-        }
-    }
-}
-
-/// For each subset, the sum over the ways to split it between `a` and `b`. `None` is zero.
-fn share_out(a: &[Option<Datum>], b: &[Option<Datum>]) -> Datum {
-    let part = |set: usize| {
-        let splits = (0..=set).filter(|left| left & !set == 0);
-        let products = splits.filter_map(|left| Some(a[left].as_ref()?.times(b[set & !left].as_ref()?)));
-        products.reduce(|sum, product| sum.plus(&product))
-    };
-    Other::Parts((0..a.len()).map(part).collect()).into()
+/// A datum as a factor. A condition that holds is worth one.
+#[inline]
+pub(crate) fn factor<S: Semiring>(semiring: &S, datum: &Datum) -> S::Value {
+    if matches!(datum, Datum::Unit) { semiring.one().clone() } else { S::Value::import(datum) }
 }

@@ -1,12 +1,13 @@
 //! A multiset that knows its sum, for semirings with neither subtraction nor order.
 
-use super::{Algebra, Datum};
+use super::Algebra;
+use crate::types::Datum;
 use std::hash::BuildHasher;
 
 /// A binary trie over the values' hashes, with a partial sum at each node. Its depth is logarithmic in the
 /// number of distinct values, so constant in a finite semiring.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Trie {
+pub(crate) struct Trie {
     sum: Option<Datum>,
     node: Node,
 }

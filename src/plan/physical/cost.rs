@@ -1,10 +1,10 @@
 //! What each query costs, read off its plan. `docs/guarantees.md` says what that assumes of the data.
 
-use super::node::{Block, Map, Node, NodeId, Role, Shape, Step, first};
-use super::views;
+use super::node::{Block, Input, Map, Node, NodeId, Step, Threshold};
+use super::shape::{Role, Shape};
 use crate::kernel::collections::bits;
 use crate::plan::catalog::{Catalog, FactId, FactKind};
-use crate::plan::{Plan, QueryId};
+use crate::plan::{Formula, Plan, QueryId};
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -97,8 +97,11 @@ impl Assessor<'_> {
         match &self.plan.nodes[node].step {
             Step::Map(map) => self.assess_map(node, map, &sources),
             Step::Block(block) => self.assess_block(node, block, fed),
-            Step::Group { algebra, .. } if algebra.is_logarithmic() => {
-                stored(fed.or_worse(Class::Logarithmic))
+            Step::Threshold(Threshold { summed: Some(_), .. }) => stored(fed.or_worse(Class::Logarithmic)),
+            Step::Threshold(gate) => {
+                let cause =
+                    format!("the rows of {} that a moving threshold passes over", self.name(gate.value));
+                stored(fed.or_worse(Class::GrowsWith(cause)))
             }
             _ => stored(fed),
         }
@@ -115,7 +118,7 @@ impl Assessor<'_> {
             )));
         }
         let is_spill = |&source: &NodeId| matches!(self.plan.nodes[source].step, Step::Spill(_));
-        let partial = map.looks().into_iter().find(|look| look.free().len() < self.plan.nodes[node].arity);
+        let partial = map.looks().into_iter().find(|look| is_partial(&self.plan.nodes, node, look));
         let spread = match partial {
             Some(look) if !domain.iter().all(is_spill) => {
                 let (wide, narrow) = (self.name(domain[0]), self.name(look.target().0));
@@ -133,13 +136,18 @@ impl Assessor<'_> {
         }
     }
 
-    fn assess_block(&self, node: NodeId, Block { shape, blueprint, inputs }: &Block, fed: Class) -> Costs {
-        let search = if blueprint.levelled != shape.all() && !views::is_hierarchical(shape) {
+    fn assess_block(
+        &self,
+        node: NodeId,
+        Block { shape, blueprint, inputs, .. }: &Block,
+        fed: Class,
+    ) -> Costs {
+        let search = if !blueprint.is_bounded {
             Class::GrowsWith(format!(
                 "the neighbours of hubs, since {} has too many variables to order them all by the data",
                 self.name(node)
             ))
-        } else if blueprint.levelled != 0 && inputs.iter().any(|&input| self.links_by_value(input)) {
+        } else if blueprint.levelled != 0 && inputs.iter().any(|input| self.feeds_by_value(input)) {
             Class::GrowsWith(format!("how densely equal values link the keys of {}", self.name(node)))
         } else if !can_skip(shape) {
             Class::GrowsWith(format!(
@@ -153,8 +161,7 @@ impl Assessor<'_> {
         };
         let gates = if shape.algebra.is_logarithmic() { Class::Logarithmic } else { Class::Constant };
         let update = fed.or_worse(search.clone()).or_worse(gates);
-        let is_pointwise = shape.atoms.iter().all(|atom| first(shape.keys) & !atom.set() == 0);
-        let spread = if is_pointwise {
+        let spread = if shape.is_pointwise() {
             Class::Constant
         } else {
             Class::GrowsWith(format!("the rows of {} that one update changes", self.name(node)))
@@ -163,17 +170,29 @@ impl Assessor<'_> {
         Costs { changes: update.clone().or_worse(spread), update, next: read.clone(), read }
     }
 
+    fn feeds_by_value(&self, input: &Input) -> bool {
+        match input {
+            Input::Node { node, columns, .. } => columns.len() > 1 && self.links_by_value(*node),
+            Input::Rows(rows) => {
+                let mut reads = rows.columns.iter().flat_map(Formula::reads);
+                rows.columns.len() > 1 && reads.any(|look| self.is_weight(look.target().0))
+            }
+        }
+    }
+
     /// Whether a node makes keys of weights' values. However sparse the facts are, those links may not be.
     fn links_by_value(&self, node: NodeId) -> bool {
-        let is_weight = |node: NodeId| match self.catalog.fact(FactId(node)) {
-            Some(fact) => fact.kind == FactKind::Weight,
-            None => self.plan.nodes[node].arity > 0,
-        };
         match self.plan.nodes[node].step {
-            Step::Bind(source) => is_weight(source),
+            Step::Bind(source) => self.is_weight(source),
             Step::Map(ref map) => map.domain.iter().any(|look| self.links_by_value(look.target().0)),
             _ => false,
         }
+    }
+
+    fn is_weight(&self, node: NodeId) -> bool {
+        self.catalog
+            .fact(FactId(node))
+            .map_or(self.plan.nodes[node].arity > 0, |fact| fact.kind == FactKind::Weight)
     }
 
     /// A fact's name, or the facts that a node is made from.
@@ -181,7 +200,7 @@ impl Assessor<'_> {
         let (mut seen, mut waiting) = (std::collections::BTreeSet::new(), vec![node]);
         while let Some(node) = waiting.pop() {
             if seen.insert(node) {
-                waiting.extend(self.plan.nodes[node].sources());
+                waiting.extend(self.plan.nodes[node].origins());
             }
         }
         let names: Vec<_> = seen
@@ -189,9 +208,7 @@ impl Assessor<'_> {
             .filter_map(|&node| self.catalog.fact(FactId(node)))
             .map(|fact| format!("`{}`", fact.name))
             .collect();
-        let is_result = seen
-            .iter()
-            .any(|&node| matches!(self.plan.nodes[node].step, Step::Block(_) | Step::Group { .. }));
+        let is_result = seen.iter().any(|&node| matches!(self.plan.nodes[node].step, Step::Block(_)));
         if is_result || names.len() != 1 {
             format!("a result over {}", names.join(", "))
         } else {
@@ -214,17 +231,42 @@ fn can_skip(shape: &Shape) -> bool {
     negated.iter().all(|&set| set.count_ones() == 2 && is_near(set) && bits(set).all(is_alone))
 }
 
-/// Whether a node's changes need those of a block with keys, which nobody else may be paying for.
-pub fn is_lazy_over_block(nodes: &[Node], node: NodeId) -> bool {
+/// Whether one row of a look-up may meet many rows of the map that reads it.
+fn is_partial(nodes: &[Node], node: NodeId, look: &Formula) -> bool {
+    let (free, Step::Map(map)) = (look.free(), &nodes[node].step) else { return false };
+    let is_determined = |domain: &Formula| {
+        let (source, arguments) = domain.target();
+        let key = &arguments[..arguments.len() - usize::from(matches!(nodes[source].step, Step::Bind(_)))];
+        key.iter().filter_map(Formula::variable).all(|column| free.contains(&column))
+    };
+    !map.domain.iter().all(is_determined)
+}
+
+/// Whether a node's changes may be many for one update, and nobody else need be paying for them.
+pub(in crate::plan) fn is_lazy_over_block(nodes: &[Node], node: NodeId) -> bool {
+    is_lazy_over(nodes, node, |node| match &nodes[node].step {
+        Step::Map(map) => map.looks().iter().any(|look| is_partial(nodes, node, look)),
+        _ => is_factorised(&nodes[node]),
+    })
+}
+
+/// Whether a node's changes need those of a factorised result.
+pub(super) fn is_lazy_over_open_block(nodes: &[Node], node: NodeId) -> bool {
+    is_lazy_over(nodes, node, |node| is_factorised(&nodes[node]))
+}
+
+fn is_factorised(node: &Node) -> bool {
+    matches!(&node.step, Step::Block(block) if node.arity > 0 && block.blueprint.is_open())
+}
+
+/// Whether a node, or one that it reads through maps alone, passes a test.
+fn is_lazy_over(nodes: &[Node], node: NodeId, test: impl Fn(NodeId) -> bool) -> bool {
     let (mut seen, mut waiting) = (std::collections::BTreeSet::new(), vec![node]);
     while let Some(node) = waiting.pop() {
-        match &nodes[node].step {
-            Step::Block(block) if block.shape.keys > 0 => return true,
-            Step::Map(map) if map.looks().iter().any(|look| look.free().len() < nodes[node].arity) => {
-                return true;
-            }
-            Step::Map(_) if seen.insert(node) => waiting.extend(nodes[node].sources()),
-            _ => {}
+        if test(node) {
+            return true;
+        } else if matches!(nodes[node].step, Step::Map(_)) && seen.insert(node) {
+            waiting.extend(nodes[node].sources());
         }
     }
     false

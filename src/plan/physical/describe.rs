@@ -1,13 +1,15 @@
 //! A plan as text, and as a drawing.
 
-use super::node::{Block, NodeId, Role, Step};
-use crate::kernel::circuit::blueprint::{Kind, Table};
+use super::node::{Block, Input, NodeId, Projection, Step, Threshold};
+use super::shape::{Atom, Role};
+use crate::kernel::circuit::blueprint::{Blueprint, Kind, View};
 use crate::kernel::collections::bits;
 use crate::kernel::semiring::{Algebra, Combine};
 use crate::plan::Plan;
 use crate::plan::catalog::FactId;
 use crate::plan::logical::{Formula, LogicalPlan, Op, QueryId};
 use crate::types::{Comparison, Extreme, Function};
+use std::collections::BTreeSet;
 use std::fmt::Write;
 
 pub(crate) struct Description<'a> {
@@ -38,9 +40,15 @@ impl Description<'_> {
     pub fn dot(&self, queries: &[QueryId]) -> String {
         let mut dot =
             String::from("digraph plan {\n  rankdir=BT;\n  node [shape=box, fontname=monospace];\n");
-        for node in (0..self.plan.nodes.len()).filter(|&node| self.plan.users[node].is_some()) {
+        let drawn: BTreeSet<_> = self
+            .plan
+            .live()
+            .flat_map(|node| self.plan.nodes[node].origins())
+            .chain(self.plan.live())
+            .collect();
+        for node in drawn {
             let _ = writeln!(dot, "  n{node} [label={}];", dot_label(&self.step(node)));
-            for source in self.plan.nodes[node].sources() {
+            for source in self.plan.nodes[node].origins() {
                 let _ = writeln!(dot, "  n{source} -> n{node};");
             }
         }
@@ -68,16 +76,16 @@ impl Description<'_> {
     }
 
     /// An atom's name, or the variables that a view sums over.
-    pub fn table(&self, block: &Block, id: usize) -> String {
-        let Table { inner, kind, .. } = block.blueprint.tables[id];
-        match block.blueprint.inputs.iter().position(|tables| tables.contains(&id)) {
-            Some(input) => format!(
-                "{}{}",
-                if kind == Kind::Negated { "not " } else { "" },
-                self.name(block.inputs[input])
-            ),
-            None => format!("V[{}]", variables(bits(inner))),
-        }
+    pub fn view(&self, block: &Block, blueprint: &Blueprint, id: usize) -> String {
+        let View { inner, kind, .. } = blueprint.views[id];
+        let Some(input) = blueprint.inputs.iter().position(|atoms| atoms.contains(&id)) else {
+            return format!("V[{}]", variables(bits(inner)));
+        };
+        let name = match &block.inputs[input] {
+            Input::Node { node, .. } => self.name(*node),
+            Input::Rows(rows) => list(rows.facts().iter().map(|fact| self.name(fact.0)), "+"),
+        };
+        format!("{}{name}", if kind == Kind::Negated { "not " } else { "" })
     }
 
     fn step(&self, id: NodeId) -> String {
@@ -88,15 +96,7 @@ impl Description<'_> {
             Step::Map(map) => self.formula(&map.formula),
             Step::Store(source) => format!("a stored copy of {}", self.name(*source)),
             Step::Bind(source) => format!("{} = {}", variables([node.arity - 1]), whole(*source)),
-            Step::Group { source, by, algebra, valued } => {
-                let rows = if *valued || *algebra == Algebra::Boolean { "" } else { "1 for each " };
-                return format!(
-                    "{} = {} {rows}{}",
-                    self.look(id, by.iter().copied()),
-                    operators(algebra).0,
-                    whole(*source)
-                );
-            }
+            Step::Threshold(gate) => self.threshold(gate),
             Step::Slots(source) => format!("the greatest hubs in {}", self.name(*source)),
             Step::Spill(slots) => format!("the rows without a slot in {}", self.name(*slots)),
             Step::Block(block) => self.block(block),
@@ -110,7 +110,7 @@ impl Description<'_> {
                 .atoms
                 .iter()
                 .filter(move |atom| atom.role == role)
-                .map(|atom| self.look(inputs[atom.input], atom.variables.iter().copied()))
+                .map(|atom| self.atom(&inputs[atom.input], atom))
         };
         let unequal = shape.unequal.iter().map(|&(a, b)| format!("{} != {}", variables([a]), variables([b])));
         let condition = list(
@@ -120,11 +120,57 @@ impl Description<'_> {
             " and ",
         );
         let (aggregate, times) = operators(&shape.algebra);
-        let head = (shape.variables > shape.keys)
-            .then(|| format!("{aggregate} {}", variables(shape.keys..shape.variables)));
+        let head =
+            Some(format!("{aggregate} {}", variables(shape.keys..shape.variables)).trim_end().to_owned());
         let head =
             list(head.into_iter().chain((!condition.is_empty()).then(|| format!("where {condition}"))), " ");
         list([head, list(atoms(Role::Weight), times)].into_iter().filter(|part| !part.is_empty()), ": ")
+    }
+
+    /// A column that is summed away inside the atom is `_`.
+    fn atom(&self, input: &Input, atom: &Atom) -> String {
+        let whole = |node: NodeId, columns: &[usize]| {
+            let argument = |column| match columns.iter().position(|&own| own == column) {
+                Some(at) => variables([atom.variables[at]]),
+                None => "_".into(),
+            };
+            format!("{}({})", self.name(node), list((0..self.plan.nodes[node].arity).map(argument), ", "))
+        };
+        let rows @ Projection { filter, columns, value } = match input {
+            Input::Node { node, columns, .. } => return whole(*node, columns),
+            Input::Rows(rows) => rows,
+        };
+        let keys: Option<Vec<_>> = columns.iter().map(Formula::variable).collect();
+        let read = [filter, value].into_iter().filter(|part| **part != Formula::ALWAYS).collect::<Vec<_>>();
+        if let (Some(keys), [Formula::Look(fact, _)]) = (keys, &read[..]) {
+            return whole(*fact, &keys);
+        }
+        let row = |formula| self.written(formula, &|column| format!("key{}", column + 1), false);
+        let bound = columns
+            .iter()
+            .zip(&atom.variables)
+            .map(|(column, &own)| format!("{} = {}", variables([own]), row(column)));
+        let condition = list(bound.chain(filter.conjuncts().iter().map(row)), " and ");
+        let parts = [condition, if rows.value == Formula::ALWAYS { String::new() } else { row(value) }];
+        format!("rows({})", list(parts.into_iter().filter(|part| !part.is_empty()), ": "))
+    }
+
+    fn threshold(&self, Threshold { value, comparison, bound, by, summed }: &Threshold) -> String {
+        let columns = 0..self.plan.nodes[*value].arity;
+        let symbol = infix(Function::Compare(*comparison).into()).unwrap_or_default();
+        let test = format!(
+            "{} {symbol} {}",
+            self.look(*value, columns.clone()),
+            self.look(*bound, by.iter().copied())
+        );
+        match summed {
+            Some(sum) => format!(
+                "in order, {} where {test}: {}",
+                operators(&sum.algebra).0,
+                self.look(sum.node, columns)
+            ),
+            None => format!("in order, {test}"),
+        }
     }
 
     fn look(&self, node: NodeId, columns: impl IntoIterator<Item = usize>) -> String {
@@ -132,12 +178,17 @@ impl Description<'_> {
     }
 
     fn formula(&self, formula: &Formula) -> String {
-        let parts = || formula.parts().iter().map(|part| self.formula(part));
+        self.written(formula, &|variable| variables([variable]), true)
+    }
+
+    fn written(&self, formula: &Formula, name: &dyn Fn(usize) -> String, has_arguments: bool) -> String {
+        let parts = || formula.parts().iter().map(|part| self.written(part, name, has_arguments));
         match formula {
             Formula::Never | Formula::Named(..) | Formula::Aggregate(..) => "none".into(),
             Formula::Constant(constant) => constant.to_string(),
             Formula::Element(element) => self.plan.constants[*element as usize - 1].to_string(),
-            Formula::Variable(variable) => variables([*variable]),
+            Formula::Variable(variable) => name(*variable),
+            Formula::Look(node, _) if !has_arguments => self.name(*node),
             Formula::Look(node, _) => format!("{}({})", self.name(*node), list(parts(), ", ")),
             Formula::Apply(op, _) => match infix(*op) {
                 Some(symbol) => format!("({})", list(parts(), &format!(" {symbol} "))),
@@ -153,7 +204,7 @@ impl Description<'_> {
 }
 
 fn layout(Block { blueprint, .. }: &Block) -> String {
-    let views = blueprint.tables.iter().filter(|table| table.height > 0).count();
+    let views = blueprint.views.iter().filter(|view| view.height > 0).count();
     let order = if blueprint.levelled == 0 {
         "one fixed order".into()
     } else {

@@ -1,7 +1,16 @@
-//! The steps that compute a logical plan. Each `product` of atoms becomes a block, with its `views`.
+//! The steps that compute a logical plan.
+//!
+//! A `product` of conjuncts and factors is sorted into atoms. Those over one row `fuse`, and a `threshold` gets an
+//! ordered gate. The atoms make a `block`, whose `shape` decides its `views`.
 
+mod block;
 pub(super) mod cost;
 pub(super) mod describe;
+mod fuse;
 pub(super) mod node;
+mod numbers;
 mod product;
+mod shape;
+pub(super) mod spaces;
+mod threshold;
 mod views;

@@ -1,9 +1,12 @@
 //! The steps of a plan. Each is a table from keys to values, made from earlier ones.
 
+use super::shape::Shape;
 use crate::kernel::circuit::blueprint::Blueprint;
 use crate::kernel::collections::Element;
 use crate::kernel::semiring::Algebra;
+use crate::plan::catalog::FactId;
 use crate::plan::logical::Formula;
+use crate::types::Comparison;
 use std::sync::Arc;
 
 /// A position in [`Plan::nodes`](crate::plan::Plan::nodes). The facts come first, in their own order.
@@ -29,15 +32,10 @@ pub(crate) enum Step {
     Store(NodeId),
     /// The source's rows, with each value as one more column.
     Bind(NodeId),
-    /// The source's rows, added up by some of their columns. Unless `valued`, each row counts as one.
-    Group {
-        source: NodeId,
-        by: Vec<usize>,
-        algebra: Algebra,
-        valued: bool,
-    },
     /// A sum of products, in a circuit.
     Block(Block),
+    /// The rows that pass a comparison with a moving bound, or their sum, in an ordered gate.
+    Threshold(Threshold),
     /// For each key but the last column of a source, the greatest hubs in that column.
     Slots(NodeId),
     /// The source's rows that the [`Step::Slots`] at this node has no slot for.
@@ -56,35 +54,54 @@ pub(crate) struct Map {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Block {
-    pub inputs: Vec<NodeId>,
+    pub inputs: Vec<Input>,
     pub shape: Shape,
     pub blueprint: Arc<Blueprint>,
+    /// One that stores the rows of a result which `blueprint` factorises. It costs as much as the rows that an
+    /// update changes, so it takes over only once something reads those changes.
+    pub stored: Option<Arc<Blueprint>>,
 }
 
-/// What a block computes. Its variables count from 0, the keys first.
+/// The terms of an atom. Several may have the same key, so an atom is a bag.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Shape {
+pub(crate) enum Input {
+    Rows(Projection),
+    /// Some columns of a node's rows. Unless `valued`, each row counts as one.
+    Node {
+        node: NodeId,
+        columns: Vec<usize>,
+        valued: bool,
+    },
+}
+
+/// A term for each row of some tables that passes a filter. The tables' rows with one key are one row.
+///
+/// The formulas look up only facts, at that key, and `Variable(n)` is its column n. They need some fact to be
+/// present, and a row for which any of them has no value gives no term.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Projection {
+    pub filter: Formula,
+    pub columns: Vec<Formula>,
+    pub value: Formula,
+}
+
+/// `value(row) comparison bound(some columns of the row)`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Threshold {
+    pub value: NodeId,
+    pub comparison: Comparison,
+    pub bound: NodeId,
+    pub by: Vec<usize>,
+    /// Without it, the result is the rows that pass. With it, their sum for each bound.
+    pub summed: Option<Summed>,
+}
+
+/// What each row adds. Unless `valued`, each one that the node has counts as one.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Summed {
+    pub node: NodeId,
     pub algebra: Algebra,
-    pub variables: usize,
-    pub keys: usize,
-    /// How many of the keys a read fixes.
-    pub leading: usize,
-    pub atoms: Vec<Atom>,
-    pub unequal: Vec<(usize, usize)>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Atom {
-    pub input: usize,
-    pub role: Role,
-    pub variables: Vec<usize>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Role {
-    Weight,
-    Relation,
-    Negated,
+    pub valued: bool,
 }
 
 impl PartialEq for Block {
@@ -102,23 +119,59 @@ impl std::hash::Hash for Block {
 }
 
 impl Node {
-    /// The nodes that it is made from, each once.
+    /// The nodes that it is made from, each once. Projections read tables, and are made from no node.
     pub fn sources(&self) -> Vec<NodeId> {
-        match &self.step {
+        let mut sources = match &self.step {
             Step::Fact(_) => Vec::new(),
-            Step::Map(map) => {
-                let mut sources: Vec<_> = map.looks().iter().map(|look| look.target().0).collect();
-                sources.sort_unstable();
-                sources.dedup();
-                sources
+            Step::Map(map) => map.looks().iter().map(|look| look.target().0).collect(),
+            Step::Block(block) => block.inputs.iter().filter_map(Input::node).collect(),
+            Step::Threshold(gate) => {
+                [gate.value, gate.bound].into_iter().chain(gate.summed.iter().map(|sum| sum.node)).collect()
             }
-            Step::Block(block) => block.inputs.clone(),
-            Step::Store(source)
-            | Step::Bind(source)
-            | Step::Slots(source)
-            | Step::Spill(source)
-            | Step::Group { source, .. } => vec![*source],
+            Step::Store(source) | Step::Bind(source) | Step::Slots(source) | Step::Spill(source) => {
+                vec![*source]
+            }
+        };
+        sources.sort_unstable();
+        sources.dedup();
+        sources
+    }
+
+    /// Its sources, and the nodes of the facts that it reads from tables.
+    pub fn origins(&self) -> Vec<NodeId> {
+        let mut origins = self.sources();
+        if let Step::Block(block) = &self.step {
+            let facts = block.inputs.iter().filter_map(Input::rows).flat_map(Projection::facts);
+            origins.extend(facts.map(|fact| fact.0));
         }
+        origins
+    }
+}
+
+impl Input {
+    pub fn node(&self) -> Option<NodeId> {
+        if let Self::Node { node, .. } = self { Some(*node) } else { None }
+    }
+
+    pub fn rows(&self) -> Option<&Projection> {
+        if let Self::Rows(rows) = self { Some(rows) } else { None }
+    }
+}
+
+impl Projection {
+    /// All rows of a fact.
+    pub fn of(fact: FactId, arity: usize) -> Self {
+        let columns: Vec<_> = (0..arity).map(Formula::Variable).collect();
+        Self { filter: Formula::ALWAYS, value: Formula::Look(fact.0, columns.clone()), columns }
+    }
+
+    /// The facts that it reads, each once.
+    pub fn facts(&self) -> Vec<FactId> {
+        let reads = self.columns.iter().chain([&self.filter, &self.value]).flat_map(Formula::reads);
+        let mut facts: Vec<_> = reads.map(|look| FactId(look.target().0)).collect();
+        facts.sort_unstable();
+        facts.dedup();
+        facts
     }
 }
 
@@ -144,35 +197,4 @@ impl Formula {
             _ => unreachable!("a finished map reads only look-ups: {self:?}"),
         }
     }
-}
-
-impl Atom {
-    pub fn set(&self) -> u64 {
-        self.variables.iter().fold(0, |set, variable| set | 1 << variable)
-    }
-}
-
-impl Shape {
-    pub fn positive(&self) -> impl Iterator<Item = &Atom> {
-        self.atoms.iter().filter(|atom| atom.role != Role::Negated)
-    }
-
-    /// The other variables that share an atom with one of these.
-    pub fn boundary(&self, inner: u64) -> u64 {
-        self.positive().map(Atom::set).filter(|set| set & inner != 0).fold(0, |all, set| all | set) & !inner
-    }
-
-    pub fn all(&self) -> u64 {
-        first(self.variables)
-    }
-
-    /// Whether the result has no more rows than some input has elements or rows.
-    pub fn is_linear(&self) -> bool {
-        self.keys <= 1 || self.positive().any(|atom| first(self.keys) & !atom.set() == 0)
-    }
-}
-
-/// The set of the first variables.
-pub(crate) fn first(count: usize) -> u64 {
-    ((1u128 << count) - 1) as u64
 }

@@ -1,23 +1,22 @@
-//! Turns conjuncts and factors into atoms, and atoms into a block.
+//! Sorts the conjuncts and factors of a product into atoms.
 
-use super::node::{Atom, Block, NodeId, Role, Shape, Step};
-use super::views;
-use crate::kernel::circuit::blueprint::MAX_VARS;
+use super::fuse::multiplication;
+use super::node::Step;
+use super::shape::Role;
 use crate::kernel::semiring::Algebra;
 use crate::plan::logical::{Formula, Op, Variable, Variables};
 use crate::plan::rewrite::cases::is_exclusion;
 use crate::plan::rewrite::domain::{Cover, is_covered};
 use crate::plan::rewrite::lower::guards;
-use crate::plan::{Failure, Planned, Planner};
-use crate::types::{Comparison, Function};
-use std::sync::Arc;
+use crate::plan::{Planned, Planner};
+use crate::types::Comparison;
 
 /// The conjuncts and factors that make one atom.
 #[derive(Default)]
-struct Parts {
-    variables: Variables,
-    conjuncts: Vec<Formula>,
-    factors: Vec<Formula>,
+pub(super) struct Parts {
+    pub variables: Variables,
+    pub conjuncts: Vec<Formula>,
+    pub factors: Vec<Formula>,
 }
 
 impl Parts {
@@ -34,9 +33,6 @@ impl Parts {
     }
 }
 
-/// An atom's node, the variables of its columns, and its role.
-type Input = (NodeId, Vec<Variable>, Role);
-
 impl Planner<'_> {
     /// A look-up of the sum, over all variables but the keys, of a product under some conjuncts.
     pub fn product(
@@ -48,7 +44,7 @@ impl Planner<'_> {
     ) -> Planned<Formula> {
         self.spend(conjuncts.iter().chain(factors).map(Formula::size).sum())?;
         let mut lowered = self.lower_all(&[conjuncts, factors].concat(), &guards(conjuncts))?;
-        let factors = lowered.split_off(conjuncts.len());
+        let mut factors = lowered.split_off(conjuncts.len());
         let condition = Formula::all(lowered);
         if condition == Formula::Never || factors.contains(&Formula::Never) {
             return Ok(Formula::Never);
@@ -60,6 +56,7 @@ impl Planner<'_> {
             covers.extend(own.map(|cover| cover.into_iter().cloned().collect()));
         }
         self.bind(&mut conjuncts, &mut covers)?;
+        self.order_by_thresholds(algebra, keys, (&mut conjuncts, &mut factors), &mut covers)?;
 
         let is_searched = matches!(algebra, Algebra::Boolean | Algebra::Best(..) | Algebra::Tokens);
         let crosses = |conjunct: &Formula| {
@@ -89,7 +86,7 @@ impl Planner<'_> {
         }
         let unequal: Vec<_> =
             crossings.iter().filter_map(|crossing| crossing.between(Comparison::Unequal)).collect();
-        self.combine(algebra, keys, inputs, &unequal)
+        self.combine(algebra, keys, &inputs, &unequal)
     }
 
     /// Makes each `v = e` an atom with one more column than `e` has variables.
@@ -119,13 +116,13 @@ impl Planner<'_> {
     }
 
     /// A plain look-up of one atom, or `Never`.
-    fn atom(
+    pub(super) fn atom(
         &mut self,
         algebra: &Algebra,
         Parts { variables, mut conjuncts, factors }: Parts,
         covers: &[Cover],
     ) -> Planned<Formula> {
-        let op = if let Algebra::Best(_, combine) = algebra { combine.op() } else { Function::Multiply };
+        let op = multiplication(algebra);
         let value = factors.into_iter().reduce(|product, factor| Formula::apply(op, [product, factor]));
         let implied = value.clone().map_or(Formula::ALWAYS, Formula::holds);
         conjuncts.retain(|conjunct| !implied.conjuncts().contains(conjunct));
@@ -148,96 +145,6 @@ impl Planner<'_> {
             return Ok(Formula::Never);
         }
         Ok(self.map(&domain.first().map(Formula::free_in_order).unwrap_or_default(), domain, formula))
-    }
-
-    fn combine(
-        &mut self,
-        algebra: &Algebra,
-        keys: &[Variable],
-        mut inputs: Vec<Input>,
-        unequal: &[(Variable, Variable)],
-    ) -> Planned<Formula> {
-        let counts = matches!(algebra, Algebra::Ring(_) | Algebra::General(_));
-        let is_listed = *algebra == Algebra::Tokens;
-        // A variable that only one atom has is summed away first, with no circuit.
-        for at in 0..inputs.len() {
-            let (source, columns, role) = inputs[at].clone();
-            let is_shared = |variable: &Variable| {
-                let in_pair = unequal.iter().any(|pair| pair.0 == *variable || pair.1 == *variable);
-                keys.contains(variable)
-                    || in_pair
-                    || inputs.iter().filter(|input| input.1.contains(variable)).count() > 1
-            };
-            let kept: Vec<_> = if inputs.len() == 1 && unequal.is_empty() {
-                keys.to_vec()
-            } else {
-                columns.iter().copied().filter(is_shared).collect()
-            };
-            if kept.len() < columns.len() && !is_listed {
-                let by = kept
-                    .iter()
-                    .filter_map(|variable| columns.iter().position(|column| column == variable))
-                    .collect();
-                let valued = role == Role::Weight;
-                let (algebra, role) =
-                    if valued || counts { (algebra.clone(), Role::Weight) } else { (Algebra::Boolean, role) };
-                inputs[at] = (self.add(kept.len(), Step::Group { source, by, algebra, valued }), kept, role);
-            }
-        }
-        match &inputs[..] {
-            [] => Ok(self.map_total(&[], Vec::new(), Formula::Constant(algebra.one()))),
-            [(node, columns, role)] if unequal.is_empty() && !is_listed => {
-                let look = Formula::look(*node, columns);
-                let value = if counts && *role == Role::Relation {
-                    Formula::Constant(algebra.one()).only_if(look.clone())
-                } else {
-                    look.clone()
-                };
-                Ok(self.map_total(columns, vec![look], value))
-            }
-            _ => self.block(algebra, keys, &inputs, unequal),
-        }
-    }
-
-    fn block(
-        &mut self,
-        algebra: &Algebra,
-        keys: &[Variable],
-        inputs: &[Input],
-        unequal: &[(Variable, Variable)],
-    ) -> Planned<Formula> {
-        fn number<T: PartialEq + Copy>(seen: &mut Vec<T>, item: T) -> usize {
-            seen.extend((!seen.contains(&item)).then_some(item));
-            seen.iter().take_while(|other| **other != item).count()
-        }
-        let (mut variables, mut nodes) = (keys.to_vec(), Vec::new());
-        let atom = |(node, columns, role): &Input| Atom {
-            input: number(&mut nodes, *node),
-            role: *role,
-            variables: columns.iter().map(|&column| number(&mut variables, column)).collect(),
-        };
-        let atoms = inputs.iter().map(atom).collect();
-        let unequal =
-            unequal.iter().map(|&(a, b)| (number(&mut variables, a), number(&mut variables, b))).collect();
-        let arity = if *algebra == Algebra::Tokens { variables.len() } else { keys.len() };
-        let shape = Shape {
-            algebra: algebra.clone(),
-            variables: variables.len(),
-            keys: arity,
-            leading: keys.len(),
-            atoms,
-            unequal,
-        };
-        let blueprint = (variables.len() <= MAX_VARS)
-            .then(|| views::design(&shape, nodes.len()))
-            .flatten()
-            .ok_or(Failure::TooLarge)?;
-        self.spend(blueprint.rules.len())?;
-        let known = self.nodes.len();
-        let node =
-            self.add(arity, Step::Block(Block { inputs: nodes, shape, blueprint: Arc::new(blueprint) }));
-        self.attempt.blocks += self.nodes.len() - known;
-        Ok(Formula::look(node, &variables[..arity]))
     }
 }
 

@@ -223,7 +223,7 @@ impl Planner<'_> {
     }
 
     /// The node of a look-up's rows, with its variables as columns in this order.
-    pub(super) fn arrange(&mut self, look: &Formula, columns: &[Variable]) -> NodeId {
+    pub fn arrange(&mut self, look: &Formula, columns: &[Variable]) -> NodeId {
         match look.plain() {
             Some((node, own)) if own == columns => node,
             _ => self.map_node(columns, vec![look.clone()], look.clone(), true),
@@ -238,7 +238,7 @@ impl Planner<'_> {
         }
         let source = self.arrange(look, &columns);
         let by: Vec<_> = (0..columns.len()).filter(|&at| onto.contains(&columns[at])).collect();
-        let node = self.add(by.len(), Step::Group { source, by, algebra: Algebra::Boolean, valued: false });
+        let node = self.group(source, &by, &Algebra::Boolean, false);
         Formula::look(node, columns.iter().filter(|column| onto.contains(column)))
     }
 }

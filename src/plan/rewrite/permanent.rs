@@ -4,7 +4,6 @@ use super::cases::Case;
 use super::sums::Term;
 use crate::kernel::semiring::Algebra;
 use crate::plan::logical::{Formula, Op, Variable, Variables};
-use crate::plan::physical::node::Step;
 use crate::plan::{Effort, Planned, Planner};
 use crate::types::{Comparison, Function};
 
@@ -72,13 +71,8 @@ impl Planner<'_> {
                 .only_if(Formula::any(singles.clone()));
             let parts = self.map_total(&columns, singles, parts);
             let source = self.arrange(&parts, &columns);
-            let gate = Step::Group {
-                source,
-                by: (0..parents.len()).collect(),
-                algebra: Algebra::Permanent,
-                valued: true,
-            };
-            let gate = Formula::look(self.add(parents.len(), gate), &parents);
+            let gate = self.group(source, &Vec::from_iter(0..parents.len()), &Algebra::Permanent, true);
+            let gate = Formula::look(gate, &parents);
             conjuncts = rest.into_iter().filter(|conjunct| conjunct.free().is_disjoint(&siblings)).collect();
             factors.retain(|factor| factor.free().is_disjoint(&siblings));
             factors.push(gate.under(Function::Whole));

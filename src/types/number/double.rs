@@ -37,7 +37,6 @@ impl Number {
 
     /// `(mantissa, exponent)`, if it is `mantissa * 2^exponent` for a mantissa that fits. That is odd, or 0.
     #[inline]
-    #[allow(dead_code)]
     pub(crate) fn to_binary(&self) -> Option<(i128, i32)> {
         let small = match &self.0 {
             Form::Decimal { .. } => return None,
@@ -48,7 +47,6 @@ impl Number {
     }
 
     /// `limbs * 2^exponent`, where the limbs are an integer in two's complement, the lowest first.
-    #[allow(dead_code)]
     pub(crate) fn from_binary(limbs: &[u64], exponent: i32) -> Self {
         let Some(lowest) = limbs.iter().position(|&limb| limb != 0) else { return Self::ZERO };
         let sign = (limbs[limbs.len() - 1] as i64 >> 63) as u64;

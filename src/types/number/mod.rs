@@ -196,12 +196,6 @@ impl Number {
         self.small()?.to_integer()?.try_into().ok()
     }
 
-    /// The machine word that holds it, if one does.
-    #[inline(always)]
-    pub(crate) fn word_mut(&mut self) -> Option<&mut i64> {
-        if let Form::Int(int) = &mut self.0 { Some(int) } else { None }
-    }
-
     #[inline(never)]
     fn combined(
         &self,

@@ -11,5 +11,5 @@ use crate::plan::Step;
 /// How many steps of a plan add rows up.
 fn sums(pipeline: &Pipeline) -> usize {
     let plan = pipeline.plan();
-    plan.live().filter(|&node| matches!(plan.nodes[node].step, Step::Block(_) | Step::Group { .. })).count()
+    plan.live().filter(|&node| matches!(plan.nodes[node].step, Step::Block(_))).count()
 }

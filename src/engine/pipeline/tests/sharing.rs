@@ -29,7 +29,7 @@ fn several_aggregates_take_the_gates_of_one() {
         ("(x) = sum y where e(x, y): a(y)", "(x) = avg y where e(x, y): a(y)"),
         (
             "(k) = sum x where g(x) = k: a(x)",
-            "(k) = if (exists x where g(x) = k) then (sum x where g(x) = k: a(x)) / count x where g(x) = k",
+            "(k) = if (exists x where g(x) = k) then (sum x where g(x) = k: a(x)) - count x where g(x) = k",
         ),
         (
             "= sum x, y where e(x, y): a(x) * b(y)",

@@ -1,17 +1,64 @@
-//! Chooses the order that breaks ties between levels, and finds the variables that look alike.
+//! Orders a block's variables: which need levels, how ties between levels are broken, and which look alike.
 
+use crate::kernel::circuit::blueprint::{Var, Vars, first};
 use crate::kernel::collections::bits;
-use crate::plan::physical::node::{Atom, Role, Shape};
+use crate::plan::physical::shape::{Atom, Role, Shape};
 
 /// With more variables, trying every renaming takes too long.
 const RENAMED: usize = 6;
 
-/// Whether one fixed order already makes updates and reads constant: the block is q-hierarchical.
-pub(crate) fn is_hierarchical(shape: &Shape) -> bool {
-    let within =
-        |a: usize, b: usize| shape.atoms.iter().all(|atom| atom.set() >> a & 1 <= atom.set() >> b & 1);
-    let meet = |a: usize, b: usize| shape.atoms.iter().any(|atom| atom.set() >> a & atom.set() >> b & 1 == 1);
-    let fits = |a: usize, b: usize| match (within(a, b), within(b, a)) {
+/// The variables, earliest first, as a plan without levels would have them.
+pub(super) struct Order {
+    pub vars: Vec<Var>,
+    /// So many of the first are linked many to many, and need levels. Each later one has O(1) work in any data.
+    pub linked: usize,
+}
+
+/// The variables of an atom or a view, and those among them that determine the rest.
+type Edge = (Vars, Vars);
+
+impl Order {
+    /// Keys come before levels: whatever they put in order is summed away first.
+    pub fn of(shape: &Shape, mut left: Vars) -> Self {
+        if is_hierarchical(shape) {
+            let mut vars: Vec<_> = bits(left).collect();
+            vars.sort_by_key(|&var| shape.atoms.iter().filter(|atom| atom.set() >> var & 1 == 0).count());
+            return Self { vars, linked: 0 };
+        }
+        let mut edges: Vec<Edge> = shape.positive().map(|atom| (atom.set(), atom.determinant())).collect();
+        let (mut vars, mut heights, mut linked) = (Vec::new(), vec![0; shape.variables], 0);
+        while left != 0 {
+            let own = |var: Var| edges.iter().filter(move |edge| edge.0 >> var & 1 == 1);
+            let neighbours = |var: Var| own(var).fold(0, |set, edge| set | edge.0) & !(1 << var);
+            // Either an element owns one row of each edge, or each of its rows meets one row of each other edge.
+            let is_free = |var: Var| {
+                let is_read_whole = var >= shape.leading || neighbours(var) & !first(shape.leading) == 0;
+                own(var).all(|edge| edge.1 & !(1 << var) == 0)
+                    || is_read_whole && own(var).all(|edge| edge.0 == neighbours(var) | 1 << var)
+            };
+            let is_linked = |var: Var| linked > 0 || shape.has_conditions() || !is_free(var);
+            // The variable with the fewest neighbours goes first, which keeps views narrow.
+            let cost = |&var: &Var| {
+                (is_linked(var), neighbours(var).count_ones(), var < shape.leading, heights[var], !var)
+            };
+            let last = bits(left).min_by_key(cost).expect("some are left");
+            let (view, is_linked) = (neighbours(last), is_linked(last));
+            bits(view).for_each(|other| heights[other] = heights[other].max(heights[last] + 1));
+            edges.retain(|edge| edge.0 >> last & 1 == 0);
+            edges.push((view, view));
+            (left, linked) = (left & !(1 << last), linked + usize::from(is_linked));
+            vars.insert(0, last);
+        }
+        Self { vars, linked }
+    }
+}
+
+/// Whether one fixed order makes updates and reads constant, whatever the keys are: the block is q-hierarchical.
+fn is_hierarchical(shape: &Shape) -> bool {
+    let sets: Vec<_> = shape.atoms.iter().map(Atom::set).collect();
+    let within = |a: Var, b: Var| sets.iter().all(|set| set >> a & 1 <= set >> b & 1);
+    let meet = |a: Var, b: Var| sets.iter().any(|set| set >> a & set >> b & 1 == 1);
+    let fits = |a: Var, b: Var| match (within(a, b), within(b, a)) {
         (false, false) => !meet(a, b),
         (true, false) => a >= shape.leading || b < shape.leading,
         _ => true,
@@ -20,40 +67,14 @@ pub(crate) fn is_hierarchical(shape: &Shape) -> bool {
         && (0..shape.variables).all(|a| (0..shape.variables).all(|b| fits(a, b)))
 }
 
-/// The variables, earliest first, in the order that a plan without levels would use.
-pub(super) fn static_order(shape: &Shape) -> Vec<usize> {
-    let mut order: Vec<_> = (0..shape.variables).collect();
-    if is_hierarchical(shape) {
-        order.sort_by_key(|&var| shape.atoms.iter().filter(|atom| atom.set() >> var & 1 == 0).count());
-        return order;
-    }
-    // The variable with the fewest neighbours is summed away first, which keeps views narrow.
-    let mut neighbours: Vec<u64> = order.iter().map(|&var| shape.boundary(1 << var)).collect();
-    let (mut heights, mut left) = (vec![0; shape.variables], shape.all());
-    for slot in order.iter_mut().rev() {
-        let cost =
-            |&var: &usize| ((neighbours[var] & left).count_ones(), var < shape.leading, heights[var], !var);
-        let last = bits(left).min_by_key(cost).expect("as many variables as slots");
-        left &= !(1 << last);
-        for other in bits(neighbours[last] & left) {
-            neighbours[other] |= neighbours[last] & !(1 << other);
-            heights[other] = heights[other].max(heights[last] + 1);
-        }
-        *slot = last;
-    }
-    order
-}
-
 /// The renamings that leave the block as it is. The first changes nothing.
-pub(super) fn symmetries(shape: &Shape) -> Vec<Vec<usize>> {
+pub(super) fn symmetries(shape: &Shape) -> Vec<Vec<Var>> {
     let mut renamings = vec![Vec::new()];
-    let is_plain =
-        shape.keys == 0 && shape.unequal.is_empty() && shape.positive().count() == shape.atoms.len();
-    if shape.variables > RENAMED || !is_plain {
+    if shape.variables > RENAMED || shape.keys > 0 || shape.has_conditions() {
         return vec![(0..shape.variables).collect()];
     }
     for _ in 0..shape.variables {
-        let longer = |start: &Vec<usize>| {
+        let longer = |start: &Vec<Var>| {
             (0..shape.variables)
                 .filter(|var| !start.contains(var))
                 .map(|var| [&start[..], &[var]].concat())
@@ -61,7 +82,7 @@ pub(super) fn symmetries(shape: &Shape) -> Vec<Vec<usize>> {
         };
         renamings = renamings.iter().flat_map(longer).collect();
     }
-    let renamed = |renaming: &[usize]| {
+    let renamed = |renaming: &[Var]| {
         let rename = |atom: &Atom| Atom {
             variables: atom.variables.iter().map(|&var| renaming[var]).collect(),
             ..*atom

@@ -1,0 +1,179 @@
+//! Turns the rows of tables into terms: filters each, and computes its key and its value.
+//!
+//! This runs first, on the row as the table holds it. A row that fails the filter goes no further, and only the
+//! columns that make the term's key become elements.
+
+use super::elements::Elements;
+use super::expression::{Column, Compiler, Expression, Joined, Test};
+use crate::kernel::Change;
+use crate::kernel::collections::{Element, Guard, OutOfMemory, Tuple};
+use crate::kernel::table::{Cell, Row, Tables};
+use crate::plan::catalog::{Catalog, FactId};
+use crate::plan::{Holder, NodeId, Plan, Projection, Space, Step};
+use crate::types::Datum;
+use smallvec::SmallVec;
+
+/// A projection, compiled for its tables.
+#[derive(Clone, Debug)]
+pub(super) struct Projector {
+    /// Each table's number, and its columns that are read.
+    tables: Vec<(usize, Vec<usize>)>,
+    arity: usize,
+    filter: Test,
+    columns: Vec<(Space, Expression)>,
+    value: Expression,
+}
+
+type Rows<'a> = SmallVec<[Option<Row<'a>>; 4]>;
+
+/// The projections that a node reads, each with the number of its input.
+pub(super) fn projections(plan: &Plan, node: NodeId) -> Vec<(usize, Projection)> {
+    match &plan.nodes[node].step {
+        Step::Fact(fact) => vec![(0, Projection::of(FactId(*fact), plan.nodes[node].arity))],
+        Step::Block(block) => block
+            .inputs
+            .iter()
+            .enumerate()
+            .filter_map(|(at, input)| Some((at, input.rows()?.clone())))
+            .collect(),
+        _ => Vec::new(),
+    }
+}
+
+/// The space of a column of such a projection.
+pub(super) fn space(plan: &Plan, (node, input): (NodeId, usize), column: usize) -> Space {
+    let is_fact = matches!(plan.nodes[node].step, Step::Fact(_));
+    plan.spaces.of(if is_fact { Holder::Node(node, column) } else { Holder::Input(node, input, column) })
+}
+
+impl Projector {
+    pub fn new(plan: &Plan, catalog: &Catalog, reader: (NodeId, usize), rows: &Projection) -> Self {
+        let mut compiler = Compiler { catalog, tables: Vec::new() };
+        let (filter, value) = (compiler.test(&rows.filter), compiler.expression(&rows.value));
+        let column = |(at, column)| (space(plan, reader, at), compiler.expression(column));
+        let columns = rows.columns.iter().enumerate().map(column).collect();
+        let arity = rows.facts().first().map_or(0, |&fact| catalog[catalog[fact].table].arity());
+        Self { tables: compiler.tables, arity, filter, columns, value }
+    }
+
+    /// Appends what the tables' changes do to the terms, and counts the mentions of their elements.
+    #[inline]
+    pub fn changes(
+        &self,
+        tables: &Tables,
+        elements: &mut Elements,
+        out: &mut Vec<Change>,
+    ) -> Result<(), OutOfMemory> {
+        for (nth, &(table, _)) in self.tables.iter().enumerate() {
+            for (old, new) in tables[table].changes().filter(|&(old, new)| self.differs(nth, old, new)) {
+                if self.tables.len() == 1 {
+                    self.change([&[old], &[new]], elements, out)?;
+                    continue;
+                }
+                let key = self.key(old.or(new).expect("a change has a row"));
+                let old: Rows = self.tables.iter().map(|table| tables[table.0].get_before(&key)).collect();
+                let new: Rows = self.tables.iter().map(|table| tables[table.0].get(&key)).collect();
+                if !(0..nth).any(|earlier| self.differs(earlier, old[earlier], new[earlier])) {
+                    self.change([&old, &new], elements, out)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Shows all terms. The first scan is to count their `mentions`.
+    pub fn scan(
+        &self,
+        (tables, elements): (&Tables, &mut Elements),
+        mentions: i32,
+        guard: Guard,
+        visit: &mut dyn FnMut(&[Element], &Datum),
+    ) -> Result<(), OutOfMemory> {
+        let (mut guard, mut rows) = (guard.anew(), Rows::from_elem(None, self.tables.len()));
+        for (nth, &(table, _)) in self.tables.iter().enumerate() {
+            for (count, row) in tables[table].rows().enumerate() {
+                for (other, own) in rows.iter_mut().enumerate() {
+                    *own = if other == nth {
+                        Some(row)
+                    } else {
+                        tables[self.tables[other].0].get(&self.key(row))
+                    };
+                }
+                if rows[..nth].iter().all(Option::is_none)
+                    && let Some((key, value)) = self.term(&rows, elements)?
+                {
+                    if mentions != 0 {
+                        elements.mention(&key, mentions);
+                    }
+                    visit(&key, &value);
+                }
+                guard.poll(count as u64)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn differs(&self, nth: usize, old: Option<Row<'_>>, new: Option<Row<'_>>) -> bool {
+        self.tables[nth].1.iter().any(|&column| match (old, new) {
+            (Some(old), Some(new)) => !old.same(&new, column),
+            _ => old.or(new).is_some_and(|row| row.has(column)),
+        })
+    }
+
+    fn key<'a>(&self, row: Row<'a>) -> SmallVec<[Cell<'a>; 4]> {
+        (0..self.arity).map(|column| row.cell(column)).collect()
+    }
+
+    #[inline]
+    fn change(
+        &self,
+        [old, new]: [Joined; 2],
+        elements: &mut Elements,
+        out: &mut Vec<Change>,
+    ) -> Result<(), OutOfMemory> {
+        match [self.term(old, elements)?, self.term(new, elements)?] {
+            [Some((key, old)), Some((same, new))] if key == same => {
+                Change::push(out, key, Some(old), Some(new))
+            }
+            [old, new] => {
+                if let Some((key, value)) = old {
+                    elements.mention(&key, -1);
+                    out.push(Change { key, old: Some(value), new: None });
+                }
+                if let Some((key, value)) = new {
+                    elements.mention(&key, 1);
+                    out.push(Change { key, old: None, new: Some(value) });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn term(&self, rows: Joined, elements: &mut Elements) -> Result<Option<(Tuple, Datum)>, OutOfMemory> {
+        let Some(&any) = rows.iter().flatten().next().filter(|_| self.filter.holds(rows)) else {
+            return Ok(None);
+        };
+        let Some(value) = self.value.evaluate(rows) else { return Ok(None) };
+        let mut key = SmallVec::<[Element; 8]>::new();
+        for (space, column) in &self.columns {
+            let computed;
+            let cell = match column {
+                Expression::Key(at) => any.cell(*at),
+                Expression::Link(Column { table, at }) => {
+                    rows[*table].map_or(Cell::Absent, |row| row.cell(*at))
+                }
+                _ => {
+                    computed = column.evaluate(rows);
+                    computed.as_ref().map_or(Cell::Absent, Cell::Datum)
+                }
+            };
+            if matches!(cell, Cell::Absent) {
+                return Ok(None);
+            }
+            key.push(elements.number(*space, cell)?);
+        }
+        Ok(Some((key[..].into(), value)))
+    }
+}

@@ -1,0 +1,274 @@
+//! The rows that one element owns, side by side and sorted by label.
+//!
+//! A large cell is cut into runs, so that an insertion never moves much. The front rows stay in the first.
+
+use crate::kernel::circuit::address::Label;
+use crate::kernel::circuit::blueprint::{FRONT_SHELVES, ShelfId, shelf_bit};
+use crate::kernel::collections::{Element, prefetch_all};
+use crate::kernel::semiring::{Semiring, Sum};
+use std::ops::Range;
+
+/// A longer run is split.
+const RUN: usize = 128;
+/// How many rows of a cell are worth fetching ahead.
+const PREFETCHED: usize = 32;
+
+/// How many bits each set of front shelves has. Not every processor can count them itself.
+static ONES: [u8; 1 << FRONT_SHELVES] = {
+    let (mut ones, mut set) = ([0; 1 << FRONT_SHELVES], 0);
+    while set < ones.len() {
+        ones[set] = set.count_ones() as u8;
+        set += 1;
+    }
+    ones
+};
+
+/// One gate of the circuit.
+#[derive(Clone)]
+pub(super) struct Row<S: Semiring> {
+    pub label: Label,
+    /// How many terms it has. An open row has the number of its list of terms here.
+    pub count: u32,
+    pub value: S::Value,
+    terms: S::Terms,
+}
+
+impl<S: Semiring> Row<S> {
+    #[inline]
+    pub fn new(semiring: &S, label: Label, count: u32) -> Self {
+        Self { label, count, value: semiring.one().clone(), terms: S::Terms::default() }
+    }
+
+    #[inline]
+    pub fn sum(&mut self) -> Sum<'_, S> {
+        Sum { count: &mut self.count, value: &mut self.value, terms: &mut self.terms }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Cell<S: Semiring> {
+    first: Vec<Row<S>>,
+    /// The bit of every shelf that has rows, and perhaps of some that had.
+    shelves: u64,
+    later: Option<Box<Runs<S>>>,
+}
+
+/// One run or more, none of them empty.
+#[derive(Clone)]
+struct Runs<S: Semiring> {
+    runs: Vec<Vec<Row<S>>>,
+    /// The least label that belongs in each.
+    starts: Vec<Label>,
+    len: usize,
+}
+
+/// A row's run, and its index there.
+pub(super) type Place = (usize, usize);
+
+impl<S: Semiring> Cell<S> {
+    pub fn with_capacity(rows: usize) -> Self {
+        Self { first: Vec::with_capacity(rows.min(RUN)), shelves: 0, later: None }
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.first.len() + self.later.as_ref().map_or(0, |later| later.len)
+    }
+
+    /// False only if one of these shelves has no rows. For front shelves it is exact.
+    #[inline]
+    pub fn may_have(&self, shelves: u64) -> bool {
+        self.shelves & shelves == shelves
+    }
+
+    /// A row's place, or where it would go.
+    #[inline]
+    pub fn locate(&self, label: Label) -> Result<Place, Place> {
+        let shelf = label.shelf();
+        if shelf < FRONT_SHELVES {
+            let place = (0, self.front_rows(shelf));
+            return if self.shelves >> shelf & 1 == 1 { Ok(place) } else { Err(place) };
+        }
+        let (run, rows) = self.run_for(label);
+        let at = rows.partition_point(|row| row.label < label);
+        if rows.get(at).is_some_and(|row| row.label == label) { Ok((run, at)) } else { Err((run, at)) }
+    }
+
+    #[inline]
+    pub fn find(&self, label: Label) -> Option<&Row<S>> {
+        self.locate(label).ok().map(|place| self.row(place))
+    }
+
+    /// The row of a front shelf that has one.
+    #[inline]
+    pub fn front(&self, shelf: ShelfId) -> &Row<S> {
+        &self.first[self.front_rows(shelf)]
+    }
+
+    /// The rows from the first whose label has this head or a greater one, a run at a time.
+    #[inline]
+    pub fn from(&self, head: u64) -> impl Iterator<Item = &[Row<S>]> {
+        let (run, rows) = self.run_for(Label::new((head >> 32) as ShelfId, head as Element, 0));
+        let rows = &rows[rows.partition_point(|row| row.label.head() < head)..];
+        std::iter::once(rows).chain(self.later_runs()[run..].iter().map(Vec::as_slice))
+    }
+
+    pub fn between(&self, heads: Range<u64>) -> impl Iterator<Item = &Row<S>> {
+        self.from(heads.start).flatten().take_while(move |row| row.label.head() < heads.end)
+    }
+
+    #[inline]
+    pub fn row(&self, (run, at): Place) -> &Row<S> {
+        if run == 0 { &self.first[at] } else { &self.later_runs()[run - 1][at] }
+    }
+
+    #[inline]
+    pub fn row_mut(&mut self, (run, at): Place) -> &mut Row<S> {
+        &mut self.run_mut(run)[at]
+    }
+
+    /// Inserts a row where `locate` said that it belongs, and gives its place.
+    #[inline]
+    pub fn insert(&mut self, (run, at): Place, row: Row<S>) -> Place {
+        let label = row.label;
+        self.shelves |= shelf_bit(label.shelf());
+        if let Some(later) = self.later.as_mut().filter(|_| run > 0) {
+            later.len += 1;
+        }
+        let rows = self.run_mut(run);
+        if rows.len() == rows.capacity() {
+            // Doubling would leave a third of all memory unused.
+            rows.reserve_exact(rows.len() / 4 + 4);
+        }
+        rows.insert(at, row);
+        if rows.len() <= RUN {
+            return (run, at);
+        }
+        self.split(run);
+        self.locate(label).expect("just inserted")
+    }
+
+    /// Takes a row out. `exact` says that no two shelves share a bit, so that any may be cleared.
+    #[inline]
+    pub fn remove(&mut self, (run, at): Place, exact: bool) -> Row<S> {
+        let rows = self.run_mut(run);
+        let row = rows.remove(at);
+        let shelf = row.label.shelf();
+        let is_last = !rows[at.saturating_sub(1)..].iter().take(2).any(|near| near.label.shelf() == shelf);
+        if rows.len() * 3 + 16 < rows.capacity() {
+            rows.shrink_to(rows.len() * 2);
+        }
+        let is_large = self.later.is_some();
+        if run > 0 {
+            self.shrink(run);
+        }
+        if shelf < FRONT_SHELVES
+            || exact && is_last && (!is_large || self.between(Label::heads(shelf)).next().is_none())
+        {
+            self.shelves &= !shelf_bit(shelf);
+        }
+        row
+    }
+
+    /// Fetches the front rows, or all that are worth it.
+    #[inline]
+    pub fn prefetch(&self, is_deep: bool) {
+        let most = if is_deep { PREFETCHED } else { self.front_rows(FRONT_SHELVES) };
+        prefetch_all(&self.first[..self.first.len().min(most)]);
+    }
+
+    /// The elements that the first rows name. The cell's changes are likely to go to them.
+    #[inline]
+    pub fn neighbours(&self) -> impl Iterator<Item = Element> {
+        let rows = self.first.get(self.front_rows(FRONT_SHELVES)..self.first.len().min(PREFETCHED));
+        rows.unwrap_or_default().iter().map(|row| row.label.first())
+    }
+
+    /// How many rows the shelves before this one have. It is a front shelf, or the first one behind them.
+    #[inline]
+    fn front_rows(&self, shelf: ShelfId) -> usize {
+        ONES[(self.shelves & ((1 << shelf) - 1)) as usize % ONES.len()].into()
+    }
+
+    #[inline]
+    fn later_runs(&self) -> &[Vec<Row<S>>] {
+        self.later.as_ref().map_or(&[], |later| &later.runs)
+    }
+
+    /// The run that a label belongs in, with its number.
+    #[inline]
+    fn run_for(&self, label: Label) -> (usize, &[Row<S>]) {
+        let Some(later) = &self.later else { return (0, &self.first) };
+        let run = later.starts.partition_point(|&start| start <= label);
+        (run, if run == 0 { &self.first } else { &later.runs[run - 1] })
+    }
+
+    #[inline]
+    fn run_mut(&mut self, run: usize) -> &mut Vec<Row<S>> {
+        match &mut self.later {
+            Some(later) if run > 0 => &mut later.runs[run - 1],
+            _ => &mut self.first,
+        }
+    }
+
+    #[cold]
+    fn split(&mut self, run: usize) {
+        let lower = self.run_mut(run);
+        let upper = lower.split_off(RUN / 2);
+        lower.shrink_to_fit();
+        let later =
+            self.later.get_or_insert_with(|| Box::new(Runs { runs: Vec::new(), starts: Vec::new(), len: 0 }));
+        later.len += if run == 0 { upper.len() } else { 0 };
+        later.starts.insert(run, upper[0].label);
+        later.runs.insert(run, upper);
+    }
+
+    /// Notes that a later run has lost a row.
+    fn shrink(&mut self, run: usize) {
+        let Some(later) = &mut self.later else { return };
+        later.len -= 1;
+        if later.len == 0 {
+            self.later = None;
+        } else if later.runs[run - 1].is_empty() {
+            later.runs.remove(run - 1);
+            later.starts.remove(run - 1);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::semiring::Ring;
+    use crate::types::Datum;
+    use std::collections::BTreeSet;
+
+    #[test]
+    fn agrees_with_a_set_while_runs_split_and_vanish() {
+        let (mut cell, mut set) = (Cell::with_capacity(0), BTreeSet::new());
+        let (ring, mut random) = (Ring::<Datum>::new(&Datum::Unit), fastrand::Rng::with_seed(1));
+        for round in 0..40 {
+            // Whole stretches come and go, so that runs empty in the middle of the cell.
+            let (start, is_coming) = (random.u32(..900), round < 30 && random.bool());
+            for step in if round < 39 { start..start + 300 } else { 0..1200 } {
+                let label = match step as usize {
+                    front if front % 37 == 0 => Label::new(front % FRONT_SHELVES, 0, 0),
+                    behind => Label::new(FRONT_SHELVES + behind / 400, u32::MAX - step / 3, step % 3),
+                };
+                let found = cell.locate(label);
+                assert_eq!(found.is_ok(), set.contains(&label));
+                match (found, is_coming) {
+                    (Err(place), true) => {
+                        _ = (cell.insert(place, Row::new(&ring, label, 1)), set.insert(label))
+                    }
+                    (Ok(place), false) => _ = (cell.remove(place, true), set.remove(&label)),
+                    _ => {}
+                }
+            }
+            assert!(cell.between(0..u64::MAX).map(|row| &row.label).eq(&set));
+            assert_eq!(cell.shelves, set.iter().fold(0, |bits, label| bits | shelf_bit(label.shelf())));
+            assert_eq!(cell.len(), set.len());
+        }
+        assert!(cell.len() == 0 && cell.later.is_none());
+    }
+}

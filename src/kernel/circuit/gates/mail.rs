@@ -1,0 +1,158 @@
+//! Turns a row's change into messages to the rows that it is a factor of. Cells talk through nothing else.
+
+use super::cell::Cell;
+use super::join::{Assignments, Joiner, Visitor};
+use super::queue::Queue;
+use crate::kernel::circuit::address::{Address, Binding, Directory, Label};
+use crate::kernel::circuit::blueprint::{Blueprint, Join, Kind, MAX_VARS, Route};
+use crate::kernel::circuit::ledger::Ledger;
+use crate::kernel::circuit::open::{Term, TermChange};
+use crate::kernel::collections::{Element, Tuple};
+use crate::kernel::semiring::Semiring;
+use smallvec::SmallVec;
+
+#[derive(Clone)]
+pub(super) struct Mail<S: Semiring> {
+    /// For closed views, by height.
+    queues: Vec<Queue<S>>,
+    /// Room for a join's variables.
+    binding: Binding,
+}
+
+impl<S: Semiring> Mail<S> {
+    pub fn new(plan: &Blueprint) -> Self {
+        Self { queues: vec![Queue::new(); plan.depth() + 1], binding: [0; MAX_VARS] }
+    }
+
+    #[inline]
+    pub fn queue(&mut self, height: usize) -> &mut Queue<S> {
+        &mut self.queues[height]
+    }
+
+    /// Sends what a row's change does to the products that it is in.
+    #[inline(always)]
+    pub fn announce(&mut self, semiring: &S, plan: &Blueprint, ledger: &mut Ledger, joiner: &Joiner<'_, S>) {
+        let (row, shelf) = (&joiner.changing, &plan.shelves[joiner.changing.label.shelf()]);
+        let count = i32::from(row.new.is_some()) - i32::from(row.old.is_some());
+        let delta = semiring.delta(row.old, row.new);
+        for join in shelf.joins.iter().filter(|join| joiner.cell.may_have(join.needs)) {
+            self.send(semiring, plan, ledger, joiner, join, (count, &delta));
+        }
+        for &rule in &shelf.guarded {
+            self.send_all(semiring, plan, ledger, (joiner.owner, joiner.cell), &plan.rules[rule].whole);
+        }
+    }
+
+    /// Sends every product of a rule in one cell, as if it had just come.
+    #[inline(never)]
+    pub fn send_all(
+        &mut self,
+        semiring: &S,
+        plan: &Blueprint,
+        ledger: &mut Ledger,
+        (owner, cell): (Element, &Cell<S>),
+        whole: &Join,
+    ) {
+        if cell.may_have(whole.needs) {
+            let (joiner, delta) = (
+                Joiner::at_rest(owner, cell, Label::new(0, 0, 0)),
+                semiring.delta(None, Some(semiring.one())),
+            );
+            self.send(semiring, plan, ledger, &joiner, whole, (1, &delta));
+        }
+    }
+
+    #[inline(always)]
+    fn send(
+        &mut self,
+        semiring: &S,
+        plan: &Blueprint,
+        ledger: &mut Ledger,
+        joiner: &Joiner<'_, S>,
+        join: &Join,
+        (count, delta): (i32, &S::Delta),
+    ) {
+        if join.route.kind == Kind::Open {
+            return self.send_terms(plan, ledger, joiner, join, count);
+        }
+        let (route, queue) = (&join.route, &mut self.queues[join.route.height]);
+        let mut sender = Sender { semiring, plan, ledger, route, queue, count: count * join.copies };
+        joiner.run(join, &mut self.binding, semiring.repeated(delta, join.copies), &mut sender);
+    }
+
+    /// An open row hears only which of its terms changed.
+    #[inline(never)]
+    fn send_terms(
+        &mut self,
+        plan: &Blueprint,
+        ledger: &mut Ledger,
+        joiner: &Joiner<'_, S>,
+        join: &Join,
+        count: i32,
+    ) {
+        if count == 0 && !plan.is_searched() && !ledger.journal.is_on() {
+            return;
+        }
+        let (head, term) = (&plan.views[join.route.view], Term::new(join.rule, joiner.owner));
+        let mut heads = SmallVec::<[Tuple; 8]>::new();
+        let note =
+            |binding: &Binding| heads.push(head.columns.iter().map(|column| binding[column.var]).collect());
+        joiner.run(join, &mut self.binding, (), &mut Assignments(&ledger.directory, note));
+        for columns in heads {
+            if let Some(address) = ledger.directory.address(plan, head, |at| columns[at]) {
+                ledger.touched += 1;
+                ledger.term_changes[head.height].push(TermChange { address, term, count });
+            }
+        }
+    }
+}
+
+/// Posts each product to its row of a closed view.
+struct Sender<'a, S: Semiring> {
+    semiring: &'a S,
+    plan: &'a Blueprint,
+    ledger: &'a mut Ledger,
+    route: &'a Route,
+    queue: &'a mut Queue<S>,
+    count: i32,
+}
+
+impl<S: Semiring> Visitor<S> for Sender<'_, S> {
+    type Product = S::Delta;
+
+    #[inline]
+    fn directory(&self) -> &Directory {
+        &self.ledger.directory
+    }
+
+    #[inline]
+    fn times(&self, product: &S::Delta, factor: &S::Value) -> S::Delta {
+        self.semiring.times(product, factor)
+    }
+
+    #[inline(always)]
+    fn visit(&mut self, binding: &Binding, product: S::Delta) {
+        let address = if self.route.width <= 2 {
+            self.ledger
+                .directory
+                .narrow(self.route, self.route.vars.map(|var| binding[usize::from(var) % MAX_VARS]))
+        } else {
+            wide_address(self.plan, &mut self.ledger.directory, self.route, binding)
+        };
+        if let Some(address) = address {
+            self.ledger.touched += 1;
+            self.queue.post(self.semiring, address, self.count, product);
+        }
+    }
+}
+
+#[inline(never)]
+fn wide_address(
+    plan: &Blueprint,
+    directory: &mut Directory,
+    route: &Route,
+    binding: &Binding,
+) -> Option<Address> {
+    let head = &plan.views[route.view];
+    directory.address(plan, head, |at| binding[head.columns[at].var])
+}

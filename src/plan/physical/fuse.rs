@@ -1,0 +1,168 @@
+//! Makes one atom of all that concerns one row: its filters, the keys computed from it, and its factors.
+//!
+//! `price(o) > 5 and customer(o) = c: price(o)` is three steps in the calculus, and one projection here.
+
+use super::node::{Input, NodeId, Projection, Step};
+use super::shape::Role;
+use crate::kernel::semiring::Algebra;
+use crate::plan::Planner;
+use crate::plan::logical::{Formula, Variable};
+use crate::types::{Comparison, Function};
+
+/// A map that would be larger with its sources copied in stays a step of its own.
+const MOST_FUSED: usize = 2000;
+
+/// An input of a block, with a variable for each of its columns.
+pub(super) struct Operand {
+    pub input: Input,
+    pub variables: Vec<Variable>,
+    /// Those that determine the others.
+    pub key: Vec<Variable>,
+    pub role: Role,
+}
+
+/// A node's rows, as formulas over facts that all have one key. `Variable(n)` is that key's column n.
+struct RowForm {
+    /// The node's columns that hold the key.
+    key: Vec<usize>,
+    columns: Vec<Formula>,
+    value: Formula,
+}
+
+impl Operand {
+    /// Keeps only these variables, in this order. Rows that then agree are terms of one sum.
+    pub fn keep(&mut self, kept: Vec<Variable>) {
+        let at = |variable| self.variables.iter().position(|own| own == variable).expect("one of its own");
+        match &mut self.input {
+            Input::Rows(rows) => {
+                rows.columns = kept.iter().map(|variable| rows.columns[at(variable)].clone()).collect()
+            }
+            Input::Node { columns, .. } => {
+                *columns = kept.iter().map(|variable| columns[at(variable)]).collect()
+            }
+        }
+        if !self.key.iter().all(|variable| kept.contains(variable)) {
+            self.key.clone_from(&kept);
+        }
+        if let Input::Rows(rows) = &mut self.input {
+            // A row needs its columns and its value anyway.
+            let implied = Formula::all(rows.columns.iter().chain([&rows.value]).cloned());
+            let is_news = |conjunct: &&Formula| !implied.conjuncts().contains(conjunct);
+            rows.filter = Formula::all(rows.filter.conjuncts().iter().filter(is_news).cloned());
+        }
+        self.variables = kept;
+    }
+
+    /// Takes in another node over the same row.
+    fn join(&mut self, algebra: &Algebra, form: RowForm, variables: &[Variable], role: Role) {
+        let Input::Rows(rows) = &mut self.input else { unreachable!("only rows are fused") };
+        let mut filters = vec![rows.filter.clone()];
+        for (column, &variable) in form.columns.into_iter().zip(variables) {
+            match self.variables.iter().position(|&own| own == variable) {
+                Some(at) => filters.push(equal(&rows.columns[at], &column)),
+                None => _ = (self.variables.push(variable), rows.columns.push(column)),
+            }
+        }
+        match (self.role, role) {
+            (Role::Weight, Role::Weight) => {
+                rows.value = Formula::apply(multiplication(algebra), [rows.value.clone(), form.value])
+            }
+            (_, Role::Weight) => (self.role, rows.value) = (role, form.value),
+            _ => filters.push(form.value),
+        }
+        rows.filter = Formula::all(filters);
+    }
+}
+
+pub(super) fn multiplication(algebra: &Algebra) -> Function {
+    if let Algebra::Best(_, combine) = algebra { combine.op() } else { Function::Multiply }
+}
+
+fn equal(a: &Formula, b: &Formula) -> Formula {
+    if a == b {
+        a.clone()
+    } else {
+        Formula::apply(Function::Compare(Comparison::Equal), [a.clone(), b.clone()])
+    }
+}
+
+impl Planner<'_> {
+    /// The operands of a product of look-ups.
+    pub(super) fn fuse(&self, algebra: &Algebra, looks: &[(NodeId, Vec<Variable>, Role)]) -> Vec<Operand> {
+        let mut operands: Vec<Operand> = Vec::new();
+        for (node, variables, role) in looks {
+            let Some(form) = self.row_form(*node) else {
+                let bound = usize::from(matches!(self.nodes[*node].step, Step::Bind(_)));
+                operands.push(Operand {
+                    input: Input::Node {
+                        node: *node,
+                        columns: (0..variables.len()).collect(),
+                        valued: *role == Role::Weight,
+                    },
+                    variables: variables.clone(),
+                    key: variables[..variables.len() - bound].to_vec(),
+                    role: *role,
+                });
+                continue;
+            };
+            let key: Vec<_> = form.key.iter().map(|&column| variables[column]).collect();
+            let is_same_row = |other: &Operand| {
+                matches!(other.input, Input::Rows(_))
+                    && other.key == key
+                    && other.role.max(*role) != Role::Negated
+            };
+            let at = operands.iter().position(is_same_row).unwrap_or_else(|| {
+                let rows =
+                    Projection { filter: Formula::ALWAYS, columns: Vec::new(), value: Formula::ALWAYS };
+                let role = (*role).max(Role::Relation);
+                operands.push(Operand { input: Input::Rows(rows), variables: Vec::new(), key, role });
+                operands.len() - 1
+            });
+            operands[at].join(algebra, form, variables, *role);
+        }
+        operands
+    }
+
+    fn row_form(&self, node: NodeId) -> Option<RowForm> {
+        let arity = Some(self.nodes[node].arity).filter(|&arity| arity > 0)?;
+        match &self.nodes[node].step {
+            Step::Fact(_) => {
+                let key: Vec<_> = (0..arity).collect();
+                let (columns, value) =
+                    (key.iter().copied().map(Formula::Variable).collect(), Formula::look(node, &key));
+                Some(RowForm { key, columns, value })
+            }
+            Step::Bind(source) => {
+                let RowForm { key, columns, value } = self.row_form(*source)?;
+                Some(RowForm { key, columns: [columns, vec![value.clone()]].concat(), value: value.holds() })
+            }
+            Step::Map(map) => {
+                let (mut key, mut columns, mut values) = (None, vec![None; arity], Vec::new());
+                for look in map.looks() {
+                    let (source, variables) = look.plain()?;
+                    let form = self.row_form(source)?;
+                    let own: Vec<_> = form.key.iter().map(|&column| variables[column]).collect();
+                    // Look-ups that disagree on what a column is concern different rows.
+                    let mut defined = variables.iter().zip(form.columns);
+                    if *key.get_or_insert_with(|| own.clone()) != own
+                        || !defined
+                            .all(|(&at, column)| *columns[at].get_or_insert_with(|| column.clone()) == column)
+                    {
+                        return None;
+                    }
+                    values.push((look, form.value));
+                }
+                let columns: Vec<Formula> = columns.into_iter().collect::<Option<_>>()?;
+                let value = map.formula.rewrite(&|part| match part {
+                    Formula::Variable(column) => Some(columns[*column].clone()),
+                    Formula::Element(element) => {
+                        Some(Formula::Constant(self.constants[*element as usize - 1].clone()))
+                    }
+                    _ => values.iter().find(|value| value.0 == part).map(|value| value.1.clone()),
+                });
+                (value.size() <= MOST_FUSED).then_some(RowForm { key: key?, columns, value })
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Tells what kind of numbers a block adds up, so that its circuit can hold them in words.
+//!
+//! A wrong guess among numbers costs only speed. Whatever may be no number is [`Numbers::Any`].
+
+use super::node::{Input, NodeId, Step};
+use crate::kernel::semiring::Numbers;
+use crate::plan::Planner;
+use crate::plan::catalog::FactId;
+use crate::plan::logical::{Formula, Op};
+use crate::types::{Datum, Function, Type};
+use std::collections::HashMap;
+
+pub(super) struct Guesser<'a> {
+    planner: &'a Planner<'a>,
+    known: HashMap<NodeId, Numbers>,
+}
+
+impl<'a> Guesser<'a> {
+    pub fn new(planner: &'a Planner<'a>) -> Self {
+        Self { planner, known: HashMap::new() }
+    }
+
+    pub fn input(&mut self, input: &Input) -> Numbers {
+        match input {
+            Input::Rows(rows) => self.formula(&rows.value),
+            Input::Node { node, valued: true, .. } => self.node(*node),
+            Input::Node { .. } => Numbers::Integers,
+        }
+    }
+
+    fn node(&mut self, node: NodeId) -> Numbers {
+        if let Some(&known) = self.known.get(&node) {
+            return known;
+        }
+        let catalog = &self.planner.logical.catalog;
+        let numbers = match &self.planner.nodes[node].step {
+            Step::Fact(id) => {
+                let fact = &catalog[FactId(*id)];
+                match catalog[fact.table].columns()[fact.column].ty {
+                    Type::Bool | Type::Int | Type::Mod(_) | Type::Bits => Numbers::Integers,
+                    Type::Decimal => Numbers::Decimals,
+                    Type::Float => Numbers::Binary,
+                    _ => Numbers::Any,
+                }
+            }
+            Step::Map(map) => self.formula(&map.formula),
+            Step::Block(block) => block.shape.numbers,
+            Step::Store(source) => self.node(*source),
+            Step::Threshold(threshold) => {
+                threshold.summed.as_ref().map_or(Numbers::Integers, |sum| self.node(sum.node))
+            }
+            Step::Bind(_) | Step::Slots(_) | Step::Spill(_) => Numbers::Integers,
+        };
+        self.known.insert(node, numbers);
+        numbers
+    }
+
+    fn formula(&mut self, formula: &Formula) -> Numbers {
+        use Function::{Abs, Add, End, Multiply, Negate, Pick, Subtract};
+        match formula {
+            Formula::Never | Formula::Constant(Datum::Unit) => Numbers::Integers,
+            Formula::Constant(Datum::Number(number)) if number.is_integer() => Numbers::Integers,
+            Formula::Constant(Datum::Number(number)) if number.is_decimal() => Numbers::Decimals,
+            Formula::Look(node, _) => self.node(*node),
+            Formula::Apply(Op::If, parts) => self.widest(&parts[1..]),
+            Formula::Apply(Op::Otherwise | Op::Total | Op::Best(_) | Op::Call(Pick(_) | End(_)), parts) => {
+                self.widest(parts)
+            }
+            // A variable may be a text, but not where it is calculated with.
+            Formula::Apply(Op::Call(Add | Subtract | Multiply | Negate | Abs), parts) => {
+                self.widest(parts.iter().filter(|part| part.variable().is_none()))
+            }
+            Formula::Apply(Op::Call(Function::Round | Function::Quotient), _) => Numbers::Binary,
+            Formula::Apply(Op::Call(Function::Reduce(_) | Function::Remainder), _) => Numbers::Integers,
+            _ => Numbers::Any,
+        }
+    }
+
+    fn widest<'f>(&mut self, parts: impl IntoIterator<Item = &'f Formula>) -> Numbers {
+        parts.into_iter().fold(Numbers::Integers, |all, part| all.with(self.formula(part)))
+    }
+}

@@ -1,0 +1,137 @@
+//! Decides which columns number their values together. Only those that some query equates do, so customer 7
+//! and order 7 are two elements, each with its own degree and level.
+
+use super::node::{Input, Node, NodeId, Step};
+use crate::plan::catalog::{Catalog, FactId, TableId};
+use crate::plan::logical::Formula;
+use foldhash::HashMap;
+
+/// Counts from 0.
+pub(crate) type Space = u32;
+
+/// Something that holds elements.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Holder {
+    /// A column of a node. In a block, any of its variables.
+    Node(NodeId, usize),
+    /// A column of one of a block's inputs.
+    Input(NodeId, usize, usize),
+    Table(TableId, usize),
+    Constant(usize),
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Spaces {
+    numbers: HashMap<Holder, usize>,
+    /// A forest of sets, and after `new` each holder's root.
+    parents: Vec<usize>,
+}
+
+impl Spaces {
+    pub fn new(catalog: &Catalog, nodes: &[Node], live: impl Iterator<Item = NodeId>) -> Self {
+        let mut spaces = Self::default();
+        live.for_each(|node| spaces.add(catalog, nodes, node));
+        let mut dense = HashMap::default();
+        let roots: Vec<_> = (0..spaces.parents.len()).map(|number| spaces.root(number)).collect();
+        let space = |root| {
+            let next = dense.len() + 1;
+            *dense.entry(root).or_insert(next)
+        };
+        spaces.parents = roots.into_iter().map(space).collect();
+        spaces
+    }
+
+    /// What no query reads is in space 0.
+    pub fn of(&self, holder: Holder) -> Space {
+        self.numbers.get(&holder).map_or(0, |&number| self.parents[number] as Space)
+    }
+
+    fn add(&mut self, catalog: &Catalog, nodes: &[Node], id: NodeId) {
+        let (arity, own) = (nodes[id].arity, |column| Holder::Node(id, column));
+        let mut pairs: Vec<_> = (0..arity).map(|column| (own(column), own(column))).collect();
+        let same = |other: NodeId, count: usize| (0..count).map(move |at| (own(at), Holder::Node(other, at)));
+        match &nodes[id].step {
+            Step::Fact(fact) => {
+                pairs.extend((0..arity).map(|at| (own(at), Holder::Table(catalog[FactId(*fact)].table, at))))
+            }
+            Step::Map(map) => {
+                for (source, arguments) in map.looks().into_iter().map(Formula::target) {
+                    pairs.extend(arguments.iter().enumerate().map(|(at, argument)| match argument {
+                        Formula::Element(element) => {
+                            (Holder::Constant(*element as usize), Holder::Node(source, at))
+                        }
+                        _ => {
+                            (own(argument.variable().expect("a finished look-up")), Holder::Node(source, at))
+                        }
+                    }));
+                }
+            }
+            Step::Store(source) | Step::Bind(source) => pairs.extend(same(*source, nodes[*source].arity)),
+            Step::Slots(links) => {
+                let last = nodes[*links].arity - 1;
+                pairs.extend((0..arity).map(|at| (own(at), Holder::Node(*links, at.min(last)))));
+            }
+            Step::Spill(slots) => pairs.extend(same(*slots, arity)),
+            Step::Threshold(gate) => {
+                let row = |column| Holder::Node(gate.value, column);
+                pairs.extend(
+                    gate.by
+                        .iter()
+                        .enumerate()
+                        .map(|(at, &column)| (row(column), Holder::Node(gate.bound, at))),
+                );
+                pairs.extend(same(if gate.summed.is_some() { gate.bound } else { gate.value }, arity));
+                if let Some(summed) = &gate.summed {
+                    pairs.extend(
+                        (0..nodes[gate.value].arity).map(|at| (row(at), Holder::Node(summed.node, at))),
+                    );
+                }
+            }
+            Step::Block(block) => {
+                pairs.extend(block.shape.unequal.iter().map(|&(a, b)| (own(a), own(b))));
+                for atom in &block.shape.atoms {
+                    for (at, &variable) in atom.variables.iter().enumerate() {
+                        let origin = origin(catalog, &block.inputs[atom.input], at);
+                        let holders = origin.into_iter().chain([Holder::Input(id, atom.input, at)]);
+                        pairs.extend(holders.map(|holder| (own(variable), holder)));
+                    }
+                }
+            }
+        }
+        for (a, b) in pairs {
+            let [a, b] = [a, b].map(|holder| self.enter(holder));
+            self.parents[a] = b;
+        }
+    }
+
+    /// The root of a holder's set, which is new if need be.
+    fn enter(&mut self, holder: Holder) -> usize {
+        let number = *self.numbers.entry(holder).or_insert_with(|| {
+            self.parents.push(self.parents.len());
+            self.parents.len() - 1
+        });
+        self.root(number)
+    }
+
+    fn root(&mut self, mut number: usize) -> usize {
+        while self.parents[number] != number {
+            self.parents[number] = self.parents[self.parents[number]];
+            number = self.parents[number];
+        }
+        number
+    }
+}
+
+/// Where an input's column comes from, unless it is computed.
+fn origin(catalog: &Catalog, input: &Input, at: usize) -> Option<Holder> {
+    match input {
+        Input::Node { node, columns, .. } => Some(Holder::Node(*node, columns[at])),
+        Input::Rows(rows) => match &rows.columns[at] {
+            Formula::Variable(column) => Some(Holder::Table(catalog[*rows.facts().first()?].table, *column)),
+            Formula::Look(fact, _) => {
+                Some(Holder::Table(catalog[FactId(*fact)].table, catalog[FactId(*fact)].column))
+            }
+            _ => None,
+        },
+    }
+}
