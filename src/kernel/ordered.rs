@@ -7,10 +7,10 @@
 //! and that all keys of earlier children are.
 
 use crate::types::Extreme;
-use smallvec::{SmallVec, smallvec};
+use thin_vec::{ThinVec, thin_vec};
 
 /// A node with more entries is split.
-const WIDTH: usize = 48;
+const WIDTH: usize = 32;
 
 /// What is added up. Whatever is added is later taken away by adding its opposite.
 pub(crate) trait Total: Clone {
@@ -34,22 +34,19 @@ impl Total for i32 {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Ordered<K, T> {
-    entries: SmallVec<[(K, T); 3]>,
+    entries: ThinVec<(K, T)>,
     /// One for each entry, or none in a leaf. No child is empty.
-    children: Vec<Self>,
+    children: ThinVec<Self>,
 }
 
 impl<K, T> Default for Ordered<K, T> {
     fn default() -> Self {
-        Self { entries: SmallVec::new(), children: Vec::new() }
+        Self { entries: ThinVec::new(), children: ThinVec::new() }
     }
 }
 
 impl<K: Ord + Clone, T: Total> Ordered<K, T> {
-    pub fn single(key: K, total: T) -> Self {
-        Self { entries: smallvec![(key, total)], children: Vec::new() }
-    }
-
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty()
     }
@@ -60,7 +57,7 @@ impl<K: Ord + Clone, T: Total> Ordered<K, T> {
         let touched = self.descend(key, delta);
         if self.entries.len() > WIDTH {
             let lower = std::mem::take(self);
-            *self = Self { entries: smallvec![lower.summary()], children: vec![lower] };
+            *self = Self { entries: thin_vec![lower.summary()], children: thin_vec![lower] };
             self.split(0);
         }
         while self.children.len() == 1 {
@@ -190,7 +187,7 @@ mod tests {
                     // Runs of ever lower keys move the first child's bound.
                     let key = if round % 5 == 0 { -round } else { random.i64(-spread..spread) };
                     sorted.insert(sorted.partition_point(|&other| other < key), key);
-                    assert!(gate.add(&key, &1) <= 3);
+                    assert!(gate.add(&key, &1) <= 4);
                 } else {
                     let places = [0, sorted.len() - 1, random.usize(..sorted.len())];
                     gate.add(&sorted.remove(places[round as usize % 3]), &-1);

@@ -117,18 +117,18 @@ impl Network {
     ) -> Result<Circuit, OutOfMemory> {
         let blueprint = block.stored.as_ref().filter(|_| is_stored).unwrap_or(&block.blueprint);
         let mut circuit = Circuit::new(blueprint.clone(), self.room, self.guard.anew());
-        let mut mentions = vec![mentions; projectors.len()];
         circuit.load(&mut |at, visit| match (&block.inputs[at], &projectors[at]) {
             (Input::Node { node, columns, valued }, _) => {
                 self.nodes(tables).scan(*node, &mut |key, value| {
                     visit(&Tuple::pick(key, columns), if *valued { value } else { &Datum::Unit })
                 })
             }
-            (_, projector) => {
-                let (projector, mentions) =
-                    (projector.as_ref().expect("compiled"), std::mem::take(&mut mentions[at]));
-                projector.scan((tables, &mut self.elements), mentions, self.guard, visit)
-            }
+            (_, projector) => projector.as_ref().expect("compiled").scan(
+                (tables, &mut self.elements),
+                mentions,
+                self.guard,
+                visit,
+            ),
         })?;
         Ok(circuit)
     }

@@ -19,6 +19,12 @@ impl Nodes<'_> {
     pub(super) fn evaluate(&self, formula: &Formula, key: &[Element], when: When<'_>) -> Option<Datum> {
         match (formula, when) {
             (Formula::Look(..), When::Reading(value)) => value.clone(),
+            // Every sum without keys is read this way.
+            (Formula::Apply(Op::Otherwise, parts), When::Reading(value @ Some(_)))
+                if matches!(parts[0], Formula::Look(..)) =>
+            {
+                value.clone()
+            }
             _ => self.work_out(formula, key, when),
         }
     }

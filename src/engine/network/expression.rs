@@ -1,7 +1,7 @@
 //! Filters and expressions over one row, compiled to operations on its typed columns.
 
 use super::evaluate::apply;
-use crate::kernel::table::Row;
+use crate::kernel::table::{Cell, Row};
 use crate::plan::catalog::{Catalog, FactId};
 use crate::plan::{Formula, NodeId, Op};
 use crate::types::{Comparison, Datum, Function, Type};
@@ -12,8 +12,8 @@ pub(super) type Joined<'r, 'a> = &'r [Option<Row<'a>>];
 /// A column of one of the tables that are read.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Column {
-    pub table: usize,
-    pub at: usize,
+    table: usize,
+    at: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -73,8 +73,35 @@ impl Column {
 }
 
 impl Expression {
-    /// Leaves are worked out in line.
+    /// Hands on its value as a key's. A column is lent as it lies in the row.
+    #[inline(always)]
+    pub fn with_cell<T>(&self, rows: Joined, then: impl FnOnce(Cell<'_>) -> T) -> Option<T> {
+        let computed;
+        let cell = match self {
+            Self::Key(at) => rows.iter().find_map(Option::as_ref)?.cell(*at),
+            Self::Link(column) => rows[column.table].as_ref()?.cell(column.at),
+            _ => {
+                computed = self.work_out(rows)?;
+                Cell::Datum(&computed)
+            }
+        };
+        (!matches!(cell, Cell::Absent)).then(|| then(cell))
+    }
+
+    /// True only if it has the same value in two forms of one row.
     #[inline]
+    pub fn is_same(&self, old: Joined, new: Joined) -> bool {
+        match self {
+            Self::Key(_) => true,
+            Self::Link(Column { table, at }) => {
+                old[*table].zip(new[*table]).is_some_and(|(old, new)| old.same(&new, *at))
+            }
+            _ => self.work_out(old) == self.work_out(new),
+        }
+    }
+
+    /// Leaves are worked out in line.
+    #[inline(always)]
     pub fn evaluate(&self, rows: Joined) -> Option<Datum> {
         match self {
             Self::Constant(constant) => constant.clone(),
@@ -83,12 +110,14 @@ impl Expression {
         }
     }
 
+    #[inline(never)]
     fn work_out(&self, rows: Joined) -> Option<Datum> {
         match self {
             Self::Key(at) => rows.iter().flatten().next()?.get(*at),
             Self::If(parts) => (if parts.0.holds(rows) { &parts.1 } else { &parts.2 }).evaluate(rows),
             Self::Apply(op, parts) => apply(*op, parts, |part| part.evaluate(rows)),
-            _ => self.evaluate(rows),
+            Self::Constant(constant) => constant.clone(),
+            Self::Column(column) | Self::Link(column) => column.get(rows),
         }
     }
 }

@@ -42,8 +42,12 @@ impl Network {
     /// The first hint that a fact is about to change: fetches the numbers of its key.
     #[inline]
     pub fn expect_later(&self, fact: FactId, key: &[Key]) {
-        for &(space, column) in self.forecast.0[fact.0].iter().flat_map(|reader| &reader.columns) {
-            key.get(column).into_iter().for_each(|key| self.elements.prefetch_number(space, key.as_cell()));
+        for reader in &self.forecast.0[fact.0] {
+            for &(space, column) in &reader.columns {
+                key.get(column)
+                    .into_iter()
+                    .for_each(|key| self.elements.prefetch_number(space, key.as_cell()));
+            }
         }
     }
 
@@ -54,7 +58,8 @@ impl Network {
             let element =
                 |&(space, column): &(Space, usize)| self.elements.find(space, key.get(column)?.as_cell());
             let Some(key) = Tuple::short(columns, element) else { continue };
-            key.iter().for_each(|&element| self.elements.prefetch_entry(element));
+            // Only a row of several columns is likely to come or go, and so to change their mentions.
+            key.iter().filter(|_| key.len() > 1).for_each(|&element| self.elements.prefetch_entry(element));
             if let (Work::Block(running), false) = (&mut self.states[*node].work, is_batch) {
                 running.circuit.expect(*input, &key);
             }

@@ -191,5 +191,7 @@ impl Network {
 #[inline]
 fn recycle(changes: &mut Vec<Change>) {
     while changes.pop().is_some() {}
-    changes.shrink_to(KEPT);
+    if changes.capacity() > KEPT {
+        *changes = Vec::new();
+    }
 }

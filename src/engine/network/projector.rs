@@ -4,7 +4,7 @@
 //! columns that make the term's key become elements.
 
 use super::elements::Elements;
-use super::expression::{Column, Compiler, Expression, Joined, Test};
+use super::expression::{Compiler, Expression, Joined, Test};
 use crate::kernel::Change;
 use crate::kernel::collections::{Element, Guard, OutOfMemory, Tuple};
 use crate::kernel::table::{Cell, Row, Tables};
@@ -65,9 +65,14 @@ impl Projector {
         out: &mut Vec<Change>,
     ) -> Result<(), OutOfMemory> {
         for (nth, &(table, _)) in self.tables.iter().enumerate() {
-            for (old, new) in tables[table].changes().filter(|&(old, new)| self.differs(nth, old, new)) {
+            if !tables.touched().contains(&table) {
+                continue;
+            }
+            for (old, new) in tables[table].changes() {
                 if self.tables.len() == 1 {
                     self.change([&[old], &[new]], elements, out)?;
+                    continue;
+                } else if !self.differs(nth, old, new) {
                     continue;
                 }
                 let key = self.key(old.or(new).expect("a change has a row"));
@@ -92,15 +97,14 @@ impl Projector {
         let (mut guard, mut rows) = (guard.anew(), Rows::from_elem(None, self.tables.len()));
         for (nth, &(table, _)) in self.tables.iter().enumerate() {
             for (count, row) in tables[table].rows().enumerate() {
-                for (other, own) in rows.iter_mut().enumerate() {
-                    *own = if other == nth {
-                        Some(row)
-                    } else {
-                        tables[self.tables[other].0].get(&self.key(row))
-                    };
+                let rows = &mut rows[..];
+                rows[nth] = Some(row);
+                for other in (0..rows.len()).filter(|&other| other != nth) {
+                    rows[other] = tables[self.tables[other].0].get(&self.key(row));
                 }
                 if rows[..nth].iter().all(Option::is_none)
-                    && let Some((key, value)) = self.term(&rows, elements)?
+                    && let Some(value) = self.value(rows)
+                    && let Some(key) = self.elements(rows, elements)?
                 {
                     if mentions != 0 {
                         elements.mention(&key, mentions);
@@ -125,55 +129,65 @@ impl Projector {
         (0..self.arity).map(|column| row.cell(column)).collect()
     }
 
-    #[inline]
+    #[inline(always)]
     fn change(
         &self,
         [old, new]: [Joined; 2],
         elements: &mut Elements,
         out: &mut Vec<Change>,
     ) -> Result<(), OutOfMemory> {
-        match [self.term(old, elements)?, self.term(new, elements)?] {
-            [Some((key, old)), Some((same, new))] if key == same => {
-                Change::push(out, key, Some(old), Some(new))
+        let before = self.value(old);
+        let after = self.value(new);
+        if before.is_some() && after.is_some() && self.columns.iter().all(|column| column.1.is_same(old, new))
+        {
+            if before != after
+                && let Some(key) = self.elements(new, elements)?
+            {
+                out.push(Change { key, old: before, new: after });
             }
-            [old, new] => {
-                if let Some((key, value)) = old {
-                    elements.mention(&key, -1);
-                    out.push(Change { key, old: Some(value), new: None });
-                }
-                if let Some((key, value)) = new {
-                    elements.mention(&key, 1);
-                    out.push(Change { key, old: None, new: Some(value) });
-                }
-            }
+            return Ok(());
+        }
+        if before.is_some()
+            && let Some(key) = self.elements(old, elements)?
+        {
+            elements.mention(&key, -1);
+            out.push(Change { key, old: before, new: None });
+        }
+        if after.is_some()
+            && let Some(key) = self.elements(new, elements)?
+        {
+            elements.mention(&key, 1);
+            out.push(Change { key, old: None, new: after });
         }
         Ok(())
     }
 
-    #[inline]
-    fn term(&self, rows: Joined, elements: &mut Elements) -> Result<Option<(Tuple, Datum)>, OutOfMemory> {
-        let Some(&any) = rows.iter().flatten().next().filter(|_| self.filter.holds(rows)) else {
-            return Ok(None);
-        };
-        let Some(value) = self.value.evaluate(rows) else { return Ok(None) };
-        let mut key = SmallVec::<[Element; 8]>::new();
-        for (space, column) in &self.columns {
-            let computed;
-            let cell = match column {
-                Expression::Key(at) => any.cell(*at),
-                Expression::Link(Column { table, at }) => {
-                    rows[*table].map_or(Cell::Absent, |row| row.cell(*at))
-                }
-                _ => {
-                    computed = column.evaluate(rows);
-                    computed.as_ref().map_or(Cell::Absent, Cell::Datum)
-                }
-            };
-            if matches!(cell, Cell::Absent) {
-                return Ok(None);
-            }
-            key.push(elements.number(*space, cell)?);
+    /// The value of a row's term, if the row passes the filter.
+    #[inline(always)]
+    fn value(&self, rows: Joined) -> Option<Datum> {
+        if rows.iter().any(Option::is_some) && self.filter.holds(rows) {
+            self.value.evaluate(rows)
+        } else {
+            None
         }
-        Ok(Some((key[..].into(), value)))
+    }
+
+    /// The key of a row's term, if the row has a value for each of its columns.
+    #[inline(always)]
+    fn elements(&self, rows: Joined, elements: &mut Elements) -> Result<Option<Tuple>, OutOfMemory> {
+        let mut outcome = Ok(());
+        let mut element = |(space, column): &(Space, Expression)| {
+            column
+                .with_cell(rows, |cell| elements.number(*space, cell))?
+                .inspect_err(|&full| outcome = Err(full))
+                .ok()
+        };
+        let key = match &self.columns[..] {
+            [] => Some(Tuple::EMPTY),
+            [a] => element(a).map(|a| [a].into()),
+            [a, b] => element(a).and_then(|a| Some([a, element(b)?].into())),
+            columns => columns.iter().map(element).collect(),
+        };
+        outcome.map(|()| key)
     }
 }

@@ -35,9 +35,20 @@ impl Network {
 
     #[inline]
     fn update(&mut self, plan: &Plan, tables: &Tables, node: NodeId) -> Result<(), OutOfMemory> {
-        if let Step::Block(block) = &plan.nodes[node].step {
-            return self.update_block(block, tables, node);
+        match (&plan.nodes[node].step, &self.states[node].work) {
+            (Step::Block(block), _) => self.update_block(block, tables, node),
+            (Step::Map(map), &Work::Follow(source)) => {
+                let mut out = std::mem::take(&mut self.changes[node]);
+                self.nodes(tables).follow(map, source, &mut out);
+                self.changes[node] = out;
+                Ok(())
+            }
+            _ => self.update_other(plan, tables, node),
         }
+    }
+
+    #[inline(never)]
+    fn update_other(&mut self, plan: &Plan, tables: &Tables, node: NodeId) -> Result<(), OutOfMemory> {
         // They are set aside, since the step reads the rest of the network.
         let (mut out, mut work) =
             (std::mem::take(&mut self.changes[node]), std::mem::take(&mut self.states[node].work));
@@ -46,7 +57,6 @@ impl Network {
                 projector.changes(tables, &mut self.elements, &mut out)?;
                 Change::consolidate(&mut out);
             }
-            (Step::Map(map), Work::Follow(source)) => self.nodes(tables).follow(map, *source, &mut out),
             (Step::Map(map), Work::Map(probes)) => {
                 let mut keys = std::mem::take(&mut self.keys);
                 self.nodes(tables).update_map(node, map, probes, &mut keys, &mut out)?;

@@ -8,7 +8,7 @@ use slab::Slab;
 use std::cmp::Ordering;
 
 /// An element for each variable.
-pub(super) type Binding = [Element; MAX_VARS];
+pub(super) type Binding = [Element; MAX_VARS + 1];
 
 /// The owner of rows without columns. It stands for no key.
 pub(crate) const TOP: Element = 0;
@@ -35,6 +35,11 @@ impl Label {
     #[inline]
     pub fn first(self) -> Element {
         self.head as Element
+    }
+
+    #[inline]
+    pub fn second(self) -> Element {
+        self.second
     }
 
     /// The shelf and the first element, which are all of most labels.
@@ -121,12 +126,13 @@ impl Directory {
     }
 
     /// The address of a row with up to two columns. `None` if no rule would read it.
-    #[inline]
-    pub fn narrow(&self, route: &Route, [a, b]: [Element; 2]) -> Option<Address> {
+    #[inline(always)]
+    pub fn narrow(&self, route: &Route, element: impl Fn(usize) -> Element) -> Option<Address> {
         let (owner, other, side) = match route.width {
             0 => (TOP, 0, 0),
-            1 => (a, 0, 0),
+            1 => (element(0), 0, 0),
             _ => {
+                let (a, b) = (element(0), element(1));
                 let (first, second) = (self.rank(route.ranks[0], a), self.rank(route.ranks[1], b));
                 // Which one is later is a toss-up, so a branch would often be mispredicted.
                 let (owner, other) = std::hint::select_unpredictable(first > second, (a, b), (b, a));
@@ -164,9 +170,8 @@ impl Directory {
     /// Like `address`, but also `None` if no row has that wide label.
     #[inline]
     pub fn find(&self, plan: &Blueprint, view: &View, element: impl Fn(usize) -> Element) -> Option<Address> {
-        let width = view.columns.len();
-        if width <= 2 {
-            return self.narrow(&view.route, [0, 1].map(|at| if at < width { element(at) } else { 0 }));
+        if view.route.width <= 2 {
+            return self.narrow(&view.route, element);
         }
         let (owner, shelf) = self.owner(view, &element)?;
         Some(Address { owner, label: self.label(shelf, &plan.shelves[shelf].others, element)? })
@@ -218,6 +223,11 @@ impl Directory {
     #[inline]
     pub fn columns(&self, plan: &Blueprint, address: Address) -> Tuple {
         let shelf = &plan.shelves[address.label.shelf()];
+        match (plan.views[shelf.view].columns.len(), &shelf.others[..]) {
+            (0, _) => return Tuple::EMPTY,
+            (1, []) => return Tuple::from(&[address.owner][..]),
+            _ => {}
+        }
         let others = self.others(plan, address.label);
         let column =
             |at| shelf.others.iter().position(|&other| other == at).map_or(address.owner, |nth| others[nth]);

@@ -17,6 +17,8 @@ pub(crate) type ShelfId = usize;
 pub(crate) type RuleId = usize;
 
 pub(crate) const MAX_VARS: usize = 64;
+/// A place after all variables, for an element that nothing reads.
+pub(crate) const UNUSED: u8 = MAX_VARS as u8;
 
 /// The first shelves hold one row each, of the owner alone. Such rows lead their cell, and are found with no
 /// search. Most changes touch nothing else.
@@ -151,17 +153,30 @@ pub(crate) struct Factor {
 #[derive(Debug)]
 pub(crate) struct Join {
     pub rule: RuleId,
-    /// The rule's variable, if its head has that as a column.
-    pub carried: Option<Var>,
+    /// The variables that the row's owner and the two elements of its label stand for, or [`UNUSED`].
+    pub start: [u8; 3],
     /// How many rules, equal up to renaming, this one stands for.
     pub copies: i32,
     /// That of the rule's head.
     pub route: Route,
     /// A bit for each shelf that must have rows. Most rules are dismissed by this alone.
     pub needs: u64,
-    /// The variables in that row's label.
-    pub given: SmallVec<[Var; 2]>,
+    /// The variables in that row's label, if it has more than two.
+    pub wide: Vec<Var>,
+    /// The factors that need no search, and then the others.
+    pub singles: Vec<Single>,
     pub steps: Vec<Step>,
+    /// The head's only row, if it is closed and has no columns, and there are no steps.
+    pub total: Option<ShelfId>,
+}
+
+/// A factor that is one row, known in advance.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Single {
+    /// The row of a front shelf, which has a value.
+    Front(u8),
+    /// The changed row once more.
+    Same { echo: Echo, valued: bool },
 }
 
 #[derive(Debug)]
@@ -174,13 +189,14 @@ pub(crate) struct Step {
     pub valued: bool,
     /// Set where the changed row may match again, as its old self or its new one.
     pub echo: Option<Echo>,
+    /// Set on a last step that gives one of the head's two columns, from rows that stay as they are while the
+    /// changed row's height is delivered. It is the other column.
+    pub line: Option<u8>,
 }
 
 /// How a step finds its rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Probe {
-    /// The one row of a front shelf.
-    Front,
     /// The row whose only other column is this known variable.
     Find(u8),
     /// Each row of a shelf with one other column, which binds this variable.

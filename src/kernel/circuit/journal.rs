@@ -46,7 +46,11 @@ impl Journal {
     #[inline]
     pub fn stop(&mut self, mut take: impl FnMut(Address, Option<Datum>, Option<Datum>)) {
         self.is_on = false;
-        self.entries.drain(..).for_each(|(address, old, new)| take(address, old, new));
-        self.entries.shrink_to(KEPT);
+        for (address, old, new) in self.entries.drain(..) {
+            take(address, old, new);
+        }
+        if self.entries.capacity() > KEPT {
+            self.entries = Vec::new();
+        }
     }
 }

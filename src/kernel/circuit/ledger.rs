@@ -40,7 +40,6 @@ impl Ledger {
     }
 
     /// A row came, and its owner now has `owned`.
-    #[inline]
     pub fn came(&mut self, plan: &Blueprint, address: Address, owned: usize) {
         self.enter(plan, address, 1);
         if plan.levelled != 0 {

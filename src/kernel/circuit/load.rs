@@ -12,27 +12,57 @@ const STRIDE: Element = 16;
 /// How many links of each input are looked at to learn how dense the data is.
 const SAMPLE: usize = 1 << 12;
 
-/// Shows each term of the input with this number to a visitor. It may be asked twice.
+/// Shows each term of the input with this number to a visitor.
 pub(crate) type Inputs<'a> =
     dyn FnMut(usize, &mut dyn FnMut(&[Element], &Datum)) -> Result<(), OutOfMemory> + 'a;
+
+/// The terms of an input that links elements. It has no values unless an atom wants them.
+#[derive(Clone, Default)]
+struct Links {
+    width: usize,
+    keys: Vec<Element>,
+    values: Vec<Datum>,
+}
+
+impl Links {
+    fn keys(&self) -> impl Iterator<Item = &[Element]> {
+        self.keys.chunks(self.width.max(1))
+    }
+}
 
 impl Circuit {
     pub fn load(&mut self, inputs: &mut Inputs<'_>) -> Result<(), OutOfMemory> {
         let plan = &*self.plan.clone();
-        if plan.levelled != 0 {
-            self.survey(plan, inputs)?;
+        // Links wait until their elements have levels.
+        let mut links = vec![Links::default(); plan.inputs.len()];
+        for (input, links) in links.iter_mut().enumerate().filter(|&(input, _)| plan.links(input)) {
+            let is_valued = plan.inputs[input].iter().any(|&atom| plan.views[atom].valued);
+            inputs(input, &mut |key, value| {
+                links.width = key.len();
+                links.keys.extend_from_slice(key);
+                links.values.extend(is_valued.then(|| value.clone()));
+            })?;
         }
+        self.survey(plan, &links);
         let Self { gates, ledger, .. } = self;
         let (mut outcome, mut delivered) = (Ok(()), 0);
-        for (input, atoms) in plan.inputs.iter().enumerate() {
-            inputs(input, &mut |key, value| {
+        for ((input, atoms), links) in plan.inputs.iter().enumerate().zip(links) {
+            let mut post = |key: &[Element], value: &Datum| {
                 if outcome.is_ok() {
                     atoms.iter().for_each(|&atom| gates.post(plan, ledger, atom, key, [None, Some(value)]));
                     if ledger.touched - delivered >= LOT {
                         (outcome, delivered) = (gates.absorb(plan, ledger, 0), ledger.touched);
                     }
                 }
-            })?;
+            };
+            if plan.links(input) {
+                links
+                    .keys()
+                    .enumerate()
+                    .for_each(|(at, key)| post(key, links.values.get(at).unwrap_or(&Datum::Unit)));
+            } else {
+                inputs(input, &mut post)?;
+            }
         }
         outcome.and_then(|()| gates.absorb(plan, ledger, 0))?;
         (1..=plan.depth()).try_for_each(|height| self.fill(plan, height))?;
@@ -41,21 +71,15 @@ impl Circuit {
 
     /// Gives each element the level of its degree, and its cell room for what it will own. Cells that grew row
     /// by row, all at the same pace, would leave as much memory behind as they use.
-    fn survey(&mut self, plan: &Blueprint, inputs: &mut Inputs<'_>) -> Result<(), OutOfMemory> {
+    fn survey(&mut self, plan: &Blueprint, links: &[Links]) {
         let (levels, directory) = (&mut self.ledger.levels, &mut self.ledger.directory);
-        let mut keys = vec![Vec::new(); plan.inputs.len()];
-        let width = |input: usize| plan.views[plan.inputs[input][0]].columns.len();
-        for input in (0..keys.len()).filter(|&input| plan.links(input)) {
-            inputs(input, &mut |key, _| keys[input].extend_from_slice(key))?;
-            keys[input].iter().for_each(|&element| levels.count(element, 1));
-        }
-        let links = |input: usize| keys[input].chunks(width(input).max(1));
-        levels.calibrate((0..keys.len()).flat_map(|input| links(input).take(SAMPLE)));
+        links.iter().flat_map(|links| &links.keys).for_each(|&element| levels.count(element, 1));
+        levels.calibrate(links.iter().flat_map(|links| links.keys().take(SAMPLE)));
         (0..levels.end()).rev().for_each(|element| directory.set_level(element, levels.deserved(element)));
 
         let mut counts = vec![0u8; levels.end() as usize];
-        for (input, atoms) in plan.inputs.iter().enumerate() {
-            for (key, &atom) in links(input).flat_map(|key| atoms.iter().map(move |atom| (key, atom))) {
+        for (links, atoms) in links.iter().zip(&plan.inputs) {
+            for (key, &atom) in links.keys().flat_map(|key| atoms.iter().map(move |atom| (key, atom))) {
                 if let Some(address) = directory.find(plan, &plan.views[atom], |at| key[at]) {
                     counts[address.owner as usize] = counts[address.owner as usize].saturating_add(1);
                 }
@@ -68,7 +92,6 @@ impl Circuit {
         for (element, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
             self.gates.reserve(element as Element, usize::from(count) * (1 + usize::from(is_wide)) + single);
         }
-        Ok(())
     }
 
     fn fill(&mut self, plan: &Blueprint, height: usize) -> Result<(), OutOfMemory> {

@@ -159,8 +159,10 @@ impl Circuit {
         let before = self.ledger.touched;
         for (changes, atoms) in inputs.iter().zip(&plan.inputs) {
             for Change { key, old, new } in changes {
-                for &atom in atoms.iter().filter(|&&atom| plan.views[atom].kind == kind) {
-                    self.gates.post(plan, &mut self.ledger, atom, key, [old.as_ref(), new.as_ref()]);
+                for &atom in atoms {
+                    if plan.views[atom].kind == kind {
+                        self.gates.post(plan, &mut self.ledger, atom, key, [old.as_ref(), new.as_ref()]);
+                    }
                 }
             }
         }

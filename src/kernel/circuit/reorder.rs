@@ -18,9 +18,10 @@ impl Circuit {
         inputs: &[Vec<Change>],
     ) -> Result<(), OutOfMemory> {
         let (ledger, mut risen) = (&mut self.ledger, SmallVec::<[Element; 4]>::new());
-        for (input, changes) in inputs.iter().enumerate() {
-            for change in changes.iter().filter(|change| change.count() != 0 && plan.links(input)) {
-                for &element in change.key.iter() {
+        for changes in inputs {
+            for change in changes {
+                let link = if change.count() != 0 { &change.key[..] } else { &[] };
+                for &element in if link.len() > 1 { link } else { &[] } {
                     let level = ledger.directory.level(element);
                     ledger.levels.count(element, change.count());
                     if change.count() > 0 && ledger.levels.has_outgrown(element, level) {

@@ -22,6 +22,12 @@ pub(crate) fn prefetch_all<T>(values: &[T]) {
     }
 }
 
+/// Fetches two lines from an address that need not be valid.
+#[inline]
+pub(crate) fn prefetch_from<T>(start: *const T) {
+    [0, LINE].into_iter().for_each(|offset| prefetch_line(start.cast::<u8>().wrapping_add(offset)));
+}
+
 /// Claims the memory that a vector is about to grow into. If another core has just read it, each write would
 /// wait for that core: about a fifth of the time of a plain group-by.
 #[cfg(feature = "cli")]
@@ -29,15 +35,32 @@ pub(crate) fn prefetch_all<T>(values: &[T]) {
 pub(crate) fn claim_ahead<T>(values: &[T]) {
     const AHEAD: usize = 12;
     let start = values.as_ptr_range().end.wrapping_add(AHEAD).cast::<u8>();
-    for line in (0..size_of::<T>()).step_by(LINE).map(|offset| start.wrapping_add(offset)) {
+    for line in
+        (0..size_of::<T>()).step_by(LINE).map(|offset| start.wrapping_add(offset)).filter(|_| can_claim())
+    {
         #[cfg(target_arch = "x86_64")]
-        // SAFETY: as in `prefetch_line`. The intrinsic would only fetch it for reading.
+        // SAFETY: as in `prefetch_line`, and `can_claim` has asked the processor. The intrinsic would only fetch
+        // it for reading.
         unsafe {
             std::arch::asm!("prefetchw [{}]", in(reg) line, options(nostack, readonly, preserves_flags));
         }
         #[cfg(not(target_arch = "x86_64"))]
         let _ = line;
     }
+}
+
+/// Whether the processor has `prefetchw`.
+#[cfg(feature = "cli")]
+#[inline]
+fn can_claim() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    {
+        static HAS: std::sync::LazyLock<bool> =
+            std::sync::LazyLock::new(|| std::arch::x86_64::__cpuid(0x8000_0001).ecx >> 8 & 1 == 1);
+        *HAS
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    false
 }
 
 #[inline(always)]

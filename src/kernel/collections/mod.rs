@@ -8,7 +8,7 @@ mod tuple;
 
 #[cfg(feature = "cli")]
 pub(crate) use cache::claim_ahead;
-pub(crate) use cache::{prefetch, prefetch_all};
+pub(crate) use cache::{prefetch, prefetch_all, prefetch_from};
 pub(crate) use meter::{Counter, Guard, OutOfMemory};
 pub(crate) use pages::Pages;
 pub(crate) use row_map::RowMap;

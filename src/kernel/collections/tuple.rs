@@ -85,6 +85,13 @@ impl FromIterator<Element> for Tuple {
     }
 }
 
+impl<const N: usize> From<[Element; N]> for Tuple {
+    #[inline]
+    fn from(elements: [Element; N]) -> Self {
+        elements.into_iter().collect()
+    }
+}
+
 impl From<&[Element]> for Tuple {
     #[inline]
     fn from(elements: &[Element]) -> Self {

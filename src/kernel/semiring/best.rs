@@ -1,8 +1,13 @@
 //! Minima and maxima, of products that keep the order of their factors.
 
 use super::{Combine, Extreme, Scalar, Semiring, Sum};
+use crate::kernel::collections::prefetch_from;
 use crate::kernel::ordered::Ordered;
 use crate::types::Datum;
+use thin_vec::ThinVec;
+
+/// Up to this many bytes of terms, a scan of them all is quicker than to keep them in order.
+const SCANNED: usize = 1536;
 
 /// A sum is its best term. Copies of a term count once.
 #[derive(Clone)]
@@ -17,6 +22,55 @@ pub(crate) struct Best<V> {
 pub(crate) struct Replacement<V> {
     old: V,
     new: V,
+}
+
+/// The terms of a sum. A lone term is the sum's value, and is not kept here.
+#[derive(Clone)]
+pub(crate) enum Bag<V> {
+    Few(ThinVec<V>),
+    /// How often each value is a term.
+    Many(Box<Ordered<V, i32>>),
+}
+
+impl<V> Default for Bag<V> {
+    fn default() -> Self {
+        Self::Few(ThinVec::new())
+    }
+}
+
+impl<V: Scalar> Bag<V> {
+    /// Gives the number of partial sums that it touched.
+    #[inline]
+    fn replace(&mut self, old: Option<&V>, new: Option<&V>) -> u64 {
+        match self {
+            Self::Few(terms) => {
+                let place = old.map(|old| old.position(terms).expect("only what came can go"));
+                match (place, new) {
+                    (Some(place), Some(new)) => terms[place] = new.clone(),
+                    (Some(place), None) => drop(terms.swap_remove(place)),
+                    (None, new) => terms.extend(new.cloned()),
+                }
+                if size_of_val(&terms[..]) > SCANNED {
+                    let mut ordered = Box::<Ordered<V, i32>>::default();
+                    terms.iter().for_each(|term| _ = ordered.add(term, &1));
+                    *self = Self::Many(ordered);
+                }
+                0
+            }
+            Self::Many(terms) => {
+                new.map_or(0, |new| terms.add(new, &1)) + old.map_or(0, |old| terms.add(old, &-1))
+            }
+        }
+    }
+
+    fn best(&self, extreme: Extreme) -> Option<&V> {
+        match self {
+            Self::Few(terms) => {
+                terms.iter().reduce(|best, term| if beats(extreme, term, best) { term } else { best })
+            }
+            Self::Many(terms) => terms.end(extreme),
+        }
+    }
 }
 
 impl<V: Scalar> Best<V> {
@@ -38,14 +92,13 @@ impl<V: Scalar> Best<V> {
 
 #[inline]
 fn beats<V: Ord>(extreme: Extreme, a: &V, b: &V) -> bool {
-    if extreme == Extreme::Least { a < b } else { a > b }
+    if extreme == Extreme::Least { a < b } else { b < a }
 }
 
 impl<V: Scalar> Semiring for Best<V> {
     type Value = V;
     type Delta = Replacement<V>;
-    /// How often each value is a term. A lone term is the sum's value, and needs none of this.
-    type Terms = Option<Box<Ordered<V, i32>>>;
+    type Terms = Bag<V>;
     const MERGES: bool = false;
 
     fn one(&self) -> &V {
@@ -72,6 +125,13 @@ impl<V: Scalar> Semiring for Best<V> {
     }
 
     #[inline]
+    fn prefetch(terms: &Self::Terms) {
+        if let Bag::Few(terms) = terms {
+            prefetch_from(terms.as_ptr());
+        }
+    }
+
+    #[inline]
     fn apply(&self, sum: Sum<'_, Self>, count: i32, Replacement { old, new }: &Replacement<V>) -> u64 {
         let (comes, goes, had) = (count >= 0, count <= 0, *sum.count);
         *sum.count = had.wrapping_add_signed(count.signum());
@@ -81,15 +141,18 @@ impl<V: Scalar> Semiring for Best<V> {
             }
             return 0;
         }
-        let terms = sum.terms.get_or_insert_with(|| Box::new(Ordered::single(sum.value.clone(), 1)));
-        let touched = if comes { terms.add(new, &1) } else { 0 } + if goes { terms.add(old, &-1) } else { 0 };
+        let terms = sum.terms;
+        if had == 1 {
+            terms.replace(None, Some(sum.value));
+        }
+        let touched = terms.replace(goes.then_some(old), comes.then_some(new));
         if comes && beats(self.extreme, new, sum.value) {
             *sum.value = new.clone();
         } else if goes && old == sum.value {
-            *sum.value = terms.end(self.extreme).expect("another term is left").clone();
+            *sum.value = terms.best(self.extreme).expect("another term is left").clone();
         }
         if *sum.count == 1 {
-            *sum.terms = None;
+            *terms = Bag::default();
         }
         touched
     }

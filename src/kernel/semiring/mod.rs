@@ -11,6 +11,7 @@
 mod algebra;
 mod best;
 mod general;
+mod integer;
 mod long;
 mod ring;
 mod scalar;
@@ -20,6 +21,7 @@ mod trie;
 pub(crate) use algebra::{Algebra, Combine};
 pub(crate) use best::Best;
 pub(crate) use general::General;
+pub(crate) use integer::Integer;
 pub(crate) use ring::Ring;
 pub(crate) use scalar::{Exact, Numbers, Scalar};
 pub(crate) use scaled::{Binary, Decimal, LongBinary};
@@ -40,6 +42,8 @@ pub(crate) trait Semiring: Clone + Send + Sync + 'static {
     type Terms: Clone + Default + Send + Sync;
     /// Whether the deltas that wait for one sum are merged. If not, each is applied in its turn.
     const MERGES: bool;
+    /// Whether they may also be merged in any order.
+    const COMMUTES: bool = false;
 
     fn one(&self) -> &Self::Value;
 
@@ -53,6 +57,10 @@ pub(crate) trait Semiring: Clone + Send + Sync + 'static {
 
     /// Lets `later` follow `delta`.
     fn merge(&self, delta: &mut Self::Delta, later: Self::Delta);
+
+    /// Fetches what `apply` will read beside the sum itself.
+    #[inline]
+    fn prefetch(_: &Self::Terms) {}
 
     /// Applies a delta by which `count` terms came, and gives the number of partial sums that it touched.
     fn apply(&self, sum: Sum<'_, Self>, count: i32, delta: &Self::Delta) -> u64;

@@ -20,6 +20,7 @@ impl<V: Scalar> Semiring for Ring<V> {
     type Delta = V;
     type Terms = ();
     const MERGES: bool = true;
+    const COMMUTES: bool = true;
 
     fn one(&self) -> &V {
         &self.one
@@ -41,7 +42,7 @@ impl<V: Scalar> Semiring for Ring<V> {
 
     #[inline]
     fn repeated(&self, delta: &V, copies: i32) -> V {
-        (1..copies).fold(delta.clone(), |sum, _| sum.plus(delta))
+        if copies == 1 { delta.clone() } else { delta.repeated(copies) }
     }
 
     #[inline]

@@ -40,6 +40,17 @@ pub(crate) trait Scalar: Clone + Ord + Send + Sync + 'static {
         self.minus(self).minus(self)
     }
 
+    /// The sum of a few copies, at least one.
+    #[inline]
+    fn repeated(&self, copies: i32) -> Self {
+        (1..copies).fold(self.clone(), |sum, _| sum.plus(self))
+    }
+
+    #[inline]
+    fn position(&self, among: &[Self]) -> Option<usize> {
+        among.iter().position(|other| other == self)
+    }
+
     /// Whether it is [`Datum::Unit`], which stands for an identity that the values themselves may lack.
     #[inline]
     fn is_unit(&self) -> bool {
@@ -85,38 +96,6 @@ pub(crate) trait Word: Copy + Send + Sync + 'static {
     fn minus(&self, other: &Self) -> Option<Self>;
     fn times(&self, other: &Self) -> Option<Self>;
     fn compare(&self, other: &Self) -> Option<Ordering>;
-}
-
-impl Word for i64 {
-    #[inline]
-    fn import(datum: &Datum) -> Option<Self> {
-        datum.word()
-    }
-
-    #[inline]
-    fn export(&self) -> Datum {
-        Datum::Number((*self).into())
-    }
-
-    #[inline]
-    fn plus(&self, other: &Self) -> Option<Self> {
-        self.checked_add(*other)
-    }
-
-    #[inline]
-    fn minus(&self, other: &Self) -> Option<Self> {
-        self.checked_sub(*other)
-    }
-
-    #[inline]
-    fn times(&self, other: &Self) -> Option<Self> {
-        self.checked_mul(*other)
-    }
-
-    #[inline]
-    fn compare(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
 }
 
 /// A word that widens on overflow, and narrows again when it can. Only the values that overflow pay for it.
@@ -225,7 +204,7 @@ impl<W: Word> Eq for Exact<W> {}
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::semiring::{Binary, Decimal, LongBinary};
+    use crate::kernel::semiring::{Binary, Decimal, Integer, LongBinary};
     use crate::types::Number;
 
     fn sample(random: &mut fastrand::Rng) -> Datum {
@@ -241,28 +220,28 @@ mod tests {
     }
 
     /// Chains of operations reach values that no input has: unnormalised ones, and those at the edge.
-    fn agrees_with_data<W: Word>() {
+    fn agrees_with_data<V: Scalar>(fits: impl Fn(&Datum) -> bool) {
         let mut random = fastrand::Rng::with_seed(1);
         let mut narrow = 0;
         for _ in 0..4000 {
             let fitting = |random: &mut fastrand::Rng| {
                 let tries = if random.u8(..8) == 0 { 1 } else { 20 };
                 let samples: Vec<_> = (0..tries).map(|_| sample(random)).collect();
-                let datum = samples.iter().find(|datum| W::import(datum).is_some()).unwrap_or(&samples[0]);
-                (datum.clone(), Exact::<W>::import(datum))
+                let datum = samples.iter().find(|datum| fits(datum)).unwrap_or(&samples[0]);
+                (datum.clone(), V::import(datum))
             };
             let mut pool = vec![fitting(&mut random), fitting(&mut random), fitting(&mut random)];
             for _ in 0..6 {
                 let [(a, x), (b, y)] = [(); 2].map(|()| &pool[random.usize(..pool.len())]);
-                assert_eq!(x.cmp(y), a.cmp(b), "{a} and {b}");
+                assert_eq!((x.cmp(y), x == y, x <= y), (a.cmp(b), a == b, a <= b), "{a} and {b}");
                 let (datum, exact) = match random.u8(..5) {
                     0 => (a.plus(b), x.plus(y)),
                     1 => (a.minus(b), x.minus(y)),
-                    2 => (a.negated(), x.negated()),
+                    2 => (a.plus(a).negated(), x.clone().repeated(2).negated()),
                     _ => (a.times(b), x.times(y)),
                 };
                 assert_eq!(exact.export(), datum, "from {a} and {b}");
-                narrow += usize::from(matches!(exact, Exact::Narrow(_)));
+                narrow += usize::from(fits(&datum));
                 pool.push((datum, exact));
             }
         }
@@ -271,9 +250,9 @@ mod tests {
 
     #[test]
     fn every_word_agrees_with_exact_numbers() {
-        agrees_with_data::<i64>();
-        agrees_with_data::<Decimal>();
-        agrees_with_data::<Binary>();
-        agrees_with_data::<LongBinary>();
+        agrees_with_data::<Integer>(|datum| datum.word().is_some());
+        agrees_with_data::<Exact<Decimal>>(|datum| Decimal::import(datum).is_some());
+        agrees_with_data::<Exact<Binary>>(|datum| Binary::import(datum).is_some());
+        agrees_with_data::<Exact<LongBinary>>(|datum| LongBinary::import(datum).is_some());
     }
 }

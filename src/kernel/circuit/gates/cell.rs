@@ -40,6 +40,11 @@ impl<S: Semiring> Row<S> {
     }
 
     #[inline]
+    pub fn prefetch(&self) {
+        S::prefetch(&self.terms);
+    }
+
+    #[inline]
     pub fn sum(&mut self) -> Sum<'_, S> {
         Sum { count: &mut self.count, value: &mut self.value, terms: &mut self.terms }
     }
@@ -82,7 +87,7 @@ impl<S: Semiring> Cell<S> {
     }
 
     /// A row's place, or where it would go.
-    #[inline]
+    #[inline(always)]
     pub fn locate(&self, label: Label) -> Result<Place, Place> {
         let shelf = label.shelf();
         if shelf < FRONT_SHELVES {
@@ -90,7 +95,10 @@ impl<S: Semiring> Cell<S> {
             return if self.shelves >> shelf & 1 == 1 { Ok(place) } else { Err(place) };
         }
         let (run, rows) = self.run_for(label);
-        let at = rows.partition_point(|row| row.label < label);
+        let mut at = rows.partition_point(|row| row.label.head() < label.head());
+        if label.second() != 0 {
+            at += rows[at..].partition_point(|row| row.label < label);
+        }
         if rows.get(at).is_some_and(|row| row.label == label) { Ok((run, at)) } else { Err((run, at)) }
     }
 
@@ -105,16 +113,16 @@ impl<S: Semiring> Cell<S> {
         &self.first[self.front_rows(shelf)]
     }
 
-    /// The rows from the first whose label has this head or a greater one, a run at a time.
-    #[inline]
-    pub fn from(&self, head: u64) -> impl Iterator<Item = &[Row<S>]> {
+    /// The rest of a run, from the first row whose label has this head or a greater one, and the later runs.
+    #[inline(always)]
+    pub fn from(&self, head: u64) -> (&[Row<S>], &[Vec<Row<S>>]) {
         let (run, rows) = self.run_for(Label::new((head >> 32) as ShelfId, head as Element, 0));
-        let rows = &rows[rows.partition_point(|row| row.label.head() < head)..];
-        std::iter::once(rows).chain(self.later_runs()[run..].iter().map(Vec::as_slice))
+        (&rows[rows.partition_point(|row| row.label.head() < head)..], &self.later_runs()[run..])
     }
 
     pub fn between(&self, heads: Range<u64>) -> impl Iterator<Item = &Row<S>> {
-        self.from(heads.start).flatten().take_while(move |row| row.label.head() < heads.end)
+        let (rows, later) = self.from(heads.start);
+        rows.iter().chain(later.iter().flatten()).take_while(move |row| row.label.head() < heads.end)
     }
 
     #[inline]
@@ -128,7 +136,7 @@ impl<S: Semiring> Cell<S> {
     }
 
     /// Inserts a row where `locate` said that it belongs, and gives its place.
-    #[inline]
+    #[inline(never)]
     pub fn insert(&mut self, (run, at): Place, row: Row<S>) -> Place {
         let label = row.label;
         self.shelves |= shelf_bit(label.shelf());

@@ -42,11 +42,11 @@ impl<S: Semiring> Cells<S> {
     #[inline]
     pub fn open(&mut self, element: Element, rows: usize) -> &mut Cell<S> {
         let (page, at) = (element as usize / PAGE, element as usize % PAGE);
-        if self.get(element).is_none() {
-            self.create(page, at, rows);
-        }
-        let page = &mut self.pages[page];
-        &mut page.cells[page.keys[at]]
+        let key =
+            self.pages.get(page).and_then(|page| page.keys.get(at).copied()).filter(|key| !key.is_null());
+        let key = key.unwrap_or_else(|| self.create(page, at, rows));
+        // SAFETY: as in `get`.
+        unsafe { self.pages[page].cells.get_unchecked_mut(key) }
     }
 
     pub fn remove(&mut self, element: Element) {
@@ -66,7 +66,14 @@ impl<S: Semiring> Cells<S> {
         self.pages.last().map_or(0, |last| (self.pages.len() - 1) * PAGE + last.keys.len()) as Element
     }
 
-    /// The first of the two fetches that reach a cell's rows.
+    /// The first of the three fetches that reach a cell's rows.
+    #[inline]
+    pub fn prefetch_key(&self, element: Element) {
+        let key =
+            self.pages.get(element as usize / PAGE).and_then(|page| page.keys.get(element as usize % PAGE));
+        key.into_iter().for_each(prefetch);
+    }
+
     #[inline]
     pub fn prefetch_cell(&self, element: Element) {
         self.get(element).into_iter().for_each(prefetch);
@@ -78,7 +85,7 @@ impl<S: Semiring> Cells<S> {
     }
 
     #[cold]
-    fn create(&mut self, page: usize, at: usize, rows: usize) {
+    fn create(&mut self, page: usize, at: usize, rows: usize) -> CellId {
         if self.pages.len() <= page {
             self.pages.resize_with(page + 1, || Page { keys: Vec::new(), cells: SlotMap::with_key() });
         }
@@ -87,5 +94,6 @@ impl<S: Semiring> Cells<S> {
             keys.resize((at + 1).next_power_of_two(), CellId::null());
         }
         keys[at] = cells.insert(Cell::with_capacity(rows));
+        keys[at]
     }
 }

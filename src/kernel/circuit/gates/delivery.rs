@@ -3,10 +3,10 @@
 use super::Gates;
 use super::cell::{Cell, Place, Row};
 use super::cells::Cells;
-use super::join::{Assignments, Changing, Joiner};
+use super::join::{Changing, Joiner};
 use super::mail::Mail;
 use super::prefetch::Prefetcher;
-use super::queue::{Message, Round};
+use super::queue::{Message, gather};
 use crate::kernel::circuit::address::{Address, Binding, Directory, Label};
 use crate::kernel::circuit::blueprint::{Blueprint, Join, MAX_VARS, RuleId, Shelf, ViewId};
 use crate::kernel::circuit::ledger::Ledger;
@@ -25,7 +25,8 @@ pub(super) struct Store<S: Semiring> {
     cells: Cells<S>,
     mail: Mail<S>,
     prefetcher: Prefetcher,
-    round: Round,
+    /// Room to gather a long queue in.
+    spare: (Vec<Message<S>>, Vec<u32>),
     /// How many rows a new cell has room for.
     fresh: usize,
     /// Rows between `take_out` and `put_back`.
@@ -39,13 +40,14 @@ impl<S: Semiring> Store<S> {
             cells: Cells::new(),
             mail: Mail::new(plan),
             prefetcher: Prefetcher::new(),
-            round: Round::default(),
+            spare: Default::default(),
             fresh: (plan.views.len() - 1).clamp(1, 4),
             moving: Vec::new(),
         }
     }
 
     /// Applies the messages of one height. Unless `onward`, the rows that change tell nobody.
+    #[inline(never)]
     fn deliver(
         &mut self,
         plan: &Blueprint,
@@ -53,25 +55,47 @@ impl<S: Semiring> Store<S> {
         height: usize,
         onward: bool,
     ) -> Result<(), OutOfMemory> {
-        let (messages, is_deep) = (self.mail.queue(height).take(), !onward || plan.is_deep[height]);
-        let mut round = std::mem::take(&mut self.round);
-        let order = if onward && messages.len() > SHORT { round.arrange(&messages) } else { &[] };
-        let nth = |at: usize| &messages[order.get(at).map_or(at, |&place| place as usize)];
-        let lot = if messages.len() > SHORT { LOT } else { SHORT };
-        let lots = |start: usize| start.min(messages.len())..(start + lot).min(messages.len());
-        // While one lot is applied, the rows of the next are on their way, and the cells of the one after.
-        self.prefetcher.ask(&self.cells, (0..messages.len().min(2 * lot)).map(|at| nth(at).owner));
-        for start in (0..messages.len()).step_by(lot) {
-            self.prefetcher.finish(&self.cells, is_deep);
-            self.prefetcher.ask(&self.cells, lots(start + 2 * lot).map(|at| nth(at).owner));
-            for at in lots(start) {
-                self.update(plan, ledger, nth(at), onward);
-                ledger.poll()?;
-            }
+        let (mut messages, is_deep) = (self.mail.queue(height).take(), !onward || plan.is_deep[height]);
+        let is_long = onward && messages.len() > SHORT;
+        if is_long {
+            self.mail.hold();
+            gather(&mut messages, &mut self.spare);
         }
-        self.round = round;
+        // While one lot is applied, the rows of the next are on their way, and the cells of the one after.
+        let mut is_cold = messages.len() > 1 && self.fetch(&messages[..messages.len().min(2 * LOT)], is_deep);
+        for (at, message) in messages.iter().enumerate() {
+            if at % LOT == 0 && (is_cold || messages.len() > 2 * LOT) {
+                is_cold = self.fetch_on(&messages[at..], is_cold, is_deep);
+            }
+            self.update(plan, ledger, message, onward);
+            ledger.poll()?;
+        }
+        if is_long {
+            self.mail.flush(&self.semiring, plan, &ledger.directory);
+        }
         self.mail.queue(height).restore(messages);
         Ok(())
+    }
+
+    /// Fetches the rows of the first messages, and says whether their terms are worth fetching too.
+    #[inline]
+    fn fetch(&mut self, messages: &[Message<S>], is_deep: bool) -> bool {
+        self.prefetcher.ask(&self.cells, messages.iter().map(|message| message.owner));
+        self.prefetcher.finish(&self.cells, is_deep) > 1 && !S::MERGES
+    }
+
+    /// The same at the start of each lot.
+    #[inline(never)]
+    fn fetch_on(&mut self, rest: &[Message<S>], is_cold: bool, is_deep: bool) -> bool {
+        let lot = |nth: usize| rest.chunks(LOT).nth(nth).unwrap_or_default().iter();
+        let was_asked = self.prefetcher.finish(&self.cells, is_deep) > 1;
+        self.prefetcher.ask(&self.cells, lot(2).map(|message| message.owner));
+        if is_cold {
+            lot(0)
+                .filter_map(|message| self.cells.get(message.owner)?.find(message.label))
+                .for_each(Row::prefetch);
+        }
+        (is_cold || was_asked) && !S::MERGES
     }
 
     #[inline(always)]
@@ -89,9 +113,9 @@ impl<S: Semiring> Store<S> {
         } else {
             row.count = row.count.wrapping_add_signed(count);
         }
-        let row = cell.row(place);
-        let (old, new) = (was.then_some(&before), (row.count != 0).then_some(&row.value));
-        if onward && old != new {
+        let (after, is) = (row.value.clone(), row.count != 0);
+        if onward && (was != is || is && before != after) {
+            let (old, new) = (was.then_some(&before), is.then_some(&after));
             if shelf.is_read && ledger.journal.is_on() {
                 let [old, new] = [old, new].map(|value| value.map(|value| export::<S>(shelf, value)));
                 ledger.journal.record(Address { owner, label }, old, new);
@@ -99,7 +123,6 @@ impl<S: Semiring> Store<S> {
             let joiner = Joiner { owner, cell, changing: Changing { label, old, new } };
             self.mail.announce(semiring, plan, ledger, &joiner);
         }
-        let is = new.is_some();
         if !was {
             ledger.came(plan, Address { owner, label }, cell.len());
         }
@@ -164,8 +187,11 @@ impl<S: Semiring> Gates for Store<S> {
             return;
         }
         let Some(address) = ledger.directory.address(plan, atom, |at| key[at]) else { return };
-        let value = |datum| factor(semiring, if atom.valued { datum } else { &Datum::Unit });
-        let delta = semiring.delta(term[0].map(value).as_ref(), term[1].map(value).as_ref());
+        let value = |datum: Option<&Datum>| {
+            Some(factor(semiring, if atom.valued { datum? } else { datum.and(Some(&Datum::Unit))? }))
+        };
+        let (old, new) = (value(term[0]), value(term[1]));
+        let delta = semiring.delta(old.as_ref(), new.as_ref());
         ledger.touched += 1;
         self.mail.queue(0).post(semiring, address, count, delta);
     }
@@ -256,7 +282,7 @@ impl<S: Semiring> Gates for Store<S> {
     fn products(&self, directory: &Directory, row: Address, join: &Join, visit: &mut dyn FnMut(&Binding)) {
         if let Some(cell) = self.cells.get(row.owner).filter(|cell| cell.may_have(join.needs)) {
             let joiner = Joiner::at_rest(row.owner, cell, row.label);
-            joiner.run(join, &mut [0; MAX_VARS], (), &mut Assignments(directory, visit));
+            joiner.assign(join, &mut [0; MAX_VARS + 1], directory, visit);
         }
     }
 

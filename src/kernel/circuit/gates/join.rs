@@ -2,7 +2,7 @@
 
 use super::cell::{Cell, Row};
 use crate::kernel::circuit::address::{Binding, Directory, Label};
-use crate::kernel::circuit::blueprint::{Echo, Join, MAX_VARS, Probe, Step};
+use crate::kernel::circuit::blueprint::{Echo, Join, Probe, Single, Step};
 use crate::kernel::collections::Element;
 use crate::kernel::semiring::Semiring;
 
@@ -13,6 +13,13 @@ pub(super) struct Changing<'a, S: Semiring> {
     pub new: Option<&'a S::Value>,
 }
 
+impl<'a, S: Semiring> Changing<'a, S> {
+    #[inline]
+    fn side(&self, echo: Echo) -> Option<&'a S::Value> {
+        if echo == Echo::Old { self.old } else { self.new }
+    }
+}
+
 /// Takes the products that a join finds.
 pub(super) trait Visitor<S: Semiring> {
     type Product: Clone;
@@ -20,6 +27,18 @@ pub(super) trait Visitor<S: Semiring> {
     fn directory(&self) -> &Directory;
     fn times(&self, product: &Self::Product, factor: &S::Value) -> Self::Product;
     fn visit(&mut self, binding: &Binding, product: Self::Product);
+
+    /// May take over the rest of a join, at a step that has a `line`. Otherwise it gives the product back.
+    #[inline]
+    fn take_over(
+        &mut self,
+        _: &Joiner<'_, S>,
+        _: &Step,
+        _: &Binding,
+        product: Self::Product,
+    ) -> Option<Self::Product> {
+        Some(product)
+    }
 }
 
 pub(super) struct Joiner<'a, S: Semiring> {
@@ -35,12 +54,43 @@ impl<'a, S: Semiring> Joiner<'a, S> {
         Self { owner, cell, changing: Changing { label, old: value, new: value } }
     }
 
-    /// Visits `start` times the other factors of each product. The cell must have the shelves that it needs.
-    #[inline]
+    /// Multiplies the single factors in, unless one is missing. The cell must have the shelves that the join needs.
+    #[inline(always)]
+    pub fn singles<P>(&self, join: &Join, mut product: P, times: impl Fn(&P, &S::Value) -> P) -> Option<P> {
+        for &single in &join.singles {
+            let (factor, valued) = match single {
+                Single::Front(shelf) => (&self.cell.front(shelf.into()).value, true),
+                Single::Same { echo, valued } => (self.changing.side(echo)?, valued),
+            };
+            if valued {
+                product = times(&product, factor);
+            }
+        }
+        Some(product)
+    }
+
+    /// Shows the variables of each product.
+    pub fn assign(
+        &self,
+        join: &Join,
+        binding: &mut Binding,
+        directory: &Directory,
+        visit: impl FnMut(&Binding),
+    ) {
+        if self.singles(join, (), |(), _| ()).is_some() {
+            self.run(join, binding, (), &mut Assignments(directory, visit));
+        }
+    }
+
+    /// Visits `start` times the factors that the steps find.
+    #[inline(always)]
     pub fn run<V: Visitor<S>>(&self, join: &Join, binding: &mut Binding, start: V::Product, visitor: &mut V) {
-        visitor.directory().bind(self.changing.label, &join.given, 0, binding);
-        if let Some(var) = join.carried {
-            binding[var] = self.owner;
+        let label = self.changing.label;
+        for (var, element) in join.start.into_iter().zip([self.owner, label.first(), label.second()]) {
+            binding[usize::from(var)] = element;
+        }
+        if !join.wide.is_empty() {
+            visitor.directory().bind(label, &join.wide, 0, binding);
         }
         self.probe(&join.steps, binding, start, visitor);
     }
@@ -56,15 +106,15 @@ impl<'a, S: Semiring> Joiner<'a, S> {
     ) {
         while let [step, rest @ ..] = steps {
             let shelf = step.factor.shelf;
-            let row = match step.probe {
-                Probe::Front => Some(self.cell.front(shelf)),
-                Probe::Find(var) => {
-                    self.cell.find(Label::new(shelf, binding[usize::from(var) % MAX_VARS], 0))
+            let value = match step.probe {
+                Probe::Find(var) => self.find(step, Label::new(shelf, binding[usize::from(var)], 0)),
+                Probe::Exact => self.find_wide(step, binding, visitor.directory()),
+                Probe::Each(_) | Probe::Range => {
+                    let Some(product) = visitor.take_over(self, step, binding, product) else { return };
+                    return self.scan(step, rest, binding, product, visitor);
                 }
-                Probe::Exact => self.find(step, binding, visitor.directory()),
-                Probe::Each(_) | Probe::Range => return self.scan(step, rest, binding, product, visitor),
             };
-            let Some(value) = row.and_then(|row| self.value(step, row)) else { return };
+            let Some(value) = value else { return };
             if step.valued {
                 product = visitor.times(&product, value);
             }
@@ -74,8 +124,13 @@ impl<'a, S: Semiring> Joiner<'a, S> {
     }
 
     #[inline(never)]
-    fn find(&self, step: &Step, binding: &Binding, directory: &Directory) -> Option<&'a Row<S>> {
-        self.cell.find(directory.label(step.factor.shelf, &step.factor.vars, |var| binding[var])?)
+    fn find(&self, step: &Step, label: Label) -> Option<&'a S::Value> {
+        self.value(step, self.cell.row(self.cell.locate(label).ok()?))
+    }
+
+    #[inline(never)]
+    fn find_wide(&self, step: &Step, binding: &Binding, directory: &Directory) -> Option<&'a S::Value> {
+        self.find(step, directory.label(step.factor.shelf, &step.factor.vars, |var| binding[var])?)
     }
 
     #[inline(never)]
@@ -87,36 +142,42 @@ impl<'a, S: Semiring> Joiner<'a, S> {
         product: V::Product,
         visitor: &mut V,
     ) {
-        let heads = Label::heads_of(&step.factor, step.known, binding);
-        for rows in self.cell.from(heads.start) {
+        let (probe, valued) = (step.probe, step.valued);
+        let heads = match probe {
+            Probe::Each(_) => Label::heads(step.factor.shelf),
+            _ => Label::heads_of(&step.factor, step.known, binding),
+        };
+        let (mut rows, mut later) = self.cell.from(heads.start);
+        loop {
             for row in rows {
                 if row.label.head() >= heads.end {
                     return;
                 }
-                if let Probe::Each(var) = step.probe {
-                    binding[usize::from(var) % MAX_VARS] = row.label.first();
+                if let Probe::Each(var) = probe {
+                    binding[usize::from(var)] = row.label.first();
                 } else if !visitor.directory().bind(row.label, &step.factor.vars, step.known, binding) {
                     continue;
                 }
                 let Some(value) = self.value(step, row) else { continue };
-                let product = if step.valued { visitor.times(&product, value) } else { product.clone() };
+                let product = if valued { visitor.times(&product, value) } else { product.clone() };
                 self.probe(rest, binding, product, visitor);
             }
+            let Some(next) = later.split_off_first() else { return };
+            rows = next;
         }
     }
 
     #[inline]
     fn value(&self, step: &Step, row: &'a Row<S>) -> Option<&'a S::Value> {
         match step.echo {
-            Some(Echo::Old) if self.changing.label == row.label => self.changing.old,
-            Some(Echo::New) if self.changing.label == row.label => self.changing.new,
+            Some(echo) if self.changing.label == row.label => self.changing.side(echo),
             _ => Some(&row.value),
         }
     }
 }
 
 /// Shows the variables of each product, and multiplies nothing.
-pub(super) struct Assignments<'a, F>(pub &'a Directory, pub F);
+struct Assignments<'a, F>(&'a Directory, F);
 
 impl<S: Semiring, F: FnMut(&Binding)> Visitor<S> for Assignments<'_, F> {
     type Product = ();

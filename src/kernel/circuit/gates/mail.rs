@@ -1,10 +1,11 @@
 //! Turns a row's change into messages to the rows that it is a factor of. Cells talk through nothing else.
 
 use super::cell::Cell;
-use super::join::{Assignments, Joiner, Visitor};
+use super::join::{Joiner, Visitor};
+use super::matrix::Matrix;
 use super::queue::Queue;
-use crate::kernel::circuit::address::{Address, Binding, Directory, Label};
-use crate::kernel::circuit::blueprint::{Blueprint, Join, Kind, MAX_VARS, Route};
+use crate::kernel::circuit::address::{Address, Binding, Directory, Label, TOP};
+use crate::kernel::circuit::blueprint::{Blueprint, Join, Kind, MAX_VARS, Route, Step};
 use crate::kernel::circuit::ledger::Ledger;
 use crate::kernel::circuit::open::{Term, TermChange};
 use crate::kernel::collections::{Element, Tuple};
@@ -15,18 +16,32 @@ use smallvec::SmallVec;
 pub(super) struct Mail<S: Semiring> {
     /// For closed views, by height.
     queues: Vec<Queue<S>>,
+    matrix: Matrix<S>,
     /// Room for a join's variables.
     binding: Binding,
 }
 
 impl<S: Semiring> Mail<S> {
     pub fn new(plan: &Blueprint) -> Self {
-        Self { queues: vec![Queue::new(); plan.depth() + 1], binding: [0; MAX_VARS] }
+        Self {
+            queues: vec![Queue::new(); plan.depth() + 1],
+            matrix: Matrix::new(),
+            binding: [0; MAX_VARS + 1],
+        }
     }
 
     #[inline]
     pub fn queue(&mut self, height: usize) -> &mut Queue<S> {
         &mut self.queues[height]
+    }
+
+    /// Lets products wait until `flush`, which must come before the next height is delivered.
+    pub fn hold(&mut self) {
+        self.matrix.open();
+    }
+
+    pub fn flush(&mut self, semiring: &S, plan: &Blueprint, directory: &Directory) {
+        self.matrix.send(semiring, plan, directory, &mut self.queues);
     }
 
     /// Sends what a row's change does to the products that it is in.
@@ -35,8 +50,10 @@ impl<S: Semiring> Mail<S> {
         let (row, shelf) = (&joiner.changing, &plan.shelves[joiner.changing.label.shelf()]);
         let count = i32::from(row.new.is_some()) - i32::from(row.old.is_some());
         let delta = semiring.delta(row.old, row.new);
-        for join in shelf.joins.iter().filter(|join| joiner.cell.may_have(join.needs)) {
-            self.send(semiring, plan, ledger, joiner, join, (count, &delta));
+        for join in &shelf.joins {
+            if joiner.cell.may_have(join.needs) {
+                self.send(semiring, plan, ledger, joiner, join, (count, &delta));
+            }
         }
         for &rule in &shelf.guarded {
             self.send_all(semiring, plan, ledger, (joiner.owner, joiner.cell), &plan.rules[rule].whole);
@@ -72,12 +89,22 @@ impl<S: Semiring> Mail<S> {
         join: &Join,
         (count, delta): (i32, &S::Delta),
     ) {
-        if join.route.kind == Kind::Open {
-            return self.send_terms(plan, ledger, joiner, join, count);
+        let start = semiring.repeated(delta, join.copies);
+        let Some(start) = joiner.singles(join, start, |product, factor| semiring.times(product, factor))
+        else {
+            return;
+        };
+        let (count, queue) = (count * join.copies, &mut self.queues[join.route.height]);
+        if let Some(shelf) = join.total {
+            ledger.touched += 1;
+            queue.post_again(semiring, Address { owner: TOP, label: Label::new(shelf, 0, 0) }, count, start);
+        } else if join.route.kind == Kind::Open {
+            self.send_terms(plan, ledger, joiner, join, count);
+        } else {
+            let sender =
+                Sender { semiring, plan, ledger, route: &join.route, queue, matrix: &mut self.matrix, count };
+            send_products(joiner, join, &mut self.binding, start, sender);
         }
-        let (route, queue) = (&join.route, &mut self.queues[join.route.height]);
-        let mut sender = Sender { semiring, plan, ledger, route, queue, count: count * join.copies };
-        joiner.run(join, &mut self.binding, semiring.repeated(delta, join.copies), &mut sender);
     }
 
     /// An open row hears only which of its terms changed.
@@ -97,7 +124,7 @@ impl<S: Semiring> Mail<S> {
         let mut heads = SmallVec::<[Tuple; 8]>::new();
         let note =
             |binding: &Binding| heads.push(head.columns.iter().map(|column| binding[column.var]).collect());
-        joiner.run(join, &mut self.binding, (), &mut Assignments(&ledger.directory, note));
+        joiner.assign(join, &mut self.binding, &ledger.directory, note);
         for columns in heads {
             if let Some(address) = ledger.directory.address(plan, head, |at| columns[at]) {
                 ledger.touched += 1;
@@ -114,6 +141,7 @@ struct Sender<'a, S: Semiring> {
     ledger: &'a mut Ledger,
     route: &'a Route,
     queue: &'a mut Queue<S>,
+    matrix: &'a mut Matrix<S>,
     count: i32,
 }
 
@@ -130,20 +158,45 @@ impl<S: Semiring> Visitor<S> for Sender<'_, S> {
         self.semiring.times(product, factor)
     }
 
+    #[inline]
+    fn take_over(
+        &mut self,
+        joiner: &Joiner<'_, S>,
+        step: &Step,
+        binding: &Binding,
+        product: S::Delta,
+    ) -> Option<S::Delta> {
+        let Some(column) = step.line.filter(|_| self.matrix.takes(joiner.cell)) else { return Some(product) };
+        let line = (self.route.view, column, binding[usize::from(self.route.vars[usize::from(column)])]);
+        self.ledger.touched +=
+            self.matrix.add((joiner.owner, joiner.cell), step, line, (self.count, product));
+        None
+    }
+
     #[inline(always)]
     fn visit(&mut self, binding: &Binding, product: S::Delta) {
-        let address = if self.route.width <= 2 {
-            self.ledger
-                .directory
-                .narrow(self.route, self.route.vars.map(|var| binding[usize::from(var) % MAX_VARS]))
-        } else {
-            wide_address(self.plan, &mut self.ledger.directory, self.route, binding)
+        let (route, directory) = (self.route, &mut self.ledger.directory);
+        let element = |column: usize| binding[usize::from(route.vars[column])];
+        let address = match route.width {
+            ..=2 => directory.narrow(route, element),
+            _ => wide_address(self.plan, directory, route, binding),
         };
         if let Some(address) = address {
             self.ledger.touched += 1;
             self.queue.post(self.semiring, address, self.count, product);
         }
     }
+}
+
+#[inline(never)]
+fn send_products<S: Semiring>(
+    joiner: &Joiner<'_, S>,
+    join: &Join,
+    binding: &mut Binding,
+    start: S::Delta,
+    mut sender: Sender<'_, S>,
+) {
+    joiner.run(join, binding, start, &mut sender);
 }
 
 #[inline(never)]

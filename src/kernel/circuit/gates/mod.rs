@@ -7,6 +7,7 @@ mod cells;
 mod delivery;
 mod join;
 mod mail;
+mod matrix;
 mod prefetch;
 mod queue;
 
@@ -15,7 +16,8 @@ use super::blueprint::{Blueprint, Join, RuleId, ViewId};
 use super::ledger::Ledger;
 use crate::kernel::collections::{Element, OutOfMemory};
 use crate::kernel::semiring::{
-    Algebra, Best, Binary, Combine, Decimal, Exact, Extreme, General, LongBinary, Numbers, Ring, Semiring,
+    Algebra, Best, Binary, Combine, Decimal, Exact, Extreme, General, Integer, LongBinary, Numbers, Ring,
+    Semiring,
 };
 use crate::types::{Datum, Number};
 use delivery::Store;
@@ -102,13 +104,13 @@ pub(super) fn new(plan: &Blueprint) -> Box<dyn Gates> {
     match (&plan.algebra, plan.numbers) {
         // A Boolean sum only counts its terms.
         (Algebra::Boolean, _) | (Algebra::Ring(None), Numbers::Integers) => {
-            with(plan, Ring::<Exact<i64>>::new(one))
+            with(plan, Ring::<Integer>::new(one))
         }
         (Algebra::Ring(None), Numbers::Decimals) => with(plan, Ring::<Exact<Decimal>>::new(one)),
         (Algebra::Ring(None), Numbers::Binary) => with(plan, Ring::<Exact<LongBinary>>::new(one)),
         (Algebra::Ring(_), _) => with(plan, Ring::<Datum>::new(&plan.algebra.one())),
         (&Algebra::Best(extreme, combine), numbers) => match (combine, numbers) {
-            (Combine::Add, Numbers::Integers) => with(plan, Best::<Exact<i64>>::new(extreme, add, zero)),
+            (Combine::Add, Numbers::Integers) => with(plan, Best::<Integer>::new(extreme, add, zero)),
             (Combine::Add, Numbers::Decimals) => with(plan, Best::<Exact<Decimal>>::new(extreme, add, zero)),
             (Combine::Add, Numbers::Binary) => with(plan, Best::<Exact<Binary>>::new(extreme, add, zero)),
             _ => with(plan, Best::<Datum>::new(extreme, combine, &Datum::Unit)),

@@ -5,7 +5,7 @@ use crate::kernel::collections::Element;
 use crate::kernel::semiring::Semiring;
 
 /// The index has at least 2 to this power slots.
-const LEAST_BITS: u32 = 9;
+const LEAST_BITS: u32 = 8;
 /// A queue that grew past this gives its memory back.
 const KEPT: usize = 1 << 18;
 
@@ -31,7 +31,12 @@ pub(super) struct Queue<S: Semiring> {
 
 impl<S: Semiring> Queue<S> {
     pub fn new() -> Self {
-        Self { messages: Vec::new(), index: Vec::new(), base: 1, bits: LEAST_BITS }
+        Self {
+            messages: Vec::new(),
+            index: vec![0; if S::MERGES { 1 << LEAST_BITS } else { 0 }],
+            base: 1,
+            bits: LEAST_BITS,
+        }
     }
 
     #[inline]
@@ -41,25 +46,42 @@ impl<S: Semiring> Queue<S> {
 
     #[inline(always)]
     pub fn post(&mut self, semiring: &S, Address { owner, label }: Address, count: i32, delta: S::Delta) {
-        let mut slot = self.home(owner, label);
-        while S::MERGES {
-            let len = self.messages.len();
-            let Some(entry) = self.index.get_mut(slot).filter(|_| len >> (self.bits - 1) == 0) else {
-                self.grow();
-                slot = self.home(owner, label);
-                continue;
-            };
-            let Some(earlier) = self.messages.get_mut(entry.wrapping_sub(self.base) as usize) else {
-                *entry = self.base + len as u32;
-                break;
-            };
-            if (earlier.owner == owner) & (earlier.label == label) {
-                earlier.count += count;
-                return semiring.merge(&mut earlier.delta, delta);
+        if S::MERGES {
+            let mut slot = self.home(owner, label);
+            loop {
+                let (entry, len) = (&mut self.index[slot], self.messages.len());
+                let Some(earlier) = self.messages.get_mut(entry.wrapping_sub(self.base) as usize) else {
+                    *entry = self.base + len as u32;
+                    break;
+                };
+                if (earlier.owner == owner) & (earlier.label == label) {
+                    earlier.count += count;
+                    return semiring.merge(&mut earlier.delta, delta);
+                }
+                slot = (slot + 1) & ((1 << self.bits) - 1);
             }
-            slot = (slot + 1) & ((1 << self.bits) - 1);
         }
         self.messages.push(Message { label, owner, count, delta });
+        if S::MERGES && self.messages.len() >> (self.bits - 1) != 0 {
+            self.grow();
+        }
+    }
+
+    /// The same, for a row that the last message is likely to be for too.
+    #[inline(always)]
+    pub fn post_again(&mut self, semiring: &S, address: Address, count: i32, delta: S::Delta) {
+        match self.messages.last_mut() {
+            Some(last) if S::MERGES && last.owner == address.owner && last.label == address.label => {
+                last.count += count;
+                semiring.merge(&mut last.delta, delta);
+            }
+            _ => self.post_aside(semiring, address, count, delta),
+        }
+    }
+
+    #[inline(never)]
+    fn post_aside(&mut self, semiring: &S, address: Address, count: i32, delta: S::Delta) {
+        self.post(semiring, address, count, delta);
     }
 
     /// Takes the messages out. Nothing may be posted until `restore`.
@@ -76,10 +98,12 @@ impl<S: Semiring> Queue<S> {
             self.bits -= 1;
         }
         if delivered.capacity() > KEPT {
-            (delivered, self.index, self.bits) = (Vec::new(), Vec::new(), LEAST_BITS);
+            return *self = Self::new();
         }
         delivered.clear();
-        self.messages = delivered;
+        std::mem::swap(&mut self.messages, &mut delivered);
+        // What `take` left has no memory to free.
+        std::mem::forget(delivered);
     }
 
     #[inline]
@@ -102,7 +126,7 @@ impl<S: Semiring> Queue<S> {
     #[cold]
     fn grow(&mut self) {
         self.forget(self.messages.len());
-        self.bits = self.bits.max((self.messages.len() + 1).ilog2() + 3);
+        self.bits = self.bits.max(self.messages.len().ilog2() + 3);
         self.index.resize(self.index.len().max(1 << self.bits), 0);
         for (at, message) in self.messages.iter().enumerate() {
             let mut slot = self.home(message.owner, message.label);
@@ -114,33 +138,26 @@ impl<S: Semiring> Queue<S> {
     }
 }
 
-/// An order in which to deliver a long queue, so that each cell is fetched once.
-#[derive(Clone, Default)]
-pub(super) struct Round {
-    places: Vec<u32>,
-    starts: Vec<u32>,
-}
-
-impl Round {
-    /// Brings the messages to each shelf of each cell together, but for a few, and keeps their order.
-    pub fn arrange<S: Semiring>(&mut self, messages: &[Message<S>]) -> &[u32] {
-        let bits = messages.len().ilog2().min(12);
-        let bucket = |message: &Message<S>| {
-            let cell = message.owner.wrapping_mul(0x9e37_79b9) >> (32 - bits);
-            (cell as usize + message.label.shelf()) & ((1 << bits) - 1)
-        };
-        let Self { places, starts } = self;
-        starts.clear();
-        starts.resize(1 << bits, 0);
-        messages.iter().for_each(|message| starts[bucket(message)] += 1);
-        starts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
-        places.resize(messages.len(), 0);
-        places.shrink_to(KEPT);
-        for (at, message) in messages.iter().enumerate() {
-            let start = &mut starts[bucket(message)];
-            places[*start as usize] = at as u32;
-            *start += 1;
-        }
-        places
+/// Brings the messages to each shelf of each cell together, but for a few, and keeps their order. Each cell of
+/// a long queue is then fetched once.
+pub(super) fn gather<S: Semiring>(
+    messages: &mut [Message<S>],
+    (spare, starts): &mut (Vec<Message<S>>, Vec<u32>),
+) {
+    let bits = messages.len().ilog2().min(12);
+    let bucket = |message: &Message<S>| {
+        let cell = message.owner.wrapping_mul(0x9e37_79b9) >> (32 - bits);
+        (cell as usize + message.label.shelf()) & ((1 << bits) - 1)
+    };
+    starts.clear();
+    starts.resize(1 << bits, 0);
+    messages.iter().for_each(|message| starts[bucket(message)] += 1);
+    starts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+    spare.extend_from_slice(messages);
+    for message in spare.drain(..) {
+        let start = &mut starts[bucket(&message)];
+        messages[*start as usize] = message;
+        *start += 1;
     }
+    spare.shrink_to(KEPT);
 }

@@ -64,7 +64,7 @@ impl Drop for Search<'_> {
 
 impl<'a> Search<'a> {
     pub fn new(reader: Reader<'a>, demand: Demand, wanted: Vars) -> Self {
-        Self { reader, plan: reader.plan, binding: [0; MAX_VARS], fixed: 0, wanted, demand, touched: 0 }
+        Self { reader, plan: reader.plan, binding: [0; MAX_VARS + 1], fixed: 0, wanted, demand, touched: 0 }
     }
 
     /// The derivation that has chosen nothing yet, if there is any.

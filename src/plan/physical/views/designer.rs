@@ -6,8 +6,8 @@
 use super::joins;
 use super::order::{self, Order};
 use crate::kernel::circuit::blueprint::{
-    Blueprint, Column, Condition, Conditions, FRONT_SHELVES, Factor, Kind, Rank, Rule, Shelf, ShelfId, Var,
-    Vars, View, ViewId, first,
+    Blueprint, Column, Condition, Conditions, FRONT_SHELVES, Factor, Kind, Rank, Rule, Shelf, ShelfId,
+    UNUSED, Var, Vars, View, ViewId, first,
 };
 use crate::kernel::collections::bits;
 use crate::plan::physical::shape::{Atom, Role, Shape};
@@ -111,9 +111,16 @@ impl<'a> Designer<'a> {
         let joins = shelves.iter_mut().flat_map(|shelf| &mut shelf.joins);
         for join in joins.chain(rules.iter_mut().map(|rule| &mut rule.whole)) {
             let (head, var) = heads[join.rule];
-            (join.route, join.carried) = (head.route, var.filter(|var| head.vars() >> var & 1 == 1));
+            (join.route, join.start[0]) = (head.route, var.map_or(UNUSED, |var| var as u8));
+            let is_total = head.kind == Kind::Closed && head.columns.is_empty() && join.steps.is_empty();
+            join.total = head.route.shelves[0].filter(|_| is_total).map(ShelfId::from);
         }
+        let heights: Vec<_> = shelves.iter().map(|shelf| views[shelf.view].height).collect();
         for shelf in shelves {
+            shelf
+                .joins
+                .iter_mut()
+                .for_each(|join| joins::find_line(join, |other| heights[other] < views[shelf.view].height));
             let (view, feeds_open) =
                 (&views[shelf.view], shelf.joins.iter().any(|join| join.route.kind == Kind::Open));
             is_deep[view.height] |= shelf.is_deep;

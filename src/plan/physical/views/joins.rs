@@ -1,7 +1,8 @@
 //! Orders the steps of the joins inside a cell.
 
 use crate::kernel::circuit::blueprint::{
-    Echo, FRONT_SHELVES, Factor, Join, Probe, Route, RuleId, Step, Vars, shelf_bit,
+    Echo, FRONT_SHELVES, Factor, Join, Kind, Probe, Route, RuleId, ShelfId, Single, Step, UNUSED, Vars,
+    shelf_bit,
 };
 
 /// The join that starts from a row of the factor at `start`, or from nothing. Its head is yet to be filled in.
@@ -14,7 +15,7 @@ pub(super) fn join(
     let set = |factor: &Factor| factor.vars.iter().fold(0, |set: Vars, var| set | 1 << var);
     let mut known = start.map_or(0, |start| set(&factors[start]));
     let mut left: Vec<_> = (0..factors.len()).filter(|&at| Some(at) != start).collect();
-    let mut steps = Vec::new();
+    let (mut singles, mut steps, mut needs) = (Vec::new(), Vec::new(), 0);
     // Single rows come first, since they may end the join. Then comes the factor that is most narrowed down.
     let cost = |factor: &Factor, known: Vars| {
         let has_prefix = factor.vars.first().is_some_and(|first| known >> first & 1 == 1);
@@ -26,26 +27,46 @@ pub(super) fn join(
         let echo = start
             .filter(|&start| factors[start].shelf == factor.shelf)
             .map(|start| if at < start { Echo::New } else { Echo::Old });
+        let valued = is_valued(&factor);
+        needs |= shelf_bit(factor.shelf);
+        if let Some(echo) = echo.filter(|_| start.is_some_and(|start| factors[start] == factor)) {
+            singles.push(Single::Same { echo, valued });
+            continue;
+        } else if factor.shelf < FRONT_SHELVES {
+            // `needs` sees to its presence.
+            singles.extend(valued.then_some(Single::Front(factor.shelf as u8)));
+            continue;
+        }
         let probe = match (&factor.vars[..], set(&factor) & !known == 0) {
-            _ if factor.shelf < FRONT_SHELVES => Probe::Front,
             ([var], true) => Probe::Find(*var as u8),
             ([var], false) => Probe::Each(*var as u8),
             (_, true) => Probe::Exact,
             (_, false) => Probe::Range,
         };
-        steps.push(Step { known, probe, valued: is_valued(&factor), echo, factor });
+        steps.push(Step { known, probe, valued, echo, factor, line: None });
         known |= set(&factors[at]);
     }
-    let needs = steps.iter().fold(0, |needs, step| needs | shelf_bit(step.factor.shelf));
-    // `needs` has already seen to the presence of a front row.
-    steps.retain(|step| step.probe != Probe::Front || step.valued || step.echo.is_some());
+    let given = start.map_or(&[][..], |start| &factors[start].vars);
+    let narrow = |at: usize| given.get(at).map_or(UNUSED, |&var| var as u8);
     Join {
         rule,
-        carried: None,
         copies,
         route: Route::default(),
         needs,
-        given: start.map(|start| factors[start].vars.clone()).unwrap_or_default(),
+        start: [UNUSED, narrow(0), narrow(1)],
+        wide: if given.len() > 2 { given.to_vec() } else { Vec::new() },
+        singles,
         steps,
+        total: None,
+    }
+}
+
+/// Marks a last step whose products may wait to be multiplied together.
+pub(super) fn find_line(join: &mut Join, is_lower: impl Fn(ShelfId) -> bool) {
+    let Route { kind: Kind::Closed, width: 2, vars, .. } = join.route else { return };
+    if let Some(step) = join.steps.last_mut().filter(|step| is_lower(step.factor.shelf))
+        && let Probe::Each(var) = step.probe
+    {
+        step.line = vars.iter().position(|&own| own == var).map(|column| 1 - column as u8);
     }
 }
