@@ -40,6 +40,8 @@ pub(crate) struct Plan {
     /// of term, whose keys start with the query's.
     pub outputs: Vec<Vec<NodeId>>,
     pub spaces: Spaces,
+    /// The formula nodes and rules that the planner went through, in all its attempts.
+    pub work: usize,
 }
 
 /// A query that no plan fits.
@@ -85,6 +87,7 @@ struct Planner<'a> {
     /// For each variable, the condition that binds it.
     binders: Vec<Formula>,
     attempt: Attempt,
+    work: usize,
 }
 
 impl Plan {
@@ -118,6 +121,7 @@ impl Plan {
             constants: planner.constants,
             outputs,
             spaces: Spaces::default(),
+            work: planner.work,
         };
         for &query in queries.iter().rev() {
             plan.needed_by(query).into_iter().for_each(|node| plan.users[node] = Some(query));
@@ -189,6 +193,7 @@ impl<'a> Planner<'a> {
             results: HashMap::new(),
             binders: Vec::new(),
             attempt: Attempt { effort: Effort::Full, blocks: 0, work: 0 },
+            work: 0,
         }
     }
 
@@ -214,6 +219,7 @@ impl<'a> Planner<'a> {
     }
 
     fn spend(&mut self, work: usize) -> Planned<()> {
+        self.work += work;
         self.attempt.work += work;
         let most_blocks = if self.tries(Effort::Plain) { MOST_BLOCKS } else { MOST_BLOCKS * 8 };
         if self.attempt.work > MOST_WORK || self.attempt.blocks > most_blocks {

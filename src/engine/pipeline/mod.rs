@@ -85,7 +85,7 @@ impl Compiler {
         }
         queries.retain(|id| self.only.is_empty() || self.only.iter().any(|only| only == name(id)));
         let plan = Arc::new(Plan::new(&logical, &queries, place)?);
-        tracing::debug!(queries = queries.len(), steps = plan.live().count(), "planned");
+        tracing::debug!(queries = queries.len(), steps = plan.live().count(), work = plan.work, "planned");
         Ok(Pipeline {
             program: None,
             logical: Arc::new(logical),

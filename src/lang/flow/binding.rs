@@ -7,7 +7,7 @@ use crate::types::Type;
 use std::collections::HashMap;
 
 /// A set of a query's variables, one bit each.
-type Variables = u64;
+type Variables = u128;
 
 fn set_of(ids: impl IntoIterator<Item = VariableId>) -> Variables {
     ids.into_iter().fold(0, |set, id| set | 1 << id)

@@ -8,8 +8,8 @@ pub(super) const NAME_LENGTH: usize = 128;
 pub(super) const DIGITS: usize = 1000;
 /// Key columns of a fact.
 pub(super) const COLUMNS: usize = 64;
-/// Variables of a query, so that a set of them is one word.
-pub(super) const VARIABLES: usize = 64;
+/// Variables of a query, so that a set of them is one integer.
+pub(super) const VARIABLES: usize = 128;
 /// Levels of one expression. Each operator of `a + b + c` is a level.
 pub(super) const DEPTH: usize = 200;
 /// Levels of a query, counting those of the queries that it looks up.

@@ -201,7 +201,7 @@ fn limits_are_refusals() {
         &format!("query q = {}true{}", "if ".repeat(90), " then true else false".repeat(90)),
         "10000 operators",
     );
-    refused(&format!("query q = p(_){}", " and p(_)".repeat(64)), "64 variables");
+    refused(&format!("query q = p(_){}", " and p(_)".repeat(128)), "128 variables");
     refused(&format!("relation z(c: int{})", list(64, &|i| format!(", c{i}: int"))), "64 columns");
     refused(&format!("query q = {}", "9".repeat(1001)), "1000 digits");
     refused(&format!("query {} = 1", "q".repeat(129)), "128 characters");

@@ -129,19 +129,40 @@ impl Formula {
     }
 
     pub fn free(&self) -> Variables {
-        self.free_in_order().into_iter().collect()
+        let mut free = Variables::new();
+        self.visit_free(&mut |variable| _ = free.insert(variable));
+        free
     }
 
     /// The free variables, in the order in which they first occur.
     pub fn free_in_order(&self) -> Vec<Variable> {
-        let mut free = Vec::from_iter(self.variable());
-        for variable in self.parts().iter().flat_map(Self::free_in_order) {
-            let is_own = matches!(self, Self::Aggregate(_, own, _) if own.contains(&variable));
-            if !is_own && !free.contains(&variable) {
-                free.push(variable);
-            }
-        }
+        let (mut seen, mut free) = (Variables::new(), Vec::new());
+        self.visit_free(&mut |variable| free.extend(seen.insert(variable).then_some(variable)));
         free
+    }
+
+    fn visit_free(&self, visit: &mut dyn FnMut(Variable)) {
+        match self {
+            Self::Variable(variable) => visit(*variable),
+            Self::Aggregate(_, own, parts) => {
+                let mut visit = |variable| {
+                    if !own.contains(&variable) {
+                        visit(variable);
+                    }
+                };
+                parts.iter().for_each(|part| part.visit_free(&mut visit));
+            }
+            _ => self.parts().iter().for_each(|part| part.visit_free(visit)),
+        }
+    }
+
+    /// Whether a variable is free in it.
+    pub fn mentions(&self, variable: Variable) -> bool {
+        match self {
+            Self::Variable(own) => *own == variable,
+            Self::Aggregate(_, own, _) if own.contains(&variable) => false,
+            _ => self.parts().iter().any(|part| part.mentions(variable)),
+        }
     }
 
     /// The first part that passes a test, parents first. It doesn't look inside aggregates.
@@ -227,7 +248,7 @@ impl Formula {
         let sides = self.operands(Function::Compare(Comparison::Equal)).into_iter();
         let ways = sides.flat_map(|sides| [(&sides[0], &sides[1]), (&sides[1], &sides[0])]);
         ways.filter_map(|(left, value)| {
-            Some((left.variable().filter(|variable| !value.free().contains(variable))?, value))
+            Some((left.variable().filter(|&variable| !value.mentions(variable))?, value))
         })
     }
 }

@@ -2,6 +2,7 @@
 
 use super::formula::{Fold, Formula, Op, Variable};
 use crate::types::{Comparison, Function};
+use std::collections::HashSet;
 
 /// A larger condition is not copied into both branches of an `if`.
 const COPIED: usize = 200;
@@ -84,25 +85,30 @@ impl Formula {
     }
 
     fn connect(op: Op, neutral: Self, absorbing: Self, parts: impl IntoIterator<Item = Self>) -> Self {
-        let mut flat: Vec<Self> = Vec::new();
+        let mut flat = Vec::new();
         for part in parts.into_iter().map(Self::holds) {
-            for part in part.operands(op).unwrap_or(std::slice::from_ref(&part)) {
-                if *part == absorbing || flat.iter().any(|other| other.opposes(part) || part.opposes(other)) {
-                    return absorbing;
-                }
-                if *part != neutral && !flat.contains(part) {
-                    flat.push(part.clone());
-                }
+            match part {
+                Self::Apply(own, parts) if own == op => flat.extend(parts),
+                _ if part == absorbing => return absorbing,
+                _ => flat.extend((part != neutral).then_some(part)),
             }
         }
+        let mut seen = HashSet::with_capacity(flat.len());
+        let are_new: Vec<_> = flat.iter().map(|part| seen.insert(part)).collect();
+        if flat.iter().any(|part| part.is_denied_by(&seen)) {
+            return absorbing;
+        }
+        let mut flat: Vec<_> =
+            flat.into_iter().zip(are_new).filter_map(|(part, is_new)| is_new.then_some(part)).collect();
         if flat.len() > 1 { Self::Apply(op, flat) } else { flat.pop().unwrap_or(neutral) }
     }
 
-    fn opposes(&self, other: &Self) -> bool {
-        self.operands(Op::Not).is_some_and(|negated| negated[0] == *other)
-            || self
-                .between(Comparison::Equal)
-                .is_some_and(|pair| other.between(Comparison::Unequal) == Some(pair))
+    /// Whether it is the negation of one of some conditions.
+    fn is_denied_by(&self, others: &HashSet<&Self>) -> bool {
+        match self.operands(Op::Not) {
+            Some(negated) => others.contains(&negated[0]),
+            None => self.between(Comparison::Unequal).is_some() && others.contains(&self.clone().negation()),
+        }
     }
 
     pub fn negation(self) -> Self {

@@ -109,11 +109,15 @@ impl Planner<'_> {
             return Ok(Some(vec![case.trade(exists, [self.open(exists).condition])]));
         }
         if let Some(argument) = case.find(|part| part.applied().is_some()).and_then(Formula::applied) {
-            let (variable, named) = self.name(argument);
-            return Ok(Some(vec![
-                case.given(named, argument, &variable),
-                case.given(argument.clone().negation(), argument, &Formula::Never),
-            ]));
+            // Only an argument that may be none needs a case for that. A join's foreign keys are named at once.
+            let mut needed = Vec::new();
+            needed_arguments(&case.condition, &mut needed);
+            return Ok(Some(if needed.is_empty() {
+                let missing = case.given(argument.clone().negation(), argument, &Formula::Never);
+                vec![self.name_arguments(case, &[argument]), missing]
+            } else {
+                vec![self.name_arguments(case, &needed)]
+            }));
         }
         let alternatives =
             conjuncts.iter().filter(|conjunct| !case.is_local(conjunct) || self.has_slots(conjunct));
@@ -151,6 +155,27 @@ impl Planner<'_> {
         (Formula::Variable(variable), self.binders[variable].clone())
     }
 
+    /// The part of a case in which some arguments have values, with a new variable in the place of each.
+    fn name_arguments(&mut self, case: &Case, arguments: &[&Formula]) -> Case {
+        let variables: Vec<_> = arguments.iter().map(|_| self.variable()).collect();
+        let named = |formula: &Formula| {
+            formula.rewrite(&|part| match arguments.iter().position(|argument| *argument == part) {
+                Some(at) => Some(Formula::Variable(variables[at])),
+                None => matches!(part, Formula::Aggregate(..)).then(|| part.clone()),
+            })
+        };
+        let mut conjuncts = vec![named(&case.condition)];
+        for (&variable, &argument) in variables.iter().zip(arguments) {
+            let value = match argument {
+                Formula::Aggregate(..) => argument.clone(),
+                _ => argument.with_parts(argument.parts().iter().map(named).collect()),
+            };
+            self.binders[variable] = Formula::equal(variable, value);
+            conjuncts.push(self.binders[variable].clone());
+        }
+        Case { condition: Formula::all(conjuncts), body: named(&case.body) }
+    }
+
     /// Makes `f(x) = g(y)` a join, and `f(x) != g(y)` a condition between variables, by naming a side.
     fn join_by_value(&mut self, case: &Case, conjunct: &Formula) -> Option<Case> {
         let Formula::Apply(Op::Call(op @ Function::Compare(Comparison::Equal | Comparison::Unequal)), sides) =
@@ -167,6 +192,19 @@ impl Planner<'_> {
             .filter(|_| is_apart && !is_binding && !case.is_local(conjunct))?;
         let (variable, named) = self.name(&sides[at]);
         Some(case.trade(conjunct, [named, Formula::apply(*op, [variable, sides[1 - at].clone()])]))
+    }
+}
+
+/// Adds the applied arguments without whose value a formula has none, each once.
+fn needed_arguments<'a>(formula: &'a Formula, needed: &mut Vec<&'a Formula>) {
+    for look in formula.needs().into_iter().filter(|read| read.applied().is_some()) {
+        for argument in look.parts() {
+            if !matches!(argument, Formula::Variable(_) | Formula::Element(_)) && !needed.contains(&argument)
+            {
+                needed.push(argument);
+                needed_arguments(argument, needed);
+            }
+        }
     }
 }
 

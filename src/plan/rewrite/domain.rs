@@ -12,7 +12,8 @@ fn variables(cover: &Cover) -> Variables {
 }
 
 pub fn is_covered(wanted: &Variables, covers: &[Cover]) -> bool {
-    covers.iter().any(|cover| variables(cover).is_superset(wanted))
+    let has = |cover: &Cover, variable| cover.first().is_some_and(|look| look.mentions(variable));
+    covers.iter().any(|cover| wanted.iter().all(|&variable| has(cover, variable)))
 }
 
 impl Planner<'_> {
@@ -70,7 +71,7 @@ impl Planner<'_> {
         let own = Formula::Variable(variable);
         let parts = match formula {
             Formula::Never => return Ok(Some(Vec::new())),
-            _ if !formula.free().contains(&variable) => return Ok(None),
+            _ if !formula.mentions(variable) => return Ok(None),
             Formula::Look(node, arguments)
                 if let Some(column) = arguments.iter().position(|argument| *argument == own) =>
             {

@@ -124,9 +124,9 @@ impl Planner<'_> {
                 Case { body, ..case.trade(&aggregate, [inner.condition]) },
             )?);
         } else if combine != Combine::Multiply {
-            into.push(self.product(&Algebra::Best(extreme, combine), keys, conjuncts, &factors)?);
+            into.push(self.join(&Algebra::Best(extreme, combine), keys, conjuncts, &factors)?);
         } else if case.crossings().next().is_none() || !self.tries(Effort::Full) {
-            into.push(self.product(&Algebra::Span, keys, conjuncts, &factors)?.under(Function::End(extreme)));
+            into.push(self.join(&Algebra::Span, keys, conjuncts, &factors)?.under(Function::End(extreme)));
         } else if factors.len() > MOST_SIGNS {
             return Err(Failure::TooLarge);
         } else {
@@ -145,7 +145,7 @@ impl Planner<'_> {
                 let is_odd = negative.count_ones() % 2 == 1;
                 let algebra =
                     Algebra::Best(if is_odd { extreme.opposite() } else { extreme }, Combine::Multiply);
-                let magnitude = self.product(&algebra, keys, &conjuncts, &magnitudes)?;
+                let magnitude = self.join(&algebra, keys, &conjuncts, &magnitudes)?;
                 into.push(if is_odd { magnitude.under(Function::Negate) } else { magnitude });
             }
         }

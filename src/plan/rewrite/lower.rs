@@ -103,7 +103,7 @@ impl Planner<'_> {
     pub(super) fn rows(&mut self, keys: &[Variable], condition: Formula) -> Planned<Formula> {
         let mut alternatives = Vec::new();
         for case in self.cases(keys, Case::new(condition, Formula::ALWAYS), &Algebra::Boolean)? {
-            alternatives.push(self.product(&Algebra::Boolean, keys, case.condition.conjuncts(), &[])?);
+            alternatives.push(self.join(&Algebra::Boolean, keys, case.condition.conjuncts(), &[])?);
         }
         Ok(self.map_total(keys, alternatives.clone(), Formula::any(alternatives)))
     }

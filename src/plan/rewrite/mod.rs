@@ -8,6 +8,7 @@ pub(super) mod cases;
 pub(super) mod domain;
 mod extremes;
 mod inline;
+mod leaves;
 pub(super) mod lower;
 mod permanent;
 mod quantifier;

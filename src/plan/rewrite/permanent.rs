@@ -60,7 +60,7 @@ impl Planner<'_> {
                     parts.iter().filter(|part| part.free().contains(&sibling)).cloned().collect()
                 };
                 let single =
-                    self.product(algebra, &[&parents[..], &[sibling]].concat(), &own(&rest), &own(&factors))?;
+                    self.join(algebra, &[&parents[..], &[sibling]].concat(), &own(&rest), &own(&factors))?;
                 singles.push(single.rename(&[sibling], &[first]));
             }
             if singles.contains(&Formula::Never) {
@@ -77,6 +77,6 @@ impl Planner<'_> {
             factors.retain(|factor| factor.free().is_disjoint(&siblings));
             factors.push(gate.under(Function::Whole));
         }
-        self.product(algebra, keys, &conjuncts, &factors)
+        self.join(algebra, keys, &conjuncts, &factors)
     }
 }

@@ -96,7 +96,7 @@ impl Planner<'_> {
         let product = |(scale, term): (Number, Term)| {
             let look = match &algebra {
                 Algebra::General(_) => self.product_with_permanents(&algebra, keys, term)?,
-                _ => self.product(&algebra, keys, &term.conjuncts, &term.factors)?,
+                _ => self.join(&algebra, keys, &term.conjuncts, &term.factors)?,
             };
             Ok((scale, look))
         };

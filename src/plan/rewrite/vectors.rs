@@ -94,7 +94,7 @@ impl<'a> Vectors<'a> {
     pub fn products(&self, planner: &mut Planner<'_>) -> Planned<Vec<Formula>> {
         let product = |vector: &Vector| {
             let common = common(&vector.terms);
-            planner.product(&Algebra::Ring(None), self.keys, &common, &vector.factors(&common))
+            planner.join(&Algebra::Ring(None), self.keys, &common, &vector.factors(&common))
         };
         self.vectors.iter().map(product).collect()
     }

@@ -1,6 +1,7 @@
 //! What the planner makes of tables and their aggregates, by the blocks and the gates that come of it.
 
 mod builder;
+mod joins;
 mod sharing;
 mod tpch;
 mod warehouse;
