@@ -62,16 +62,19 @@ impl Planner<'_> {
         case: Case,
         exact: bool,
     ) -> Planned<Formula> {
-        let expansion = self.expansion(sums, keys, case.clone())?;
-        let total =
-            add_up(self.products(sums, keys, expansion.terms)?, sums.algebra() == Algebra::Ring(None));
+        let (total, is_exact) = if *sums == Sums::Numbers {
+            self.total(keys, case.clone())?
+        } else {
+            let Expansion { terms, exact } = self.expansion(sums, keys, case.clone())?;
+            (add_up(self.products(sums, keys, terms)?, sums.algebra() == Algebra::Ring(None)), exact)
+        };
         let mut domain: Vec<_> = total.reads().into_iter().cloned().collect();
         let mut total = match sums {
             Sums::Residues(modulus) => total.under(Function::Reduce(*modulus)),
             Sums::Flags => total.under(Function::Gather),
             _ => total,
         };
-        if exact && !expansion.exact {
+        if exact && !is_exact {
             domain = vec![self.rows(keys, case.condition)?];
             total = Formula::apply(Op::Otherwise, [total, sums.zero()]).only_if(domain[0].clone());
         }

@@ -24,7 +24,28 @@ struct Placed {
     exact: bool,
 }
 
+impl Placed {
+    /// The sum, and whether it has a value only where an assignment contributes.
+    fn total(&self, vectors: &Vectors<'_>, looks: &[Formula]) -> (Formula, bool) {
+        let read = |(scale, place): &(Number, Place)| {
+            (scale.clone(), vectors.read(*place, looks[place.vector].clone()))
+        };
+        (
+            add_up(self.terms.iter().map(read), true),
+            self.exact && self.terms.iter().all(|term| vectors.is_exact(term.1)),
+        )
+    }
+}
+
 impl Planner<'_> {
+    /// One sum of numbers, and whether it has a value only where an assignment contributes.
+    pub(super) fn total(&mut self, keys: &[Variable], case: Case) -> Planned<(Formula, bool)> {
+        let (Expansion { terms, exact }, mut vectors) =
+            (self.finished_terms(keys, case)?, Vectors::new(keys));
+        let placed = Placed { terms: vectors.add(self, terms), exact };
+        Ok(placed.total(&vectors, &vectors.products(self)?))
+    }
+
     /// Lowers each of the outermost aggregates that has another with the same keys to share with.
     pub(super) fn share(&mut self, formulas: &[Formula], guards: &[Formula]) -> Planned<Vec<Lowered>> {
         let mut families: BTreeMap<Variables, Vec<&Formula>> = BTreeMap::new();
@@ -61,8 +82,7 @@ impl Planner<'_> {
             let count = matches!(sum, Formula::Aggregate(Fold::Average(_), ..)).then(|| case.count());
             for case in count.into_iter().chain([case]) {
                 let Expansion { terms, exact } = self.finished_terms(&keys, case)?;
-                let place = |(scale, term)| (scale, vectors.add(self, placed.len(), &term));
-                placed.push(Placed { terms: terms.into_iter().map(place).collect(), exact });
+                placed.push(Placed { terms: vectors.add(self, terms), exact });
             }
         }
         let mut present = Vec::new();
@@ -76,13 +96,9 @@ impl Planner<'_> {
         }
 
         let looks = vectors.products(self)?;
-        let mut totals = placed.iter().map(|Placed { terms, exact }| {
-            let read = |(scale, place): &(Number, Place)| {
-                (scale.clone(), vectors.read(*place, looks[place.vector].clone()))
-            };
-            let total = add_up(terms.iter().map(read), true);
+        let mut totals = placed.iter().map(|placed| {
+            let (total, is_exact) = placed.total(&vectors, &looks);
             let domain: Vec<_> = total.reads().into_iter().cloned().collect();
-            let is_exact = *exact && terms.iter().all(|term| vectors.is_exact(term.1));
             let rows = is_exact.then(|| Formula::any(domain.clone()));
             (if domain.len() > 1 { self.map_total(&keys, domain, total) } else { total }, rows)
         });

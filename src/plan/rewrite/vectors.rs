@@ -16,16 +16,17 @@ use super::sums::Term;
 use crate::kernel::semiring::Algebra;
 use crate::plan::logical::{Formula, Op, Variable, Variables};
 use crate::plan::{Planned, Planner};
-use crate::types::Function;
+use crate::types::{Function, Number};
 use std::collections::BTreeSet;
+
+/// So many terms of one sum stay apart, since plain numbers are quicker than vectors.
+const FEW_TERMS: usize = 16;
 
 /// Finished terms over the same variables, each a component of one product.
 pub(super) struct Vector {
     /// Those that are summed over.
     variables: Vec<Variable>,
     terms: Vec<Term>,
-    /// The sums that have a term here.
-    sums: Vec<usize>,
     /// Whether something relies on the product having a row just where the common conjuncts are met.
     is_sealed: bool,
 }
@@ -48,22 +49,32 @@ impl<'a> Vectors<'a> {
         Self { keys, vectors: Vec::new() }
     }
 
-    /// Places a term of a sum. Two terms of one sum stay apart, since plain numbers are quicker than vectors.
-    pub fn add(&mut self, planner: &mut Planner<'_>, sum: usize, term: &Term) -> Place {
+    /// Places the terms of one sum.
+    pub fn add(&mut self, planner: &mut Planner<'_>, terms: Vec<(Number, Term)>) -> Vec<(Number, Place)> {
+        let (mut placed, mut taken, are_few) = (Vec::new(), Vec::new(), terms.len() <= FEW_TERMS);
+        for (scale, term) in terms {
+            let place = self.place(planner, &term, &taken);
+            taken.extend(are_few.then_some(place.vector));
+            placed.push((scale, place));
+        }
+        placed
+    }
+
+    /// The vectors that are `taken` get no new component.
+    fn place(&mut self, planner: &mut Planner<'_>, term: &Term, taken: &[usize]) -> Place {
         let variables = self.summed(term);
         for (at, vector) in self.vectors.iter_mut().enumerate() {
             let Some(term) = vector.renamed(term, &variables) else { continue };
             let is_same = |own: &Term| own.factors == term.factors && own.has_conjuncts_of(&term);
             let component = match vector.terms.iter().position(is_same) {
-                None if vector.sums.contains(&sum) || !vector.admits(&term) => continue,
+                None if taken.contains(&at) || !vector.admits(&term) => continue,
                 None => vector.push(term),
                 Some(same) => same,
             };
-            vector.sums.push(sum);
             planner.widen_binders(&vector.variables, &variables);
             return Place { vector: at, component };
         }
-        self.vectors.push(Vector { variables, terms: vec![term.clone()], sums: vec![sum], is_sealed: false });
+        self.vectors.push(Vector { variables, terms: vec![term.clone()], is_sealed: false });
         Place { vector: self.vectors.len() - 1, component: 0 }
     }
 

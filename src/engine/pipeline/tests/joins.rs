@@ -61,6 +61,13 @@ fn sixty_four_tables_are_one_block_for_linear_work() {
 }
 
 #[test]
+fn a_long_sum_over_a_join_is_one_block() {
+    let [variables, condition, body] = equated(SNOWFLAKE, 64, " + ");
+    let query = format!("query q = sum {variables} where {condition}: {body}");
+    assert_eq!(sums(&Pipeline::compile(&(declarations(64) + &query)).unwrap()), 1);
+}
+
+#[test]
 fn a_join_may_have_more_variables_than_a_block() {
     const TABLES: usize = 66;
     // Row `id` of each table names the next row of another, of three.
@@ -69,7 +76,9 @@ fn a_join_may_have_more_variables_than_a_block() {
             std::iter::successors(Some(table), |&table| (table > 0).then(|| parent(table))).count() - 1;
         (id + depth as i64) % 3
     };
-    for (parent, aggregate, operator) in [(CHAIN, "sum", " * "), (SNOWFLAKE, "min", " + ")] {
+    for (parent, aggregate, operator) in
+        [(CHAIN, "sum", " * "), (STAR, "sum", " + "), (SNOWFLAKE, "min", " + ")]
+    {
         let [variables, condition, body] = equated(parent, TABLES, operator);
         let last = TABLES - 1;
         let query =
@@ -87,7 +96,7 @@ fn a_join_may_have_more_variables_than_a_block() {
             engine.apply(&[set(format!("w{table}"), id, 2)]).unwrap();
             for first in 0..3 {
                 let own = (0..TABLES).map(|table| weights[table][row(parent, first, table) as usize]);
-                let expected: i64 = if aggregate == "sum" { own.product() } else { own.sum() };
+                let expected: i64 = if operator == " * " { own.product() } else { own.sum() };
                 let key = [Key::from(row(parent, first, last))];
                 assert_eq!(
                     engine.get(pipeline.query("q").unwrap(), &key).unwrap(),

@@ -45,6 +45,12 @@ fn several_aggregates_take_the_gates_of_one() {
 }
 
 #[test]
+fn a_quotient_of_sums_is_one_block() {
+    let quotient = "(sum x where g(x) = k: a(x)) / count x where g(x) = k";
+    assert_eq!(size(&format!("(k) = if (exists x where g(x) = k) then {quotient}")).0, 1);
+}
+
+#[test]
 fn sums_stay_apart_where_sharing_would_cost_more() {
     for [first, second] in [
         // The count doesn't depend on the weights of hubs.

@@ -239,8 +239,14 @@ fn q21() {
 }
 
 #[test]
-fn q1_is_one_block() {
-    assert_eq!(super::sums(&pricing_summary().pipeline()), 1);
+fn q1_is_one_block_with_gates_for_its_groups_alone() {
+    let pipeline = pricing_summary().pipeline();
+    assert_eq!(super::sums(&pipeline), 1);
+    for orders in [100, 1000] {
+        let engine = Engine::load(&pipeline, Warehouse::new(&pipeline, orders, 1).1).unwrap();
+        let groups = engine.rows(pipeline.query("q1").unwrap()).unwrap().count() as u64;
+        assert_eq!((groups, engine.stats().gates), (6, 6), "{}", pipeline.explain());
+    }
 }
 
 #[test]
