@@ -20,9 +20,10 @@ impl Planner<'_> {
     ) -> Planned<Formula> {
         let (mut conjuncts, mut factors) = (conjuncts.to_vec(), factors.to_vec());
         // Spans and tokens are multiplied only inside a block.
-        while !matches!(algebra, Algebra::Span | Algebra::Tokens) {
+        let can_split = !matches!(algebra, Algebra::Span | Algebra::Tokens);
+        loop {
             let neighbours = neighbours(conjuncts.iter().chain(&factors));
-            if neighbours.len() <= MAX_VARS {
+            if neighbours.len() <= MAX_VARS || !can_split {
                 break;
             }
             self.spend(neighbours.len())?;

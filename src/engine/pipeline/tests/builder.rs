@@ -112,7 +112,7 @@ impl Expr {
         self.compare(Comparison::Equal, other)
     }
 
-    pub fn is_not(self, other: impl Into<Self>) -> Self {
+    pub fn differs(self, other: impl Into<Self>) -> Self {
         self.compare(Comparison::Unequal, other)
     }
 

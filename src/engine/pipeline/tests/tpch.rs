@@ -99,7 +99,7 @@ fn shipping_priority_by_hand(tables: &Tables) -> Rows {
 fn customer_distribution() -> Builder {
     let mut db = schema();
     db.query("c_orders", &[("customer", Int)], Int, |db, [c, o]| {
-        let is_counted = db.at("o_custkey", o).is(c) & db.at("o_comment", o).is_not("special requests");
+        let is_counted = db.at("o_custkey", o).is(c) & db.at("o_comment", o).differs("special requests");
         db.at("c_mktsegment", c).then(count(&[o], is_counted))
     });
     db.query("q13", &[("c_count", Int)], Int, |db, [n, c]| count(&[c], db.at("c_orders", c).is(n)));
@@ -120,7 +120,7 @@ fn waiting_suppliers() -> Builder {
         let is_late = |l| db.at("l_receiptdate", l).above(db.at("l_commitdate", l));
         let is_rival = |l| {
             db.at("l_orderkey", l).is(db.at("l_orderkey", l1))
-                & db.at("l_suppkey", l).is_not(db.at("l_suppkey", l1))
+                & db.at("l_suppkey", l).differs(db.at("l_suppkey", l1))
         };
         let condition = db.at("l_suppkey", l1).is(s)
             & db.at("l_orderkey", l1).is(o)
@@ -129,7 +129,7 @@ fn waiting_suppliers() -> Builder {
             & exists(&[l2], is_rival(l2))
             & !exists(&[l3], is_rival(l3) & is_late(l3))
             & db.at("s_nationkey", s).is(n)
-            & db.at("n_name", n).is_not("JAPAN")
+            & db.at("n_name", n).differs("JAPAN")
             & db.at("s_name", s).is(name);
         count(&[s, l1, o, n], condition)
     });
