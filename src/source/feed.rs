@@ -26,6 +26,8 @@ struct Columns {
     names: Vec<Option<String>>,
     /// Those that were seen since the names last changed.
     headings: Vec<Heading>,
+    /// Whether the last change was in a transaction that couldn't be read.
+    has_gap: bool,
 }
 
 /// The names of a row's fields, and what follows from them.
@@ -45,7 +47,7 @@ impl Sources {
         let columns = |(id, _)| {
             let schema = Schema::new(pipeline, id);
             let names = schema.slots.iter().map(|slot| slot.required_name().map(String::from)).collect();
-            Columns { schema, names, headings: Vec::new() }
+            Columns { schema, names, headings: Vec::new(), has_gap: false }
         };
         Self { sources: pipeline.catalog().sources().map(columns).collect() }
     }
@@ -60,7 +62,8 @@ impl Sources {
                 Ok(action) => typed.push(id, action),
                 Err(error) => {
                     typed.truncate(start);
-                    return Err(error.at(format_args!("table {}", source.schema.name)));
+                    rows.iter().for_each(|(id, _)| self.sources[id.0].has_gap = true);
+                    return Err(error.at(format_args!("table {}", self.sources[id.0].schema.name)));
                 }
             }
         }
@@ -104,9 +107,10 @@ impl Sources {
 impl Columns {
     #[inline]
     fn action(&mut self, action: &RowAction<Fields>, typed: &mut RowChanges) -> Result<RowAction<Span>> {
+        let has_gap = std::mem::take(&mut self.has_gap);
         let mut row = |fields, is_insert| self.row(fields, is_insert, typed);
         Ok(match *action {
-            RowAction::Insert(new) => RowAction::Insert(row(new, true)?),
+            RowAction::Insert(new) => RowAction::Insert(row(new, true)?.after_gap(has_gap)),
             RowAction::Update(old, new) => {
                 RowAction::Update(old.map(|old| row(old, false)).transpose()?, row(new, false)?)
             }

@@ -11,5 +11,7 @@ mod tests;
 
 pub(crate) use feed::Sources;
 pub(crate) use lines::{Lines, split_line};
-pub(crate) use load::{Load, load, read};
+#[cfg(feature = "probes")]
+pub(crate) use load::read;
+pub(crate) use load::{Load, load};
 pub(crate) use table::{Form, Mark, Separator};

@@ -36,13 +36,17 @@ pub(crate) struct RowChanges {
 
 /// Where a row's cells are among some [`RowChanges`].
 #[derive(Clone, Debug)]
-pub(crate) struct Span(Range<usize>);
+pub(crate) struct Span {
+    cells: Range<usize>,
+    follows_gap: bool,
+}
 
 /// One row of a change, with a cell for each of its source's columns.
 #[derive(Clone, Copy)]
 pub(crate) struct Partial<'a> {
     cells: &'a [Said<Range<usize>>],
     text: &'a str,
+    follows_gap: bool,
 }
 
 impl<R> RowAction<R> {
@@ -88,7 +92,7 @@ impl RowChanges {
                 }
             });
         }
-        Ok(Span(start..self.cells.len()))
+        Ok(Span { cells: start..self.cells.len(), follows_gap: false })
     }
 
     #[inline]
@@ -110,11 +114,32 @@ impl RowChanges {
     #[inline]
     pub fn get(&self, at: usize) -> Option<(SourceId, RowAction<Partial<'_>>)> {
         let (source, action) = self.changes.get(at)?;
-        Some((*source, action.map(|span| Partial { cells: &self.cells[span.0.clone()], text: &self.text })))
+        Some((
+            *source,
+            action.map(|span| Partial {
+                cells: &self.cells[span.cells.clone()],
+                text: &self.text,
+                follows_gap: span.follows_gap,
+            }),
+        ))
+    }
+}
+
+impl Span {
+    /// Says whether the source's last change was refused before it reached the engine.
+    #[inline]
+    pub fn after_gap(self, follows_gap: bool) -> Self {
+        Self { follows_gap, ..self }
     }
 }
 
 impl<'a> Partial<'a> {
+    /// If so, the last row that the engine saw deleted has nothing to do with this one.
+    #[inline]
+    pub fn follows_gap(self) -> bool {
+        self.follows_gap
+    }
+
     /// `None` if the change doesn't say.
     #[inline]
     pub fn get(self, column: usize) -> Option<Cell<'a>> {

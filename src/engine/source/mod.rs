@@ -118,7 +118,9 @@ impl Remembered {
         }
         let (rows, deleted) = (&mut self.rows, &mut self.deleted);
         let outcome = match *action {
-            RowAction::Insert(new) => insert(rows, source, facts, new, deleted.as_ref()),
+            RowAction::Insert(new) => {
+                insert(rows, source, facts, new, deleted.as_ref().filter(|_| !new.follows_gap()))
+            }
             RowAction::Update(old, new) => update(rows, source, facts, old, new),
             RowAction::Delete(old) => {
                 (*deleted, self.deleted_in) = (None, self.opened.0);

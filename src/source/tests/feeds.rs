@@ -186,5 +186,9 @@ fn an_unavailable_value_follows_a_key_that_changes_by_delete_and_insert() -> Res
         orders.debezium("d", r#"{"id":1}"#, "null")?;
         assert_eq!(orders.debezium("c", "null", moved)?, "amount(2) = 1; bought(ann)");
     }
+    // If its own delete is refused, it must not take the value from an earlier one.
+    orders.debezium("d", r#"{"id":2}"#, "null")?;
+    assert!(orders.debezium("d", r#"{"id":"three"}"#, "null").is_err());
+    assert!(orders.debezium("c", "null", moved).unwrap_err().to_string().contains("unavailable"));
     Ok(())
 }
