@@ -4,7 +4,7 @@ use super::{Action, Update};
 use crate::engine::network::Network;
 use crate::error::Quoted;
 use crate::kernel::collections::Element;
-use crate::kernel::table::Cell;
+use crate::kernel::table::{Cell, Cells};
 use crate::plan::catalog::{Catalog, Column, Fact, FactKind};
 use crate::types::{Datum, Keys, Other, Type};
 use crate::{Error, FactId, Key, Number, Result, Value};
@@ -139,12 +139,7 @@ pub(super) fn given(ty: &Type, datum: &Datum) -> Value {
 }
 
 /// The update that gives a fact this value, or none.
-pub(super) fn update<'a>(
-    catalog: &Catalog,
-    id: FactId,
-    key: impl Iterator<Item = Cell<'a>>,
-    value: Option<Datum>,
-) -> Update {
+pub(super) fn update(catalog: &Catalog, id: FactId, key: &dyn Cells, value: Option<Datum>) -> Update {
     let fact = &catalog[id];
     let action = match value {
         None => Action::Delete,
@@ -157,11 +152,8 @@ pub(super) fn update<'a>(
         Cell::Text(text) => Some(text.into()),
         Cell::Datum(datum) => datum.word().map(Key::Int).or_else(|| datum.text().cloned().map(Key::Text)),
     };
-    Update {
-        fact: id,
-        key: key.map(|cell| part(cell).expect("a fact's key is ints and texts")).collect(),
-        action,
-    }
+    let key = (0..catalog[fact.table].arity()).map(|column| part(key.cell(column)));
+    Update { fact: id, key: key.map(|part| part.expect("a fact's key is ints and texts")).collect(), action }
 }
 
 /// A row's key. `None` if `v = e` has bound an integer beyond the 64 bits of a key.

@@ -4,16 +4,13 @@
 //! what the sources remember alike.
 
 use super::scan::Scan;
-use super::source::{Attempt, Cells, Effects, Facts, Giver, Packed, Partial, Remembered};
+use super::source::{Attempt, Effects, Facts, Giver, Packed, Partial, Picked, Remembered};
 use super::{Action, Pipeline, RowAction, RowChanges, Update, convert};
 use crate::kernel::collections::Guard;
 use crate::kernel::table::{AsCell, MOST_ROWS, Mark, Table, Tables};
 use crate::plan::catalog::SourceId;
 use crate::{Error, Result};
 use std::ops::Range;
-
-/// Below this many rows, a table's updates find their memory in the cache.
-const CACHED: usize = 1 << 13;
 
 /// Updates of facts, and then changes to sources' rows.
 pub(crate) struct Transaction<'a> {
@@ -138,30 +135,33 @@ impl Database {
         self.sources[source.0].load(packed);
     }
 
-    /// The table that an update will write to, if its memory is worth fetching ahead.
+    /// Whether an update is likely to wait on memory.
     #[inline]
-    pub fn large_table(&self, update: &Update) -> Option<&Table> {
-        let fact = self.pipeline.catalog().fact(update.fact)?;
-        Some(&self.tables[fact.table.0]).filter(|table| table.len() >= CACHED)
+    pub fn is_large(&self, update: &Update) -> bool {
+        self.pipeline.catalog().fact(update.fact).is_some_and(|fact| self.tables[fact.table.0].is_large())
     }
 
-    /// Calls `fetch` with the table and the key that a row change will look for, if they are worth fetching.
+    /// Fetches the memory of an update that is some way ahead, and has not been checked.
     #[inline]
-    pub fn foresee(&self, rows: &RowChanges, at: usize, fetch: impl FnOnce(&Table, &Cells)) -> Option<()> {
-        let (id, RowAction::Insert(row) | RowAction::Update(_, row) | RowAction::Delete(Some(row))) =
-            rows.get(at)?
-        else {
-            return None;
-        };
-        let (source, mut key) = (&self.pipeline.catalog()[id], Cells::new());
-        let table = self.sources[id.0].keys(source, &self.tables);
-        if table.len() >= CACHED && source.arity > 0 {
-            for column in 0..source.arity {
-                key.push(row.get(column)?);
-            }
-            fetch(table, &key);
+    pub fn expect(&mut self, update: &Update) {
+        let catalog = self.pipeline.catalog();
+        if let Some(fact) =
+            catalog.fact(update.fact).filter(|fact| catalog[fact.table].arity() == update.key.len())
+        {
+            self.tables.expect(fact.table.0, &update.key[..]);
         }
-        Some(())
+    }
+
+    /// The same for one of some row changes: its row, or else the facts that it gives.
+    #[inline]
+    pub fn expect_row(&mut self, rows: &RowChanges, at: usize) {
+        let (catalog, Some((id, row))) = (self.pipeline.catalog(), rows.row_at(at)) else { return };
+        match &catalog[id].home {
+            Some(home) => self.tables.expect(home.table.0, &row),
+            None => catalog[id].bindings.iter().for_each(|binding| {
+                self.tables.expect(catalog[binding.fact].table.0, &Picked::key(binding, &row));
+            }),
+        }
     }
 
     #[inline]
@@ -175,7 +175,7 @@ impl Database {
         if !matches!(update.action, Action::Delete) {
             self.room.admit(&fact.name, [&self.tables])?;
         }
-        let mut entry = self.tables.write(fact.table.0).entry(&update.key);
+        let mut entry = self.tables.write(fact.table.0).entry(&update.key[..]);
         let present = || entry.get()?.get(fact.column);
         let value = convert::outcome(fact, &table.columns()[fact.column].ty, update, present)?;
         if let Some((id, stamp)) = self.homes[fact.table.0]

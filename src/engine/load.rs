@@ -1,15 +1,14 @@
 //! Fills the tables of transaction 0, before any query is built.
 
 use super::database::{Database, Transaction};
-use super::source::{Cells, Effects, Packed, given_by};
+use super::source::{Effects, Packed, given_by};
 use super::{Engine, Pipeline, RowAction, RowChanges, Update};
 use crate::Result;
 use crate::error::bad_input;
 use crate::kernel::collections::Guard;
-use crate::kernel::table::Cell;
 
 /// How far ahead a load fetches, so that its cache misses overlap.
-const LOT: usize = 32;
+const LOT: usize = 16;
 
 /// Each write commits at once, since a load that fails is thrown away whole.
 pub(crate) struct Loader {
@@ -32,9 +31,7 @@ impl Loader {
         let (mut facts, mut lot) = (facts.into_iter().peekable(), Vec::with_capacity(LOT));
         while facts.peek().is_some() {
             lot.extend(facts.by_ref().take(LOT));
-            for fact in &lot {
-                self.database.large_table(fact).iter().for_each(|table| table.prefetch(&fact.key));
-            }
+            lot.iter().for_each(|fact| self.database.expect(fact));
             for fact in lot.drain(..) {
                 self.database.stage([fact].as_slice().into())?;
                 self.database.commit();
@@ -50,20 +47,18 @@ impl Loader {
                 return Err(bad_input!("a load holds a change to a row that is no insert"));
             };
             let source = &self.pipeline.catalog()[id];
+            self.database.expect_row(rows, at + LOT);
             if source.arity > 0 {
-                self.database.foresee(rows, at + LOT / 2, |table, key| table.prefetch(key));
                 let effects = if are_stored { Effects::Stored } else { Effects::Applied };
                 self.database.stage(Transaction { updates: &[], rows: (rows, at..at + 1), effects })?;
             } else {
-                let mut cells = Cells::new();
-                (0..source.columns.len())
-                    .for_each(|column| cells.push(row.get(column).unwrap_or(Cell::Absent)));
-                self.packed[id.0].push(&cells);
+                self.packed[id.0].push(&row, source.columns.len());
                 if !are_stored {
-                    self.prefetch_facts(rows, at + LOT / 2);
                     self.database.with_facts(&source.name, |facts| {
                         for binding in &source.bindings {
-                            given_by(binding, &cells, |key, value| facts.give(binding, key, value));
+                            if let Some((key, value)) = given_by(binding, &row) {
+                                facts.give(binding, &key, value);
+                            }
                         }
                     })?;
                 }
@@ -78,17 +73,5 @@ impl Loader {
             self.database.load(id, packed);
         }
         Engine::build(&self.pipeline, self.database, self.guard)
-    }
-
-    #[inline]
-    fn prefetch_facts(&self, rows: &RowChanges, at: usize) {
-        let (catalog, Some((id, RowAction::Insert(row)))) = (self.pipeline.catalog(), rows.get(at)) else {
-            return;
-        };
-        for binding in &catalog[id].bindings {
-            let mut key = Cells::new();
-            binding.key.iter().for_each(|&column| key.push(row.get(column).unwrap_or(Cell::Absent)));
-            self.database.tables()[catalog[binding.fact].table.0].prefetch(&key);
-        }
     }
 }

@@ -29,7 +29,7 @@ use crate::{Error, Result};
 use database::Database;
 use report::Audience;
 
-/// How far ahead an update's row, the place that tells where that is, and the update itself are fetched.
+/// How far ahead the network's memory for an update, its row and the update itself are fetched.
 const LOOKAHEAD: [usize; 3] = [10, 16, 24];
 
 /// With so many transactions staged, a batch is under way.
@@ -141,16 +141,11 @@ impl Engine {
         for at in next {
             let [near, later, far] = LOOKAHEAD.map(|ahead| updates.get(at + ahead));
             far.into_iter().for_each(|far| prefetch_all(std::slice::from_ref(far)));
-            if let Some(later) = later
-                && let Some(table) = self.database.large_table(later)
-            {
-                table.prefetch(&later.key);
+            if let Some(later) = later.filter(|later| self.database.is_large(later)) {
+                self.database.expect(later);
                 self.network.expect_later(later.fact, &later.key);
             }
-            if let Some(near) = near
-                && let Some(table) = self.database.large_table(near)
-            {
-                table.prefetch_row(&near.key);
+            if let Some(near) = near.filter(|near| self.database.is_large(near)) {
                 self.network.expect(near.fact, &near.key, self.tx - self.settled_tx >= BATCH);
             }
         }
@@ -158,11 +153,8 @@ impl Engine {
 
     /// The same for changes to sources' rows.
     #[inline]
-    pub(crate) fn expect_rows(&self, rows: &RowChanges, next: std::ops::Range<usize>) {
-        for at in next {
-            self.database.foresee(rows, at + LOOKAHEAD[1], |table, key| table.prefetch(key));
-            self.database.foresee(rows, at + LOOKAHEAD[0], |table, key| table.prefetch_row(key));
-        }
+    pub(crate) fn expect_rows(&mut self, rows: &RowChanges, next: std::ops::Range<usize>) {
+        next.for_each(|at| self.database.expect_row(rows, at + LOOKAHEAD[1]));
     }
 
     /// Makes the last transaction's number `tx`, after a load from a snapshot.

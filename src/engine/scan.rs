@@ -32,11 +32,10 @@ impl Scan {
         let catalog = self.pipeline.catalog();
         let mut facts = vec![Vec::new(); self.tables.len()];
         catalog.facts().for_each(|(id, fact)| facts[fact.table.0].push((id, fact.column)));
-        catalog.tables().zip(facts).flat_map(move |((id, table), facts)| {
-            self.tables[id.0].rows().flat_map(move |row| {
-                let key = move || (0..table.arity()).map(move |column| row.cell(column));
+        self.tables.iter().zip(facts).flat_map(move |(table, facts)| {
+            table.rows().flat_map(move |row| {
                 let update =
-                    |&(fact, column)| Some(convert::update(catalog, fact, key(), Some(row.get(column)?)));
+                    |&(fact, column)| Some(convert::update(catalog, fact, &row, Some(row.get(column)?)));
                 facts.iter().filter_map(update).collect::<SmallVec<[_; 2]>>()
             })
         })

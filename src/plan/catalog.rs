@@ -190,6 +190,7 @@ impl Home {
 }
 
 impl Table {
+    #[expect(dead_code, reason = "a `.flow` pipeline names only its facts")]
     pub fn name(&self) -> &str {
         &self.name
     }

@@ -33,7 +33,7 @@ struct Columns {
 /// The names of a row's fields, and what follows from them.
 #[derive(Clone)]
 struct Heading {
-    names: Vec<Box<str>>,
+    names: Box<[u8]>,
     /// For each of the source's columns, its field.
     places: Vec<Option<usize>>,
     /// Whether an insert has had it. It then has every column, and nothing more to teach.
@@ -122,8 +122,7 @@ impl Columns {
     fn row(&mut self, fields: Fields, is_insert: bool, typed: &mut RowChanges) -> Result<Span> {
         let fits = |heading: &Heading| {
             (if is_insert { heading.is_whole } else { !heading.is_own })
-                && heading.names.len() == fields.len()
-                && heading.names.iter().zip(fields.names()).all(|(own, name)| **own == *name)
+                && *heading.names == *fields.heading()
         };
         let known = self.headings.iter().position(fits);
         let heading = known.map_or_else(|| self.add_heading(fields, is_insert), Ok)?;
@@ -139,9 +138,10 @@ impl Columns {
                         slot.typed(&Value::from(Number::parse(text, usize::MAX)?)).ok_or(error)
                     }
                     true => Err(error),
-                    false => {
-                        Err(unreadable(error, text).at(format_args!("column {}", Quoted(fields.name(place)))))
-                    }
+                    false => Err(unreadable(error, text).at(format_args!(
+                        "column {}",
+                        Quoted(fields.names().nth(place).unwrap_or_default())
+                    ))),
                 }),
             }
         }))
@@ -160,8 +160,7 @@ impl Columns {
         if self.headings.len() == MOST_HEADINGS {
             self.headings.remove(0);
         }
-        let names = names.into_iter().map(Box::from).collect();
-        self.headings.push(Heading { names, places, is_whole: is_insert, is_own });
+        self.headings.push(Heading { names: fields.heading().into(), places, is_whole: is_insert, is_own });
         Ok(self.headings.len() - 1)
     }
 

@@ -151,6 +151,7 @@ impl Reader {
 fn said<'a>(schema: &Schema, row: &'a Row, slot: usize) -> Said<&'a str> {
     match &row[slot] {
         None => Said::Null,
+        Some(Value::Int(number)) if let Some(int) = number.to_i64() => Said::Int(int),
         Some(Value::Text(text)) if schema.slots[slot].ty == Type::Text => Said::Text(text),
         Some(value) => schema.slots[slot].typed(value).expect("it was read as this type"),
     }

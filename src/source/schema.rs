@@ -7,7 +7,7 @@ use crate::lang::flow::SourceColumn;
 pub(super) use crate::lang::flow::same_name;
 use crate::plan::catalog::{FactKind, SourceId};
 use crate::types::{Datum, KeyKind, Keys, Type};
-use crate::{Error, FactId, Key, Pipeline, Result, Value};
+use crate::{Error, FactId, Key, Number, Pipeline, Result, Value};
 use std::ops::Range;
 
 /// A value for each slot, or `None` for a null.
@@ -185,7 +185,12 @@ impl Slot {
     pub fn said<'a>(&self, word: &'a str) -> Result<Said<&'a str>> {
         match self.ty {
             Type::Text => Ok(Said::Text(word)),
-            Type::Int if let Ok(int) = word.parse::<i64>() => Ok(Said::Value(Datum::Number(int.into()))),
+            Type::Int if let Ok(int) = word.parse::<i64>() => Ok(Said::Int(int)),
+            Type::Decimal | Type::Rational
+                if let Some(number) = word.parse().ok().filter(Number::is_decimal) =>
+            {
+                Ok(Said::Value(Datum::Number(number)))
+            }
             _ => Ok(self.typed(&self.read(word)?).expect("it was read as this type")),
         }
     }

@@ -108,7 +108,8 @@ impl<'a> Entry<'a> {
 pub(crate) struct Entries {
     bytes: Vec<u8>,
     micros: u64,
-    last_insert: Heading,
+    /// The table and the heading of the record's last insert.
+    last_insert: Option<(String, Vec<u8>)>,
 }
 
 /// A table's name, and its columns'.
@@ -157,14 +158,10 @@ impl Entries {
         let old_fields = |old: Option<_>| old.map(store_fields).unwrap_or_default();
         let row = match *action {
             RowAction::Insert(new) => {
-                if self
-                    .last_insert
-                    .as_ref()
-                    .is_some_and(|last| last.0 == table && last.1.iter().eq(new.names()))
-                {
-                    return self.push(&Entry::NextRow(new.iter().map(|(_, cell)| cell.into()).collect()));
+                if self.last_insert.as_ref().is_some_and(|last| last.0 == table && last.1 == new.heading()) {
+                    return self.push(&Entry::NextRow(new.cells().map(StoredCell::from).collect()));
                 }
-                self.last_insert = Some((table.into(), new.names().map(String::from).collect()));
+                self.last_insert = Some((table.into(), new.heading().into()));
                 StoredRow::Insert(store_fields(new))
             }
             RowAction::Update(old, new) => StoredRow::Update(old_fields(old), store_fields(new)),

@@ -2,7 +2,7 @@
 //!
 //! A row is known by its stamp. It is a linked list in two tables, so it rolls back and is scanned as they are.
 
-use crate::kernel::table::{Cell, Row, Scan, Table, Tables};
+use crate::kernel::table::{Cell, Cells, Row, Scan, Table, Tables};
 use crate::types::{Datum, Type};
 use foldhash::HashMap;
 
@@ -40,7 +40,7 @@ impl Chain {
         Self { heads, links: tables.add(Table::new(1, [&Type::Int, &Type::Int, &Type::Int, value])), arity }
     }
 
-    pub fn latest(self, tables: &Tables, key: &[Cell]) -> Option<Stamp> {
+    pub fn latest(self, tables: &Tables, key: &dyn Cells) -> Option<Stamp> {
         tables[self.heads].get(key)?.int(self.arity)
     }
 
@@ -50,7 +50,7 @@ impl Chain {
     }
 
     /// Adds a row that is later than all others.
-    pub fn push(self, tables: &mut Tables, key: &[Cell], stamp: Stamp, value: Cell) {
+    pub fn push(self, tables: &mut Tables, key: &dyn Cells, stamp: Stamp, value: Cell) {
         let mut head = tables.write(self.heads).entry(key);
         let earlier = head.get().and_then(|head| head.int(self.arity));
         head.set(self.arity, Cell::Int(stamp));
@@ -60,7 +60,7 @@ impl Chain {
         self.point(tables, earlier, LATER, Some(stamp));
     }
 
-    pub fn remove(self, tables: &mut Tables, key: &[Cell], stamp: Stamp) -> Left {
+    pub fn remove(self, tables: &mut Tables, key: &dyn Cells, stamp: Stamp) -> Left {
         let mut link = tables.write(self.links).entry(&[Cell::Int(stamp)]);
         let [earlier, later] =
             [EARLIER, LATER].map(|side| link.get().expect("every row is linked").int(side));

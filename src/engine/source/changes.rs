@@ -1,7 +1,7 @@
 //! Changes to sources' rows, typed and side by side, so that making one allocates nothing.
 
 use crate::Result;
-use crate::kernel::table::Cell;
+use crate::kernel::table::{Cell, Cells};
 use crate::plan::catalog::SourceId;
 use crate::types::Datum;
 use std::ops::Range;
@@ -16,22 +16,27 @@ pub(crate) enum RowAction<R> {
     Truncate,
 }
 
-/// What a change says of one column, where `T` is some form of a text.
-#[derive(Clone, Debug)]
-pub(crate) enum Said<T> {
+/// What a change says of one column, where `T` is some form of a text and `D` of any other value.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Said<T, D = Datum> {
     /// The column keeps its value.
     Nothing,
     Null,
+    Int(i64),
     Text(T),
-    Value(Datum),
+    Value(D),
 }
+
+/// With a text's bounds, and another value's number.
+type Stored = Said<[usize; 2], usize>;
 
 /// The changes of any number of transactions.
 #[derive(Debug, Default)]
 pub(crate) struct RowChanges {
     changes: Vec<(SourceId, RowAction<Span>)>,
-    cells: Vec<Said<Range<usize>>>,
+    cells: Vec<Stored>,
     text: String,
+    values: Vec<Datum>,
 }
 
 /// Where a row's cells are among some [`RowChanges`].
@@ -44,13 +49,13 @@ pub(crate) struct Span {
 /// One row of a change, with a cell for each of its source's columns.
 #[derive(Clone, Copy)]
 pub(crate) struct Partial<'a> {
-    cells: &'a [Said<Range<usize>>],
-    text: &'a str,
+    cells: &'a [Stored],
+    changes: &'a RowChanges,
     follows_gap: bool,
 }
 
 impl<R> RowAction<R> {
-    #[inline]
+    #[inline(always)]
     pub fn map<'a, S>(&'a self, mut map: impl FnMut(&'a R) -> S) -> RowAction<S> {
         match self {
             Self::Insert(new) => RowAction::Insert(map(new)),
@@ -63,13 +68,18 @@ impl<R> RowAction<R> {
 
 impl RowChanges {
     pub const fn new() -> Self {
-        Self { changes: Vec::new(), cells: Vec::new(), text: String::new() }
+        Self { changes: Vec::new(), cells: Vec::new(), text: String::new(), values: Vec::new() }
     }
 
     /// An empty one with room for as much as this holds.
     pub fn like(&self) -> Self {
         let (changes, cells) = (Vec::with_capacity(self.len()), Vec::with_capacity(self.cells.len()));
-        Self { changes, cells, text: String::with_capacity(self.text.len()) }
+        Self {
+            changes,
+            cells,
+            text: String::with_capacity(self.text.len()),
+            values: Vec::with_capacity(self.values.len()),
+        }
     }
 
     #[inline]
@@ -85,10 +95,14 @@ impl RowChanges {
             self.cells.push(match cell? {
                 Said::Nothing => Said::Nothing,
                 Said::Null => Said::Null,
-                Said::Value(datum) => Said::Value(datum),
+                Said::Int(int) => Said::Int(int),
+                Said::Value(datum) => {
+                    self.values.push(datum);
+                    Said::Value(self.values.len() - 1)
+                }
                 Said::Text(text) => {
                     self.text.push_str(text);
-                    Said::Text(self.text.len() - text.len()..self.text.len())
+                    Said::Text([self.text.len() - text.len(), self.text.len()])
                 }
             });
         }
@@ -109,19 +123,29 @@ impl RowChanges {
         self.changes.clear();
         self.cells.clear();
         self.text.clear();
+        self.values.clear();
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, at: usize) -> Option<(SourceId, RowAction<Partial<'_>>)> {
         let (source, action) = self.changes.get(at)?;
-        Some((
-            *source,
-            action.map(|span| Partial {
-                cells: &self.cells[span.cells.clone()],
-                text: &self.text,
-                follows_gap: span.follows_gap,
-            }),
-        ))
+        Some((*source, action.map(|span| self.partial(span))))
+    }
+
+    /// The newest row that a change has, if it has any.
+    #[inline(always)]
+    pub fn row_at(&self, at: usize) -> Option<(SourceId, Partial<'_>)> {
+        let (source, RowAction::Insert(row) | RowAction::Update(_, row) | RowAction::Delete(Some(row))) =
+            self.changes.get(at)?
+        else {
+            return None;
+        };
+        Some((*source, self.partial(row)))
+    }
+
+    #[inline(always)]
+    fn partial(&self, span: &Span) -> Partial<'_> {
+        Partial { cells: &self.cells[span.cells.clone()], changes: self, follows_gap: span.follows_gap }
     }
 }
 
@@ -140,26 +164,33 @@ impl<'a> Partial<'a> {
         self.follows_gap
     }
 
-    /// `None` if the change doesn't say.
-    #[inline]
-    pub fn get(self, column: usize) -> Option<Cell<'a>> {
-        match &self.cells[column] {
-            Said::Nothing => None,
-            Said::Null => Some(Cell::Absent),
-            Said::Text(text) => Some(Cell::Text(&self.text[text.clone()])),
-            Said::Value(datum) => Some(Cell::Datum(datum)),
-        }
+    #[inline(always)]
+    pub fn says(self, column: usize) -> bool {
+        !matches!(self.cells[column], Said::Nothing)
     }
 
-    /// A column's value, unless it is null or not said.
-    #[inline]
-    pub fn value(self, column: usize) -> Option<Cell<'a>> {
-        self.get(column).filter(|cell| !cell.is_absent())
+    /// Whether a column is neither null nor unsaid.
+    #[inline(always)]
+    pub fn has(self, column: usize) -> bool {
+        !matches!(self.cells[column], Said::Nothing | Said::Null)
     }
 
     /// The first column that the change doesn't say.
     #[inline]
     pub fn first_unsaid(self) -> Option<usize> {
         self.cells.iter().position(|cell| matches!(cell, Said::Nothing))
+    }
+}
+
+/// A column that is not said is absent.
+impl Cells for Partial<'_> {
+    #[inline(always)]
+    fn cell(&self, column: usize) -> Cell<'_> {
+        match self.cells[column] {
+            Said::Nothing | Said::Null => Cell::Absent,
+            Said::Int(int) => Cell::Int(int),
+            Said::Text([start, end]) => Cell::Text(&self.changes.text[start..end]),
+            Said::Value(at) => Cell::Datum(&self.changes.values[at]),
+        }
     }
 }

@@ -1,9 +1,8 @@
 //! Writes the facts that a source's rows give.
 
-use super::Cells;
 use crate::Update;
 use crate::engine::convert;
-use crate::kernel::table::{Cell, Entry, Tables};
+use crate::kernel::table::{Cell, Cells, Entry, Tables};
 use crate::plan::catalog::{Binding, Catalog};
 use crate::types::Datum;
 
@@ -35,7 +34,7 @@ pub(in crate::engine) struct Giver<'a, 'e> {
 impl Facts<'_, '_> {
     /// Sets or unsets a fact.
     #[inline]
-    pub fn give(&mut self, binding: &Binding, key: &[Cell], value: Cell) {
+    pub fn give(&mut self, binding: &Binding, key: &impl Cells, value: Cell) {
         if self.giver.applies() {
             let table = self.tables.write(self.giver.catalog[binding.fact].table.0);
             self.giver.give(&mut table.entry(key), binding, key, value);
@@ -50,32 +49,52 @@ impl Giver<'_, '_> {
     }
 
     /// Sets or unsets a fact in its row.
-    #[inline]
-    pub fn give(&mut self, entry: &mut Entry, binding: &Binding, key: &[Cell], value: Cell) {
+    #[inline(always)]
+    pub fn give(&mut self, entry: &mut Entry, binding: &Binding, key: &impl Cells, value: Cell) {
         entry.set(self.catalog[binding.fact].column, value);
         *self.given += 1;
         if let Effects::Recorded(updates) = self.effects {
-            updates.push(convert::update(self.catalog, binding.fact, key.iter().copied(), value.to_datum()));
+            updates.push(convert::update(self.catalog, binding.fact, key, value.to_datum()));
         }
     }
 }
 
-/// The value that a row has for a fact.
-#[inline]
-pub(super) fn value_of<'a>(binding: &Binding, row: &[Cell<'a>]) -> Cell<'a> {
-    binding.value.map_or(Cell::Datum(&Datum::Unit), |column| row[column])
+/// The key of a fact, picked from a source's row.
+pub(in crate::engine) struct Picked<'a, R> {
+    columns: &'a [usize],
+    row: &'a R,
 }
 
-/// Calls `give` with the key and the value that a row gives a fact, unless it has a null among them.
-#[inline]
-pub(in crate::engine) fn given_by<'a>(
-    binding: &Binding,
-    row: &[Cell<'a>],
-    give: impl FnOnce(&[Cell<'a>], Cell<'a>),
-) {
-    let (mut key, value) = (Cells::new(), value_of(binding, row));
-    binding.key.iter().for_each(|&column| key.push(row[column]));
-    if !value.is_absent() && !key.iter().any(|cell| cell.is_absent()) {
-        give(&key, value);
+impl<'a, R> Picked<'a, R> {
+    #[inline]
+    pub fn key(binding: &'a Binding, row: &'a R) -> Self {
+        Self { columns: &binding.key, row }
     }
+}
+
+impl<R: Cells> Cells for Picked<'_, R> {
+    #[inline(always)]
+    fn cell(&self, column: usize) -> Cell<'_> {
+        self.row.cell(self.columns[column])
+    }
+}
+
+/// The value that a row has for a fact.
+#[inline(always)]
+pub(super) fn value_of<'a>(binding: &Binding, row: &'a impl Cells) -> Cell<'a> {
+    match binding.value {
+        Some(column) => row.cell(column),
+        None => Cell::Datum(&Datum::Unit),
+    }
+}
+
+/// The key and the value that a row gives a fact, unless it has a null among them.
+#[inline(always)]
+pub(in crate::engine) fn given_by<'a, R: Cells>(
+    binding: &'a Binding,
+    row: &'a R,
+) -> Option<(Picked<'a, R>, Cell<'a>)> {
+    let value = value_of(binding, row);
+    let has_null = value.is_absent() || binding.key.iter().any(|&column| row.cell(column).is_absent());
+    (!has_null).then_some((Picked::key(binding, row), value))
 }

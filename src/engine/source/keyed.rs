@@ -7,9 +7,9 @@
 use super::chain::Stamp;
 use super::facts::{Giver, value_of};
 use super::{Kept, Values};
-use crate::kernel::table::{AsCell, Cell, Entry, Row, Scan, Table, Tables};
+use crate::kernel::table::{AsCell, Cell, Cells, Entry, Row, Scan, Table, Tables};
 use crate::plan::catalog::{Binding, Catalog, Home, Source};
-use crate::types::Type;
+use crate::types::{Key, Type};
 use foldhash::HashSet;
 
 #[derive(Clone)]
@@ -23,13 +23,15 @@ pub(super) struct Keyed {
 }
 
 /// A key's row, to be replaced.
-pub(super) struct Slot<'a, 'k> {
+pub(super) struct Slot<'a, K> {
     keyed: &'a Keyed,
     source: &'a Source,
-    key: &'a [Cell<'k>],
+    key: &'a K,
     own: &'a mut Tables,
     home: Option<(Entry<'a>, &'a Home)>,
     was_apart: bool,
+    /// Whether the source has a row here.
+    pub is_taken: bool,
 }
 
 impl Keyed {
@@ -47,29 +49,35 @@ impl Keyed {
         keyed
     }
 
-    /// Opens a key's row, and puts what the source remembers of it in `old`.
-    #[inline]
-    pub fn open<'a, 'k>(
+    /// Opens a key's row. What the source remembers of it goes to `old`, if that `is_wanted` or the row is apart.
+    #[inline(always)]
+    pub fn open<'a, K: Cells>(
         &'a self,
         source: &'a Source,
         (own, facts): (&'a mut Tables, &'a mut Tables),
-        key: &'a [Cell<'k>],
-        old: &mut Option<Kept>,
-    ) -> Slot<'a, 'k> {
-        let home = source.home.as_ref().map(|home| (facts.write(home.table.0).entry(key), home));
-        let apart = Some(&own[self.apart]).filter(|apart| apart.len() > 0).and_then(|apart| apart.get(key));
-        match (apart, &home) {
-            (Some(row), _) => read(row, 0..=source.columns.len(), old),
-            (None, Some((entry, home))) if let Some(row) = entry.get() => {
-                read(row, home.columns.iter().copied(), old)
+        key: &'a K,
+        (old, is_wanted): (&mut Option<Kept>, bool),
+    ) -> Slot<'a, K> {
+        let was_apart = own[self.apart].len() > 0 && self.read_apart(source, own, key, old);
+        let (mut is_taken, mut at_home) = (was_apart, None);
+        if let Some(home) = &source.home {
+            let (entry, _) = at_home.insert((facts.write(home.table.0).entry(key), home));
+            if let Some(row) = entry.get().filter(|row| !was_apart && row.has(home.stamp())) {
+                is_taken = true;
+                if is_wanted {
+                    read(row, home.columns.iter().copied(), old);
+                }
             }
-            _ => {}
         }
-        Slot { keyed: self, source, key, was_apart: apart.is_some(), own, home }
+        Slot { keyed: self, source, key, was_apart, is_taken, own, home: at_home }
+    }
+
+    fn read_apart(&self, source: &Source, own: &Tables, key: &dyn Cells, old: &mut Option<Kept>) -> bool {
+        own[self.apart].get(key).map(|row| read(row, 0..=source.columns.len(), old)).is_some()
     }
 
     /// Keeps one of the source's rows apart, before an event changes it in the home table.
-    pub fn set_apart(&self, home: &Home, own: &mut Tables, key: &[impl AsCell], row: Row) {
+    pub fn set_apart(&self, home: &Home, own: &mut Tables, key: &[Key], row: Row) {
         if own[self.apart].get(key).is_none() {
             let mut apart = own.write(self.apart).entry(key);
             for (column, &place) in home.columns.iter().enumerate().skip(key.len()) {
@@ -104,37 +112,44 @@ impl Keyed {
     }
 }
 
-impl Slot<'_, '_> {
-    /// Puts a row, or none, in the place of the `old` one. A fact that neither gives is left alone.
-    #[inline]
-    pub fn replace(self, giver: &mut Giver, old: Option<&Kept>, new: Option<(Stamp, &[Cell])>) {
-        let cell = |column: usize| new.map_or(Cell::Absent, |(_, row)| row[column]);
-        let stamp = new.map_or(Cell::Absent, |(stamp, _)| Cell::Int(stamp));
+impl<K: Cells> Slot<'_, K> {
+    /// Puts a row, or none, in the place of the one that `open` found. A fact that neither gives is left alone.
+    #[inline(always)]
+    pub fn replace(mut self, giver: &mut Giver, old: Option<&Kept>, new: Option<(Stamp, &impl Cells)>) {
         let mut differs = self.home.is_none();
-        if let Some((mut entry, home)) = self.home {
+        if let Some((entry, home)) = &mut self.home {
             for binding in &self.keyed.at_home {
                 let value = new.map_or(Cell::Absent, |(_, row)| value_of(binding, row));
-                let gave =
-                    || old.is_some_and(|old| binding.value.is_none_or(|column| old.values[column].is_some()));
+                let holds = |entry: &Entry| entry.holds(giver.catalog[binding.fact].column, value);
+                let gave = || match old {
+                    Some(old) => binding.value.is_none_or(|column| old.values[column].is_some()),
+                    // The facts are the row, since it is not apart.
+                    None => self.is_taken && !holds(entry),
+                };
                 if giver.applies() && (!value.is_absent() || gave()) {
-                    giver.give(&mut entry, binding, self.key, value);
+                    giver.give(entry, binding, self.key, value);
                 } else {
-                    differs |= !entry.holds(giver.catalog[binding.fact].column, value);
+                    differs |= !holds(entry);
                 }
             }
-            self.keyed.extra.iter().for_each(|&(column, place)| entry.set(place, cell(column)));
-            entry.set(home.stamp(), stamp);
-        }
-        let is_apart = differs && new.is_some();
-        if is_apart || self.was_apart {
-            let (mut apart, width) =
-                (self.own.write(self.keyed.apart).entry(self.key), self.source.columns.len());
-            for column in self.source.arity..=width {
-                let cell = if column < width { cell(column) } else { stamp };
-                apart.set(column, if is_apart { cell } else { Cell::Absent });
+            for &(column, place) in &self.keyed.extra {
+                entry.set(place, new.map_or(Cell::Absent, |(_, row)| row.cell(column)));
             }
+            entry.set(home.stamp(), new.map_or(Cell::Absent, |(stamp, _)| Cell::Int(stamp)));
+        }
+        let apart = new.filter(|_| differs).map(|(stamp, row)| (stamp, row as &dyn Cells));
+        if apart.is_some() || self.was_apart {
+            write(self.own.write(self.keyed.apart).entry(self.key as &dyn Cells), self.source, apart);
         }
     }
+}
+
+/// Sets or unsets a row that is kept apart.
+fn write(mut entry: Entry, source: &Source, new: Option<(Stamp, &dyn Cells)>) {
+    for column in source.arity..source.columns.len() {
+        entry.set(column, new.map_or(Cell::Absent, |(_, row)| row.cell(column)));
+    }
+    entry.set(source.columns.len(), new.map_or(Cell::Absent, |(stamp, _)| Cell::Int(stamp)));
 }
 
 /// Reads a row whose columns, and then its stamp, are at these places. Without a stamp it isn't the source's.

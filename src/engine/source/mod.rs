@@ -13,14 +13,14 @@ mod tests;
 
 pub(crate) use changes::{RowAction, RowChanges, Said, Span};
 pub(crate) use facts::Effects;
-pub(super) use facts::{Facts, Giver, given_by};
+pub(super) use facts::{Facts, Giver, Picked, given_by};
 pub(super) use packed::Packed;
 
 use super::database::Room;
 use crate::error::{Quoted, bad_input};
-use crate::kernel::table::{AsCell, Cell, Mark, Row, Scan, Table, Tables};
+use crate::kernel::table::{Cell, Cells, Mark, Row, Scan};
 use crate::plan::catalog::{Catalog, Source};
-use crate::types::Datum;
+use crate::types::{Datum, Key};
 use crate::{Error, Result};
 use chain::Stamp;
 pub(super) use changes::Partial;
@@ -28,8 +28,6 @@ use rows::Rows;
 use smallvec::SmallVec;
 use std::sync::Arc;
 
-/// A row, borrowed or owned.
-pub(super) type Cells<'a> = SmallVec<[Cell<'a>; 8]>;
 pub(super) type Values = SmallVec<[Option<Datum>; 8]>;
 
 /// Counts the transactions that were ever staged, whatever became of them.
@@ -54,6 +52,15 @@ struct Kept {
     stamp: Stamp,
     values: Values,
 }
+
+/// A new row, in which a column that the change doesn't say keeps its value.
+struct Filled<'a> {
+    new: Partial<'a>,
+    before: Option<&'a Kept>,
+}
+
+/// The key that a change is about: its old row's, but where that has no value, its new row's.
+struct OldKey<'a>([Option<Partial<'a>>; 2]);
 
 /// A source's rows as of one commit.
 pub(super) struct Scanned {
@@ -136,14 +143,8 @@ impl Remembered {
     }
 
     /// Call it before an event changes a row of the source's home table.
-    pub fn set_apart(&mut self, source: &Source, key: &[impl AsCell], row: Row) {
+    pub fn set_apart(&mut self, source: &Source, key: &[Key], row: Row) {
         self.rows.set_apart(source, key, row);
-    }
-
-    /// The table in which a change looks for its key.
-    #[inline]
-    pub fn keys<'a>(&'a self, source: &Source, facts: &'a Tables) -> &'a Table {
-        self.rows.keys(source, facts)
     }
 
     pub fn scan(&mut self) -> Scanned {
@@ -157,11 +158,34 @@ impl Remembered {
         let (mut rows, mut facts) = (Rows::new(giver.catalog, source), Facts { tables: facts.tables, giver });
         for row in self.packed.iter().flat_map(|packed| packed.rows(source.columns.len())) {
             room.admit(&source.name, [&rows.own])?;
-            rows.add(&mut facts, &cells(&row));
+            rows.add(&mut facts, &row);
             rows.own.commit();
         }
         (self.rows, self.packed) = (rows, None);
         Ok(())
+    }
+}
+
+impl Kept {
+    fn new(source: &Source, stamp: Stamp, row: &impl Cells) -> Self {
+        Self { stamp, values: (0..source.columns.len()).map(|column| row.cell(column).to_datum()).collect() }
+    }
+}
+
+impl Cells for Filled<'_> {
+    #[inline(always)]
+    fn cell(&self, column: usize) -> Cell<'_> {
+        match self.before {
+            Some(before) if !self.new.says(column) => before.values.cell(column),
+            _ => self.new.cell(column),
+        }
+    }
+}
+
+impl Cells for OldKey<'_> {
+    #[inline]
+    fn cell(&self, column: usize) -> Cell<'_> {
+        self.0.iter().flatten().find(|row| row.has(column)).map_or(Cell::Absent, |row| row.cell(column))
     }
 }
 
@@ -200,8 +224,7 @@ fn update(
     new: Partial,
 ) -> Result<()> {
     let keeps = |column| {
-        new.value(column)
-            .is_some_and(|new| old.and_then(|old| old.value(column)).is_none_or(|old| old == new))
+        new.has(column) && old.is_none_or(|old| !old.has(column) || old.cell(column) == new.cell(column))
     };
     // A row that keeps its key is replaced where it is.
     let mut before = None;
@@ -221,24 +244,18 @@ fn take(
     new: Option<Partial>,
     before: &mut Option<Kept>,
 ) -> Result<()> {
-    let mut key = Cells::new();
-    if source.arity > 0 {
-        for column in 0..source.arity {
-            let value = |row: Option<_>| Partial::value(row?, column);
-            key.push(value(old).or_else(|| value(new)).ok_or_else(|| no_key(source, column))?);
-        }
-        rows.take(source, facts, &key, before);
-        return Ok(());
+    if source.arity == 0 && old.is_none() {
+        return Err(no_old_row(source));
     }
-    let old = old.ok_or_else(|| no_old_row(source))?;
-    key.extend((0..source.columns.len()).map(|column| old.get(column).unwrap_or(Cell::Absent)));
+    let key = OldKey([old, new.filter(|_| source.arity > 0)]);
+    check_key(source, &key)?;
     rows.take(source, facts, &key, before);
-    if before.is_none() {
+    if source.arity == 0 && before.is_none() {
         // A null may be true, or only stand for a column that wasn't sent.
-        if key.iter().any(|cell| cell.is_absent()) {
+        if before.insert(Kept::new(source, 0, &key)).values.contains(&None) {
+            *before = None;
             return Err(no_old_row(source));
         }
-        *before = Some(Kept { stamp: 0, values: key.iter().map(|cell| cell.to_datum()).collect() });
     }
     Ok(())
 }
@@ -252,16 +269,15 @@ fn write(
     new: Partial,
     before: Option<&Kept>,
 ) -> Result<bool> {
-    let mut key = Cells::new();
-    for column in 0..source.arity {
-        let cell = new.get(column).or_else(|| Some(before?.values[column].as_cell()));
-        key.push(cell.filter(|cell| !cell.is_absent()).ok_or_else(|| no_key(source, column))?);
-    }
-    Ok(rows.put(source, facts, &key, new, before))
+    check_key(source, &Filled { new, before })?;
+    Ok(rows.put(source, facts, new, before))
 }
 
-fn cells(values: &Values) -> Cells<'_> {
-    values.iter().map(AsCell::as_cell).collect()
+#[inline(always)]
+fn check_key(source: &Source, row: &impl Cells) -> Result<()> {
+    (0..source.arity)
+        .find(|&column| row.cell(column).is_absent())
+        .map_or(Ok(()), |column| Err(no_key(source, column)))
 }
 
 #[cold]

@@ -4,7 +4,7 @@
 //! (its places follow), the length of a text that follows, or whether it is the next of the other values or null.
 
 use super::Values;
-use crate::kernel::table::Cell;
+use crate::kernel::table::{Cell, Cells};
 use crate::types::{Datum, Number};
 
 const OTHER: u128 = 0;
@@ -25,9 +25,9 @@ impl Packed {
     }
 
     #[inline]
-    pub fn push(&mut self, row: &[Cell]) {
-        for &cell in row {
-            match cell {
+    pub fn push(&mut self, row: &impl Cells, width: usize) {
+        for column in 0..width {
+            match row.cell(column) {
                 Cell::Absent => self.write(0, OTHER),
                 Cell::Int(int) => self.write(zigzag(int), INT),
                 Cell::Text(text) => {
@@ -63,12 +63,12 @@ impl Packed {
 
     #[inline]
     fn write(&mut self, rest: u64, tag: u128) {
-        let mut varint = u128::from(rest) << 2 | tag;
-        while varint >= 0x80 {
-            self.bytes.push(varint as u8 | 0x80);
-            varint >>= 7;
+        let (mut byte, mut rest) = ((rest as u8 & 0x1f) << 2 | tag as u8, rest >> 5);
+        while rest > 0 {
+            self.bytes.push(byte | 0x80);
+            (byte, rest) = (rest as u8 & 0x7f, rest >> 7);
         }
-        self.bytes.push(varint as u8);
+        self.bytes.push(byte);
     }
 }
 

@@ -7,10 +7,10 @@ use super::chain::{Chain, Left, Stamp};
 use super::changes::Partial;
 use super::facts::{Facts, given_by};
 use super::keyed::Keyed;
-use super::{Cells, Kept, Values, cells};
-use crate::kernel::table::{AsCell, Cell, Row, Scan, Table, Tables};
+use super::{Filled, Kept, Values};
+use crate::kernel::table::{Cell, Cells, Row, Scan, Table, Tables};
 use crate::plan::catalog::{Binding, Catalog, Source};
-use crate::types::{Datum, Type};
+use crate::types::{Datum, Key, Type};
 
 #[derive(Clone)]
 pub(super) struct Rows {
@@ -58,58 +58,46 @@ impl Rows {
         Self { own, store, others, clock: 0, tick }
     }
 
-    /// Adds a row, in the place of any that has its key. `key` is empty if the source has none. A column that is
-    /// not said comes from `before`, or else from the row that is replaced. Says whether there was either.
-    #[inline]
-    pub fn put(
-        &mut self,
-        source: &Source,
-        facts: &mut Facts,
-        key: &[Cell],
-        new: Partial,
-        before: Option<&Kept>,
-    ) -> bool {
-        let mut replaced = None;
-        let slot = match &self.store {
-            Store::Keyed(keyed) => {
-                Some(keyed.open(source, (&mut self.own, facts.tables), key, &mut replaced))
-            }
-            Store::Bag(_) => None,
+    /// Adds a row, in the place of any that has its key. A column that is not said comes from `before`, or else
+    /// from the row that is replaced. Says whether there was either.
+    pub fn put(&mut self, source: &Source, facts: &mut Facts, new: Partial, before: Option<&Kept>) -> bool {
+        let (key, mut replaced) = (Filled { new, before }, None);
+        let Store::Keyed(keyed) = &self.store else {
+            self.add(facts, &key);
+            return before.is_some();
         };
-        let (before, mut row) = (before.or(replaced.as_ref()), Cells::new());
-        for column in 0..source.columns.len() {
-            row.push(
-                new.get(column)
-                    .unwrap_or_else(|| before.map_or(Cell::Absent, |it| it.values[column].as_cell())),
-            );
-        }
+        let is_wanted = !self.others.is_empty() || new.first_unsaid().is_some();
+        let slot = keyed.open(source, (&mut self.own, facts.tables), &key, (&mut replaced, is_wanted));
+        let (row, had_row) = (Filled { new, before: before.or(replaced.as_ref()) }, slot.is_taken);
         self.clock += self.tick;
-        if let Some(slot) = slot {
-            slot.replace(&mut facts.giver, replaced.as_ref(), Some((self.clock, &row)));
+        slot.replace(&mut facts.giver, replaced.as_ref(), Some((self.clock, &row)));
+        if !self.others.is_empty() {
+            replaced.iter().for_each(|replaced| self.unlink(facts, replaced));
+            self.link(facts, &row);
         }
-        replaced.iter().for_each(|replaced| self.unlink(facts, replaced));
-        self.link(facts, &row);
-        before.is_some()
+        had_row || before.is_some()
     }
 
-    /// Adds a whole row to a source without a key.
-    pub fn add(&mut self, facts: &mut Facts, row: &[Cell]) {
+    /// Adds a row to a source without a key.
+    pub fn add(&mut self, facts: &mut Facts, row: &impl Cells) {
         self.clock += self.tick;
+        if let Store::Bag(equals) = self.store {
+            equals.push(&mut self.own, row, self.clock, Cell::Datum(&Datum::Unit));
+        }
         self.link(facts, row);
     }
 
     /// Removes the row that has this key, or without a key the latest that is equal, and puts it in `old`.
-    #[inline]
-    pub fn take(&mut self, source: &Source, facts: &mut Facts, key: &[Cell], old: &mut Option<Kept>) {
+    pub fn take(&mut self, source: &Source, facts: &mut Facts, key: &impl Cells, old: &mut Option<Kept>) {
         match &self.store {
             Store::Keyed(keyed) => {
-                let slot = keyed.open(source, (&mut self.own, facts.tables), key, old);
-                slot.replace(&mut facts.giver, old.as_ref(), None);
+                let slot = keyed.open(source, (&mut self.own, facts.tables), key, (old, true));
+                slot.replace(&mut facts.giver, old.as_ref(), None::<(_, &Values)>);
             }
             Store::Bag(equals) => {
                 let Some(stamp) = equals.latest(&self.own, key) else { return };
                 equals.remove(&mut self.own, key, stamp);
-                *old = Some(Kept { stamp, values: key.iter().map(|cell| cell.to_datum()).collect() });
+                *old = Some(Kept::new(source, stamp, key));
             }
         }
         old.iter().for_each(|old| self.unlink(facts, old));
@@ -124,7 +112,7 @@ impl Rows {
             // Without a key, equal rows go one at a time.
             while {
                 let mut old = None;
-                self.take(source, facts, &cells(&key), &mut old);
+                self.take(source, facts, &key, &mut old);
                 old.is_some() && source.arity == 0
             } {}
             position = Some(next);
@@ -132,8 +120,7 @@ impl Rows {
     }
 
     /// A table that has a row for each key that `take` would find.
-    #[inline]
-    pub fn keys<'a>(&'a self, source: &Source, facts: &'a Tables) -> &'a Table {
+    fn keys<'a>(&'a self, source: &Source, facts: &'a Tables) -> &'a Table {
         match &self.store {
             Store::Keyed(keyed) => keyed.keys(source, &self.own, facts),
             Store::Bag(equals) => equals.keys(&self.own),
@@ -141,7 +128,7 @@ impl Rows {
     }
 
     /// Call it before an event changes a row of the home table.
-    pub fn set_apart(&mut self, source: &Source, key: &[impl AsCell], row: Row) {
+    pub fn set_apart(&mut self, source: &Source, key: &[Key], row: Row) {
         if let (Store::Keyed(keyed), Some(home)) = (&self.store, &source.home) {
             keyed.set_apart(home, &mut self.own, key, row);
         }
@@ -151,30 +138,23 @@ impl Rows {
         Scanned { own: self.own.scan(), store: self.store.clone() }
     }
 
-    /// Enters the latest row wherever its key alone doesn't.
-    #[inline]
-    fn link(&mut self, facts: &mut Facts, row: &[Cell]) {
-        if let Store::Bag(equals) = self.store {
-            equals.push(&mut self.own, row, self.clock, Cell::Datum(&Datum::Unit));
-        }
+    /// Gives the latest row's facts outside the home table.
+    fn link(&mut self, facts: &mut Facts, row: &impl Cells) {
         for (binding, givers) in &self.others {
-            given_by(binding, row, |key, value| {
-                givers.iter().for_each(|givers| givers.push(&mut self.own, key, self.clock, value));
-                facts.give(binding, key, value);
-            });
+            let Some((key, value)) = given_by(binding, row) else { continue };
+            givers.iter().for_each(|givers| givers.push(&mut self.own, &key, self.clock, value));
+            facts.give(binding, &key, value);
         }
     }
 
-    #[inline]
     fn unlink(&mut self, facts: &mut Facts, old: &Kept) {
         for (binding, givers) in &self.others {
-            given_by(binding, &cells(&old.values), |key, _| {
-                match givers.map_or(Left::Nothing, |givers| givers.remove(&mut self.own, key, old.stamp)) {
-                    Left::Same => {}
-                    Left::Heir(value) => facts.give(binding, key, Cell::Datum(&value)),
-                    Left::Nothing => facts.give(binding, key, Cell::Absent),
-                }
-            });
+            let Some((key, _)) = given_by(binding, &old.values) else { continue };
+            match givers.map_or(Left::Nothing, |givers| givers.remove(&mut self.own, &key, old.stamp)) {
+                Left::Same => {}
+                Left::Heir(value) => facts.give(binding, &key, Cell::Datum(&value)),
+                Left::Nothing => facts.give(binding, &key, Cell::Absent),
+            }
         }
     }
 }

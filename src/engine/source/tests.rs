@@ -175,6 +175,7 @@ fn typed(changes: &[Change]) -> RowChanges {
                 None => Ok(Said::Nothing),
                 Some(None) => Ok(Said::Null),
                 Some(Some(Key::Text(text))) => Ok(Said::Text(&**text)),
+                Some(Some(Key::Int(1))) => Ok(Said::Int(1)),
                 Some(Some(key)) => Ok(Said::Value(Datum::from(key))),
             });
             rows.row(cells).unwrap()

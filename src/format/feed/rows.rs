@@ -6,13 +6,24 @@ use std::ops::Range;
 
 /// So much text is kept for the next transaction.
 const KEPT: usize = 1 << 16;
+/// No text has this byte.
+const END: u8 = 0xff;
 
 /// The changes of one transaction. All their text is in one place, so a field costs no allocation.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct FeedRows {
-    changes: Vec<(SourceId, RowAction<Range<usize>>)>,
-    fields: Vec<(Range<usize>, Cell<Range<usize>>)>,
+    changes: Vec<(SourceId, RowAction<Span>)>,
+    /// Each is followed by [`END`], so that a row's names can be compared at one go.
+    names: Vec<u8>,
+    cells: Vec<Cell<Range<usize>>>,
     text: String,
+}
+
+/// Where a row is among some [`FeedRows`].
+#[derive(Clone, Debug)]
+pub(crate) struct Span {
+    names: Range<usize>,
+    cells: Range<usize>,
 }
 
 /// What a feed says of one column.
@@ -28,7 +39,8 @@ pub(crate) enum Cell<T> {
 /// A row's columns, in the table's order.
 #[derive(Clone, Copy)]
 pub(crate) struct Fields<'a> {
-    fields: &'a [(Range<usize>, Cell<Range<usize>>)],
+    names: &'a [u8],
+    cells: &'a [Cell<Range<usize>>],
     text: &'a str,
 }
 
@@ -50,46 +62,50 @@ impl FeedRows {
 
     /// Adds a row for a change to refer to, whose fields `fill` adds.
     #[inline]
-    pub fn row<E>(&mut self, fill: impl FnOnce(&mut Self) -> Result<(), E>) -> Result<Range<usize>, E> {
-        let start = self.fields.len();
-        fill(self).map(|()| start..self.fields.len())
+    pub fn row<E>(&mut self, fill: impl FnOnce(&mut Self) -> Result<(), E>) -> Result<Span, E> {
+        let (names, cells) = (self.names.len(), self.cells.len());
+        fill(self).map(|()| Span { names: names..self.names.len(), cells: cells..self.cells.len() })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn field(&mut self, name: &str, cell: &Cell<impl AsRef<str>>) {
-        let field = (self.keep(name), cell.map(|text| self.keep(text.as_ref())));
-        self.fields.push(field);
+        self.names.extend_from_slice(name.as_bytes());
+        self.names.push(END);
+        let start = self.text.len();
+        if let Cell::Text(text) = cell {
+            self.text.push_str(text.as_ref());
+        }
+        self.cells.push(cell.map(|_| start..self.text.len()));
     }
 
     /// Adds a change. An old row without a column is none.
     #[inline]
-    pub fn push(&mut self, source: SourceId, mut action: RowAction<Range<usize>>) {
+    pub fn push(&mut self, source: SourceId, mut action: RowAction<Span>) {
         if let RowAction::Update(old, _) | RowAction::Delete(old) = &mut action {
-            old.take_if(|old| Range::is_empty(old));
+            old.take_if(|old| old.cells.is_empty());
         }
         self.changes.push((source, action));
     }
 
     #[inline]
     pub fn clear(&mut self) {
-        if self.text.capacity().max(self.fields.capacity()).max(self.changes.capacity()) > KEPT {
+        if self.text.capacity().max(self.names.capacity()).max(self.changes.capacity()) > KEPT {
             *self = Self::default();
         }
         self.changes.clear();
-        self.fields.clear();
+        self.names.clear();
+        self.cells.clear();
         self.text.clear();
     }
 
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = (SourceId, RowAction<Fields<'_>>)> {
-        let fields = |row: &Range<usize>| Fields { fields: &self.fields[row.clone()], text: &self.text };
+        let fields = |row: &Span| Fields {
+            names: &self.names[row.names.clone()],
+            cells: &self.cells[row.cells.clone()],
+            text: &self.text,
+        };
         self.changes.iter().map(move |(source, action)| (*source, action.map(fields)))
-    }
-
-    #[inline]
-    fn keep(&mut self, text: &str) -> Range<usize> {
-        self.text.push_str(text);
-        self.text.len() - text.len()..self.text.len()
     }
 }
 
@@ -107,27 +123,27 @@ impl PartialEq for Fields<'_> {
 }
 
 impl<'a> Fields<'a> {
+    /// Bytes that are equal for two rows if their names are.
     #[inline]
-    pub fn len(self) -> usize {
-        self.fields.len()
-    }
-
-    #[inline]
-    pub fn name(self, place: usize) -> &'a str {
-        &self.text[self.fields[place].0.clone()]
+    pub fn heading(self) -> &'a [u8] {
+        self.names
     }
 
     #[inline]
     pub fn cell(self, place: usize) -> Cell<&'a str> {
-        self.fields[place].1.map(|text| &self.text[text.clone()])
+        self.cells[place].map(|text| &self.text[text.clone()])
     }
 
-    #[inline]
+    pub fn cells(self) -> impl Iterator<Item = Cell<&'a str>> {
+        (0..self.cells.len()).map(move |place| self.cell(place))
+    }
+
     pub fn names(self) -> impl Iterator<Item = &'a str> {
-        (0..self.len()).map(move |place| self.name(place))
+        let names = self.names.split(|byte| *byte == END).take(self.cells.len());
+        names.map(|name| str::from_utf8(name).expect("it was a text"))
     }
 
     pub fn iter(self) -> impl Iterator<Item = (&'a str, Cell<&'a str>)> {
-        (0..self.len()).map(move |place| (self.name(place), self.cell(place)))
+        self.names().zip(self.cells())
     }
 }

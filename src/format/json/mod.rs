@@ -63,11 +63,13 @@ impl<'a> Json<'a> {
         self.sign() == b'"'
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn object(self) -> Result<Object<'a>> {
-        let fields = self.fields()?;
-        let names = fields.fold(0, |names, (name, _)| names | name.plain().map_or(u64::MAX, signature));
-        Ok(Object { inside: self.inside(), names })
+        let signed = |name: Self| name.plain().map_or(u64::MAX, signature);
+        Ok(Object {
+            names: self.fields()?.fold(0, |names, (name, _)| names | signed(name)),
+            inside: self.inside(),
+        })
     }
 
     /// An object's names and values, in the order written.
@@ -82,7 +84,7 @@ impl<'a> Json<'a> {
     }
 
     /// A string's contents, or a number's digits.
-    #[inline]
+    #[inline(always)]
     pub fn word(self) -> Result<Cow<'a, str>> {
         match self.sign() {
             b'"' | b'-' | b'0'..=b'9' => self.text(),
@@ -91,7 +93,7 @@ impl<'a> Json<'a> {
     }
 
     /// A string's contents, or anything else as it is written.
-    #[inline]
+    #[inline(always)]
     pub fn text(self) -> Result<Cow<'a, str>> {
         let (token, quote) = (self.tokens[0], usize::from(self.is_string()));
         match token.has_escape {
@@ -106,7 +108,7 @@ impl<'a> Json<'a> {
 
     #[inline]
     fn sign(self) -> u8 {
-        self.line.as_bytes().get(self.tokens[0].start as usize).copied().unwrap_or(0)
+        self.tokens[0].sign
     }
 
     fn written(self) -> &'a str {
@@ -114,18 +116,20 @@ impl<'a> Json<'a> {
     }
 
     /// A string's contents, unless it has escapes.
-    #[inline]
+    #[inline(always)]
     fn plain(self) -> Option<&'a [u8]> {
         let token = self.tokens[0];
         (!token.has_escape).then(|| &self.line.as_bytes()[token.start as usize + 1..token.end as usize - 1])
     }
 
     /// Whether a string is this text.
-    #[inline]
+    #[inline(always)]
     pub fn is(self, text: &str) -> bool {
-        match self.plain() {
-            Some(plain) => plain == text.as_bytes(),
-            None => self.is_escaped(text),
+        match self.tokens[0] {
+            Token { has_escape: true, .. } => self.is_escaped(text),
+            Token { start, end, .. } => {
+                (end - start) as usize == text.len() + 2 && self.plain() == Some(text.as_bytes())
+            }
         }
     }
 
@@ -148,7 +152,14 @@ impl<'a> Json<'a> {
 impl<'a> Items<'a> {
     #[inline]
     fn pairs(mut self) -> impl Iterator<Item = (Json<'a>, Json<'a>)> {
-        std::iter::from_fn(move || Some((self.next()?, self.next()?)))
+        std::iter::from_fn(
+            #[inline(always)]
+            move || {
+                let (name, value) = (self.tokens.get(..1)?, self.tokens.get(1)?);
+                let (both, line) = (self.tokens.split_off(..1 + value.size as usize)?, self.line);
+                Some((Json { line, tokens: name }, Json { line, tokens: &both[1..] }))
+            },
+        )
     }
 }
 
@@ -175,38 +186,49 @@ impl<'a> Object<'a> {
     }
 
     /// A field's value, unless it is missing or null.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, name: &str) -> Option<Json<'a>> {
         self.find(name).filter(|value| !value.is_null())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn has(&self, name: &str) -> bool {
         self.find(name).is_some()
     }
 
     /// Reads a field that must be there. An error names the field.
-    #[inline]
+    #[inline(always)]
     pub fn read<T>(&self, name: &str, read: impl FnOnce(Json<'a>) -> Result<T>) -> Result<T> {
-        self.optional(name, read)?.ok_or_else(|| bad_input!("{} is missing or null", Quoted(name)))
+        self.optional(name, read)?.ok_or_else(|| missing(name))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn optional<T>(&self, name: &str, read: impl FnOnce(Json<'a>) -> Result<T>) -> Result<Option<T>> {
-        self.get(name).map(read).transpose().map_err(|error| error.at(Quoted(name)))
+        let Some(value) = self.get(name) else { return Ok(None) };
+        read(value).map(Some).map_err(|error| error.at(Quoted(name)))
     }
 
-    #[inline]
+    /// In line, a name that is spelled out is compared as a word or two.
+    #[inline(always)]
     fn find(&self, name: &str) -> Option<Json<'a>> {
-        if self.names & signature(name.as_bytes()) == 0 {
-            return None;
+        if self.names & signature(name.as_bytes()) != 0 {
+            for (own, value) in self.fields() {
+                if own.is(name) {
+                    return Some(value);
+                }
+            }
         }
-        self.fields().find(|(own, _)| own.is(name)).map(|(_, value)| value)
+        None
     }
+}
+
+#[cold]
+fn missing(name: &str) -> Error {
+    bad_input!("{} is missing or null", Quoted(name))
 }
 
 /// One bit, by a name's length and first byte.
 #[inline]
 fn signature(name: &[u8]) -> u64 {
-    1 << ((name.len() * 8 + usize::from(name.first().copied().unwrap_or(0))) % 64)
+    1 << ((name.len() * 5 + usize::from(name.first().copied().unwrap_or(0))) % 64)
 }

@@ -28,6 +28,8 @@ pub(super) struct Token {
     pub end: u32,
     /// How many tokens it has, with those inside it.
     pub size: u32,
+    /// Its first byte.
+    pub sign: u8,
     /// Whether it is a string with a backslash.
     pub has_escape: bool,
 }
@@ -50,10 +52,10 @@ impl Tape {
         if u32::try_from(bytes.len()).is_err() {
             return Err(bad_input!("the JSON is longer than 4 GiB, which is the limit"));
         } else if !matches!(bytes, [b'{' | b'[', ..]) {
-            self.push(0, bytes.len(), false);
+            self.push(0, bytes.len(), bytes.first().copied().unwrap_or(0), false);
         } else {
             match self.nested(bytes, 0, 0) {
-                Ok(end) if skip_spaces(bytes, end) == bytes.len() => {}
+                Ok(end) if end == bytes.len() || skip_spaces(bytes, end) == bytes.len() => {}
                 Err(Fault::TooDeep) => {
                     return Err(bad_input!(
                         "the JSON nests deeper than {MOST_NESTING} levels, which is the limit"
@@ -72,7 +74,7 @@ impl Tape {
         }
         let (own, is_object) = (self.tokens.len(), bytes[start] == b'{');
         let close = if is_object { b'}' } else { b']' };
-        self.push(start, start, false);
+        self.push(start, start, bytes[start], false);
         let (mut at, mut sign) = next_sign(bytes, start + 1);
         if sign != close {
             loop {
@@ -84,7 +86,7 @@ impl Tape {
                 let end = match sign {
                     b'"' => self.string(bytes, at)?,
                     b'{' | b'[' => self.nested(bytes, at, depth + 1)?,
-                    _ => self.push(at, scalar(bytes, at, sign)?, false),
+                    _ => self.push(at, scalar(bytes, at, sign)?, sign, false),
                 };
                 (at, sign) = next_sign(bytes, end);
                 if sign != b',' {
@@ -98,22 +100,22 @@ impl Tape {
         if sign == close { Ok(at + 1) } else { Err(Fault::Syntax) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn string(&mut self, bytes: &[u8], start: usize) -> Next {
         let (mut at, mut has_escape) = (start + 1, false);
         loop {
             at = plain_end(bytes, at);
             match bytes.get(at) {
-                Some(b'"') => return Ok(self.push(start, at + 1, has_escape)),
+                Some(b'"') => return Ok(self.push(start, at + 1, b'"', has_escape)),
                 Some(b'\\') => (at, has_escape) = (escape(bytes, at)?, true),
                 _ => return Err(Fault::Syntax),
             }
         }
     }
 
-    #[inline]
-    fn push(&mut self, start: usize, end: usize, has_escape: bool) -> usize {
-        self.tokens.push(Token { start: start as u32, end: end as u32, size: 1, has_escape });
+    #[inline(always)]
+    fn push(&mut self, start: usize, end: usize, sign: u8, has_escape: bool) -> usize {
+        self.tokens.push(Token { start: start as u32, end: end as u32, size: 1, sign, has_escape });
         end
     }
 }
@@ -130,20 +132,22 @@ fn next_sign(bytes: &[u8], at: usize) -> (usize, u8) {
     }
 }
 
+#[inline(never)]
 fn skip_spaces(bytes: &[u8], at: usize) -> usize {
     at + bytes[at..].iter().take_while(|byte| matches!(byte, b' ' | b'\t' | b'\n' | b'\r')).count()
 }
 
 /// The first quote, backslash or control character from `at` on, or the end. It tests eight bytes at a time.
-#[inline]
+#[inline(always)]
 fn plain_end(bytes: &[u8], mut at: usize) -> usize {
     const ONES: u64 = u64::MAX / 255;
     // A byte below the bound borrows from its own top bit. It may borrow from later ones too, which don't count.
     let below = |word: u64, bound: u8| word.wrapping_sub(ONES * u64::from(bound)) & !word;
-    while let Some(chunk) = bytes[at..].first_chunk() {
-        let word = u64::from_le_bytes(*chunk);
-        let equal = |byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
-        let found = (equal(b'"') | equal(b'\\') | below(word, b' ')) & (ONES << 7);
+    while let Some(Ok(chunk)) = bytes.get(at..at + 8).map(<[u8; 8]>::try_from) {
+        let word = u64::from_le_bytes(chunk);
+        // Flipping one bit puts the quote just above the control characters.
+        let found =
+            (below(word ^ (ONES * 2), 0x21) | below(word ^ (ONES * u64::from(b'\\')), 1)) & (ONES << 7);
         if found != 0 {
             return at + found.trailing_zeros() as usize / 8;
         }

@@ -44,37 +44,53 @@ impl Heap {
         self.records.len()
     }
 
+    /// How many records are indexed.
     #[inline]
+    pub fn used(&self) -> usize {
+        self.used
+    }
+
+    #[inline(always)]
     pub fn get(&self, number: u32) -> &[Word] {
         self.records.get(number as usize)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get_mut(&mut self, number: u32) -> &mut [Word] {
         self.records.get_mut(number as usize)
     }
 
+    /// In the order of their numbers, with those that are not in use.
+    pub fn records(&self) -> impl Iterator<Item = &[Word]> {
+        self.records.iter()
+    }
+
     #[inline]
-    pub fn find(&self, key: &[Word]) -> Option<Place> {
-        let hash = self.hash(key);
-        let number = self.index.find(hash, |number| starts_with(self.get(number), key))?;
-        Some(Place { number, hash })
+    pub fn find(&self, key: &[Word]) -> Option<u32> {
+        self.index.probe(self.hash(key), |number| starts_with(self.get(number), key)).ok()
     }
 
     /// A key's record, and whether it is new. A new one has no value.
-    #[inline]
-    pub fn find_or_add(&mut self, key: &[Word]) -> (Place, bool) {
-        let (hash, number) = (self.hash(key), self.vacancy());
-        let is_it = |other: u32| starts_with(self.records.get(other as usize), key);
-        if let Some(number) = self.index.find_or_insert(hash, number, is_it) {
-            return (Place { number, hash }, false);
+    #[inline(always)]
+    pub fn find_or_add(&mut self, key: &[Word]) -> (Place, &mut [Word], bool) {
+        let hash = self.hash(key);
+        let (number, is_new) = match self.index.probe(hash, |number| starts_with(self.get(number), key)) {
+            Ok(number) => (number, false),
+            Err(vacancy) => {
+                let number = self.unused().unwrap_or_else(|| {
+                    self.records.push();
+                    self.end() as u32 - 1
+                });
+                self.index.insert(vacancy, number);
+                self.used += 1;
+                (number, true)
+            }
+        };
+        let record = self.get_mut(number);
+        if is_new {
+            record[..key.len()].copy_from_slice(key);
         }
-        if self.free.pop().is_none() {
-            self.records.push(Word::ABSENT);
-        }
-        self.used += 1;
-        self.get_mut(number).iter_mut().zip(key).for_each(|(own, word)| *own = *word);
-        (Place { number, hash }, true)
+        (Place { number, hash }, record, is_new)
     }
 
     /// Gives up a record that has no value left.
@@ -94,16 +110,16 @@ impl Heap {
         }
     }
 
-    /// Fetches the part of the index that `find` will read.
+    /// Fetches the part of the index that has a hash.
     #[inline]
-    pub fn prefetch_index(&self, key: &[Word]) {
-        self.index.prefetch(self.hash(key));
+    pub fn prefetch_index(&self, hash: u32) {
+        self.index.prefetch(hash);
     }
 
-    /// Reads the index, and fetches the record that `find` will read.
+    /// Reads the index, and fetches the record that has a hash.
     #[inline]
-    pub fn prefetch_record(&self, key: &[Word]) {
-        if let Some(record @ [first, ..]) = self.index.find(self.hash(key), |_| true).map(|at| self.get(at)) {
+    pub fn prefetch_record(&self, hash: u32) {
+        if let Ok(record @ [first, ..]) = self.index.probe(hash, |_| true).map(|number| self.get(number)) {
             prefetch(first);
             prefetch(&record[record.len() - 1]);
         }
@@ -118,29 +134,25 @@ impl Heap {
         &self.index
     }
 
-    #[inline]
-    fn hash(&self, key: &[Word]) -> u32 {
+    #[inline(always)]
+    pub fn hash(&self, key: &[Word]) -> u32 {
         // One round for each word leaves keys in a row at even steps, which now and then pile up.
         (Word::ABSENT.mix(key.iter().fold(self.seed, |hash, word| word.mix(hash))) >> 32) as u32
     }
 
-    /// The number that the next record will have. It is the last of `free`, unless that is empty.
     #[inline]
-    fn vacancy(&mut self) -> u32 {
-        let end = self.end() as u32;
-        while self.free.pop_if(|number| *number >= end).is_some() {}
-        self.free.last().copied().unwrap_or(end)
+    fn unused(&mut self) -> Option<u32> {
+        std::iter::from_fn(|| self.free.pop()).find(|number| (*number as usize) < self.records.len())
     }
 
     #[cold]
     fn shorten(&mut self) {
         let last = self.end() as u32 - 1;
         if self.get(last)[self.arity..].iter().any(|word| *word != Word::ABSENT) {
-            let hole = self.vacancy();
-            self.free.pop();
+            let hole = self.unused().expect("half of the records are unused");
             self.index.renumber(self.hash(&self.get(last)[..self.arity]), last, hole);
             for column in 0..self.get(last).len() {
-                self.get_mut(hole)[column] = self.get(last)[column];
+                self.get_mut(hole)[column] = std::mem::take(&mut self.get_mut(last)[column]);
             }
         }
         self.records.pop();

@@ -29,6 +29,12 @@ struct Slot {
     number: u32,
 }
 
+/// Where an entry would go. It holds until the index changes.
+pub(super) struct Vacancy {
+    hash: u32,
+    at: usize,
+}
+
 const VACANT: Slot = Slot { hash: 0, number: u32::MAX };
 
 impl Default for Index {
@@ -39,26 +45,21 @@ impl Default for Index {
 
 impl Index {
     /// The number under this hash that `is_it` accepts.
-    #[inline]
-    pub fn find(&self, hash: u32, is_it: impl FnMut(u32) -> bool) -> Option<u32> {
+    #[inline(always)]
+    pub fn probe(&self, hash: u32, is_it: impl FnMut(u32) -> bool) -> Result<u32, Vacancy> {
         let shard = &self.shards[self.shard(hash)];
-        shard.probe(hash, is_it).ok().map(|at| shard.slots[at].number)
+        shard.probe(hash, is_it).map(|at| shard.slots[at].number).map_err(|at| Vacancy { hash, at })
     }
 
-    /// The same, but if there is none, enters the number `new` and gives `None`.
     #[inline]
-    pub fn find_or_insert(&mut self, hash: u32, new: u32, is_it: impl FnMut(u32) -> bool) -> Option<u32> {
-        assert!(new != VACANT.number, "the engine keeps tables below `MOST_ROWS`");
+    pub fn insert(&mut self, Vacancy { hash, at }: Vacancy, number: u32) {
+        assert!(number != VACANT.number, "the engine keeps tables below `MOST_ROWS`");
         let shard = &mut self.shards[self.shard(hash)];
-        match shard.probe(hash, is_it) {
-            Ok(at) => return Some(shard.slots[at].number),
-            Err(at) => shard.slots[at] = Slot { hash, number: new },
-        }
+        shard.slots[at] = Slot { hash, number };
         shard.len += 1;
         if shard.len * 5 > shard.slots.len() * 4 {
             self.grow(hash);
         }
-        None
     }
 
     #[inline]
@@ -106,8 +107,10 @@ impl Index {
         {
             let shards = vec![Shard::new(2 * only.len / SHARDS); SHARDS].into();
             for slot in &std::mem::replace(&mut self.shards, shards)[0].slots {
-                if !slot.is_vacant() {
-                    self.find_or_insert(slot.hash, slot.number, |_| false);
+                if !slot.is_vacant()
+                    && let Err(vacancy) = self.probe(slot.hash, |_| false)
+                {
+                    self.insert(vacancy, slot.number);
                 }
             }
         } else {
@@ -145,14 +148,15 @@ impl Shard {
     }
 
     /// The entry's slot, or else the vacant one where it would go.
-    #[inline]
+    #[inline(always)]
     fn probe(&self, hash: u32, mut is_it: impl FnMut(u32) -> bool) -> Result<usize, usize> {
         let mut at = self.home(hash);
         loop {
-            match self.slots[at] {
-                slot if slot.is_vacant() => return Err(at),
-                slot if slot.hash == hash && is_it(slot.number) => return Ok(at),
-                _ => at = self.next(at),
+            match self.slots.get(at) {
+                None => at = 0,
+                Some(slot) if slot.is_vacant() => return Err(at),
+                Some(slot) if slot.hash == hash && is_it(slot.number) => return Ok(at),
+                Some(_) => at += 1,
             }
         }
     }

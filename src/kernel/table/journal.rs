@@ -44,12 +44,18 @@ impl Journal {
     /// Notes a record as it is before a write.
     #[inline]
     pub fn begin(&mut self, place: Place, record: &[Word]) {
-        let is_first = self.before(place.number).is_none();
+        let is_first = self.writes.is_empty() || self.follow(place.number);
+        self.writes.push(Write { place, is_first, uses: self.uses.len() });
+        self.images.extend_from_slice(record);
+    }
+
+    /// Makes way for a write after the latest, and says whether it is a record's first.
+    fn follow(&mut self, number: u32) -> bool {
+        let is_first = self.before(number).is_none();
         if let Some(last) = self.writes.last().filter(|last| last.is_first) {
             self.firsts.insert(last.place.number, self.writes.len() - 1);
         }
-        self.writes.push(Write { place, is_first, uses: self.uses.len() });
-        record.iter().for_each(|word| self.images.push(*word));
+        is_first
     }
 
     /// Notes that the present write put one word in another's place.

@@ -16,9 +16,7 @@
 //! Rows lie side by side in a `heap`, a `word` for each column, and what doesn't fit a word is in the `pool`.
 //! Their order depends only on the writes that were made.
 
-// Until the network reads its facts from here.
-#![allow(dead_code, unused_imports)]
-
+mod entry;
 mod heap;
 mod index;
 mod journal;
@@ -31,12 +29,14 @@ mod tables;
 mod tests;
 mod word;
 
+pub(crate) use entry::Entry;
 pub(crate) use row::Row;
 pub(crate) use scan::Scan;
 pub(crate) use tables::{Mark, Tables};
-pub(crate) use word::{AsCell, Cell};
+pub(crate) use word::{AsCell, Cell, Cells};
 
 use crate::types::Type;
+use entry::Ledger;
 use heap::{Heap, Place};
 use journal::Journal;
 use pool::Pool;
@@ -48,25 +48,15 @@ use word::Word;
 /// calls of [`Table::is_full`].
 pub(crate) const MOST_ROWS: usize = 4_000_000_000;
 
-type KeyWords = SmallVec<[Word; 4]>;
+/// Below this many rows, a table's writes find their memory in the cache.
+const CACHED: usize = 1 << 13;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Table {
-    schema: Schema,
     heap: Heap,
-    pool: Pool,
-    journal: Journal,
-    len: usize,
-    /// For each column beside the key, the rows that have it.
-    present: Box<[usize]>,
-}
-
-/// A key's row, which may not exist yet, to be read and written.
-pub(crate) struct Entry<'a> {
-    table: &'a mut Table,
-    place: Place,
-    /// Whether the journal has the record as it was.
-    is_saved: bool,
+    ledger: Ledger,
+    /// Room for a key's words.
+    key: Box<[Word]>,
 }
 
 impl Table {
@@ -74,57 +64,58 @@ impl Table {
     pub fn new<'a>(arity: usize, columns: impl IntoIterator<Item = &'a Type>) -> Self {
         let schema = Schema::new(arity, columns);
         let width = schema.kinds().len();
-        let (heap, journal, present) = (Heap::new(arity, width), Journal::new(width), vec![0; width].into());
-        Self { schema, heap, pool: Pool::default(), journal, len: 0, present }
+        let (journal, present) = (Journal::new(width), vec![0; width].into());
+        let ledger = Ledger { schema, pool: Pool::default(), journal, rows: 0, present };
+        Self { heap: Heap::new(arity, width), ledger, key: vec![Word::ABSENT; arity].into() }
     }
 
     /// How many rows there are. A bag's equal rows count once.
     #[inline]
     pub fn len(&self) -> usize {
-        self.len
+        self.ledger.rows
     }
 
     /// How many rows have this column, which is not of the key.
     #[inline]
     pub fn present(&self, column: usize) -> usize {
-        debug_assert!(column >= self.schema.arity());
-        self.present[column]
+        debug_assert!(column >= self.key.len());
+        self.ledger.present[column]
+    }
+
+    /// Whether its writes are likely to wait on memory.
+    #[inline]
+    pub fn is_large(&self) -> bool {
+        self.len() >= CACHED
     }
 
     pub fn is_full(&self) -> bool {
-        self.heap.end().max(self.pool.len()) >= MOST_ROWS
+        self.heap.end().max(self.ledger.pool.len()) >= MOST_ROWS
     }
 
     #[inline]
-    pub fn get(&self, key: &[impl AsCell]) -> Option<Row<'_>> {
-        self.row(self.heap.get(self.find(key)?.number))
+    pub fn get(&self, key: &(impl Cells + ?Sized)) -> Option<Row<'_>> {
+        self.row(self.heap.get(self.find(key)?))
     }
 
     /// A key's row as of the last commit.
     #[inline]
-    pub fn get_before(&self, key: &[impl AsCell]) -> Option<Row<'_>> {
-        let number = self.find(key)?.number;
-        self.row(self.journal.before(number).unwrap_or_else(|| self.heap.get(number)))
+    pub fn get_before(&self, key: &(impl Cells + ?Sized)) -> Option<Row<'_>> {
+        let number = self.find(key)?;
+        self.row(self.ledger.journal.before(number).unwrap_or_else(|| self.heap.get(number)))
     }
 
     /// The old and the new form of each row that differs from the last commit, in the order of first writes.
     #[inline]
     pub fn changes(&self) -> impl Iterator<Item = (Option<Row<'_>>, Option<Row<'_>>)> {
-        self.journal.touched().filter_map(|(place, old)| {
-            let new = self.heap.get(place.number);
-            (!heap::starts_with(old, new)).then(|| (self.row(old), self.row(new)))
+        self.ledger.journal.touched().filter_map(|(place, old)| {
+            let (new, arity) = (self.heap.get(place.number), self.key.len());
+            (!heap::starts_with(&old[arity..], &new[arity..])).then(|| (self.row(old), self.row(new)))
         })
     }
 
     /// In the order of their positions.
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        (0..self.heap.end() as u32).filter_map(|number| self.row(self.heap.get(number)))
-    }
-
-    /// Where a key's row is. Positions ascend in the order of a walk, and hold until the next commit.
-    pub fn position(&self, key: &[impl AsCell]) -> Option<usize> {
-        let number = self.find(key)?.number;
-        self.schema.is_row(self.heap.get(number)).then_some(number as usize)
+        self.heap.records().filter_map(|record| self.row(record))
     }
 
     #[inline]
@@ -132,9 +123,10 @@ impl Table {
         self.row(self.heap.get(position as u32)).expect("a row's position")
     }
 
-    /// The position after or before `from`. Without `from`, the first or the last.
+    /// The position of the row after or before `from`. Without `from`, the first or the last. Positions hold
+    /// until the next commit.
     pub fn step(&self, from: Option<usize>, forward: bool) -> Option<usize> {
-        let is_row = |position: &usize| self.schema.is_row(self.heap.get(*position as u32));
+        let is_row = |position: &usize| self.ledger.schema.is_row(self.heap.get(*position as u32));
         if forward {
             (from.map_or(0, |from| from + 1)..self.heap.end()).find(is_row)
         } else {
@@ -142,120 +134,78 @@ impl Table {
         }
     }
 
-    /// Fetches the memory that tells where a key's row is. A key without a row needs no more.
-    #[inline]
-    pub fn prefetch(&self, key: &[impl AsCell]) {
-        self.with_words(key, |words| self.heap.prefetch_index(words));
-    }
-
-    /// Fetches the row itself. Call it a while after [`Self::prefetch`].
-    #[inline]
-    pub fn prefetch_row(&self, key: &[impl AsCell]) {
-        self.with_words(key, |words| self.heap.prefetch_record(words));
-    }
-
     /// Opens a key's row for writing, whether or not it exists.
     #[inline]
-    pub fn entry(&mut self, key: &[impl AsCell]) -> Entry<'_> {
-        debug_assert_eq!(key.len(), self.schema.arity());
-        let mut words = KeyWords::new();
-        for (column, cell) in key.iter().enumerate() {
-            words.push(self.acquire(column, cell.as_cell()));
+    pub fn entry(&mut self, key: &(impl Cells + ?Sized)) -> Entry<'_> {
+        for (column, word) in self.key.iter_mut().enumerate() {
+            *word = self.ledger.acquire(column, key.cell(column));
         }
-        let (place, is_new) = self.heap.find_or_add(&words);
-        if is_new {
-            self.journal.begin(place, self.heap.get(place.number));
-        } else {
-            words.iter().filter_map(|word| word.handle()).for_each(|handle| self.pool.release(handle));
+        let (place, record, is_new) = self.heap.find_or_add(&self.key);
+        if !is_new && self.ledger.pool.len() > 0 {
+            self.key.iter().for_each(|word| self.ledger.release(*word));
         }
-        Entry { table: self, place, is_saved: is_new }
+        Entry::new(&mut self.ledger, record, place, is_new)
     }
 
     /// Adds a row to a bag so many times, or takes it away.
-    pub fn add(&mut self, row: &[impl AsCell], times: i64) {
-        let mut entry = self.entry(row);
+    #[cfg_attr(not(test), expect(dead_code, reason = "no fact is a bag"))]
+    pub fn add(&mut self, row: &(impl Cells + ?Sized), times: i64) {
+        let (column, mut entry) = (self.key.len(), self.entry(row));
         let count = entry.get().map_or(0, Row::multiplicity) + times;
-        entry.set(row.len(), if count == 0 { Cell::Absent } else { Cell::Int(count) });
+        entry.set(column, if count == 0 { Cell::Absent } else { Cell::Int(count) });
     }
 
     #[inline]
     fn row<'a>(&'a self, words: &'a [Word]) -> Option<Row<'a>> {
-        self.schema.row(words, self.pool.values())
+        self.ledger.schema.row(words, self.ledger.pool.values())
     }
 
     #[inline]
-    fn find(&self, key: &[impl AsCell]) -> Option<Place> {
-        debug_assert_eq!(key.len(), self.schema.arity());
-        self.with_words(key, |words| self.heap.find(words))?
-    }
-
-    /// Hands on a key's words, unless the table has never seen one of its values.
-    #[inline]
-    fn with_words<T>(&self, key: &[impl AsCell], then: impl FnOnce(&[Word]) -> T) -> Option<T> {
-        let mut words = KeyWords::new();
-        for (column, cell) in key.iter().enumerate().take(self.schema.arity()) {
-            words.push(self.word(column, cell.as_cell())?);
+    fn find(&self, key: &(impl Cells + ?Sized)) -> Option<u32> {
+        let words = &mut SmallVec::<[Word; 4]>::from_elem(Word::ABSENT, self.key.len())[..];
+        for (column, word) in words.iter_mut().enumerate() {
+            *word = self.ledger.word(column, key.cell(column))?;
         }
-        Some(then(&words))
+        self.heap.find(words)
     }
 
-    /// A value's word, unless it belongs in the pool and isn't there.
-    #[inline]
-    fn word(&self, column: usize, cell: Cell<'_>) -> Option<Word> {
-        self.schema.kinds()[column].encode(cell).or_else(|| self.pool.find(cell).map(Word::pooled))
-    }
-
-    /// A value's word. If it is pooled, it has one use more.
-    #[inline]
-    fn acquire(&mut self, column: usize, cell: Cell<'_>) -> Word {
-        self.schema.kinds()[column].encode(cell).unwrap_or_else(|| Word::pooled(self.pool.acquire(cell)))
-    }
-
-    /// Writes one word, and keeps the counts.
-    #[inline]
-    fn replace(&mut self, number: u32, column: usize, new: Word) {
-        let record = self.heap.get_mut(number);
-        let old = std::mem::replace(&mut record[column], Word::ABSENT);
-        let change = isize::from(new != Word::ABSENT) - isize::from(old != Word::ABSENT);
-        self.present[column] = self.present[column].wrapping_add_signed(change);
-        if change != 0 && !self.schema.is_row(record) {
-            self.len = self.len.wrapping_add_signed(change);
+    /// A key's hash, unless the table has never seen one of its values.
+    #[inline(always)]
+    fn hash(&mut self, key: &(impl Cells + ?Sized)) -> Option<u32> {
+        for (column, word) in self.key.iter_mut().enumerate() {
+            *word = self.ledger.word(column, key.cell(column))?;
         }
-        record[column] = new;
+        Some(self.heap.hash(&self.key))
     }
 
     #[inline]
     fn writes(&self) -> usize {
-        self.journal.len()
+        self.ledger.journal.len()
     }
 
     /// Undoes all but so many writes.
     fn rollback(&mut self, kept: usize) {
-        while let Some((write, image)) = self.journal.last().filter(|_| self.journal.len() > kept) {
-            for (column, word) in
-                KeyWords::from_slice(image).into_iter().enumerate().skip(self.schema.arity())
-            {
-                self.replace(write.place.number, column, word);
-            }
-            self.journal.pop(|handle| self.pool.release(handle));
+        while let Some((write, _)) = self.ledger.journal.last().filter(|_| self.writes() > kept) {
+            self.ledger.restore(self.heap.get_mut(write.place.number));
             if write.is_first {
-                remove_if_empty(write.place, &self.schema, &mut self.heap, &mut self.pool);
+                remove_if_empty(write.place, &self.ledger.schema, &mut self.heap, &mut self.ledger.pool);
             }
         }
     }
 
     #[inline]
     fn commit(&mut self) {
-        for (place, _) in self.journal.touched() {
-            remove_if_empty(place, &self.schema, &mut self.heap, &mut self.pool);
+        let Ledger { schema, pool, journal, rows, .. } = &mut self.ledger;
+        if self.heap.used() > *rows {
+            journal.touched().for_each(|(place, _)| remove_if_empty(place, schema, &mut self.heap, pool));
         }
-        self.journal.clear(|handle| self.pool.release(handle));
+        journal.clear(|handle| pool.release(handle));
         self.heap.compact();
     }
 
     fn scan(&mut self) -> Scan {
-        assert_eq!(self.journal.len(), 0, "a scan is as of a commit");
-        Scan::new(self.schema.clone(), self.heap.freeze(), self.pool.freeze())
+        assert_eq!(self.writes(), 0, "a scan is as of a commit");
+        Scan::new(self.ledger.schema.clone(), self.heap.freeze(), self.ledger.pool.freeze())
     }
 }
 
@@ -263,38 +213,9 @@ impl Table {
 fn remove_if_empty(place: Place, schema: &Schema, heap: &mut Heap, pool: &mut Pool) {
     let record = heap.get(place.number);
     if !schema.is_row(record) {
-        record.iter().filter_map(|word| word.handle()).for_each(|handle| pool.release(handle));
+        if pool.len() > 0 {
+            record.iter().filter_map(|word| word.handle()).for_each(|handle| pool.release(handle));
+        }
         heap.remove(place);
-    }
-}
-
-impl Entry<'_> {
-    #[inline]
-    pub fn get(&self) -> Option<Row<'_>> {
-        self.table.row(self.table.heap.get(self.place.number))
-    }
-
-    /// Whether a column has this value already, or is as absent as it is.
-    #[inline]
-    pub fn holds(&self, column: usize, cell: Cell<'_>) -> bool {
-        self.table.word(column, cell) == Some(self.table.heap.get(self.place.number)[column])
-    }
-
-    /// Sets or unsets a column that is not of the key.
-    #[inline]
-    pub fn set(&mut self, column: usize, cell: Cell<'_>) {
-        let table = &mut *self.table;
-        debug_assert!(column >= table.schema.arity());
-        let new = table.acquire(column, cell);
-        let record = table.heap.get(self.place.number);
-        let old = record[column];
-        if old == new {
-            return new.handle().into_iter().for_each(|handle| table.pool.release(handle));
-        }
-        if !std::mem::replace(&mut self.is_saved, true) {
-            table.journal.begin(self.place, record);
-        }
-        table.journal.replaced(old, new);
-        table.replace(self.place.number, column, new);
     }
 }

@@ -13,6 +13,8 @@ pub(super) struct Pages<T> {
     pages: Vec<Page<T>>,
     width: usize,
     len: usize,
+    /// The records that the pages have room for.
+    capacity: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -21,9 +23,9 @@ enum Page<T> {
     Shared(Arc<Vec<T>>),
 }
 
-impl<T: Clone> Pages<T> {
+impl<T: Clone + Default> Pages<T> {
     pub fn new(width: usize) -> Self {
-        Self { pages: Vec::new(), width, len: 0 }
+        Self { pages: Vec::new(), width, len: 0, capacity: 0 }
     }
 
     #[inline]
@@ -31,38 +33,46 @@ impl<T: Clone> Pages<T> {
         self.len
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, at: usize) -> &[T] {
-        let page = match &self.pages[at / PAGE] {
-            Page::Owned(page) => page,
-            Page::Shared(page) => &**page,
-        };
-        &page[at % PAGE * self.width..][..self.width]
+        let start = at % PAGE * self.width;
+        &self.pages[at / PAGE].items()[start..start + self.width]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get_mut(&mut self, at: usize) -> &mut [T] {
-        &mut self.pages[at / PAGE].owned()[at % PAGE * self.width..][..self.width]
+        let start = at % PAGE * self.width;
+        &mut self.pages[at / PAGE].owned()[start..start + self.width]
     }
 
-    /// Adds a record that is filled with one value, and gives its number.
+    pub fn iter(&self) -> impl Iterator<Item = &[T]> {
+        self.pages.iter().flat_map(|page| page.items().chunks_exact(self.width)).take(self.len)
+    }
+
+    /// Adds a record. It is blank, or as it was when it was popped.
     #[inline]
-    pub fn push(&mut self, filler: T) -> usize {
-        if self.len == self.pages.len() * PAGE {
-            // The first page starts small, since many tables stay so.
-            let room = if self.len == 0 { 0 } else { PAGE * self.width };
-            self.pages.push(Page::Owned(Vec::with_capacity(room)));
+    pub fn push(&mut self) {
+        if self.len == self.capacity {
+            self.grow();
         }
-        self.pages[self.len / PAGE].owned().extend(std::iter::repeat_n(filler, self.width));
         self.len += 1;
-        self.len - 1
     }
 
     pub fn pop(&mut self) {
         self.len -= 1;
-        self.pages[self.len / PAGE].owned().truncate(self.len % PAGE * self.width);
         // An emptied page stays until the one before it shrinks, in case the record comes back.
         self.pages.truncate(self.len / PAGE + 1);
+        self.capacity = self.capacity.min(self.pages.len() * PAGE);
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        if self.capacity == self.pages.len() * PAGE {
+            self.pages.push(Page::Owned(Vec::new()));
+        }
+        // The first page starts small, since many tables stay so.
+        self.capacity += self.capacity.clamp(4, PAGE);
+        self.pages[self.len / PAGE].owned().resize(self.capacity.min(PAGE) * self.width, T::default());
     }
 
     /// A copy that later writes don't reach, in time linear in the pages.
@@ -77,7 +87,15 @@ impl<T: Clone> Pages<T> {
 }
 
 impl<T: Clone> Page<T> {
-    #[inline]
+    #[inline(always)]
+    fn items(&self) -> &[T] {
+        match self {
+            Self::Owned(page) => page,
+            Self::Shared(page) => page,
+        }
+    }
+
+    #[inline(always)]
     fn owned(&mut self) -> &mut Vec<T> {
         if let Self::Shared(_) = self {
             self.thaw();

@@ -25,7 +25,11 @@ struct Entry {
     uses: u64,
 }
 
-const UNUSED: Entry = Entry { value: Datum::Unit, uses: 0 };
+impl Default for Entry {
+    fn default() -> Self {
+        Self { value: Datum::Unit, uses: 0 }
+    }
+}
 
 impl Values {
     #[inline]
@@ -61,20 +65,23 @@ impl Pool {
     }
 
     pub fn find(&self, cell: Cell<'_>) -> Option<Handle> {
-        self.index.find(self.hash(cell), |handle| self.values.holds(handle, cell))
+        self.index.probe(self.hash(cell), |handle| self.values.holds(handle, cell)).ok()
     }
 
     /// Adds a use of a value, which is new if need be.
     pub fn acquire(&mut self, cell: Cell<'_>) -> Handle {
-        let (hash, new) =
-            (self.hash(cell), self.free.last().copied().unwrap_or(self.values.0.len() as Handle));
-        if let Some(known) = self.index.find_or_insert(hash, new, |handle| self.values.holds(handle, cell)) {
-            self.values.entry(known).uses += 1;
-            return known;
-        }
-        if self.free.pop().is_none() {
-            self.values.0.push(UNUSED);
-        }
+        let vacancy = match self.index.probe(self.hash(cell), |handle| self.values.holds(handle, cell)) {
+            Ok(known) => {
+                self.values.entry(known).uses += 1;
+                return known;
+            }
+            Err(vacancy) => vacancy,
+        };
+        let new = self.free.pop().unwrap_or_else(|| {
+            self.values.0.push();
+            self.values.0.len() as Handle - 1
+        });
+        self.index.insert(vacancy, new);
         let value = cell.to_datum().expect("an absent value has a word");
         *self.values.entry(new) = Entry { value, uses: 1 };
         new
@@ -84,7 +91,7 @@ impl Pool {
         let entry = self.values.entry(handle);
         entry.uses -= 1;
         if entry.uses == 0 {
-            let value = std::mem::replace(entry, UNUSED).value;
+            let value = std::mem::take(entry).value;
             self.index.remove(self.hash(Cell::Datum(&value)), handle);
             self.free.push(handle);
         }

@@ -1,10 +1,9 @@
 //! A table's columns, and a view of one row.
 
 use super::pool::Values;
-use super::word::{Cell, Kind, Word};
+use super::word::{Cell, Cells, Kind, Word};
 use crate::types::{Datum, Type};
 use std::fmt;
-use std::sync::Arc;
 
 /// A row is a word for each column, the key's first. A bag's has one more, for its multiplicity.
 #[derive(Clone, Debug)]
@@ -48,7 +47,13 @@ impl Schema {
 
     #[inline]
     pub fn row<'a>(&'a self, words: &'a [Word], values: &'a Values) -> Option<Row<'a>> {
-        self.is_row(words).then_some(Row { words, schema: self, values })
+        self.is_row(words).then_some(self.view(words, values))
+    }
+
+    /// Of words that are known to be a row.
+    #[inline]
+    pub fn view<'a>(&'a self, words: &'a [Word], values: &'a Values) -> Row<'a> {
+        Row { words, schema: self, values }
     }
 }
 
@@ -74,11 +79,6 @@ impl<'a> Row<'a> {
             (Kind::Int, Some(int)) => Some(int),
             _ => self.get(column)?.word(),
         }
-    }
-
-    #[inline]
-    pub fn text(self, column: usize) -> Option<&'a Arc<str>> {
-        self.pooled(column)?.text()
     }
 
     /// Whether a column is equal in two rows of one table, or absent from both.
@@ -107,6 +107,14 @@ impl<'a> Row<'a> {
     #[inline]
     fn pooled(self, column: usize) -> Option<&'a Datum> {
         self.words[column].handle().map(|handle| self.values.get(handle))
+    }
+}
+
+/// For columns of ints or texts.
+impl Cells for Row<'_> {
+    #[inline]
+    fn cell(&self, column: usize) -> Cell<'_> {
+        Row::cell(*self, column)
     }
 }
 

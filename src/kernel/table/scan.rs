@@ -21,6 +21,6 @@ impl Scan {
 
     /// In the order that they had in the table.
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        (0..self.records.len()).filter_map(|at| self.schema.row(self.records.get(at), &self.values))
+        self.records.iter().filter_map(|record| self.schema.row(record, &self.values))
     }
 }

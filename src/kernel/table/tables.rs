@@ -1,10 +1,12 @@
 //! Numbered tables that commit and roll back together.
 
-use super::{Scan, Table};
+use super::{Cells, Scan, Table};
 use std::ops::Index;
 
 /// A list of writes that grew past this gives its memory back.
 const KEPT: usize = 1 << 14;
+/// So many calls of `expect` after a key's part of the index was fetched, its row is.
+const LAG: usize = 8;
 
 /// Indexed by a table's number.
 #[derive(Clone, Debug, Default)]
@@ -15,6 +17,8 @@ pub(crate) struct Tables {
     is_touched: Vec<bool>,
     /// For each time that one was, its number and how many writes it had by then.
     opened: Vec<(usize, usize)>,
+    /// The tables and hashes of the last keys that were expected, and how many there ever were.
+    expected: ([(u32, u32); LAG], usize),
 }
 
 /// A point to roll back to. It holds until the next commit, or a rollback to an earlier one.
@@ -47,6 +51,20 @@ impl Tables {
         let table = &mut self.tables[number];
         self.opened.push((number, table.writes()));
         table
+    }
+
+    /// Says that a key will be written some sixteen writes from now, so that its memory can be fetched.
+    #[inline]
+    pub fn expect(&mut self, number: usize, key: &(impl Cells + ?Sized)) {
+        let (table, (recent, count)) = (&mut self.tables[number], &mut self.expected);
+        if table.is_large()
+            && let Some(hash) = table.hash(key)
+        {
+            table.heap.prefetch_index(hash);
+            *count += 1;
+            let (number, hash) = std::mem::replace(&mut recent[*count % LAG], (number as u32, hash));
+            self.tables[number as usize].heap.prefetch_record(hash);
+        }
     }
 
     /// The tables that may have changes, each once, in the order in which they were first written.

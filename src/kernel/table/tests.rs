@@ -3,9 +3,9 @@ use crate::types::{Datum, Number, Other};
 use fastrand::Rng;
 use std::collections::{HashMap, HashSet};
 
-type Cells = Vec<Option<Datum>>;
+type Values = Vec<Option<Datum>>;
 /// Each key's whole row.
-type Model = HashMap<Cells, Cells>;
+type Model = HashMap<Values, Values>;
 
 const TYPES: [Type; 7] =
     [Type::Int, Type::Text, Type::Bool, Type::Int, Type::Decimal, Type::Float, Type::Text];
@@ -42,7 +42,7 @@ fn value(rng: &mut Rng, ty: &Type, variety: i64) -> Option<Datum> {
     Some(Datum::Number(number))
 }
 
-fn cells(row: Row<'_>) -> Cells {
+fn cells(row: Row<'_>) -> Values {
     (0..TYPES.len()).map(|column| row.get(column)).collect()
 }
 
@@ -53,7 +53,7 @@ fn listed<'a>(rows: impl Iterator<Item = Row<'a>>) -> Model {
     model
 }
 
-fn write(tables: &mut Tables, model: &mut Model, key: &Cells, writes: Vec<(usize, Option<Datum>)>) {
+fn write(tables: &mut Tables, model: &mut Model, key: &Values, writes: Vec<(usize, Option<Datum>)>) {
     let mut entry = tables.write(0).entry(key);
     assert_eq!(entry.get().map(cells).as_ref(), model.get(key));
     let mut row =
@@ -78,7 +78,6 @@ fn check(table: &Table, committed: &Model, model: &Model) {
     for key in committed.keys().chain(model.keys()) {
         let (old, new) = (committed.get(key).cloned(), model.get(key).cloned());
         assert_eq!((&table.get_before(key).map(cells), &table.get(key).map(cells)), (&old, &new));
-        assert_eq!(table.position(key).map(|position| cells(table.at(position))), new);
         expected.extend((old != new).then_some((old, new)));
     }
     for (old, new) in table.changes() {
@@ -88,7 +87,6 @@ fn check(table: &Table, committed: &Model, model: &Model) {
             assert_eq!(old.same(&new, column), old.get(column) == value);
             assert_eq!((new.has(column), new.multiplicity()), (value.is_some(), 1));
             assert_eq!(new.int(column), value.as_ref().and_then(Datum::word));
-            assert_eq!(new.text(column), value.as_ref().and_then(Datum::text));
         }
     }
     assert!(expected.is_empty(), "{expected:?}");
@@ -138,7 +136,7 @@ fn agrees_with_a_model_through_rollbacks_commits_and_scans() {
             assert!(tables[0].heap.end() <= 2 * model.len() + 64);
         }
         tables.commit();
-        assert_eq!(tables[0].pool.len(), 0);
+        assert_eq!(tables[0].ledger.pool.len(), 0);
         assert!(scans.len() > 1);
         for (scan, model) in scans {
             assert_eq!(listed(scan.rows()), model);

@@ -5,13 +5,14 @@
 //! whose word is one of those set aside, goes to the pool. So equal values have equal words, and only they.
 
 use crate::types::{Datum, Key, Number, Other, Type};
+use smallvec::SmallVec;
 
 /// The bits of a decimal's word that count its places.
 const PLACES: u32 = 5;
 /// Flipping it moves the words that are set aside to the most negative ints, and to the tiniest doubles.
 const SIGN: u64 = 1 << 63;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Word(u64);
 
 /// Names a value in a pool.
@@ -35,6 +36,11 @@ pub(crate) enum Cell<'a> {
     Text(&'a str),
     /// In a float column, a number must be a double's exact value.
     Datum(&'a Datum),
+}
+
+/// A key or a row, in any form. It has at least the columns that are asked for.
+pub(crate) trait Cells {
+    fn cell(&self, column: usize) -> Cell<'_>;
 }
 
 /// What can stand in a key.
@@ -84,7 +90,7 @@ impl Kind {
     }
 
     /// A value's word, unless it belongs in the pool.
-    #[inline]
+    #[inline(always)]
     pub fn encode(self, cell: Cell<'_>) -> Option<Word> {
         match (self, cell) {
             (_, Cell::Absent) => Some(Word::ABSENT),
@@ -156,6 +162,23 @@ impl PartialEq for Cell<'_> {
         }
     }
 }
+
+macro_rules! cells_of_list {
+    ($([$($parameters:tt)*] $list:ty),*) => {$(
+        impl<$($parameters)*> Cells for $list {
+            #[inline(always)]
+            fn cell(&self, column: usize) -> Cell<'_> {
+                self[column].as_cell()
+            }
+        }
+    )*};
+}
+cells_of_list!(
+    [T: AsCell] [T],
+    [T: AsCell] Vec<T>,
+    [T: AsCell, const N: usize] [T; N],
+    [T: AsCell, const N: usize] SmallVec<[T; N]>
+);
 
 impl AsCell for Cell<'_> {
     #[inline]
