@@ -9,57 +9,65 @@ use crate::plan::catalog::{Catalog, Column, Fact, FactKind};
 use crate::types::{Datum, Keys, Other, Type};
 use crate::{Error, FactId, Key, Number, Result, Value};
 
+/// Checks that a key fits some columns.
+#[inline]
+pub(super) fn check_key(name: &str, columns: &[Column], key: &[Key]) -> Result<(), String> {
+    if key.len() == columns.len() && misfit(columns, key).is_none() {
+        Ok(())
+    } else {
+        Err(wrong_key(name, columns, key))
+    }
+}
+
 /// The first part of a key that is not of its column's kind.
-#[inline(always)]
+#[inline]
 fn misfit<'a>(columns: &'a [Column], key: &'a [Key]) -> Option<(&'a Key, &'a Column)> {
     key.iter().zip(columns).find(|(key, column)| {
         !matches!((key, &column.ty), (Key::Int(_), Type::Int) | (Key::Text(_), Type::Text))
     })
 }
 
-/// Checks that a key fits some columns.
-#[inline]
-pub(super) fn check_key(name: &str, columns: &[Column], key: &[Key]) -> Result<(), String> {
-    if key.len() != columns.len() {
-        return Err(format!("`{name}` takes {} keys, not {}", columns.len(), key.len()));
-    }
-    match misfit(columns, key) {
-        Some((key, column)) => {
-            let kind = &column.ty;
-            Err(format!(
-                "`{}` of `{name}` is {kind}, but {} is {}",
-                column.name,
-                Quoted(&key.to_string()),
-                key.kind()
-            ))
+#[cold]
+fn wrong_key(name: &str, columns: &[Column], key: &[Key]) -> String {
+    match misfit(columns, key).filter(|_| key.len() == columns.len()) {
+        Some((key, Column { name: column, ty, .. })) => {
+            format!("`{column}` of `{name}` is {ty}, but {} is {}", Quoted(&key.to_string()), key.kind())
         }
-        None => Ok(()),
+        None => format!("`{name}` takes {} keys, not {}", columns.len(), key.len()),
     }
 }
 
-/// The value that an update gives its fact, or none if it removes it. `present` is asked for by `add`.
+/// The value that an update gives its fact. It is borrowed from the update if that has it as the column does, and
+/// otherwise made in `room`. `present` is asked for by `add`.
 #[inline]
-pub(super) fn outcome(
+pub(super) fn outcome<'a>(
     fact: &Fact,
     ty: &Type,
-    update: &Update,
+    update: &'a Update,
     present: impl FnOnce() -> Option<Datum>,
-) -> Result<Option<Datum>> {
+    room: &'a mut Option<Datum>,
+) -> Result<Cell<'a>> {
     let wrong = |cause: String| Error::Input(format!("`{}` {cause}", fact.name));
     let datum = |value: &Value| {
         datum(ty, value)
             .ok_or_else(|| wrong(format!("takes values of type {}, not {}", ty, Quoted(&value.to_string()))))
     };
-    match (&update.action, fact.kind, ty) {
-        (Action::Delete, ..) => Ok(None),
-        (Action::Insert, FactKind::Relation, _) => Ok(Some(Datum::Unit)),
-        (Action::Insert, ..) => Err(wrong("needs a value: set it".into())),
-        (_, FactKind::Relation, _) => Err(wrong("is a relation, and has no value: insert or delete".into())),
+    let made = match (&update.action, fact.kind, ty) {
+        (Action::Delete, ..) => return Ok(Cell::Absent),
+        (Action::Insert, FactKind::Relation, _) => return Ok(Cell::Datum(&Datum::Unit)),
+        (Action::Insert, ..) => return Err(wrong("needs a value: set it".into())),
+        (_, FactKind::Relation, _) => {
+            return Err(wrong("is a relation, and has no value: insert or delete".into()));
+        }
+        (Action::Set(Value::Int(number)), _, Type::Int) if let Some(int) = number.to_i64() => {
+            return Ok(Cell::Int(int));
+        }
+        (Action::Set(Value::Text(text)), _, Type::Text) => return Ok(Cell::Text(text)),
         (Action::Set(value), kind, _) => match datum(value)? {
             Datum::Number(number) if kind == FactKind::Function && number.to_i64().is_none() => {
-                Err(wrong(format!("gives keys, and {number} is beyond their 64 bits")))
+                return Err(wrong(format!("gives keys, and {number} is beyond their 64 bits")));
             }
-            datum => Ok(Some(datum)),
+            datum => datum,
         },
         (
             Action::Add(value),
@@ -69,12 +77,11 @@ pub(super) fn outcome(
             let added = datum(value)?;
             let sum = present()
                 .map_or_else(|| added.number().clone(), |present| present.number().plus(added.number()));
-            narrow(ty, sum)
-                .map(|sum| Some(Datum::Number(sum)))
-                .ok_or_else(|| wrong("would be too large for a float".into()))
+            Datum::Number(narrow(ty, sum).ok_or_else(|| wrong("would be too large for a float".into()))?)
         }
-        (Action::Add(_), ..) => Err(wrong("is no number to add to: set it".into())),
-    }
+        (Action::Add(_), ..) => return Err(wrong("is no number to add to: set it".into())),
+    };
+    Ok(Cell::Datum(room.insert(made)))
 }
 
 /// A value as one of this type, if it is one.

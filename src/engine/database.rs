@@ -7,7 +7,7 @@ use super::scan::Scan;
 use super::source::{Attempt, Effects, Facts, Giver, Packed, Partial, Picked, Remembered};
 use super::{Action, Pipeline, RowAction, RowChanges, Update, convert};
 use crate::kernel::collections::Guard;
-use crate::kernel::table::{AsCell, MOST_ROWS, Mark, Table, Tables};
+use crate::kernel::table::{MOST_ROWS, Mark, Table, Tables};
 use crate::plan::catalog::SourceId;
 use crate::{Error, Result};
 use std::ops::Range;
@@ -111,10 +111,11 @@ impl Database {
         self.committed = self.attempt;
     }
 
-    /// Undoes all since the last commit.
+    /// Undoes all since the last commit, and gives back the memory that it took.
     pub fn rollback(&mut self) {
         self.tables.rollback(Mark::COMMIT);
         self.written.iter().for_each(|source| self.sources[source.0].rollback(self.committed));
+        self.commit();
     }
 
     /// Everything as of the last commit. Nothing may be staged.
@@ -176,16 +177,16 @@ impl Database {
             self.room.admit(&fact.name, [&self.tables])?;
         }
         let mut entry = self.tables.write(fact.table.0).entry(&update.key[..]);
-        let present = || entry.get()?.get(fact.column);
-        let value = convert::outcome(fact, &table.columns()[fact.column].ty, update, present)?;
+        let (present, mut room) = (|| entry.get()?.get(fact.column), None);
+        let value = convert::outcome(fact, &table.columns()[fact.column].ty, update, present, &mut room)?;
         if let Some((id, stamp)) = self.homes[fact.table.0]
             && let Some(row) = entry.get().filter(|row| row.has(stamp))
-            && !entry.holds(fact.column, value.as_cell())
+            && !entry.holds(fact.column, value)
         {
             let source = open(&mut self.sources, &mut self.written, id, (self.attempt, self.committed));
             source.set_apart(&catalog[id], &update.key, row);
         }
-        entry.set(fact.column, value.as_cell());
+        entry.set(fact.column, value);
         Ok(())
     }
 

@@ -105,7 +105,12 @@ impl Engine {
     /// Checks a transaction and changes the tables, whole or not at all (`Error::Input`, with no place).
     /// Gives its number. Results follow at `settle`, which must come before any read.
     pub(crate) fn stage(&mut self, transaction: Transaction) -> Result<u64> {
-        self.database.stage(transaction)?;
+        self.database.stage(transaction).inspect_err(|_| {
+            // It may have been refused for its size.
+            if self.tx == self.settled_tx {
+                self.database.rollback();
+            }
+        })?;
         self.tx += 1;
         Ok(self.tx)
     }

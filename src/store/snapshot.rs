@@ -11,7 +11,9 @@ use crate::source::Sources;
 use std::io;
 
 /// The content of a snapshot. It is encoded only while it is written, and the engine goes on meanwhile.
-pub(crate) struct Snapshot(Box<dyn FnOnce(&mut Writer) -> io::Result<()> + Send>);
+pub(crate) struct Snapshot(Box<Content>);
+
+type Content = dyn FnOnce(&mut Writer) -> io::Result<()> + Send;
 
 /// Writes entries a record at a time.
 pub(super) struct Writer<'a> {

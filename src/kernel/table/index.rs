@@ -16,7 +16,7 @@ pub(super) struct Index {
     shards: Box<[Shard]>,
 }
 
-/// At most four fifths full, so every probe ends.
+/// At most three quarters full, so every probe ends.
 #[derive(Clone, Debug)]
 struct Shard {
     slots: Box<[Slot]>,
@@ -57,7 +57,7 @@ impl Index {
         let shard = &mut self.shards[self.shard(hash)];
         shard.slots[at] = Slot { hash, number };
         shard.len += 1;
-        if shard.len * 5 > shard.slots.len() * 4 {
+        if shard.len * 4 > shard.slots.len() * 3 {
             self.grow(hash);
         }
     }

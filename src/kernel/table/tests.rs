@@ -168,7 +168,7 @@ fn rows_are_small_and_near_their_homes_at_every_size() {
             tables.commit();
             let heap = &tables[0].heap;
             if number % 20_000 == 0 {
-                assert!(heap.end() * 24 + heap.index().bytes() <= 40 * number as usize);
+                assert!(heap.end() * 24 + heap.index().bytes() <= 41 * number as usize);
                 assert!(heap.index().mean_displacement() < 2.5);
             }
         }
