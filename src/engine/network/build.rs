@@ -155,15 +155,14 @@ impl Network {
                 }
             }
             // It stays stored once the listener has left, or each new one would wait for a load.
+            (_, Work::Block(running)) if running.is_stored => {}
             (Step::Block(block), Work::Block(running)) if block.stored.is_some() => {
-                if !running.is_stored {
-                    let Running { projectors, terms, .. } = &**running;
-                    let (projectors, terms) = (projectors.clone(), terms.clone());
-                    self.states[id].work = Work::None;
-                    let circuit = self.load(block, true, tables, &projectors, 0)?;
-                    self.states[id].work =
-                        Work::Block(Box::new(Running { circuit, is_stored: true, projectors, terms }));
-                }
+                let Running { projectors, terms, .. } = &**running;
+                let (projectors, terms) = (projectors.clone(), terms.clone());
+                self.states[id].work = Work::None;
+                let circuit = self.load(block, true, tables, &projectors, 0)?;
+                self.states[id].work =
+                    Work::Block(Box::new(Running { circuit, is_stored: true, projectors, terms }));
             }
             (Step::Block(block), _)
                 if node.arity > 0 && block.blueprint.is_open() && (is_kept || block.shape.is_linear()) =>

@@ -40,7 +40,7 @@ pub(super) enum Expression {
 
 impl Test {
     /// The commonest tests are worked out in line.
-    #[inline]
+    #[inline(always)]
     pub fn holds(&self, rows: Joined) -> bool {
         match self {
             Self::Has(column) => rows[column.table].is_some_and(|row| row.has(column.at)),
@@ -49,6 +49,7 @@ impl Test {
         }
     }
 
+    #[inline(never)]
     fn work_out(&self, rows: Joined) -> bool {
         match self {
             Self::Has(_) => self.holds(rows),

@@ -94,6 +94,18 @@ pub(super) struct Address {
     pub label: Label,
 }
 
+impl Address {
+    /// Of a row with two columns, given their ranks and the shelves of its route.
+    #[inline(always)]
+    pub fn of_pair(shelves: &[Option<u16>; 3], first: u64, second: u64) -> Option<Self> {
+        // Which one is later is a toss-up, so a branch would often be mispredicted.
+        let (owner, other) = (first.max(second), first.min(second));
+        let side = usize::from(first <= second) + usize::from(first == second);
+        let other = std::hint::select_unpredictable(first == second, 0, other as Element);
+        Some(Self { owner: owner as Element, label: Label::new(shelves[side]?.into(), other, 0) })
+    }
+}
+
 /// Knows every element's level, and so every row's address.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Directory {
@@ -128,18 +140,15 @@ impl Directory {
     /// The address of a row with up to two columns. `None` if no rule would read it.
     #[inline(always)]
     pub fn narrow(&self, route: &Route, element: impl Fn(usize) -> Element) -> Option<Address> {
-        let (owner, other, side) = match route.width {
-            0 => (TOP, 0, 0),
-            1 => (element(0), 0, 0),
+        let owner = match route.width {
+            0 => TOP,
+            1 => element(0),
             _ => {
-                let (a, b) = (element(0), element(1));
-                let (first, second) = (self.rank(route.ranks[0], a), self.rank(route.ranks[1], b));
-                // Which one is later is a toss-up, so a branch would often be mispredicted.
-                let (owner, other) = std::hint::select_unpredictable(first > second, (a, b), (b, a));
-                if first == second { (a, 0, 2) } else { (owner, other, usize::from(first < second)) }
+                let ranks = (self.rank(route.ranks[0], element(0)), self.rank(route.ranks[1], element(1)));
+                return Address::of_pair(&route.shelves, ranks.0, ranks.1);
             }
         };
-        Some(Address { owner, label: Label::new(route.shelves[side]?.into(), other, 0) })
+        Some(Address { owner, label: Label::new(route.shelves[0]?.into(), 0, 0) })
     }
 
     /// A row's owner is the element in its latest column.

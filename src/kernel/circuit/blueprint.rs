@@ -189,9 +189,16 @@ pub(crate) struct Step {
     pub valued: bool,
     /// Set where the changed row may match again, as its old self or its new one.
     pub echo: Option<Echo>,
-    /// Set on a last step that gives one of the head's two columns, from rows that stay as they are while the
-    /// changed row's height is delivered. It is the other column.
+    /// Set on a last step that gives one column of a closed head, with a product for each row of its shelf.
+    pub spread: Option<Spread>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Spread {
+    /// The head's other column, if it has two.
     pub line: Option<u8>,
+    /// Whether the shelf stays as it is while the changed row's height is delivered.
+    pub is_steady: bool,
 }
 
 /// How a step finds its rows.

@@ -12,7 +12,7 @@ const KEPT: usize = 1 << 14;
 pub(super) struct Journal {
     is_on: bool,
     /// Each row's old and new value. Those to one row are in the order of time.
-    entries: Vec<(Address, Option<Datum>, Option<Datum>)>,
+    entries: Vec<(Address, [Option<Datum>; 2])>,
 }
 
 impl Journal {
@@ -26,9 +26,10 @@ impl Journal {
         self.is_on = true;
     }
 
+    /// Gives the places of a row's old and new value. They are filled where they stay, since a move would stall.
     #[inline]
-    pub fn record(&mut self, address: Address, old: Option<Datum>, new: Option<Datum>) {
-        self.entries.push((address, old, new));
+    pub fn record(&mut self, address: Address) -> &mut [Option<Datum>; 2] {
+        &mut self.entries.push_mut((address, [None, None])).1
     }
 
     /// Prepares for `old`.
@@ -39,14 +40,14 @@ impl Journal {
     /// What a row was at the start, if it has been touched since.
     pub fn old(&self, address: Address) -> Option<&Option<Datum>> {
         let first = self.entries.get(self.entries.partition_point(|entry| entry.0 < address))?;
-        (first.0 == address).then_some(&first.1)
+        (first.0 == address).then_some(&first.1[0])
     }
 
     /// Ends it, and hands its entries over.
     #[inline]
     pub fn stop(&mut self, mut take: impl FnMut(Address, Option<Datum>, Option<Datum>)) {
         self.is_on = false;
-        for (address, old, new) in self.entries.drain(..) {
+        for (address, [old, new]) in self.entries.drain(..) {
             take(address, old, new);
         }
         if self.entries.capacity() > KEPT {

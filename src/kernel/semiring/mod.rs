@@ -17,6 +17,7 @@ mod ring;
 mod scalar;
 mod scaled;
 mod trie;
+mod vector;
 
 pub(crate) use algebra::{Algebra, Combine};
 pub(crate) use best::Best;
@@ -25,6 +26,7 @@ pub(crate) use integer::Integer;
 pub(crate) use ring::Ring;
 pub(crate) use scalar::{Exact, Numbers, Scalar};
 pub(crate) use scaled::{Binary, Decimal, LongBinary};
+pub(crate) use vector::Vector;
 
 pub(crate) use crate::types::Extreme;
 

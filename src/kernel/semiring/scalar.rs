@@ -9,16 +9,21 @@ use std::sync::Arc;
 pub(crate) enum Numbers {
     Integers,
     Decimals,
+    /// Vectors of ints and decimals.
+    Vectors,
     /// Doubles, and their exact sums and products.
     Binary,
-    /// Fractions, vectors, texts and users' values.
+    /// Fractions, flags, texts and users' values.
     Any,
 }
 
 impl Numbers {
     /// What sums and products of the two are.
     pub fn with(self, other: Self) -> Self {
-        if self == other || self.min(other) == Self::Integers { self.max(other) } else { Self::Any }
+        match (self.min(other), self.max(other)) {
+            (Self::Decimals | Self::Vectors, Self::Binary) => Self::Any,
+            (_, wider) => wider,
+        }
     }
 }
 

@@ -70,6 +70,11 @@ impl<'a> Guesser<'a> {
             Formula::Apply(Op::Call(Add | Subtract | Multiply | Negate | Abs), parts) => {
                 self.widest(parts.iter().filter(|part| part.variable().is_none()))
             }
+            Formula::Apply(Op::Vector, parts) => self.widest(parts).with(Numbers::Vectors),
+            Formula::Apply(Op::Call(Function::Component(_)), parts) => match self.widest(parts) {
+                Numbers::Vectors => Numbers::Decimals,
+                other => other,
+            },
             Formula::Apply(Op::Call(Function::Round | Function::Quotient), _) => Numbers::Binary,
             Formula::Apply(Op::Call(Function::Reduce(_) | Function::Remainder), _) => Numbers::Integers,
             _ => Numbers::Any,

@@ -115,9 +115,25 @@ impl<S: Semiring> Cell<S> {
 
     /// The rest of a run, from the first row whose label has this head or a greater one, and the later runs.
     #[inline(always)]
-    pub fn from(&self, head: u64) -> (&[Row<S>], &[Vec<Row<S>>]) {
+    fn from(&self, head: u64) -> (&[Row<S>], &[Vec<Row<S>>]) {
         let (run, rows) = self.run_for(Label::new((head >> 32) as ShelfId, head as Element, 0));
         (&rows[rows.partition_point(|row| row.label.head() < head)..], &self.later_runs()[run..])
+    }
+
+    /// Like `between`, in a tighter loop than an iterator gives.
+    #[inline(always)]
+    pub fn each<'a>(&'a self, heads: Range<u64>, mut visit: impl FnMut(&'a Row<S>)) {
+        let (mut rows, mut later) = self.from(heads.start);
+        loop {
+            for row in rows {
+                if row.label.head() >= heads.end {
+                    return;
+                }
+                visit(row);
+            }
+            let Some(next) = later.split_off_first() else { return };
+            rows = next;
+        }
     }
 
     pub fn between(&self, heads: Range<u64>) -> impl Iterator<Item = &Row<S>> {

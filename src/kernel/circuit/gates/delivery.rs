@@ -9,6 +9,7 @@ use super::prefetch::Prefetcher;
 use super::queue::{Message, gather};
 use crate::kernel::circuit::address::{Address, Binding, Directory, Label};
 use crate::kernel::circuit::blueprint::{Blueprint, Join, MAX_VARS, RuleId, Shelf, ViewId};
+use crate::kernel::circuit::journal::Journal;
 use crate::kernel::circuit::ledger::Ledger;
 use crate::kernel::collections::{Element, OutOfMemory};
 use crate::kernel::semiring::{Scalar, Semiring, factor};
@@ -117,11 +118,12 @@ impl<S: Semiring> Store<S> {
         if onward && (was != is || is && before != after) {
             let (old, new) = (was.then_some(&before), is.then_some(&after));
             if shelf.is_read && ledger.journal.is_on() {
-                let [old, new] = [old, new].map(|value| value.map(|value| export::<S>(shelf, value)));
-                ledger.journal.record(Address { owner, label }, old, new);
+                record::<S>(&mut ledger.journal, shelf, Address { owner, label }, [old, new]);
             }
-            let joiner = Joiner { owner, cell, changing: Changing { label, old, new } };
-            self.mail.announce(semiring, plan, ledger, &joiner);
+            if shelf.view != plan.root {
+                let joiner = Joiner { owner, cell, changing: Changing { label, old, new } };
+                self.mail.announce(semiring, plan, ledger, &joiner);
+            }
         }
         if !was {
             ledger.came(plan, Address { owner, label }, cell.len());
@@ -168,6 +170,21 @@ impl<S: Semiring> Store<S> {
     }
 }
 
+#[inline(never)]
+fn record<S: Semiring>(
+    journal: &mut Journal,
+    shelf: &Shelf,
+    address: Address,
+    sides: [Option<&S::Value>; 2],
+) {
+    for (place, side) in journal.record(address).iter_mut().zip(sides) {
+        if let Some(value) = side {
+            *place = Some(export::<S>(shelf, value));
+        }
+    }
+}
+
+#[inline]
 fn export<S: Semiring>(shelf: &Shelf, value: &S::Value) -> Datum {
     if shelf.valued { value.export() } else { Datum::Unit }
 }

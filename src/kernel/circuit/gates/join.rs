@@ -28,7 +28,7 @@ pub(super) trait Visitor<S: Semiring> {
     fn times(&self, product: &Self::Product, factor: &S::Value) -> Self::Product;
     fn visit(&mut self, binding: &Binding, product: Self::Product);
 
-    /// May take over the rest of a join, at a step that has a `line`. Otherwise it gives the product back.
+    /// May take over the rest of a join, at a step that `spread`s. Otherwise it gives the product back.
     #[inline]
     fn take_over(
         &mut self,
@@ -147,24 +147,16 @@ impl<'a, S: Semiring> Joiner<'a, S> {
             Probe::Each(_) => Label::heads(step.factor.shelf),
             _ => Label::heads_of(&step.factor, step.known, binding),
         };
-        let (mut rows, mut later) = self.cell.from(heads.start);
-        loop {
-            for row in rows {
-                if row.label.head() >= heads.end {
-                    return;
-                }
-                if let Probe::Each(var) = probe {
-                    binding[usize::from(var)] = row.label.first();
-                } else if !visitor.directory().bind(row.label, &step.factor.vars, step.known, binding) {
-                    continue;
-                }
-                let Some(value) = self.value(step, row) else { continue };
-                let product = if valued { visitor.times(&product, value) } else { product.clone() };
-                self.probe(rest, binding, product, visitor);
+        self.cell.each(heads, |row| {
+            if let Probe::Each(var) = probe {
+                binding[usize::from(var)] = row.label.first();
+            } else if !visitor.directory().bind(row.label, &step.factor.vars, step.known, binding) {
+                return;
             }
-            let Some(next) = later.split_off_first() else { return };
-            rows = next;
-        }
+            let Some(value) = self.value(step, row) else { return };
+            let product = if valued { visitor.times(&product, value) } else { product.clone() };
+            self.probe(rest, binding, product, visitor);
+        });
     }
 
     #[inline]

@@ -1,11 +1,11 @@
 //! Turns a row's change into messages to the rows that it is a factor of. Cells talk through nothing else.
 
-use super::cell::Cell;
+use super::cell::{Cell, Row};
 use super::join::{Joiner, Visitor};
 use super::matrix::Matrix;
 use super::queue::Queue;
 use crate::kernel::circuit::address::{Address, Binding, Directory, Label, TOP};
-use crate::kernel::circuit::blueprint::{Blueprint, Join, Kind, MAX_VARS, Route, Step};
+use crate::kernel::circuit::blueprint::{Blueprint, Join, Kind, MAX_VARS, Route, Spread, Step};
 use crate::kernel::circuit::ledger::Ledger;
 use crate::kernel::circuit::open::{Term, TermChange};
 use crate::kernel::collections::{Element, Tuple};
@@ -145,6 +145,38 @@ struct Sender<'a, S: Semiring> {
     count: i32,
 }
 
+impl<S: Semiring> Sender<'_, S> {
+    /// Posts a product times each row of a shelf, and counts them. What their addresses share is worked out once.
+    #[inline(never)]
+    fn spread(&mut self, cell: &Cell<S>, step: &Step, line: Option<(u8, Element)>, product: S::Delta) -> u64 {
+        let (semiring, route, count, valued) = (self.semiring, self.route, self.count, step.valued);
+        let (directory, queue, mut sent) = (&self.ledger.directory, &mut *self.queue, 0);
+        let times =
+            |row: &Row<S>| if valued { semiring.times(&product, &row.value) } else { product.clone() };
+        let rows = Label::heads(step.factor.shelf);
+        if let Some((column, element)) = line {
+            let (mut shelves, column) = (route.shelves, usize::from(column));
+            let (own, other) = (directory.rank(route.ranks[column], element), route.ranks[1 - column]);
+            shelves.swap(0, column);
+            cell.each(rows, |row| {
+                if let Some(address) =
+                    Address::of_pair(&shelves, own, directory.rank(other, row.label.first()))
+                {
+                    queue.post(semiring, address, count, times(row));
+                    sent += 1;
+                }
+            });
+        } else if let Some(shelf) = route.shelves[0] {
+            let label = Label::new(shelf.into(), 0, 0);
+            cell.each(rows, |row| {
+                queue.post(semiring, Address { owner: row.label.first(), label }, count, times(row));
+                sent += 1;
+            });
+        }
+        sent
+    }
+}
+
 impl<S: Semiring> Visitor<S> for Sender<'_, S> {
     type Product = S::Delta;
 
@@ -166,10 +198,15 @@ impl<S: Semiring> Visitor<S> for Sender<'_, S> {
         binding: &Binding,
         product: S::Delta,
     ) -> Option<S::Delta> {
-        let Some(column) = step.line.filter(|_| self.matrix.takes(joiner.cell)) else { return Some(product) };
-        let line = (self.route.view, column, binding[usize::from(self.route.vars[usize::from(column)])]);
-        self.ledger.touched +=
-            self.matrix.add((joiner.owner, joiner.cell), step, line, (self.count, product));
+        let Some(Spread { line, is_steady }) = step.spread else { return Some(product) };
+        let line = line.map(|column| (column, binding[usize::from(self.route.vars[usize::from(column)])]));
+        self.ledger.touched += match line {
+            Some((column, element)) if is_steady && self.matrix.takes(joiner.cell) => {
+                let line = (self.route.view, column, element);
+                self.matrix.add((joiner.owner, joiner.cell), step, line, (self.count, product))
+            }
+            _ => self.spread(joiner.cell, step, line, product),
+        };
         None
     }
 

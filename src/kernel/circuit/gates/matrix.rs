@@ -57,7 +57,7 @@ impl<S: Semiring> Matrix<S> {
         self.is_open && cell.len() >= DENSE
     }
 
-    /// Takes a product over at a step that has a `line`, and counts the products that it stands for.
+    /// Takes a product over at a step that spreads it along a line, and counts the products that it stands for.
     #[inline(never)]
     pub fn add(
         &mut self,

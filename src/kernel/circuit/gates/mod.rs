@@ -17,7 +17,7 @@ use super::ledger::Ledger;
 use crate::kernel::collections::{Element, OutOfMemory};
 use crate::kernel::semiring::{
     Algebra, Best, Binary, Combine, Decimal, Exact, Extreme, General, Integer, LongBinary, Numbers, Ring,
-    Semiring,
+    Semiring, Vector,
 };
 use crate::types::{Datum, Number};
 use delivery::Store;
@@ -108,6 +108,7 @@ pub(super) fn new(plan: &Blueprint) -> Box<dyn Gates> {
         }
         (Algebra::Ring(None), Numbers::Decimals) => with(plan, Ring::<Exact<Decimal>>::new(one)),
         (Algebra::Ring(None), Numbers::Binary) => with(plan, Ring::<Exact<LongBinary>>::new(one)),
+        (Algebra::Ring(None), Numbers::Vectors) => with(plan, Ring::<Vector>::new(one)),
         (Algebra::Ring(_), _) => with(plan, Ring::<Datum>::new(&plan.algebra.one())),
         (&Algebra::Best(extreme, combine), numbers) => match (combine, numbers) {
             (Combine::Add, Numbers::Integers) => with(plan, Best::<Integer>::new(extreme, add, zero)),

@@ -123,7 +123,7 @@ impl OpenRows {
             gates.set_open(plan, ledger, address, new.is_some().then_some(list as u32), onward);
         }
         if old != new && ledger.journal.is_on() {
-            ledger.journal.record(address, old, new);
+            *ledger.journal.record(address) = [old, new];
         }
     }
 }

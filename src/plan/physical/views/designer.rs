@@ -115,12 +115,13 @@ impl<'a> Designer<'a> {
             let is_total = head.kind == Kind::Closed && head.columns.is_empty() && join.steps.is_empty();
             join.total = head.route.shelves[0].filter(|_| is_total).map(ShelfId::from);
         }
+        rules.iter_mut().for_each(|rule| joins::find_spread(&mut rule.whole, |_| false));
         let heights: Vec<_> = shelves.iter().map(|shelf| views[shelf.view].height).collect();
         for shelf in shelves {
             shelf
                 .joins
                 .iter_mut()
-                .for_each(|join| joins::find_line(join, |other| heights[other] < views[shelf.view].height));
+                .for_each(|join| joins::find_spread(join, |other| heights[other] < views[shelf.view].height));
             let (view, feeds_open) =
                 (&views[shelf.view], shelf.joins.iter().any(|join| join.route.kind == Kind::Open));
             is_deep[view.height] |= shelf.is_deep;

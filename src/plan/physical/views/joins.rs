@@ -1,8 +1,8 @@
 //! Orders the steps of the joins inside a cell.
 
 use crate::kernel::circuit::blueprint::{
-    Echo, FRONT_SHELVES, Factor, Join, Kind, Probe, Route, RuleId, ShelfId, Single, Step, UNUSED, Vars,
-    shelf_bit,
+    Echo, FRONT_SHELVES, Factor, Join, Kind, Probe, Route, RuleId, ShelfId, Single, Spread, Step, UNUSED,
+    Vars, shelf_bit,
 };
 
 /// The join that starts from a row of the factor at `start`, or from nothing. Its head is yet to be filled in.
@@ -43,7 +43,7 @@ pub(super) fn join(
             (_, true) => Probe::Exact,
             (_, false) => Probe::Range,
         };
-        steps.push(Step { known, probe, valued, echo, factor, line: None });
+        steps.push(Step { known, probe, valued, echo, factor, spread: None });
         known |= set(&factors[at]);
     }
     let given = start.map_or(&[][..], |start| &factors[start].vars);
@@ -61,12 +61,14 @@ pub(super) fn join(
     }
 }
 
-/// Marks a last step whose products may wait to be multiplied together.
-pub(super) fn find_line(join: &mut Join, is_lower: impl Fn(ShelfId) -> bool) {
-    let Route { kind: Kind::Closed, width: 2, vars, .. } = join.route else { return };
-    if let Some(step) = join.steps.last_mut().filter(|step| is_lower(step.factor.shelf))
+/// Marks a last step that spreads a product over one column of the head.
+pub(super) fn find_spread(join: &mut Join, is_lower: impl Fn(ShelfId) -> bool) {
+    let Route { kind: Kind::Closed, width: width @ 1..=2, vars, .. } = join.route else { return };
+    if let Some(step) = join.steps.last_mut().filter(|step| step.echo.is_none())
         && let Probe::Each(var) = step.probe
+        && let Some(column) = vars[..width.into()].iter().position(|&own| own == var)
     {
-        step.line = vars.iter().position(|&own| own == var).map(|column| 1 - column as u8);
+        let line = (width == 2).then(|| 1 - column as u8);
+        step.spread = Some(Spread { line, is_steady: is_lower(step.factor.shelf) });
     }
 }
