@@ -35,7 +35,8 @@ fn agrees_with_a_look_at_every_row() {
         ("(o) = TEST", |rows| rows.iter().map(|row| (vec![row.0], true.into())).collect()),
         ("(p) = sum o where part(o) = p and TEST: price(o)", by_part),
     ];
-    let comparisons: [(&str, fn(&i64, &i64) -> bool); 5] =
+    type Holds = fn(&i64, &i64) -> bool;
+    let comparisons: [(&str, Holds); 5] =
         [("<", i64::lt), ("<=", i64::le), (">", i64::gt), (">=", i64::ge), ("=", i64::eq)];
     for (query, expected) in queries {
         for ((symbol, holds), bound) in

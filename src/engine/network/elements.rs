@@ -3,7 +3,7 @@
 //! Each space has its own dictionary, and all draw on one stock of numbers, so an element tells its value.
 
 use crate::kernel::circuit::TOP;
-use crate::kernel::collections::{Element, OutOfMemory, Pages, prefetch};
+use crate::kernel::collections::{Element, OutOfMemory, prefetch};
 use crate::kernel::table::Cell;
 use crate::plan::{Holder, Plan, Space};
 use crate::types::{Datum, Other};
@@ -36,7 +36,7 @@ struct Dictionary {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Elements {
-    entries: Pages<Entry>,
+    entries: Vec<Entry>,
     spaces: Vec<Dictionary>,
     hasher: RandomState,
     free: Vec<Element>,
@@ -63,7 +63,7 @@ impl Elements {
 
     #[inline]
     pub fn value(&self, element: Element) -> &Datum {
-        &self.entries[element].value
+        &self.entries[element as usize].value
     }
 
     #[inline]
@@ -87,7 +87,7 @@ impl Elements {
     #[inline]
     pub(super) fn mention(&mut self, elements: &[Element], change: i32) {
         for &element in elements {
-            let mentions = &mut self.entries[element].mentions;
+            let mentions = &mut self.entries[element as usize].mentions;
             *mentions = mentions.wrapping_add_signed(change);
             if *mentions == 0 {
                 self.doubtful.push(element);
@@ -98,8 +98,9 @@ impl Elements {
     /// Frees an element that nothing mentions, if there is one, and gives it.
     #[inline]
     pub(super) fn free_one(&mut self) -> Option<Element> {
-        let is_unused =
-            |&element: &Element| self.entries[element].mentions == 0 && self.entries[element].space != FREE;
+        let is_unused = |&element: &Element| {
+            self.entries[element as usize].mentions == 0 && self.entries[element as usize].space != FREE
+        };
         let element = std::iter::from_fn(|| self.doubtful.pop()).find(is_unused)?;
         self.remove(element);
         Some(element)
@@ -116,7 +117,7 @@ impl Elements {
     /// Fetches what `mention` and `value` will read.
     #[inline]
     pub(super) fn prefetch_entry(&self, element: Element) {
-        self.entries.prefetch(element);
+        self.entries.get(element as usize).into_iter().for_each(prefetch);
     }
 
     #[inline(never)]
@@ -144,8 +145,9 @@ impl Elements {
         } else {
             let own = digest(hasher, value);
             hashed.resize_with(SHARDS, HashTable::new);
-            hashed[shard(own)]
-                .insert_unique(own, element, |&other| digest(hasher, Cell::Datum(&entries[other].value)));
+            hashed[shard(own)].insert_unique(own, element, |&other| {
+                digest(hasher, Cell::Datum(&entries[other as usize].value))
+            });
         }
         let value = match value {
             Cell::Int(int) => Datum::Number(int.into()),
@@ -157,7 +159,7 @@ impl Elements {
         if element as usize == entries.len() {
             entries.push(entry)
         } else {
-            entries[element] = entry
+            entries[element as usize] = entry
         }
         doubtful.push(element);
         Ok(element)
@@ -165,7 +167,7 @@ impl Elements {
 
     fn remove(&mut self, element: Element) {
         let entry = std::mem::replace(
-            &mut self.entries[element],
+            &mut self.entries[element as usize],
             Entry { value: Datum::Unit, mentions: 0, space: FREE },
         );
         let (value, Dictionary { direct, hashed }) =

@@ -65,23 +65,10 @@ impl Projector {
         out: &mut Vec<Change>,
     ) -> Result<(), OutOfMemory> {
         for (nth, &(table, _)) in self.tables.iter().enumerate() {
-            if !tables.touched().contains(&table) {
-                continue;
-            }
-            for (old, new) in tables[table].changes() {
-                if self.tables.len() == 1 {
-                    self.change([&[old], &[new]], elements, out)?;
-                    continue;
-                } else if !self.differs(nth, old, new) {
-                    continue;
-                }
-                let key = self.key(old.or(new).expect("a change has a row"));
-                let old: Rows = self.tables.iter().map(|table| tables[table.0].get_before(&key)).collect();
-                let new: Rows = self.tables.iter().map(|table| tables[table.0].get(&key)).collect();
-                if !(0..nth).any(|earlier| self.differs(earlier, old[earlier], new[earlier])) {
-                    self.change([&old, &new], elements, out)?;
-                }
-            }
+            tables[table].changes().try_for_each(|(old, new)| match self.tables.len() {
+                1 => self.change([&[old], &[new]], elements, out),
+                _ => self.change_among(tables, (nth, old, new), elements, out),
+            })?;
         }
         Ok(())
     }
@@ -115,6 +102,31 @@ impl Projector {
             }
         }
         Ok(())
+    }
+
+    /// A change to one of several tables. If the key's rows changed in more, the first of them sees to it.
+    #[inline(never)]
+    fn change_among(
+        &self,
+        tables: &Tables,
+        (nth, old, new): (usize, Option<Row<'_>>, Option<Row<'_>>),
+        elements: &mut Elements,
+        out: &mut Vec<Change>,
+    ) -> Result<(), OutOfMemory> {
+        let Some(key) = old.or(new).filter(|_| self.differs(nth, old, new)).map(|row| self.key(row)) else {
+            return Ok(());
+        };
+        let (mut olds, mut news) = (Rows::new(), Rows::new());
+        for (other, table) in self.tables.iter().map(|table| &tables[table.0]).enumerate() {
+            let (old, new) =
+                if other == nth { (old, new) } else { (table.get_before(&key), table.get(&key)) };
+            if other < nth && self.differs(other, old, new) {
+                return Ok(());
+            }
+            olds.push(old);
+            news.push(new);
+        }
+        self.change([&olds, &news], elements, out)
     }
 
     #[inline]
@@ -175,19 +187,19 @@ impl Projector {
     /// The key of a row's term, if the row has a value for each of its columns.
     #[inline(always)]
     fn elements(&self, rows: Joined, elements: &mut Elements) -> Result<Option<Tuple>, OutOfMemory> {
-        let mut outcome = Ok(());
-        let mut element = |(space, column): &(Space, Expression)| {
-            column
-                .with_cell(rows, |cell| elements.number(*space, cell))?
-                .inspect_err(|&full| outcome = Err(full))
-                .ok()
-        };
-        let key = match &self.columns[..] {
-            [] => Some(Tuple::EMPTY),
-            [a] => element(a).map(|a| [a].into()),
-            [a, b] => element(a).and_then(|a| Some([a, element(b)?].into())),
-            columns => columns.iter().map(element).collect(),
-        };
-        outcome.map(|()| key)
+        let mut key = [0; 3];
+        if self.columns.len() > key.len() {
+            let element = |(space, column): &(Space, Expression)| {
+                column.with_cell(rows, |cell| elements.number(*space, cell))
+            };
+            return self.columns.iter().map(element).collect::<Option<_>>().transpose();
+        }
+        for (element, (space, column)) in key.iter_mut().zip(&self.columns) {
+            let Some(found) = column.with_cell(rows, |cell| elements.number(*space, cell)) else {
+                return Ok(None);
+            };
+            *element = found?;
+        }
+        Ok(Some(Tuple::padded(self.columns.len(), key)))
     }
 }

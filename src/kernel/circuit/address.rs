@@ -234,7 +234,7 @@ impl Directory {
         let shelf = &plan.shelves[address.label.shelf()];
         match (plan.views[shelf.view].columns.len(), &shelf.others[..]) {
             (0, _) => return Tuple::EMPTY,
-            (1, []) => return Tuple::from(&[address.owner][..]),
+            (1, []) => return Tuple::padded(1, [address.owner, 0, 0]),
             _ => {}
         }
         let others = self.others(plan, address.label);

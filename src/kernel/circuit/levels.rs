@@ -4,7 +4,7 @@
 //! is looked at too, and its room doubles.
 
 use super::blueprint::Blueprint;
-use crate::kernel::collections::{Element, Pages};
+use crate::kernel::collections::{Element, prefetch};
 
 /// Turns degrees into levels.
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +32,7 @@ struct Degree {
 #[derive(Clone, Debug)]
 pub(super) struct Levels {
     scale: Scale,
-    degrees: Pages<Degree>,
+    degrees: Vec<Degree>,
     room: usize,
     /// Elements that have outgrown their room.
     crowded: Vec<Element>,
@@ -41,13 +41,13 @@ pub(super) struct Levels {
 impl Levels {
     pub fn new(plan: &Blueprint, room: usize) -> Self {
         let scale = if plan.symmetric { Scale::Fine } else { Scale::Coarse { floor: LEAST_FLOOR } };
-        Self { scale, degrees: Pages::default(), room, crowded: Vec::new() }
+        Self { scale, degrees: Vec::new(), room, crowded: Vec::new() }
     }
 
     /// Counts a link that came (1) or went (-1).
     #[inline]
     pub fn count(&mut self, element: Element, change: i32) {
-        let degree = self.degrees.reach(element);
+        let degree = self.reach(element);
         degree.now = degree.now.wrapping_add_signed(change);
         degree.peak = degree.peak.max(degree.now);
     }
@@ -66,7 +66,7 @@ impl Levels {
     /// Whether it has lost most of its links. Its rows would all move at once, so there must be few left.
     #[inline]
     pub fn has_faded(&self, element: Element, level: u8) -> bool {
-        let Degree { now, peak, .. } = self.degrees.get(element).copied().unwrap_or_default();
+        let Degree { now, peak, .. } = self.degrees.get(element as usize).copied().unwrap_or_default();
         now < peak / 4 && (1..=self.room).contains(&(now as usize)) && level > self.level(now * 2).max(1)
     }
 
@@ -97,8 +97,8 @@ impl Levels {
     #[inline]
     pub fn grew(&mut self, element: Element, owned: usize) {
         if owned > self.room {
-            let doublings = &mut self.degrees.reach(element).doublings;
-            if owned > self.room << *doublings {
+            let (room, doublings) = (self.room, &mut self.reach(element).doublings);
+            if owned > room << *doublings {
                 *doublings += 1;
                 self.crowded.push(element);
             }
@@ -109,8 +109,8 @@ impl Levels {
     #[inline]
     pub fn shrank(&mut self, element: Element, owned: usize) {
         if owned + 1 >= self.room / 4 {
-            let doublings = &mut self.degrees.reach(element).doublings;
-            *doublings -= u8::from(*doublings > 0 && owned * 8 < self.room << *doublings);
+            let (room, doublings) = (self.room, &mut self.reach(element).doublings);
+            *doublings -= u8::from(*doublings > 0 && owned * 8 < room << *doublings);
         }
     }
 
@@ -121,29 +121,34 @@ impl Levels {
 
     /// An element was promoted, and is left with so many rows.
     pub fn promoted(&mut self, element: Element, owned: usize) {
-        self.degrees.reach(element).doublings =
-            (owned / self.room).checked_ilog2().map_or(0, |log| log as u8 + 1);
+        self.reach(element).doublings = (owned / self.room).checked_ilog2().map_or(0, |log| log as u8 + 1);
     }
 
     pub fn demoted(&mut self, element: Element) {
-        let degree = self.degrees.reach(element);
+        let degree = self.reach(element);
         degree.peak = degree.now;
     }
 
     pub fn forget(&mut self, element: Element) {
-        if element < self.end() {
-            self.degrees[element] = Degree::default();
-        }
+        self.degrees.get_mut(element as usize).into_iter().for_each(|degree| *degree = Degree::default());
     }
 
     #[inline]
     pub fn prefetch(&self, element: Element) {
-        self.degrees.prefetch(element);
+        self.degrees.get(element as usize).into_iter().for_each(prefetch);
+    }
+
+    #[inline]
+    fn reach(&mut self, element: Element) -> &mut Degree {
+        if self.degrees.len() <= element as usize {
+            self.degrees.resize(element as usize + 1, Degree::default());
+        }
+        &mut self.degrees[element as usize]
     }
 
     #[inline]
     fn degree(&self, element: Element) -> u32 {
-        self.degrees.get(element).map_or(0, |degree| degree.now)
+        self.degrees.get(element as usize).map_or(0, |degree| degree.now)
     }
 
     #[inline]

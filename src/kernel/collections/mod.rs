@@ -2,7 +2,6 @@
 
 mod cache;
 mod meter;
-mod pages;
 mod row_map;
 mod tuple;
 
@@ -10,7 +9,6 @@ mod tuple;
 pub(crate) use cache::claim_ahead;
 pub(crate) use cache::{prefetch, prefetch_all, prefetch_from};
 pub(crate) use meter::{Counter, Guard, OutOfMemory};
-pub(crate) use pages::Pages;
 pub(crate) use row_map::RowMap;
 pub(crate) use tuple::{Element, Tuple};
 

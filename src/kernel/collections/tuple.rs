@@ -37,6 +37,12 @@ impl Tuple {
         }
     }
 
+    /// Up to three elements, followed by zeros.
+    #[inline]
+    pub fn padded(length: usize, elements: [Element; 3]) -> Self {
+        Self::Short([Length::Zero, Length::One, Length::Two, Length::Three][length], elements)
+    }
+
     /// The elements at these positions.
     #[inline(always)]
     pub fn pick(elements: &[Element], positions: &[usize]) -> Self {
@@ -82,13 +88,6 @@ impl FromIterator<Element> for Tuple {
         let Some(c) = rest.next() else { return Self::Short(Length::Two, [a, b, 0]) };
         let Some(d) = rest.next() else { return Self::Short(Length::Three, [a, b, c]) };
         Self::Long(Box::new([a, b, c, d].into_iter().chain(rest).collect()))
-    }
-}
-
-impl<const N: usize> From<[Element; N]> for Tuple {
-    #[inline]
-    fn from(elements: [Element; N]) -> Self {
-        elements.into_iter().collect()
     }
 }
 

@@ -1,7 +1,7 @@
 //! An integer of any size, in one word: the word is twice the integer, or else points to it.
 //!
-//! [`Exact`](super::Exact) does the same safely in two words. With one, a row is a quarter smaller and a value
-//! travels in a register.
+//! [`Exact`](super::Exact) does the same safely in two words. With one, a value travels in a register,
+//! and a graph query takes a tenth less memory.
 
 use super::Scalar;
 use crate::types::Datum;
