@@ -107,6 +107,7 @@ impl<K: Ord + Clone, T: Total> Ordered<K, T> {
         }
     }
 
+    #[inline(never)]
     fn descend(&mut self, key: &K, delta: &T) -> u64 {
         let after = self.entries.partition_point(|entry| entry.0 <= *key);
         let at = after.saturating_sub(1);

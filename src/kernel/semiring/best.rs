@@ -40,7 +40,7 @@ impl<V> Default for Bag<V> {
 
 impl<V: Scalar> Bag<V> {
     /// Gives the number of partial sums that it touched.
-    #[inline]
+    #[inline(always)]
     fn replace(&mut self, old: Option<&V>, new: Option<&V>) -> u64 {
         match self {
             Self::Few(terms) => {
@@ -48,12 +48,10 @@ impl<V: Scalar> Bag<V> {
                 match (place, new) {
                     (Some(place), Some(new)) => terms[place] = new.clone(),
                     (Some(place), None) => drop(terms.swap_remove(place)),
-                    (None, new) => terms.extend(new.cloned()),
+                    (None, new) => new.into_iter().for_each(|new| terms.push(new.clone())),
                 }
-                if size_of_val(&terms[..]) > SCANNED {
-                    let mut ordered = Box::<Ordered<V, i32>>::default();
-                    terms.iter().for_each(|term| _ = ordered.add(term, &1));
-                    *self = Self::Many(ordered);
+                if old.is_none() && size_of_val(&terms[..]) > SCANNED {
+                    *self = Self::ordered(terms);
                 }
                 0
             }
@@ -61,6 +59,13 @@ impl<V: Scalar> Bag<V> {
                 new.map_or(0, |new| terms.add(new, &1)) + old.map_or(0, |old| terms.add(old, &-1))
             }
         }
+    }
+
+    #[cold]
+    fn ordered(terms: &[V]) -> Self {
+        let mut ordered = Box::<Ordered<V, i32>>::default();
+        terms.iter().for_each(|term| _ = ordered.add(term, &1));
+        Self::Many(ordered)
     }
 
     fn best(&self, extreme: Extreme) -> Option<&V> {
@@ -78,14 +83,22 @@ impl<V: Scalar> Best<V> {
         Self { extreme, combine, one: V::import(one) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn product(&self, a: &V, b: &V) -> V {
+        if self.combine == Combine::Add && !a.is_unit() && !b.is_unit() {
+            a.plus(b)
+        } else {
+            self.other_product(a, b)
+        }
+    }
+
+    #[inline(never)]
+    fn other_product(&self, a: &V, b: &V) -> V {
         match self.combine {
             _ if a.is_unit() => b.clone(),
             _ if b.is_unit() => a.clone(),
-            Combine::Add => a.plus(b),
-            Combine::Multiply => a.times(b),
             Combine::Pick(extreme) => (if beats(extreme, a, b) { a } else { b }).clone(),
+            _ => a.times(b),
         }
     }
 }

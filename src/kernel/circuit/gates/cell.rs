@@ -10,6 +10,8 @@ use std::ops::Range;
 
 /// A longer run is split.
 const RUN: usize = 128;
+/// A cell knows where so many of the shelves behind the front begin.
+const MARKED: usize = 16;
 /// How many rows of a cell are worth fetching ahead.
 const PREFETCHED: usize = 32;
 
@@ -55,6 +57,8 @@ pub(super) struct Cell<S: Semiring> {
     first: Vec<Row<S>>,
     /// The bit of every shelf that has rows, and perhaps of some that had.
     shelves: u64,
+    /// For each marked shelf, the rows before it in the first run.
+    starts: [u8; MARKED],
     later: Option<Box<Runs<S>>>,
 }
 
@@ -72,7 +76,7 @@ pub(super) type Place = (usize, usize);
 
 impl<S: Semiring> Cell<S> {
     pub fn with_capacity(rows: usize) -> Self {
-        Self { first: Vec::with_capacity(rows.min(RUN)), shelves: 0, later: None }
+        Self { first: Vec::with_capacity(rows.min(RUN)), shelves: 0, starts: [0; MARKED], later: None }
     }
 
     #[inline]
@@ -94,12 +98,22 @@ impl<S: Semiring> Cell<S> {
             let place = (0, self.front_rows(shelf));
             return if self.shelves >> shelf & 1 == 1 { Ok(place) } else { Err(place) };
         }
-        let (run, rows) = self.run_for(label);
+        let (run, skipped, rows) = self.around(label);
         let mut at = rows.partition_point(|row| row.label.head() < label.head());
         if label.second() != 0 {
             at += rows[at..].partition_point(|row| row.label < label);
         }
-        if rows.get(at).is_some_and(|row| row.label == label) { Ok((run, at)) } else { Err((run, at)) }
+        let place = (run, skipped + at);
+        if rows.get(at).is_some_and(|row| row.label == label) { Ok(place) } else { Err(place) }
+    }
+
+    /// Like `find`, on a shelf with one other column.
+    #[inline(always)]
+    pub fn find_beside(&self, shelf: ShelfId, other: Element) -> Option<&Row<S>> {
+        let label = Label::new(shelf, other, 0);
+        let (_, _, rows) = self.around(label);
+        rows.get(rows.partition_point(|row| row.label.head() < label.head()))
+            .filter(|row| row.label.head() == label.head())
     }
 
     #[inline]
@@ -116,7 +130,11 @@ impl<S: Semiring> Cell<S> {
     /// The rest of a run, from the first row whose label has this head or a greater one, and the later runs.
     #[inline(always)]
     fn from(&self, head: u64) -> (&[Row<S>], &[Vec<Row<S>>]) {
-        let (run, rows) = self.run_for(Label::new((head >> 32) as ShelfId, head as Element, 0));
+        let label = Label::new((head >> 32) as ShelfId, head as Element, 0);
+        if let Some(rows) = self.marked(label.shelf()).filter(|_| label.first() == 0) {
+            return (&self.first[rows.start..], &[]);
+        }
+        let (run, rows) = self.run_for(label);
         (&rows[rows.partition_point(|row| row.label.head() < head)..], &self.later_runs()[run..])
     }
 
@@ -159,6 +177,7 @@ impl<S: Semiring> Cell<S> {
         if let Some(later) = self.later.as_mut().filter(|_| run > 0) {
             later.len += 1;
         }
+        self.shift((run, label.shelf()), 1);
         let rows = self.run_mut(run);
         if rows.len() == rows.capacity() {
             // Doubling would leave a third of all memory unused.
@@ -182,6 +201,7 @@ impl<S: Semiring> Cell<S> {
         if rows.len() * 3 + 16 < rows.capacity() {
             rows.shrink_to(rows.len() * 2);
         }
+        self.shift((run, shelf), -1);
         let is_large = self.later.is_some();
         if run > 0 {
             self.shrink(run);
@@ -197,21 +217,51 @@ impl<S: Semiring> Cell<S> {
     /// Fetches the front rows, or all that are worth it.
     #[inline]
     pub fn prefetch(&self, is_deep: bool) {
-        let most = if is_deep { PREFETCHED } else { self.front_rows(FRONT_SHELVES) };
+        let most = if is_deep { PREFETCHED } else { self.starts[0].into() };
         prefetch_all(&self.first[..self.first.len().min(most)]);
     }
 
     /// The elements that the first rows name. The cell's changes are likely to go to them.
     #[inline]
     pub fn neighbours(&self) -> impl Iterator<Item = Element> {
-        let rows = self.first.get(self.front_rows(FRONT_SHELVES)..self.first.len().min(PREFETCHED));
+        let rows = self.first.get(self.starts[0].into()..self.first.len().min(PREFETCHED));
         rows.unwrap_or_default().iter().map(|row| row.label.first())
     }
 
-    /// How many rows the shelves before this one have. It is a front shelf, or the first one behind them.
+    /// How many rows the shelves before this one have. It is a front shelf.
     #[inline]
     fn front_rows(&self, shelf: ShelfId) -> usize {
         ONES[(self.shelves & ((1 << shelf) - 1)) as usize % ONES.len()].into()
+    }
+
+    /// Where a shelf lies, if it is marked and the cell has one run.
+    #[inline(always)]
+    fn marked(&self, shelf: ShelfId) -> Option<Range<usize>> {
+        let at =
+            Some(shelf.wrapping_sub(FRONT_SHELVES)).filter(|&at| at < MARKED - 1 && self.later.is_none())?;
+        Some(self.starts[at].into()..self.starts[at + 1].into())
+    }
+
+    /// The rows that a label is among: their run, their place in it, and they.
+    #[inline(always)]
+    fn around(&self, label: Label) -> (usize, usize, &[Row<S>]) {
+        match self.marked(label.shelf()) {
+            Some(rows) => (0, rows.start, &self.first[rows]),
+            None => {
+                let (run, rows) = self.run_for(label);
+                (run, 0, rows)
+            }
+        }
+    }
+
+    /// Moves the starts of the shelves after one that gets or loses a row.
+    #[inline]
+    fn shift(&mut self, (run, shelf): (usize, ShelfId), rows: i8) {
+        let (first, rows) =
+            ((shelf + 1).saturating_sub(FRONT_SHELVES).min(MARKED) as u8, if run == 0 { rows } else { 0 });
+        for (at, start) in (0..).zip(&mut self.starts) {
+            *start = start.wrapping_add_signed(if at >= first { rows } else { 0 });
+        }
     }
 
     #[inline]
@@ -240,6 +290,8 @@ impl<S: Semiring> Cell<S> {
         let lower = self.run_mut(run);
         let upper = lower.split_off(RUN / 2);
         lower.shrink_to_fit();
+        let kept = self.first.len() as u8;
+        self.starts.iter_mut().for_each(|start| *start = kept.min(*start));
         let later =
             self.later.get_or_insert_with(|| Box::new(Runs { runs: Vec::new(), starts: Vec::new(), len: 0 }));
         later.len += if run == 0 { upper.len() } else { 0 };
@@ -292,6 +344,12 @@ mod tests {
             assert!(cell.between(0..u64::MAX).map(|row| &row.label).eq(&set));
             assert_eq!(cell.shelves, set.iter().fold(0, |bits, label| bits | shelf_bit(label.shelf())));
             assert_eq!(cell.len(), set.len());
+            for (at, &start) in cell.starts.iter().enumerate() {
+                assert_eq!(
+                    cell.first.partition_point(|row| row.label.shelf() < FRONT_SHELVES + at),
+                    usize::from(start)
+                );
+            }
         }
         assert!(cell.len() == 0 && cell.later.is_none());
     }

@@ -107,8 +107,11 @@ impl<'a, S: Semiring> Joiner<'a, S> {
         while let [step, rest @ ..] = steps {
             let shelf = step.factor.shelf;
             let value = match step.probe {
-                Probe::Find(var) => self.find(step, Label::new(shelf, binding[usize::from(var)], 0)),
-                Probe::Exact => self.find_wide(step, binding, visitor.directory()),
+                Probe::Find(var) => self
+                    .cell
+                    .find_beside(shelf, binding[usize::from(var)])
+                    .and_then(|row| self.value(step, row)),
+                Probe::Exact => self.find(step, binding, visitor.directory()),
                 Probe::Each(_) | Probe::Range => {
                     let Some(product) = visitor.take_over(self, step, binding, product) else { return };
                     return self.scan(step, rest, binding, product, visitor);
@@ -124,13 +127,11 @@ impl<'a, S: Semiring> Joiner<'a, S> {
     }
 
     #[inline(never)]
-    fn find(&self, step: &Step, label: Label) -> Option<&'a S::Value> {
-        self.value(step, self.cell.row(self.cell.locate(label).ok()?))
-    }
-
-    #[inline(never)]
-    fn find_wide(&self, step: &Step, binding: &Binding, directory: &Directory) -> Option<&'a S::Value> {
-        self.find(step, directory.label(step.factor.shelf, &step.factor.vars, |var| binding[var])?)
+    fn find(&self, step: &Step, binding: &Binding, directory: &Directory) -> Option<&'a S::Value> {
+        self.value(
+            step,
+            self.cell.find(directory.label(step.factor.shelf, &step.factor.vars, |var| binding[var])?)?,
+        )
     }
 
     #[inline(never)]
