@@ -114,3 +114,13 @@ fn text_is_aligned_and_keeps_control_characters_from_the_terminal() {
     let folder = Folder::new(ROADS).with("e", format!("{events}\n"));
     assert_eq!(folder.run("e --query exits --format text", "").succeeds().out, expected[1..]);
 }
+
+/// A row of nulls has a place in the run's table, and none in the recording.
+#[test]
+fn a_replay_lists_a_fact_in_the_order_of_the_run() {
+    let flow = "source t key(id) = \"t.csv\"  weight p(o: int): int from t(id, p)  query all(o) = p(o)";
+    let folder = Folder::new(flow).with("t.csv", "id,p\n1,\n2,5\n3,\n4,6\n");
+    let run = folder.sh("reachout run p.flow --record r.log --print final", "p(3) = 1\np(1) = 2\n");
+    assert_eq!(run.out.lines().count(), 4, "{run:?}");
+    assert_eq!(folder.sh("reachout replay r.log --print final", "").out, run.out);
+}

@@ -68,9 +68,11 @@ impl Network {
         self.states[node].work = match &plan.nodes[node].step {
             Step::Map(_) => Work::None,
             Step::Fact(_) => {
-                let (_, projector) = compiled.remove(0);
-                projector.scan((tables, &mut self.elements), 1, self.guard, &mut |_, _| {})?;
-                Work::Fact(Box::new(projector))
+                let ((_, projector), mut keys) = (compiled.remove(0), RowMap::default());
+                projector.scan((tables, &mut self.elements), 1, self.guard, &mut |key, _| {
+                    _ = keys.insert(&key.into(), ())
+                })?;
+                Work::Fact(Box::new((projector, keys)))
             }
             Step::Block(block) => {
                 let (mut projectors, is_stored) =

@@ -75,7 +75,9 @@ struct State {
 enum Work {
     #[default]
     None,
-    Fact(Box<Projector>),
+    /// With the keys that it has. Their order, unlike the table's, follows from the facts alone, so a replay lists
+    /// them as the run did.
+    Fact(Box<(Projector, RowMap<()>)>),
     /// A map that reads only this node, at its own key.
     Follow(NodeId),
     Map(Box<map::Probes>),

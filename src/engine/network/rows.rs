@@ -5,9 +5,9 @@ use super::map::unify;
 use super::{Network, Work};
 use crate::kernel::circuit::Walk;
 use crate::kernel::collections::{Element, OutOfMemory, RowMap, Tuple};
-use crate::kernel::table::{AsCell, Cell, Row, Table, Tables};
+use crate::kernel::table::{AsCell, Cell, Tables};
 use crate::plan::catalog::FactId;
-use crate::plan::{Holder, Map, NodeId, Space, Step};
+use crate::plan::{Holder, Map, NodeId, Step};
 use crate::types::{Datum, Key};
 use smallvec::SmallVec;
 
@@ -27,7 +27,7 @@ pub(crate) struct Rows<'a> {
 enum Place<'a> {
     /// One row at most, and whether the place is on it.
     Single(Option<(Tuple, Datum)>, bool),
-    Fact(NodeId, Option<usize>),
+    Fact(NodeId, &'a RowMap<()>, Option<usize>),
     Stored(&'a RowMap<Datum>, Option<usize>),
     Block(Walk<'a>),
     Map(&'a Map, usize, Chain<'a>),
@@ -73,13 +73,11 @@ impl Rows<'_> {
                 *at = rows.step(*at, forward);
                 at.map(|at| rows.at(at)).map(|(key, value)| (key.clone(), value.clone()))
             }
-            Place::Fact(node, at) => loop {
-                let (table, _) = self.nodes.table(*node);
-                *at = table.step(*at, forward);
-                if let Some(row) = self.nodes.fact_row(*node, table.at((*at)?)) {
-                    return Some(row);
-                }
-            },
+            Place::Fact(node, keys, at) => {
+                *at = keys.step(*at, forward);
+                let key = keys.at((*at)?).0;
+                Some((key.clone(), self.nodes.get(*node, key)?))
+            }
             Place::Block(walk) => walk.step(forward),
             Place::Map(map, arity, domain) => loop {
                 let (nth, row, _) = domain.step(forward)?;
@@ -99,8 +97,9 @@ impl<'a> Nodes<'a> {
 
     /// The elements of some first columns of a node. `None` if nothing mentions one of them.
     pub fn find(&self, node: NodeId, key: &[Key]) -> Option<Tuple> {
-        let element =
-            |(at, key): (usize, &Key)| self.network.elements.find(self.space(node, at), key.as_cell());
+        let element = |(at, key): (usize, &Key)| {
+            self.network.elements.find(self.network.plan.spaces.of(Holder::Node(node, at)), key.as_cell())
+        };
         key.iter().enumerate().map(element).collect()
     }
 
@@ -110,10 +109,10 @@ impl<'a> Nodes<'a> {
         match (&plan.nodes[node].step, &states[node].work) {
             (Step::Map(map), _) => self.evaluate(&map.formula, key, When::After),
             (Step::Fact(_), _) => {
-                let (table, column) = self.table(node);
+                let fact = &self.network.catalog[FactId(node)];
                 let key: SmallVec<[_; 4]> =
                     key.iter().map(|&element| Cell::Datum(elements.value(element))).collect();
-                table.get(&key)?.get(column)
+                self.tables[fact.table.0].get(&key)?.get(fact.column)
             }
             (_, Work::Block(running)) if !states[node].is_copied => running.circuit.get(key),
             _ => states[node].rows.get(key).cloned(),
@@ -130,7 +129,7 @@ impl<'a> Nodes<'a> {
                 plan.arity,
                 map.domain.iter().map(|look| self.all_rows(look.target().0)).collect(),
             ),
-            (Step::Fact(_), _) => Place::Fact(node, None),
+            (_, Work::Fact(fact)) => Place::Fact(node, &fact.1, None),
             (_, Work::Block(running)) => Place::Block(running.circuit.walk(given)),
             _ => Place::Stored(&state.rows, None),
         };
@@ -170,24 +169,6 @@ impl<'a> Nodes<'a> {
             visit(&key, &value);
             guard.poll(count)
         })
-    }
-
-    #[inline]
-    fn space(&self, node: NodeId, column: usize) -> Space {
-        self.network.plan.spaces.of(Holder::Node(node, column))
-    }
-
-    /// Where a fact's node is kept: its table and its column.
-    fn table(&self, node: NodeId) -> (&'a Table, usize) {
-        let fact = &self.network.catalog[FactId(node)];
-        (&self.tables[fact.table.0], fact.column)
-    }
-
-    fn fact_row(&self, node: NodeId, row: Row<'_>) -> Option<(Tuple, Datum)> {
-        let value = row.get(self.table(node).1)?;
-        let element =
-            |at| self.network.elements.find(self.space(node, at), row.cell(at)).expect("a fact mentions it");
-        Some(((0..self.network.plan.nodes[node].arity).map(element).collect(), value))
     }
 
     /// A map's row for a row of its `nth` domain, unless an earlier domain has that key too.

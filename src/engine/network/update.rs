@@ -53,9 +53,13 @@ impl Network {
         let (mut out, mut work) =
             (std::mem::take(&mut self.changes[node]), std::mem::take(&mut self.states[node].work));
         match (&plan.nodes[node].step, &mut work) {
-            (_, Work::Fact(projector)) => {
+            (_, Work::Fact(fact)) => {
+                let (projector, keys) = &mut **fact;
                 projector.changes(tables, &mut self.elements, &mut out)?;
                 Change::consolidate(&mut out);
+                for change in out.iter().filter(|change| change.count() != 0) {
+                    keys.set(&change.key, change.new.as_ref().map(|_| ()));
+                }
             }
             (Step::Map(map), Work::Map(probes)) => {
                 let mut keys = std::mem::take(&mut self.keys);
