@@ -19,7 +19,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let (mut updates, before) = (Vec::new(), engine.stats().facts);
         let outcome = stream.parse(line, &mut updates).and_then(|()| stream.apply(&mut engine, &updates));
         if let Err(error) = outcome {
-            assert!(engine.stats().facts == before && !error.to_string().contains(char::is_control), "{error:?}");
+            assert!(
+                engine.stats().facts == before && !error.to_string().contains(char::is_control),
+                "{error:?}"
+            );
         }
     }
     assert!(stream.survives_restart(&mut engine).unwrap());
