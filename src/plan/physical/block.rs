@@ -105,6 +105,7 @@ impl Planner<'_> {
             leading: keys.len(),
             atoms,
             unequal,
+            is_sparse: false,
         };
         (inputs, shape, variables)
     }

@@ -15,6 +15,8 @@ pub(crate) struct Shape {
     pub leading: usize,
     pub atoms: Vec<Atom>,
     pub unequal: Vec<(Var, Var)>,
+    /// Whether the planner knows that a row takes part in few assignments, as in a join through light elements.
+    pub is_sparse: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -21,7 +21,7 @@ const MOST_LEVELLED: usize = 15;
 /// `None` if even one fixed order of the variables needs too many views.
 pub(super) fn design(inputs: Vec<Input>, shape: Shape) -> Option<Block> {
     let (blueprint, stored) = match stored(&shape, inputs.len()) {
-        Some(stored) if shape.is_pointwise() => (stored, None),
+        Some(stored) if shape.is_pointwise() || shape.is_sparse => (stored, None),
         stored => (factorised(&shape, inputs.len())?, stored.map(Arc::new)),
     };
     Some(Block { inputs, shape, blueprint: Arc::new(blueprint), stored })
@@ -46,8 +46,10 @@ fn stored(shape: &Shape, inputs: usize) -> Option<Blueprint> {
     let order = Order::of(&core, shape.all() & !riding);
     let is_connected =
         core.components(shape.all() & !riding).len() == 1 && core.atoms.iter().all(|atom| atom.set() != 0);
-    let fits =
-        shape.keys > 0 && is_connected && order.linked == 0 && (shape.is_pointwise() || shape.is_key_join());
+    let fits = shape.keys > 0
+        && is_connected
+        && order.linked == 0
+        && (shape.is_pointwise() || shape.is_key_join() || shape.is_sparse);
     fits.then(|| Designer::new(shape, inputs, &order, 0).carrying(riding).finish()).flatten()
 }
 
