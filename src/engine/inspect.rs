@@ -1,6 +1,7 @@
 //! Shows an engine's size, its work and its circuits.
 
 use super::Engine;
+use crate::kernel::circuit::DENSE;
 use crate::kernel::collections::Tuple;
 use crate::plan::catalog::Fact;
 use crate::plan::{Step, dot_label};
@@ -25,6 +26,9 @@ pub struct Stats {
     pub most_touched: u64,
     /// How often an element changed its level.
     pub promotions: u64,
+    /// The most rows that one element owns now, in a circuit whose cost depends on the order of elements. It stays
+    /// small on sparse data. Group-bys and joins on keys need no order, and count as 0.
+    pub most_owned: u64,
 }
 
 impl Engine {
@@ -38,6 +42,33 @@ impl Engine {
             touched: self.network.touched().saturating_sub(self.touched_by_load),
             most_touched: self.most_touched,
             promotions: self.network.circuits().map(|(_, circuit)| circuit.promotions()).sum(),
+            most_owned: self.network.circuits().map(|(_, circuit)| circuit.most_owned()).max().unwrap_or(0),
+        }
+    }
+
+    /// Notes how many gates a transaction touched.
+    #[inline]
+    pub(super) fn note_work(&mut self, touched: u64) {
+        self.most_touched = self.most_touched.max(touched);
+        if touched > DENSE as u64 {
+            self.warn_if_dense();
+        }
+    }
+
+    /// Warns once for a pipeline, though a server may run it in several engines.
+    #[inline(never)]
+    pub(super) fn warn_if_dense(&self) {
+        if let Some((node, circuit)) = self.network.circuits().find(|(_, circuit)| circuit.was_dense())
+            && let Some(query) = self.pipeline.plan().users[node]
+            && self.pipeline.first_warning()
+        {
+            tracing::warn!(
+                "query `{}`: the data is too dense for the costs that `reachout check` states to mean much: one key \
+                 owns {} rows, and no better order of the keys was found. Answers stay exact, but time and memory \
+                 grow with the density",
+                self.pipeline.name(query),
+                circuit.most_owned()
+            );
         }
     }
 

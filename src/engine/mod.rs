@@ -67,6 +67,7 @@ impl Engine {
         let mut engine = Self::around(pipeline, database, network);
         engine.network.build(engine.database.tables(), &[]).map_err(|cause| engine.exhausted(&cause))?;
         engine.touched_by_load = engine.network.touched();
+        engine.warn_if_dense();
         tracing::debug!(stats = ?engine.stats(), "loaded");
         Ok(engine)
     }
@@ -123,7 +124,7 @@ impl Engine {
             self.tx = self.settled_tx;
             return Err(error);
         }
-        self.most_touched = self.most_touched.max(self.network.touched_by_rounds() - before);
+        self.note_work(self.network.touched_by_rounds() - before);
         self.settled_tx = self.tx;
         self.report(changes);
         self.database.commit();

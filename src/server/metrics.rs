@@ -59,7 +59,7 @@ impl Report {
     /// Prometheus's text format.
     pub fn prometheus(&self) -> String {
         let Self { stats, counts, backlogs, .. } = self;
-        let metrics: [(&str, &dyn Display, &str); 15] = [
+        let metrics: [(&str, &dyn Display, &str); 16] = [
             ("transactions_total", &counts.transactions, "Transactions acknowledged since the start."),
             ("duplicates_total", &counts.duplicates, "Transactions that a producer had already sent."),
             ("rejections_total", &counts.rejections, "Lines answered with an error."),
@@ -71,6 +71,7 @@ impl Report {
             ("gates", &stats.gates, "Gates in all circuits."),
             ("gates_touched_total", &stats.touched, "Gates touched by updates and reads."),
             ("reach_out_max", &stats.most_touched, "The most gates that one transaction touched."),
+            ("owned_rows_max", &stats.most_owned, "The most rows that one element owns."),
             ("subscribers", &backlogs.len(), "Connections with a subscription."),
             (
                 "subscriber_backlog_bytes",

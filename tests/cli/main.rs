@@ -2,6 +2,7 @@
 #![cfg(all(unix, feature = "cli"))]
 
 mod commands;
+mod density;
 mod inputs;
 mod limits;
 mod run;

@@ -2,6 +2,7 @@
 
 mod graphs;
 mod levels;
+mod order;
 mod plans;
 #[allow(dead_code, reason = "one of them is enough here")]
 #[path = "../oracle/semirings.rs"]

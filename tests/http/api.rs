@@ -143,6 +143,7 @@ fn metrics_count_what_happened() {
     assert_eq!(names.map(value), [2.0, 1.0, 1.0, 2.0]);
     assert!(["gates", "reach_out_max", "latency_seconds_sum"].map(value).iter().all(|&value| value > 0.0));
     assert!(value("subscriber_backlog_bytes") < 1000.0);
+    assert_eq!(value("owned_rows_max"), 0.0, "group-bys need no order");
     assert_eq!(server.get("/healthz"), (200, "{\"ok\":true}\n".into()));
 }
 

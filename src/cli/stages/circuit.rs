@@ -190,6 +190,7 @@ impl<'a, 'r> Circuit<'a, 'r> {
             "touched": engine.touched,
             "most_touched": engine.most_touched,
             "promotions": engine.promotions,
+            "most_owned": engine.most_owned,
         });
         stats.to_string()
     }

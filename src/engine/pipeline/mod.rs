@@ -10,6 +10,7 @@ use crate::plan::{Description, LogicalPlan, NodeId, Plan, Query, Refusal};
 use crate::types::CustomType;
 use crate::{Error, FactId, QueryId, Result, Semiring};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// How many rows a key may own before it is first considered for promotion.
 const ROOM: usize = 64;
@@ -23,6 +24,7 @@ pub struct Pipeline {
     plan: Arc<Plan>,
     queries: Arc<[QueryId]>,
     room: usize,
+    has_warned: Arc<AtomicBool>,
 }
 
 /// Compiles a pipeline with options.
@@ -92,6 +94,7 @@ impl Compiler {
             plan,
             queries: queries.into(),
             room: self.room.unwrap_or(ROOM),
+            has_warned: Arc::default(),
         })
     }
 }
@@ -155,6 +158,11 @@ impl Pipeline {
 
     pub(super) fn room(&self) -> usize {
         self.room
+    }
+
+    /// True the first time that any of its engines asks.
+    pub(super) fn first_warning(&self) -> bool {
+        !self.has_warned.swap(true, Relaxed)
     }
 
     /// A query that is computed, and the nodes of its rows.

@@ -37,8 +37,14 @@ impl Circuit {
             wide.extend(Some(directory.others(plan, address.label)).filter(|others| others.len() > 2));
             owners.insert(address.owner);
         }
-        let counted = (rows, open, keys, wide.len(), owners.len());
+        let mut owned = vec![0; self.gates.end() as usize];
+        for address in self.addresses().filter(|&address| self.ledger.census.counts(address)) {
+            owned[address.owner as usize] += 1;
+        }
+        let most = owned.into_iter().max().unwrap_or(0);
+        let counted = (most, rows, open, keys, wide.len(), owners.len());
         let kept = (
+            self.most_owned(),
             self.ledger.rows,
             self.open.len(),
             self.ledger.keys.len(),

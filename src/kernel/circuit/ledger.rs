@@ -2,6 +2,7 @@
 
 use super::address::{Address, Directory};
 use super::blueprint::Blueprint;
+use super::census::Census;
 use super::demotion::Sweep;
 use super::journal::Journal;
 use super::levels::Levels;
@@ -12,6 +13,7 @@ use crate::kernel::collections::{Guard, OutOfMemory, RowMap};
 pub(super) struct Ledger {
     pub directory: Directory,
     pub levels: Levels,
+    pub census: Census,
     pub sweep: Sweep,
     pub journal: Journal,
     /// The messages that wait for open views, by height.
@@ -29,6 +31,7 @@ impl Ledger {
         Self {
             directory: Directory::default(),
             levels: Levels::new(plan, room),
+            census: Census::new(plan),
             sweep: Sweep::default(),
             journal: Journal::default(),
             term_changes: vec![Vec::new(); plan.depth() + 1],
@@ -44,6 +47,7 @@ impl Ledger {
         self.enter(plan, address, 1);
         if plan.levelled != 0 {
             self.levels.grew(address.owner, owned);
+            self.census.came(address, owned);
             self.sweep.notice(plan, &self.directory, address);
         }
     }
@@ -53,6 +57,7 @@ impl Ledger {
         self.enter(plan, address, -1);
         if plan.levelled != 0 {
             self.levels.shrank(address.owner, owned);
+            self.census.went(address, owned);
         }
     }
 

@@ -19,6 +19,7 @@
 mod address;
 mod audit;
 pub(crate) mod blueprint;
+mod census;
 mod changes;
 mod demotion;
 mod gates;
@@ -30,6 +31,7 @@ mod open;
 mod reorder;
 
 pub(crate) use address::TOP;
+pub(crate) use census::DENSE;
 pub(crate) use changes::Listener;
 
 use crate::kernel::Change;

@@ -55,6 +55,7 @@ impl Circuit {
             if let Some(level) = self.better_level(plan, element) {
                 self.promote(plan, element, level)?;
             }
+            self.gauge(plan, element);
         }
         self.ledger.directory.sweep();
         Ok(())
