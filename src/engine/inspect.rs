@@ -83,6 +83,7 @@ impl Engine {
                 panic!("in step {}: {fault}", self.pipeline.description().name(node));
             }
         }
+        self.network.check_residuals().unwrap_or_else(|fault| panic!("among residuals, {fault}"));
     }
 
     /// Gates for each fact, and each circuit's depth and reach-out.

@@ -2,8 +2,10 @@
 
 mod change;
 pub(crate) mod circuit;
+pub(crate) mod classes;
 pub(crate) mod collections;
 pub(crate) mod ordered;
+pub(crate) mod residual;
 pub(crate) mod semiring;
 pub(crate) mod table;
 

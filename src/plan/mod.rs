@@ -10,16 +10,15 @@ mod rewrite;
 pub use logical::QueryId;
 pub(crate) use logical::{Formula, LogicalPlan, Op, Query};
 pub(crate) use physical::describe::{Description, dot_label};
-pub(crate) use physical::node::{
-    Block, Input, Map, NO_HUB, Node, NodeId, Projection, SLOTS, Step, Threshold,
-};
+pub(crate) use physical::node::{Block, Input, Map, Node, NodeId, Part, Projection, Step, Threshold};
 pub(crate) use physical::spaces::{Holder, Space, Spaces};
 
 use crate::kernel::collections::Element;
+use crate::kernel::residual::program::Family;
 use crate::types::Datum;
 use crate::{Error, Result};
 use logical::Variable;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// The most blocks that a query may have before a simpler plan is tried.
 const MOST_BLOCKS: usize = 128;
@@ -86,6 +85,10 @@ struct Planner<'a> {
     results: HashMap<QueryId, Vec<NodeId>>,
     /// For each variable, the condition that binds it.
     binders: Vec<Formula>,
+    /// The gates that formulas name.
+    families: Vec<Family>,
+    /// The quantifiers that could not be eliminated.
+    kept: HashSet<Formula>,
     attempt: Attempt,
     work: usize,
 }
@@ -135,15 +138,6 @@ impl Plan {
         (0..self.nodes.len()).filter(|&node| self.users[node].is_some())
     }
 
-    /// The node whose changes drive one with a single source. A spill follows the links that its slots split.
-    pub fn feeder(&self, node: NodeId) -> NodeId {
-        match self.nodes[node].step {
-            Step::Spill(slots) => self.feeder(slots),
-            Step::Store(source) | Step::Bind(source) | Step::Slots(source) => source,
-            _ => self.nodes[node].sources()[0],
-        }
-    }
-
     /// For each node, whether something reads its changes: a listener, a stored node, or a map that is read so.
     pub fn wanted(&self, listened: &[NodeId]) -> Vec<bool> {
         let mut wanted = vec![false; self.nodes.len()];
@@ -189,9 +183,11 @@ impl<'a> Planner<'a> {
             logical,
             nodes: facts.collect(),
             known: HashMap::new(),
-            constants: vec![Datum::Unit],
+            constants: Vec::new(),
             results: HashMap::new(),
             binders: Vec::new(),
+            families: Vec::new(),
+            kept: HashSet::new(),
             attempt: Attempt { effort: Effort::Full, blocks: 0, work: 0 },
             work: 0,
         }

@@ -2,7 +2,6 @@
 
 use super::map::only_source;
 use super::projector::{Projector, projections};
-use super::slots::Slots;
 use super::threshold::Gate;
 use super::{Exhausted, Network, Running, Work};
 use crate::kernel::Change;
@@ -11,9 +10,6 @@ use crate::kernel::collections::{Guard, OutOfMemory, RowMap, Tuple};
 use crate::kernel::table::Tables;
 use crate::plan::{Block, Input, NodeId, Plan, Step};
 use crate::types::Datum;
-
-/// A neighbour counts as a hub, for slots, at this share of a cell's room.
-const HUB_SHARE: usize = 4;
 
 impl Network {
     /// Builds every node from the tables, such that the `listened` nodes report their changes.
@@ -50,8 +46,10 @@ impl Network {
         work(self).expect("only a guard stops work that has fitted before");
         self.guard = guard;
         for state in &mut self.states {
-            if let Work::Block(running) = &mut state.work {
-                running.circuit.set_guard(guard.anew());
+            match &mut state.work {
+                Work::Block(running) => running.circuit.set_guard(guard.anew()),
+                Work::Whole(whole) => whole.set_guard(guard.anew()),
+                _ => {}
             }
         }
     }
@@ -91,18 +89,18 @@ impl Network {
                 self.states[node].rows = rows;
                 Work::Threshold(Box::new(gate))
             }
+            step @ (Step::Residuals(_) | Step::Classes(_)) => {
+                Work::Whole(Box::new(self.load_whole(step, tables)?))
+            }
             step => {
-                let (mut work, mut rows) = (Work::None, Vec::new());
-                if let Step::Slots(_) = step {
-                    work = Work::Slots(Box::new(Slots::new(self.room.div_ceil(HUB_SHARE))));
-                }
-                if !matches!(step, Step::Spill(_)) {
-                    self.nodes(tables).scan(plan.feeder(node), &mut |key, value| {
+                let mut rows = Vec::new();
+                if let Step::Store(source) | Step::Bind(source) = step {
+                    self.nodes(tables).scan(*source, &mut |key, value| {
                         rows.push(Change { key: key.clone(), old: None, new: Some(value.clone()) })
                     })?;
                 }
-                self.update_stored(node, &mut work, &rows, &mut Vec::new())?;
-                work
+                self.update_stored(node, step, &rows, &mut Vec::new())?;
+                Work::None
             }
         };
         Ok(())

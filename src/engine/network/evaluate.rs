@@ -33,10 +33,8 @@ impl Nodes<'_> {
         match formula {
             Formula::Never => None,
             Formula::Constant(constant) => Some(constant.clone()),
-            // An empty slot is an element without a value.
             Formula::Variable(_) | Formula::Element(_) => {
                 Some(self.network.elements.value(element(formula, key)).clone())
-                    .filter(|value| *value != Datum::Unit)
             }
             Formula::Look(node, arguments) => {
                 self.value(*node, &arguments.iter().map(|argument| element(argument, key)).collect(), when)
@@ -81,6 +79,7 @@ pub(super) fn apply<T>(op: Op, parts: &[T], value: impl Fn(&T) -> Option<Datum> 
         }
         (Op::Vector, _) => Datum::sparse_vector(parts.iter().map(value)),
         (Op::Row, _) => Some(Other::Parts(parts.iter().map(value).collect()).into()),
+        (Op::Gate(_), _) => unreachable!("the planner made atoms of all gates"),
         (Op::Call(function), [operand]) => function.apply(&[value(operand)?]),
         (Op::Call(function), _) => function.apply(&[value(&parts[0])?, value(&parts[1])?]),
     }

@@ -9,9 +9,9 @@ mod evaluate;
 mod expression;
 mod forecast;
 mod map;
+mod parts;
 mod projector;
 mod rows;
-mod slots;
 mod threshold;
 mod update;
 
@@ -22,7 +22,7 @@ use crate::kernel::circuit::Circuit;
 use crate::kernel::collections::{Counter, Guard, RowMap, Tuple};
 use crate::kernel::table::Tables;
 use crate::plan::catalog::Catalog;
-use crate::plan::{NodeId, Plan};
+use crate::plan::{NodeId, Plan, Step};
 use crate::types::Datum;
 use elements::Elements;
 use forecast::Forecast;
@@ -83,7 +83,7 @@ enum Work {
     Map(Box<map::Probes>),
     Block(Box<Running>),
     Threshold(Box<threshold::Gate>),
-    Slots(Box<slots::Slots>),
+    Whole(Box<parts::Whole>),
 }
 
 /// A block's circuit, and what feeds it.
@@ -105,9 +105,9 @@ impl Network {
         let (mut readers, mut table_readers) =
             (vec![Vec::new(); count], vec![Vec::new(); catalog.tables().count()]);
         for node in plan.live() {
-            let sources = plan.nodes[node].sources();
-            let feeder = sources.first().map(|_| plan.feeder(node));
-            sources.into_iter().chain(feeder).for_each(|source| readers[source].push(node));
+            // A part wakes with its whole.
+            let woken = if let Step::Part(part) = &plan.nodes[node].step { part.whole } else { node };
+            plan.nodes[woken].sources().into_iter().for_each(|source| readers[source].push(node));
             for (_, rows) in projector::projections(&plan, node) {
                 rows.facts().into_iter().for_each(|fact| table_readers[catalog[fact].table.0].push(node));
             }
@@ -173,6 +173,7 @@ impl Network {
     pub fn gates(&self) -> u64 {
         let gates = |state: &State| match &state.work {
             Work::Block(running) => running.circuit.gates(),
+            Work::Whole(whole) => whole.gates(),
             Work::Threshold(gate) => gate.len() + state.rows.len() as u64,
             _ => state.rows.len() as u64,
         };

@@ -1,6 +1,5 @@
 //! Passes the tables' changes through the nodes, in order.
 
-use super::slots::extended;
 use super::{Exhausted, Network, Running, State, Work, recycle};
 use crate::kernel::Change;
 use crate::kernel::circuit::Listener;
@@ -72,12 +71,13 @@ impl Network {
                 gate.update(self.nodes(tables), threshold, &mut rows, &mut out);
                 self.states[node].rows = rows;
             }
-            _ => {
-                let feeder = plan.feeder(node);
-                let changes = std::mem::take(&mut self.changes[feeder]);
-                self.update_stored(node, &mut work, &changes, &mut out)?;
-                self.changes[feeder] = changes;
+            (_, Work::Whole(whole)) => self.touched.add(whole.update(&self.changes)?),
+            (step @ &(Step::Store(source) | Step::Bind(source)), _) => {
+                let changes = std::mem::take(&mut self.changes[source]);
+                self.update_stored(node, step, &changes, &mut out)?;
+                self.changes[source] = changes;
             }
+            (step, _) => self.update_stored(node, step, &[], &mut out)?,
         }
         (self.changes[node], self.states[node].work) = (out, work);
         Ok(())
@@ -110,20 +110,17 @@ impl Network {
         Ok(())
     }
 
-    /// Updates a node that keeps its rows in a plain map, from the changes of its feeder.
+    /// Updates a node that keeps its rows in a plain map, from the changes of its source.
     pub(super) fn update_stored(
         &mut self,
         node: NodeId,
-        work: &mut Work,
+        step: &Step,
         changes: &[Change],
         out: &mut Vec<Change>,
     ) -> Result<(), OutOfMemory> {
-        match (&self.plan.nodes[node].step, work) {
-            (_, Work::Slots(slots)) => slots.update(changes, out),
-            (&Step::Spill(slots), _) if let Work::Slots(slots) = &mut self.states[slots].work => {
-                out.append(&mut slots.spill)
-            }
-            (Step::Bind(_), _) => {
+        match step {
+            Step::Part(part) => self.take_part(node, part, out)?,
+            Step::Bind(_) => {
                 let space = self.plan.spaces.of(Holder::Node(node, self.plan.nodes[node].arity - 1));
                 for change in changes {
                     for (value, count) in [(&change.old, -1), (&change.new, 1)] {
@@ -131,7 +128,10 @@ impl Network {
                         // A value is an element for as long as a row binds it.
                         let element = [self.elements.number(space, Cell::Datum(value))?];
                         self.elements.mention(&element, count);
-                        out.push(Change::toggle(extended(&change.key, &element), count > 0));
+                        out.push(Change::toggle(
+                            change.key.iter().copied().chain(element).collect(),
+                            count > 0,
+                        ));
                     }
                 }
             }

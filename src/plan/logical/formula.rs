@@ -46,6 +46,8 @@ pub(crate) enum Op {
     /// A row of values, any of which may be none. The row itself never is.
     #[cfg_attr(not(test), expect(dead_code, reason = "a `.flow` query has one value"))]
     Row,
+    /// Whether a family of gates holds at these arguments. None is left in a finished plan.
+    Gate(usize),
     /// None if an operand is.
     Call(Function),
 }
@@ -78,7 +80,7 @@ impl From<Function> for Op {
 impl Op {
     /// Whether the result is none where an operand is.
     pub fn is_strict(self) -> bool {
-        matches!(self, Self::And | Self::Call(_))
+        matches!(self, Self::And | Self::Gate(_) | Self::Call(_))
     }
 
     /// Whether the result has a value just where some operand has.
@@ -233,7 +235,7 @@ impl Formula {
 
     /// The argument of a look-up that is neither a variable nor a constant.
     pub fn applied(&self) -> Option<&Self> {
-        let Self::Look(_, arguments) = self else { return None };
+        let (Self::Look(_, arguments) | Self::Apply(Op::Gate(_), arguments)) = self else { return None };
         arguments.iter().find(|argument| !matches!(argument, Self::Variable(_) | Self::Element(_)))
     }
 

@@ -142,6 +142,7 @@ impl Formula {
                 Op::And
                 | Op::Or
                 | Op::Not
+                | Op::Gate(_)
                 | Op::Call(Function::Compare(_) | Function::Whole | Function::Field(_)),
                 _,
             ) => self,

@@ -54,7 +54,27 @@ impl Planner<'_> {
             }
             _ => {}
         }
-        let (inputs, shape, variables) = self.shape(algebra, keys, looks, unequal);
+        let shaped = self.shape(algebra, keys, looks, unequal);
+        self.add_block(shaped)
+    }
+
+    /// A look-up of the keys that some assignment of plain look-ups has.
+    pub(in crate::plan) fn join_looks(
+        &mut self,
+        keys: &[Variable],
+        looks: &[Formula],
+        is_sparse: bool,
+    ) -> Planned<Formula> {
+        let looks =
+            looks.iter().filter_map(Formula::plain).map(|(node, columns)| (node, columns, Role::Relation));
+        let (inputs, shape, variables) = self.shape(&Algebra::Boolean, keys, &Vec::from_iter(looks), &[]);
+        self.add_block((inputs, Shape { is_sparse, ..shape }, variables))
+    }
+
+    fn add_block(
+        &mut self,
+        (inputs, shape, variables): (Vec<Input>, Shape, Vec<Variable>),
+    ) -> Planned<Formula> {
         let (arity, is_join) = (shape.keys, shape.atoms.len() > 1);
         let block = (shape.variables <= MAX_VARS)
             .then(|| views::design(inputs, shape))

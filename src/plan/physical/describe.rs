@@ -1,6 +1,6 @@
 //! A plan as text, and as a drawing.
 
-use super::node::{Block, Input, NodeId, Projection, Step, Threshold};
+use super::node::{Block, Input, NodeId, Part, Projection, Step, Threshold};
 use super::shape::{Atom, Role};
 use crate::kernel::circuit::blueprint::{Blueprint, Kind, View};
 use crate::kernel::collections::bits;
@@ -97,11 +97,33 @@ impl Description<'_> {
             Step::Store(source) => format!("a stored copy of {}", self.name(*source)),
             Step::Bind(source) => format!("{} = {}", variables([node.arity - 1]), whole(*source)),
             Step::Threshold(gate) => self.threshold(gate),
-            Step::Slots(source) => format!("the greatest hubs in {}", self.name(*source)),
-            Step::Spill(slots) => format!("the rows without a slot in {}", self.name(*slots)),
+            Step::Residuals(program) => format!(
+                "residuals of {} kinds of gates over {}, for each row of {}",
+                program.families.len(),
+                list(program.inputs().into_iter().map(|input| self.name(input)), ", "),
+                self.name(program.domain)
+            ),
+            Step::Classes(links) => {
+                format!("the hubs of {}", list(links.iter().map(|&link| self.name(link)), ", "))
+            }
+            Step::Part(part) => self.part(part),
             Step::Block(block) => self.block(block),
         };
         format!("{} = {body}", whole(id))
+    }
+
+    fn part(&self, &Part { whole, nth, .. }: &Part) -> String {
+        let name = self.name(whole);
+        match &self.plan.nodes[whole].step {
+            Step::Classes(_) if nth == 0 => format!("the light elements of {name}"),
+            Step::Classes(links) if nth % 2 == 1 => {
+                format!("the class in {name} of a key of {}", self.name(links[nth / 2]))
+            }
+            Step::Classes(links) => {
+                format!("the hubs in {name} of a class of {}", self.name(links[nth / 2 - 1]))
+            }
+            _ => format!("the class that tier {} of {name} gives", nth + 1),
+        }
     }
 
     fn block(&self, Block { inputs, shape, .. }: &Block) -> String {

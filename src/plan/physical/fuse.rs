@@ -92,7 +92,7 @@ impl Planner<'_> {
         let mut operands: Vec<Operand> = Vec::new();
         for (node, variables, role) in looks {
             let Some(form) = self.row_form(*node) else {
-                let bound = usize::from(matches!(self.nodes[*node].step, Step::Bind(_)));
+                let bound = usize::from(self.nodes[*node].is_function());
                 operands.push(Operand {
                     input: Input::Node {
                         node: *node,

@@ -2,7 +2,7 @@
 
 use super::shape::Shape;
 use crate::kernel::circuit::blueprint::Blueprint;
-use crate::kernel::collections::Element;
+use crate::kernel::residual::program::Program;
 use crate::kernel::semiring::Algebra;
 use crate::plan::catalog::FactId;
 use crate::plan::logical::Formula;
@@ -11,11 +11,6 @@ use std::sync::Arc;
 
 /// A position in [`Plan::nodes`](crate::plan::Plan::nodes). The facts come first, in their own order.
 pub(crate) type NodeId = usize;
-
-/// How many hubs a row of [`Step::Slots`] names.
-pub(crate) const SLOTS: usize = 3;
-/// Fills a slot that has no hub. It is the first of a plan's constants.
-pub(crate) const NO_HUB: Element = 1;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Node {
@@ -36,10 +31,21 @@ pub(crate) enum Step {
     Block(Block),
     /// The rows that pass a comparison with a moving bound, or their sum, in an ordered gate.
     Threshold(Threshold),
-    /// For each key but the last column of a source, the greatest hubs in that column.
-    Slots(NodeId),
-    /// The source's rows that the [`Step::Slots`] at this node has no slot for.
-    Spill(NodeId),
+    /// A condition with quantifiers, whose inputs are nodes. Its parts are the functions of its tiers.
+    Residuals(Arc<Program>),
+    /// Splits these links by the degree of their last column. Its parts are the light elements, and for each link the
+    /// classes of its keys, and their hubs.
+    Classes(Vec<NodeId>),
+    Part(Part),
+}
+
+/// One result of a step that has several, and no rows of its own.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Part {
+    pub whole: NodeId,
+    pub nth: usize,
+    /// The node and the column that each of its own comes from. The others hold classes.
+    pub columns: Vec<Option<(NodeId, usize)>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -128,13 +134,23 @@ impl Node {
             Step::Threshold(gate) => {
                 [gate.value, gate.bound].into_iter().chain(gate.summed.iter().map(|sum| sum.node)).collect()
             }
-            Step::Store(source) | Step::Bind(source) | Step::Slots(source) | Step::Spill(source) => {
+            Step::Residuals(program) => program.inputs(),
+            Step::Classes(links) => links.clone(),
+            Step::Store(source) | Step::Bind(source) | Step::Part(Part { whole: source, .. }) => {
                 vec![*source]
             }
         };
         sources.sort_unstable();
         sources.dedup();
         sources
+    }
+
+    /// Whether its last column is a function of the others.
+    pub fn is_function(&self) -> bool {
+        match &self.step {
+            Step::Part(part) => part.columns.last() == Some(&None),
+            step => matches!(step, Step::Bind(_)),
+        }
     }
 
     /// Its sources, and the nodes of the facts that it reads from tables.

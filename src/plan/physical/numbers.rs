@@ -49,7 +49,7 @@ impl<'a> Guesser<'a> {
             Step::Threshold(threshold) => {
                 threshold.summed.as_ref().map_or(Numbers::Integers, |sum| self.node(sum.node))
             }
-            Step::Bind(_) | Step::Slots(_) | Step::Spill(_) => Numbers::Integers,
+            Step::Bind(_) | Step::Residuals(_) | Step::Classes(_) | Step::Part(_) => Numbers::Integers,
         };
         self.known.insert(node, numbers);
         numbers

@@ -2,6 +2,7 @@
 //! and order 7 are two elements, each with its own degree and level.
 
 use super::node::{Input, Node, NodeId, Step};
+use crate::kernel::residual::program::Program;
 use crate::plan::catalog::{Catalog, FactId, TableId};
 use crate::plan::logical::Formula;
 use foldhash::HashMap;
@@ -14,7 +15,7 @@ pub(crate) type Space = u32;
 pub(crate) enum Holder {
     /// A column of a node. In a block, any of its variables.
     Node(NodeId, usize),
-    /// A column of one of a block's inputs.
+    /// A column of one of a block's inputs, or of a family of gates.
     Input(NodeId, usize, usize),
     Table(TableId, usize),
     Constant(usize),
@@ -67,11 +68,17 @@ impl Spaces {
                 }
             }
             Step::Store(source) | Step::Bind(source) => pairs.extend(same(*source, nodes[*source].arity)),
-            Step::Slots(links) => {
-                let last = nodes[*links].arity - 1;
-                pairs.extend((0..arity).map(|at| (own(at), Holder::Node(*links, at.min(last)))));
+            Step::Residuals(program) => pairs.extend(equated(id, program)),
+            Step::Classes(links) => {
+                let last = |link: NodeId| Holder::Node(link, nodes[link].arity - 1);
+                pairs.extend(links.iter().map(|&link| (last(link), last(links[0]))));
             }
-            Step::Spill(slots) => pairs.extend(same(*slots, arity)),
+            Step::Part(part) => {
+                let origins = part.columns.iter().enumerate();
+                pairs.extend(origins.filter_map(|(at, &origin)| {
+                    origin.map(|(node, column)| (own(at), Holder::Node(node, column)))
+                }));
+            }
             Step::Threshold(gate) => {
                 let row = |column| Holder::Node(gate.value, column);
                 pairs.extend(
@@ -120,6 +127,29 @@ impl Spaces {
         }
         number
     }
+}
+
+/// The columns that meet in a network of residuals.
+fn equated(id: NodeId, program: &Program) -> Vec<(Holder, Holder)> {
+    let mut pairs = Vec::new();
+    let mut equate = |family, columns: &[usize], holder: &dyn Fn(usize) -> Holder| {
+        pairs.extend(
+            columns.iter().enumerate().map(|(at, &column)| (Holder::Input(id, family, at), holder(column))),
+        );
+    };
+    for (own, family) in program.families.iter().enumerate() {
+        for operand in &family.operands {
+            equate(operand.family, &operand.columns, &|column| Holder::Input(id, own, column));
+        }
+        for terms in &family.terms {
+            let row = |column| Holder::Node(terms.input, column);
+            equate(own, &terms.key, &row);
+            terms.operand.iter().for_each(|operand| equate(operand.family, &operand.columns, &row));
+        }
+    }
+    let columns = Vec::from_iter(0..program.families[program.root].arity);
+    equate(program.root, &columns, &|column| Holder::Node(program.domain, column));
+    pairs
 }
 
 /// Where an input's column comes from, unless it is computed.

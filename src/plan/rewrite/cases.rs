@@ -37,7 +37,14 @@ impl Case {
         }
     }
 
-    fn find(&self, test: impl Fn(&Formula) -> bool) -> Option<&Formula> {
+    /// A case for each of the options that a conjunct has.
+    pub fn choose(&self, conjunct: &Formula, options: &[Formula], are_disjoint: bool) -> Vec<Self> {
+        let before =
+            |at: usize| options[..if are_disjoint { at } else { 0 }].iter().cloned().map(Formula::negation);
+        (0..options.len()).map(|at| self.trade(conjunct, before(at).chain([options[at].clone()]))).collect()
+    }
+
+    pub fn find(&self, test: impl Fn(&Formula) -> bool) -> Option<&Formula> {
         self.condition.find(&test).or_else(|| self.body.find(&test))
     }
 
@@ -108,6 +115,9 @@ impl Planner<'_> {
         if let Some(exists) = conjuncts.iter().find(is_inner).filter(|_| overlaps) {
             return Ok(Some(vec![case.trade(exists, [self.open(exists).condition])]));
         }
+        if let Some(cases) = self.split_classes(case) {
+            return Ok(Some(cases));
+        }
         if let Some(argument) = case.find(|part| part.applied().is_some()).and_then(Formula::applied) {
             // Only an argument that may be none needs a case for that. A join's foreign keys are named at once.
             let mut needed = Vec::new();
@@ -119,22 +129,15 @@ impl Planner<'_> {
                 vec![self.name_arguments(case, &needed)]
             }));
         }
-        let alternatives =
-            conjuncts.iter().filter(|conjunct| !case.is_local(conjunct) || self.has_slots(conjunct));
-        if let Some((conjunct, options)) =
-            alternatives.filter_map(|conjunct| Some((conjunct, options(conjunct)?))).next()
-        {
-            let before = |at: usize| {
-                options[..if overlaps { 0 } else { at }].iter().map(|earlier| earlier.clone().negation())
-            };
-            return Ok(Some(
-                (0..options.len())
-                    .map(|at| case.trade(conjunct, before(at).chain([options[at].clone()])))
-                    .collect(),
-            ));
+        if let Some(case) = self.eliminate_quantifier(case)? {
+            return Ok(Some(vec![case]));
         }
-        if let Some(quantifier) = case.find(|part| self.is_slotted(part)) {
-            return self.split_by_slots(case, quantifier).map(Some);
+        if let Some(cases) = self.split_gates(case)? {
+            return Ok(Some(cases));
+        }
+        let mut alternatives = conjuncts.iter().filter(|conjunct| !case.is_local(conjunct));
+        if let Some(cases) = alternatives.find_map(|it| Some(case.choose(it, &options(it)?, !overlaps))) {
+            return Ok(Some(cases));
         }
         if let Some(branches) = case
             .find(|part| matches!(part, Formula::Apply(Op::If | Op::Otherwise, _)) && !case.is_local(part))
@@ -142,10 +145,6 @@ impl Planner<'_> {
             return Ok(Some(split_branches(case, branches)));
         }
         Ok(conjuncts.iter().find_map(|conjunct| self.join_by_value(case, conjunct)).map(|case| vec![case]))
-    }
-
-    fn has_slots(&self, formula: &Formula) -> bool {
-        formula.find(&|part| self.is_slotted(part)).is_some()
     }
 
     /// A new variable, and the conjunct that makes it equal to a value.
@@ -156,7 +155,7 @@ impl Planner<'_> {
     }
 
     /// The part of a case in which some arguments have values, with a new variable in the place of each.
-    fn name_arguments(&mut self, case: &Case, arguments: &[&Formula]) -> Case {
+    pub(super) fn name_arguments(&mut self, case: &Case, arguments: &[&Formula]) -> Case {
         let variables: Vec<_> = arguments.iter().map(|_| self.variable()).collect();
         let named = |formula: &Formula| {
             formula.rewrite(&|part| match arguments.iter().position(|argument| *argument == part) {
@@ -209,7 +208,7 @@ fn needed_arguments<'a>(formula: &'a Formula, needed: &mut Vec<&'a Formula>) {
 }
 
 /// The conditions of which a conjunct needs one.
-fn options(conjunct: &Formula) -> Option<Vec<Formula>> {
+pub(super) fn options(conjunct: &Formula) -> Option<Vec<Formula>> {
     let negated = || {
         Some(
             conjunct.operands(Op::Not)?[0]
@@ -231,7 +230,7 @@ fn branching(value: &Formula) -> Option<&Formula> {
     }
 }
 
-fn split_branches(case: &Case, branches: &Formula) -> Vec<Case> {
+pub(super) fn split_branches(case: &Case, branches: &Formula) -> Vec<Case> {
     let parts = branches.parts();
     let (then, otherwise) = (&parts[parts.len() - 2], &parts[parts.len() - 1]);
     vec![

@@ -117,10 +117,9 @@ impl Assessor<'_> {
                 self.name(domain[0])
             )));
         }
-        let is_spill = |&source: &NodeId| matches!(self.plan.nodes[source].step, Step::Spill(_));
         let partial = map.looks().into_iter().find(|look| is_partial(&self.plan.nodes, node, look));
         let spread = match partial {
-            Some(look) if !domain.iter().all(is_spill) => {
+            Some(look) => {
                 let (wide, narrow) = (self.name(domain[0]), self.name(look.target().0));
                 Class::GrowsWith(format!(
                     "the rows of {wide} that meet one row of {narrow}, since the expression over both doesn't factorise"
@@ -149,7 +148,9 @@ impl Assessor<'_> {
     /// Whether a node makes keys of weights' values. However sparse the facts are, those links may not be.
     fn links_by_value(&self, node: NodeId) -> bool {
         match self.plan.nodes[node].step {
-            Step::Bind(source) => self.is_weight(source),
+            Step::Bind(source) => {
+                self.is_weight(source) && !matches!(self.plan.nodes[source].step, Step::Part(_))
+            }
             Step::Map(ref map) => map.domain.iter().any(|look| self.links_by_value(look.target().0)),
             _ => false,
         }

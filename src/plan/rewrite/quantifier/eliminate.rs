@@ -1,0 +1,221 @@
+//! Takes a condition on a witness apart, until all that ties the witness to other variables are links.
+//!
+//! A *link* is a condition that holds only on the rows of a sparse relation, its support, or that fails only there.
+
+use super::support::support;
+use crate::plan::logical::{Formula, Variable};
+use crate::plan::physical::node::Step;
+use crate::plan::rewrite::cases::options;
+use crate::plan::rewrite::lower::guards;
+use crate::plan::{Failure, Planned, Planner};
+use crate::types::{Comparison, Function};
+
+/// Witnesses of several kinds can make up a count in many ways, so a larger one must be of one kind.
+const MOST_MIXED: i64 = 4;
+/// How often hubs are taken out of a join: among the keys, and then among their classes.
+const ROUNDS: usize = 2;
+
+/// Where a condition stands.
+#[derive(Clone)]
+pub(super) struct Context {
+    /// Look-ups that have rows wherever the condition matters.
+    pub guards: Vec<Formula>,
+    /// How often hubs may yet be taken out.
+    pub rounds: usize,
+}
+
+impl Context {
+    pub fn new(guards: Vec<Formula>) -> Self {
+        Self { guards, rounds: ROUNDS }
+    }
+
+    /// Beside these conjuncts.
+    pub fn under(&self, conjuncts: &[Formula]) -> Self {
+        Self { guards: [guards(conjuncts), self.guards.clone()].concat(), ..*self }
+    }
+
+    /// Where more elimination is to come, which each round would multiply.
+    pub fn inner(&self) -> Self {
+        Self { rounds: 1, ..self.clone() }
+    }
+}
+
+impl Planner<'_> {
+    /// The condition that at least so many assignments meet another. Only one variable can be counted.
+    pub(super) fn eliminate(
+        &mut self,
+        least: i64,
+        variables: &[Variable],
+        condition: &Formula,
+        context: &Context,
+    ) -> Planned<Formula> {
+        let neighbours = |&&variable: &&Variable| {
+            let own = condition.conjuncts().iter().filter(|conjunct| conjunct.mentions(variable));
+            Formula::all(own.cloned()).free().len()
+        };
+        let Some(&first) = variables.iter().rev().min_by_key(neighbours) else {
+            return Ok(if least > 0 { condition.clone() } else { Formula::ALWAYS });
+        };
+        let rest: Vec<_> = variables.iter().copied().filter(|&variable| variable != first).collect();
+        if rest.is_empty() {
+            return self.at_least(least, first, condition, context);
+        }
+        let condition = self.at_least(1, first, condition, &context.inner())?;
+        self.eliminate(least, &rest, &condition, context)
+    }
+
+    /// The condition that at least so many witnesses meet another.
+    pub(super) fn at_least(
+        &mut self,
+        least: i64,
+        witness: Variable,
+        condition: &Formula,
+        context: &Context,
+    ) -> Planned<Formula> {
+        self.spend(condition.size())?;
+        let (own, outside): (Vec<_>, Vec<_>) =
+            condition.conjuncts().iter().cloned().partition(|conjunct| conjunct.mentions(witness));
+        if least <= 0 || *condition == Formula::Never {
+            return Ok(if least <= 0 { Formula::ALWAYS } else { Formula::Never });
+        }
+        let inside = self.take_apart(least, witness, &own, &context.under(&outside))?;
+        Ok(Formula::all(outside.into_iter().chain([inside])))
+    }
+
+    /// The condition that two disjoint kinds of witnesses are at least so many together.
+    pub(super) fn together(
+        &mut self,
+        least: i64,
+        mut kind: impl FnMut(&mut Self, usize, i64) -> Planned<Formula>,
+    ) -> Planned<Formula> {
+        if least > MOST_MIXED {
+            return Err(Failure::TooLarge);
+        }
+        let mut some = |nth, least| if least == 0 { Ok(Formula::ALWAYS) } else { kind(self, nth, least) };
+        let way = |second| Ok(Formula::all([some(0, least - second)?, some(1, second)?]));
+        Ok(Formula::any((0..=least).map(way).collect::<Planned<Vec<_>>>()?))
+    }
+
+    /// All the conjuncts mention the witness.
+    fn take_apart(
+        &mut self,
+        least: i64,
+        witness: Variable,
+        own: &[Formula],
+        context: &Context,
+    ) -> Planned<Formula> {
+        let other =
+            |conjunct: &Formula, comparison| conjunct.between(comparison).map(|(a, b)| a + b - witness);
+        let without = |gone: &Formula| Formula::all(own.iter().filter(|conjunct| *conjunct != gone).cloned());
+        let whole = Formula::all(own.to_vec());
+        if let Some(same) = own.iter().find_map(|conjunct| other(conjunct, Comparison::Equal)) {
+            return Ok(if least == 1 { whole.rename(&[witness], &[same]) } else { Formula::Never });
+        }
+        let links: Vec<_> = own.iter().filter_map(support).map(|link| link.free()).collect();
+        let is_covered = |conjunct: &Formula| {
+            conjunct.free().len() == 1 || links.iter().any(|link| link.is_superset(&conjunct.free()))
+        };
+        let is_loose = |conjunct: &&Formula| {
+            !is_covered(conjunct)
+                && other(conjunct, Comparison::Unequal).is_none()
+                && support(&(*conjunct).clone().negation()).is_none()
+        };
+        let loose = || own.iter().filter(is_loose);
+        // A function that is needed is named first: that takes no second case, and may give a link.
+        let terms = || loose().filter_map(|conjunct| term(conjunct, true));
+        let needed = terms().find(|term| whole.needs().contains(term));
+        if let Some((conjunct, options)) =
+            loose().find_map(|it| Some((it, options(it)?))).filter(|_| needed.is_none())
+        {
+            let (first, others) = (options[0].clone(), Formula::any(options[1..].to_vec()));
+            let others = if least == 1 { others } else { Formula::all([first.clone().negation(), others]) };
+            let kinds = [first, others].map(|kind| Formula::all([without(conjunct), kind]));
+            return self.together(least, |planner, nth, least| {
+                planner.at_least(least, witness, &kinds[nth], context)
+            });
+        } else if let Some(term) = needed.or_else(|| terms().next()) {
+            return self.name_term(least, witness, &whole, term, context);
+        } else if loose().next().is_some() {
+            return Err(Failure::TooLarge);
+        }
+        if let Some(conjunct) = own.iter().find(|conjunct| term(conjunct, false).is_some()) {
+            let free = self.without_terms(conjunct, &context.under(own).inner())?;
+            return self.at_least(least, witness, &Formula::all([without(conjunct), free]), context);
+        }
+        let mut unequal = own.iter().filter(|conjunct| !is_covered(conjunct));
+        if let Some((conjunct, other)) = unequal.find_map(|it| Some((it, other(it, Comparison::Unequal)?))) {
+            // One more is enough, even if the other variable is among them.
+            let rest = without(conjunct);
+            let [enough, more] = [0, 1].map(|more| self.at_least(least + more, witness, &rest, context));
+            let is_among = rest.rename(&[witness], &[other]);
+            return Ok(Formula::all([enough?, Formula::any([more?, is_among.negation()])]));
+        }
+        self.count(least, witness, own, context)
+    }
+
+    /// Puts a variable in the place of a function's value.
+    fn name_term(
+        &mut self,
+        least: i64,
+        witness: Variable,
+        whole: &Formula,
+        term: &Formula,
+        context: &Context,
+    ) -> Planned<Formula> {
+        let (value, link, [named, missing]) = self.graph(whole, term)?;
+        if !term.mentions(witness) {
+            let named = self.at_least(least, witness, &named, &context.under(&[link]))?;
+            let named = named.rewrite(&|part| (part.variable() == Some(value)).then(|| term.clone()));
+            let missing = self.at_least(least, witness, &missing, context)?;
+            return Ok(Formula::any([Formula::all([term.clone(), named]), missing]));
+        } else if least > 1 {
+            return Err(Failure::TooLarge);
+        }
+        let named = self.at_least(1, witness, &Formula::all([link, named]), &context.inner())?;
+        Ok(Formula::any([
+            self.at_least(1, value, &named, context)?,
+            self.at_least(1, witness, &missing, context)?,
+        ]))
+    }
+
+    /// The same condition, with a quantifier over the value in the place of each function.
+    fn without_terms(&mut self, condition: &Formula, context: &Context) -> Planned<Formula> {
+        let Some(term) = term(condition, false) else { return Ok(condition.clone()) };
+        let (value, link, [named, missing]) = self.graph(condition, term)?;
+        let named = self.without_terms(&named, &context.under(std::slice::from_ref(&link)))?;
+        let named = self.at_least(1, value, &Formula::all([link, named]), context)?;
+        Ok(Formula::any([named, self.without_terms(&missing, context)?]))
+    }
+
+    /// A variable for a function's value, the link to it, and a condition where it has one and where it has none.
+    fn graph(&mut self, condition: &Formula, term: &Formula) -> Planned<(Variable, Formula, [Formula; 2])> {
+        let (function, arguments) = term.plain().ok_or(Failure::TooLarge)?;
+        let (value, graph) = (self.variable(), self.add(arguments.len() + 1, Step::Bind(function)));
+        let link = Formula::look(graph, arguments.iter().chain([&value]));
+        self.binders[value] = link.clone();
+        let missing = Formula::all([term.clone().negation(), condition.replace(term, &Formula::Never)]);
+        Ok((value, link, [condition.replace(term, &Formula::Variable(value)), missing]))
+    }
+}
+
+/// An innermost function's value that a condition takes as an argument, or perhaps compares with another.
+fn term(condition: &Formula, is_compared: bool) -> Option<&Formula> {
+    let compared = |part: &'_ Formula| {
+        let mut sides = [Comparison::Equal, Comparison::Unequal]
+            .into_iter()
+            .filter_map(|it| part.operands(Function::Compare(it)));
+        let is_key =
+            |side: &Formula| side.variable().is_some() || side.plain().is_some_and(|look| !look.1.is_empty());
+        sides
+            .next()
+            .filter(|sides| is_compared && sides.iter().all(is_key))?
+            .iter()
+            .position(|side| side.variable().is_none())
+    };
+    match condition.find(&|part| part.applied().is_some()).and_then(Formula::applied) {
+        Some(outer) => term(outer, false).or(Some(outer)),
+        None => condition
+            .find(&|part| compared(part).is_some())
+            .and_then(|part| part.parts().get(compared(part)?)),
+    }
+}
