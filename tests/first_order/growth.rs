@@ -1,0 +1,51 @@
+//! The gates that an update touches, as a graph grows thirtyfold.
+
+use crate::graphs::{self, Family};
+use crate::query::FACTS;
+use crate::{generate, seeds};
+use fastrand::Rng;
+use reachout::{Engine, Pipeline, Update};
+
+const SAMPLES: usize = 1000;
+
+/// The mean for a new weight of a node picked by degree, and for an edge that goes or comes back.
+fn work(pipeline: &Pipeline, family: Family, nodes: i64) -> [f64; 2] {
+    let (rng, [node, edge]) =
+        (&mut Rng::with_seed(3), ["node", "edge"].map(|name| pipeline.fact(name).unwrap()));
+    let edges = graphs::edges(family, nodes, rng);
+    let link = |[a, b]: [i64; 2]| [[a, b], [b, a]].map(|key| Update::insert(edge, key));
+    let weights = (0..nodes).map(|id| Update::set(node, [id], rng.i64(1..=100)));
+    let mut engine = Engine::load(pipeline, weights.chain(edges.iter().copied().flat_map(link))).unwrap();
+    for _ in 0..SAMPLES {
+        let popular = edges[rng.usize(..edges.len())][rng.usize(..2)];
+        engine.apply(&[Update::set(node, [popular], rng.i64(1..=100))]).unwrap();
+    }
+    let flips = engine.stats().touched;
+    for _ in 0..SAMPLES / 2 {
+        let [a, b] = edges[rng.usize(..edges.len())];
+        engine.apply(&[Update::delete(edge, [a, b]), Update::delete(edge, [b, a])]).unwrap();
+        engine.apply(&link([a, b])).unwrap();
+    }
+    [flips, engine.stats().touched - flips].map(|touched| touched as f64 / SAMPLES as f64)
+}
+
+/// `cargo test --test first_order survey -- --ignored --nocapture` gives the figures in the manual.
+#[test]
+#[ignore = "takes minutes"]
+fn survey() {
+    let small = std::env::var("REACHOUT_NODES").map_or(1000, |nodes| nodes.parse().unwrap());
+    for seed in seeds(0..100) {
+        let query = generate::query(&mut Rng::with_seed(seed), false);
+        let pipeline = Pipeline::compile(&format!("{FACTS}{query}")).unwrap();
+        let cost = pipeline.cost(pipeline.query("q").unwrap());
+        let update = cost.lines().next().unwrap();
+        println!("{seed}: {query}\n    {update}");
+        for family in
+            [Family::Hubs, Family::Planar].into_iter().filter(|_| small > 0 && !update.contains("grows"))
+        {
+            let [small, large] = [small, 30 * small].map(|nodes| work(&pipeline, family, nodes));
+            let growth = (large[0] / small[0]).max(large[1] / small[1]);
+            println!("    {family:?}: {small:.0?} then {large:.0?}, x{growth:.1}");
+        }
+    }
+}
