@@ -51,8 +51,8 @@ mod source;
 mod store;
 mod types;
 
-pub use engine::{Change, Compiler, Cursor, Delta, Engine, Pipeline, Row, Stats, Update};
+pub use engine::{Change, Compiler, Cursor, Delta, Engine, Fact, Pipeline, Row, Stats, Term, Update, Why};
 pub use error::{Error, Result};
 pub use plan::QueryId;
 pub use plan::catalog::FactId;
-pub use types::{Custom, Key, Number, Semiring, Value};
+pub use types::{Custom, Enumerator, Key, Number, Polynomial, Semiring, Value};

@@ -57,6 +57,8 @@ enum Command {
     Subscribe(client::Subscribe),
     #[cfg(feature = "server")]
     Get(client::Get),
+    #[cfg(feature = "server")]
+    Why(client::Why),
     Init(init::Init),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(reachout completions bash)")]
@@ -82,6 +84,8 @@ pub fn main() -> ExitCode {
         Command::Subscribe(command) => command.run(),
         #[cfg(feature = "server")]
         Command::Get(command) => command.run(),
+        #[cfg(feature = "server")]
+        Command::Why(command) => command.run(),
         Command::Init(command) => command.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();

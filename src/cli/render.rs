@@ -4,6 +4,7 @@ use crate::format::{Printer, is_bare};
 use crate::{Change, Delta, Key, Pipeline, QueryId, Value};
 use clap::ValueEnum;
 use std::io::{self, IsTerminal};
+use std::sync::Arc;
 use unicode_width::UnicodeWidthStr;
 
 /// A longer row than this doesn't push the others' values aside.
@@ -34,7 +35,7 @@ impl Renderer {
 
     /// Aligned text, for the queries of these names.
     pub fn text(names: Vec<String>) -> Self {
-        Self::Text(Columns { names, width: 0, replied: 0 })
+        Self::Text(Columns { names, width: 0, value_width: 0, replied: 0 })
     }
 
     /// Makes the columns wide enough for lines that are about to be printed.
@@ -42,6 +43,12 @@ impl Renderer {
         if let Self::Text(columns) = self {
             let widths = lines.iter().map(|line| columns.row(line).width().min(WIDEST));
             columns.width = widths.fold(columns.width, usize::max);
+            for line in lines {
+                if let Delta::Reason(reason) = &line.delta {
+                    let width = reason.1.as_ref().map_or(0, |value| shown(value).width().min(WIDEST));
+                    columns.value_width = columns.value_width.max(width);
+                }
+            }
         }
     }
 
@@ -81,6 +88,8 @@ pub(super) struct Columns {
     names: Vec<String>,
     /// Of the rows' column. It only grows.
     width: usize,
+    /// The same for the values of the terms behind a row.
+    value_width: usize,
     /// Lines so far in the present reply.
     replied: usize,
 }
@@ -90,12 +99,17 @@ impl Columns {
         let row = self.row(line);
         let outcome = match &line.delta {
             Delta::Value(None) => "= none".into(),
-            Delta::Value(Some(Value::Text(text))) => format!("= {}", word(text)),
-            Delta::Value(Some(value)) => format!("= {value}"),
+            Delta::Value(Some(value)) => format!("= {}", shown(value)),
             Delta::Answer(diff) => (if *diff > 0 { "+" } else { "-" }).into(),
-            Delta::Term(tokens, diff) => {
-                let tokens: Vec<_> = tokens.iter().map(|token| word(token)).collect();
-                format!("{diff:+} {}", tokens.join(" * "))
+            Delta::Term(tokens, diff) => format!("{diff:+} {}", product(tokens)),
+            Delta::Reason(reason) => {
+                let (facts, value) = &**reason;
+                let facts = if facts.is_empty() { "no fact".into() } else { facts.join("; ") };
+                format!(
+                    "{:<w$} from {facts}",
+                    value.as_ref().map(shown).unwrap_or_default(),
+                    w = self.value_width
+                )
             }
         };
         let padding = " ".repeat(self.width.saturating_sub(row.width()));
@@ -110,6 +124,18 @@ impl Columns {
         let (name, keys) = (self.names[line.query.0].as_str(), line.key.iter().map(key).collect::<Vec<_>>());
         if keys.is_empty() { name.into() } else { format!("{name}({})", keys.join(", ")) }
     }
+}
+
+fn shown(value: &Value) -> String {
+    match value {
+        Value::Text(text) => word(text),
+        Value::Term(tokens) if !tokens.is_empty() => product(tokens),
+        _ => value.to_string(),
+    }
+}
+
+fn product(tokens: &[Arc<str>]) -> String {
+    tokens.iter().map(|token| word(token)).collect::<Vec<_>>().join(" * ")
 }
 
 /// A text as an event would spell it. Quoting also keeps its control characters from the terminal.

@@ -43,7 +43,7 @@ impl Run {
         let (mut engine, sources) = self.tables.load(&pipeline, &self.pipeline.path)?;
         recorder.as_mut().map_or(Ok(()), |recorder| recorder.loaded(engine.scan().facts()))?;
         let progress = self.output.progress("events", sizes.into_iter().sum());
-        let mut reader = Reader { parser: Parser::new(&pipeline), sources };
+        let mut reader = Reader { parser: Parser::new(&pipeline).stored(recorder.is_some()), sources };
         let recording = recorder.as_mut().map(|recorder| recorder as _);
         let outcome = stages::drive(engine, &self.output, recording, move |inlet| {
             reader.read_files(&paths, progress, inlet)

@@ -64,6 +64,9 @@ pub enum Delta {
     Answer(i64),
     /// A provenance term, with its tokens sorted, came or went that many times.
     Term(Vec<std::sync::Arc<str>>, i64),
+    /// The facts of a term behind the row, as text, and its value. No subscriber gets one.
+    #[doc(hidden)]
+    Reason(Box<(Vec<std::sync::Arc<str>>, Option<Value>)>),
 }
 
 impl Change {

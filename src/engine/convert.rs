@@ -7,7 +7,7 @@ use crate::kernel::collections::Element;
 use crate::kernel::table::{Cell, Cells};
 use crate::plan::catalog::{Catalog, Column, Fact, FactKind};
 use crate::types::{Datum, Keys, Other, Type};
-use crate::{Error, FactId, Key, Number, Result, Value};
+use crate::{Error, FactId, Key, Number, Polynomial, Result, Value};
 
 /// Checks that a key fits some columns.
 #[inline]
@@ -62,6 +62,9 @@ pub(super) fn outcome<'a>(
         (Action::Set(Value::Int(number)), _, Type::Int) if let Some(int) = number.to_i64() => {
             return Ok(Cell::Int(int));
         }
+        (Action::Set(Value::Polynomial(sum)), _, Type::Provenance) if sum.is_zero() => {
+            return Ok(Cell::Absent);
+        }
         (Action::Set(Value::Text(text)), _, Type::Text) => return Ok(Cell::Text(text)),
         (Action::Set(value), kind, _) => match datum(value)? {
             Datum::Number(number) if kind == FactKind::Function && number.to_i64().is_none() => {
@@ -90,6 +93,7 @@ pub(crate) fn datum(ty: &Type, value: &Value) -> Option<Datum> {
     let number = match (ty, value) {
         (Type::Text, Value::Text(text)) => return Some(Other::Text(text.clone()).into()),
         (Type::Provenance, Value::Text(token)) => return Some(Other::Tokens(vec![token.clone()]).into()),
+        (Type::Provenance, Value::Polynomial(sum)) => return Some(sum.datum()),
         (Type::Custom(custom), Value::Custom(value)) if custom.admits(value) => {
             return Some(Other::Custom(value.clone()).into());
         }
@@ -116,7 +120,7 @@ fn narrow(ty: &Type, number: Number) -> Option<Number> {
     }
 }
 
-/// A result's value. Provenance gives one term.
+/// A result's value. Provenance gives one term if it is a product of tokens.
 pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
     let word = || datum.number().to_u64().expect("it was reduced to a word");
     match (ty, datum.other()) {
@@ -129,6 +133,7 @@ pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
         (Type::Bits, _) => Value::Bits(word()),
         (_, Some(Other::Text(text))) => Value::Text(text.clone()),
         (_, Some(Other::Tokens(tokens))) => Value::Term(tokens.clone()),
+        (Type::Provenance, _) => Value::Polynomial(Polynomial::of(datum)),
         (_, Some(Other::Custom(value))) => Value::Custom(value.clone()),
         (Type::Row(types), Some(Other::Parts(fields))) => {
             Value::Row(types.iter().zip(fields).map(|(ty, field)| Some(value(ty, field.as_ref()?))).collect())
@@ -157,10 +162,14 @@ pub(super) fn update(catalog: &Catalog, id: FactId, key: &dyn Cells, value: Opti
         Cell::Absent => None,
         Cell::Int(int) => Some(Key::Int(int)),
         Cell::Text(text) => Some(text.into()),
-        Cell::Datum(datum) => datum.word().map(Key::Int).or_else(|| datum.text().cloned().map(Key::Text)),
+        Cell::Datum(datum) => self::key(datum),
     };
     let key = (0..catalog[fact.table].arity()).map(|column| part(key.cell(column)));
     Update { fact: id, key: key.map(|part| part.expect("a fact's key is ints and texts")).collect(), action }
+}
+
+pub(super) fn key(datum: &Datum) -> Option<Key> {
+    datum.word().map(Key::Int).or_else(|| datum.text().cloned().map(Key::Text))
 }
 
 /// A row's key. `None` if `v = e` has bound an integer beyond the 64 bits of a key.

@@ -11,6 +11,7 @@ mod read;
 mod report;
 mod scan;
 mod source;
+mod why;
 
 pub(crate) use change::Action;
 pub use change::{Change, Delta, Row, Update};
@@ -22,12 +23,15 @@ pub use pipeline::{Compiler, Pipeline};
 pub use read::Cursor;
 pub(crate) use scan::Scan;
 pub(crate) use source::{Effects, RowAction, RowChanges, Said, Span};
+pub(crate) use why::Inquiry;
+pub use why::{Fact, Term, Why};
 
 use crate::engine::network::{Exhausted, Network};
 use crate::kernel::collections::{Guard, prefetch_all};
 use crate::{Error, Result};
 use database::Database;
 use report::Audience;
+use why::Explainers;
 
 /// How far ahead the network's memory for an update, its row and the update itself are fetched.
 const LOOKAHEAD: [usize; 3] = [10, 16, 24];
@@ -41,6 +45,7 @@ pub struct Engine {
     database: Database,
     network: Network,
     audience: Audience,
+    explainers: Explainers,
     tx: u64,
     /// The last transaction that the results reflect.
     settled_tx: u64,
@@ -64,7 +69,7 @@ impl Engine {
     /// Builds the queries' results over tables that are loaded.
     fn build(pipeline: &Pipeline, database: Database, guard: Guard) -> Result<Self> {
         let network = Network::new(pipeline.plan().clone(), pipeline.catalog(), pipeline.room(), guard);
-        let mut engine = Self::around(pipeline, database, network);
+        let mut engine = Self::around(pipeline, database, network, guard);
         engine.network.build(engine.database.tables(), &[]).map_err(|cause| engine.exhausted(&cause))?;
         engine.touched_by_load = engine.network.touched();
         engine.warn_if_dense();
@@ -72,13 +77,14 @@ impl Engine {
         Ok(engine)
     }
 
-    fn around(pipeline: &Pipeline, database: Database, network: Network) -> Self {
+    fn around(pipeline: &Pipeline, database: Database, network: Network, guard: Guard) -> Self {
         let (pipeline, audience) = (pipeline.clone(), Audience::default());
         Self {
             pipeline,
             database,
             network,
             audience,
+            explainers: Explainers::new(guard),
             tx: 0,
             settled_tx: 0,
             touched_by_load: 0,
@@ -108,6 +114,7 @@ impl Engine {
     pub(crate) fn stage(&mut self, transaction: Transaction) -> Result<u64> {
         self.database.stage(transaction).inspect_err(|_| {
             // It may have been refused for its size.
+            self.explainers.make_room();
             if self.tx == self.settled_tx {
                 self.database.rollback();
             }
@@ -126,6 +133,9 @@ impl Engine {
         }
         self.note_work(self.network.touched_by_rounds() - before);
         self.settled_tx = self.tx;
+        if !self.explainers.is_empty() {
+            self.explainers.settle(&self.pipeline, self.database.tables());
+        }
         self.report(changes);
         self.database.commit();
         Ok(())
@@ -134,7 +144,9 @@ impl Engine {
     /// Passes the tables' changes through the network. If it fails, both are as they were at the last commit.
     #[inline]
     fn propagate(&mut self) -> Result<()> {
-        self.network.settle(self.pipeline.plan(), self.database.tables()).map_err(|cause| {
+        let settled = self.network.settle(self.pipeline.plan(), self.database.tables());
+        settled.and_then(|()| self.count_terms()).map_err(|cause| {
+            self.explainers.clear();
             self.database.rollback();
             self.network.retreat(self.database.tables(), &self.reported_nodes());
             self.exhausted(&cause)
@@ -176,7 +188,8 @@ impl Engine {
 
     /// A copy without subscribers, in time linear in the circuit, for reading on another thread.
     pub(crate) fn fork(&self) -> Self {
-        let mut fork = Self::around(&self.pipeline, self.database.fork(), self.network.clone());
+        let mut fork =
+            Self::around(&self.pipeline, self.database.fork(), self.network.clone(), self.explainers.guard());
         fork.resume_at(self.tx);
         fork
     }

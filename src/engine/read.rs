@@ -4,7 +4,7 @@ use super::{Engine, Row, convert};
 use crate::engine::network::{Chain, Nodes};
 use crate::kernel::collections::Tuple;
 use crate::plan::Query;
-use crate::types::{Keys, Type};
+use crate::types::{Keys, Products, Type};
 use crate::{Error, Key, QueryId, Result, Value};
 
 /// A place among a query's rows. `next` moves forward, and `previous` backward, with the same delay.
@@ -26,6 +26,8 @@ pub struct Cursor<'a> {
     /// A false condition without keys has a row, though its node has none.
     is_false: bool,
     place: Place,
+    /// The key of the present row, if its value is a sum of products, and the place among those.
+    products: Option<Box<(Keys, Products)>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,10 +55,7 @@ impl Cursor<'_> {
         let row = if self.is_false {
             (self.place != Place::OnRow).then(|| Row { key: Keys::new(), value: Value::Bool(false) })
         } else {
-            std::iter::from_fn(|| self.rows.step(forward)).find_map(|(_, key, datum)| {
-                let key = convert::keys(&self.engine.network, &key[..self.query.arity()])?;
-                Some(Row { key, value: convert::value(&self.query.ty, &datum) })
-            })
+            self.row(forward)
         };
         self.place = match (&row, forward) {
             (Some(_), _) => Place::OnRow,
@@ -64,6 +63,23 @@ impl Cursor<'_> {
             (None, false) => Place::Start,
         };
         row
+    }
+
+    fn row(&mut self, forward: bool) -> Option<Row> {
+        loop {
+            if let Some((key, products)) = self.products.as_deref_mut() {
+                match products.step(forward) {
+                    Some(tokens) => return Some(Row { key: key.clone(), value: Value::Term(tokens) }),
+                    None => self.products = None,
+                }
+            }
+            let (_, key, datum) = self.rows.step(forward)?;
+            let Some(key) = convert::keys(&self.engine.network, &key[..self.query.arity()]) else { continue };
+            match convert::value(&self.query.ty, &datum) {
+                Value::Polynomial(_) => self.products = Some(Box::new((key, Products::of(&datum)))),
+                value => return Some(Row { key, value }),
+            }
+        }
     }
 }
 
@@ -92,9 +108,10 @@ impl Engine {
         convert::check_key(&query.name, &query.keys, key).map_err(Error::Input)?;
         let rows = |&node: &usize| {
             let key = self.nodes().find(node, key)?;
-            Some(match query.ty {
-                Type::Provenance => self.nodes().rows(node, key.iter().copied().enumerate()),
-                _ => self.nodes().row(node, key),
+            // Provenance has a row for each value of its other variables.
+            Some(match self.pipeline.plan().nodes[node].arity > key.len() {
+                true => self.nodes().rows(node, key.iter().copied().enumerate()),
+                false => self.nodes().row(node, key),
             })
         };
         Ok(self.cursor(query, nodes, nodes.iter().filter_map(rows).collect()))
@@ -104,7 +121,7 @@ impl Engine {
         let is_false = query.arity() == 0
             && query.ty == Type::Bool
             && self.nodes().get(nodes[0], &Tuple::EMPTY).is_none();
-        Cursor { engine: self, query, rows, is_false, place: Place::Start }
+        Cursor { engine: self, query, rows, is_false, place: Place::Start, products: None }
     }
 
     fn nodes(&self) -> Nodes<'_> {

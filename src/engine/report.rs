@@ -1,6 +1,8 @@
 //! Tells listeners what a round changed.
 
-use super::{Change, Delta, Engine, convert};
+use super::network::{Exhausted, Network};
+use super::{Change, Delta, Engine, Pipeline, convert};
+use crate::kernel::collections::Guard;
 use crate::plan::{NodeId, Query};
 use crate::types::{Datum, Keys, Type};
 use crate::{Key, QueryId, Result, Value};
@@ -19,6 +21,8 @@ pub(super) struct Audience {
     watched: BTreeMap<(QueryId, Keys), Vec<Value>>,
     /// The listened and the subscribed queries, in order.
     reported: Vec<QueryId>,
+    /// Those of them that are provenance, each with its terms that changed in this round.
+    terms: Vec<(QueryId, Terms)>,
 }
 
 /// How often each term of each key came.
@@ -60,11 +64,13 @@ impl Engine {
     }
 
     fn renew_audience(&mut self) {
-        let Audience { listened, subscribers, reported, .. } = &mut self.audience;
+        let Audience { listened, subscribers, reported, terms, .. } = &mut self.audience;
         *reported =
             listened.iter().copied().chain(subscribers.iter().map(|subscriber| subscriber.0)).collect();
         reported.sort_unstable();
         reported.dedup();
+        let is_provenance = |query: &&QueryId| self.pipeline.logical()[**query].ty == Type::Provenance;
+        *terms = reported.iter().filter(is_provenance).map(|&query| (query, Terms::new())).collect();
         self.network.listen(self.database.tables(), &self.reported_nodes());
     }
 
@@ -80,6 +86,7 @@ impl Engine {
             self.report_watched(changes);
         }
         self.network.finish();
+        self.audience.terms.iter_mut().for_each(|terms| terms.1.clear());
         if gone {
             self.renew_audience();
         }
@@ -136,16 +143,20 @@ impl Engine {
         }
     }
 
+    /// Works out the terms that came and went. One changed row may be any number of them, so it can run out of memory.
+    #[inline]
+    pub(super) fn count_terms(&mut self) -> Result<(), Exhausted> {
+        for (id, terms) in &mut self.audience.terms {
+            *terms = changed_terms(&self.network, &self.pipeline, *id, self.explainers.guard())?;
+        }
+        Ok(())
+    }
+
     #[inline(never)]
     fn provenance_changes(&self, id: QueryId, changes: &mut Vec<Change>) {
-        let (arity, mut terms) = (self.pipeline.logical().queries[id.0].arity(), Terms::new());
-        let value = |datum| convert::value(&Type::Provenance, datum);
-        for change in self.pipeline.plan().outputs[id.0].iter().flat_map(|&node| self.network.changes(node)) {
-            if let Some(key) = convert::keys(&self.network, &change.key[..arity]) {
-                count_terms(&mut terms, &key, change.old.iter().map(value), change.new.iter().map(value));
-            }
+        for (_, terms) in self.audience.terms.iter().filter(|terms| terms.0 == id) {
+            changes.extend(self.term_changes(id, terms));
         }
-        changes.extend(self.term_changes(id, terms));
     }
 
     fn report_watched(&mut self, changes: &mut Vec<Change>) {
@@ -158,8 +169,9 @@ impl Engine {
             let query = &self.pipeline.logical().queries[id.0];
             if query.ty == Type::Provenance {
                 let mut terms = Terms::new();
-                count_terms(&mut terms, key, old.into_iter(), last.iter().cloned());
-                changes.extend(self.term_changes(*id, terms));
+                old.into_iter().for_each(|term| count_term(&mut terms, key, term, -1));
+                last.iter().for_each(|term| count_term(&mut terms, key, term.clone(), 1));
+                changes.extend(self.term_changes(*id, &terms));
             } else if let Some(delta) = delta(query, !old.is_empty(), last.first().cloned()) {
                 changes.push(Change { tx: self.tx, query: *id, key: key.clone(), delta });
             }
@@ -172,13 +184,13 @@ impl Engine {
         rows.map(|row| row.value).filter(|value| *value != Value::Bool(false)).collect()
     }
 
-    fn term_changes(&self, query: QueryId, terms: Terms) -> impl Iterator<Item = Change> {
-        let (tx, changed) = (self.tx, terms.into_iter().filter(|term| term.1 != 0));
-        changed.map(move |((key, tokens), count)| Change {
+    fn term_changes(&self, query: QueryId, terms: &Terms) -> impl Iterator<Item = Change> {
+        let (tx, changed) = (self.tx, terms.iter().filter(|term| *term.1 != 0));
+        changed.map(move |((key, tokens), &count)| Change {
             tx,
             query,
-            key,
-            delta: Delta::Term(tokens, count),
+            key: key.clone(),
+            delta: Delta::Term(tokens.clone(), count),
         })
     }
 }
@@ -194,15 +206,33 @@ fn delta(query: &Query, was: bool, new: Option<Value>) -> Option<Delta> {
     }
 }
 
-fn count_terms(
-    terms: &mut Terms,
-    key: &Keys,
-    old: impl Iterator<Item = Value>,
-    new: impl Iterator<Item = Value>,
-) {
-    for (value, count) in old.map(|value| (value, -1)).chain(new.map(|value| (value, 1))) {
-        if let Value::Term(tokens) = value {
-            *terms.entry((key.clone(), tokens)).or_default() += count;
+#[inline(never)]
+fn changed_terms(
+    network: &Network,
+    pipeline: &Pipeline,
+    id: QueryId,
+    guard: Guard,
+) -> Result<Terms, Exhausted> {
+    let (arity, mut terms, mut guard) = (pipeline.logical()[id].arity(), Terms::new(), guard.anew());
+    for &node in &pipeline.plan().outputs[id.0] {
+        for change in network.changes(node) {
+            let Some(key) = convert::keys(network, &change.key[..arity]) else { continue };
+            for (datum, count) in [(&change.old, -1), (&change.new, 1)] {
+                match datum.as_ref().map(|datum| convert::value(&Type::Provenance, datum)) {
+                    Some(Value::Polynomial(sum)) => sum.terms().try_for_each(|tokens| {
+                        count_term(&mut terms, &key, Value::Term(tokens), count);
+                        guard.poll(terms.len() as u64).map_err(|_| Exhausted(node))
+                    })?,
+                    term => term.into_iter().for_each(|term| count_term(&mut terms, &key, term, count)),
+                }
+            }
         }
+    }
+    Ok(terms)
+}
+
+fn count_term(terms: &mut Terms, key: &Keys, term: Value, count: i64) {
+    if let Value::Term(tokens) = term {
+        *terms.entry((key.clone(), tokens)).or_default() += count;
     }
 }

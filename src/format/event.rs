@@ -4,12 +4,13 @@ use super::json::{Items, Json, Object};
 use super::names::{Names, Shape, Verb, suggestion};
 use super::{Line, Read, Subscription};
 use crate::error::{Quoted, bad_input};
-use crate::types::Keys;
+use crate::types::{Keys, Type};
 use crate::{Error, Result, Update};
 use smallvec::SmallVec;
+use std::sync::Arc;
 
 /// The field that says what an object is, and the other fields that it may have.
-const FORMS: [(&str, &[&str]); 9] = [
+const FORMS: [(&str, &[&str]); 10] = [
     ("set", &["key", "value"]),
     ("insert", &["key"]),
     ("delete", &["key"]),
@@ -19,20 +20,28 @@ const FORMS: [(&str, &[&str]); 9] = [
     ("subscribe", &["key", "from"]),
     ("changes", &["producer", "seq"]),
     ("auth", &[]),
+    ("why", &["key", "limit"]),
 ];
 
 /// The line, or `None` if the object has none of our forms.
 pub(super) fn parse(names: &Names, object: &Object, updates: &mut Vec<Update>) -> Result<Option<Line>> {
     let Some(form) = form(object)? else { return Ok(None) };
     Ok(Some(match form {
-        "get" | "list" | "subscribe" => {
+        "get" | "list" | "why" | "subscribe" => {
             let (query, shape) = names.query(&object.read(form, Json::word)?)?;
-            let key = (form == "get" || object.has("key")).then(|| keys(shape, object)).transpose()?;
+            let key = (matches!(form, "get" | "why") || object.has("key"))
+                .then(|| keys(shape, object))
+                .transpose()?;
             match form {
                 "subscribe" => {
                     Line::Subscribe(Subscription { query, key, from: object.optional("from", Json::count)? })
                 }
-                _ => Line::Read(Read { query, key, limit: object.optional("limit", Json::count)? }),
+                _ => Line::Read(Read {
+                    query,
+                    key,
+                    limit: object.optional("limit", Json::count)?,
+                    is_why: form == "why",
+                }),
             }
         }
         "changes" => {
@@ -98,6 +107,14 @@ fn update(names: &Names, form: &str, object: &Object) -> Result<Update> {
     };
     let fact = names.fact(&object.read(form, Json::word)?)?;
     let key = keys(&fact.key, object)?;
+    if fact.value == Type::Provenance && verb == Verb::Set && object.get("value").is_some_and(Json::is_array)
+    {
+        let tokens = |product: Json| {
+            product.items()?.map(|token| Ok(token.word()?.into())).collect::<Result<Vec<Arc<str>>>>()
+        };
+        let sum = object.read("value", |sum| sum.items()?.map(tokens).collect())?;
+        return Ok(Update { fact: fact.id, key, action: names.polynomial(fact, sum)? });
+    }
     let value =
         matches!(verb, Verb::Set | Verb::Add).then(|| object.read("value", Json::word)).transpose()?;
     Ok(Update { fact: fact.id, key, action: fact.action(verb, value.as_deref())? })

@@ -13,6 +13,7 @@ mod reply;
 #[cfg(test)]
 mod tests;
 mod text;
+mod why;
 
 pub(crate) use feed::{Cell, FeedRows, Fields};
 #[cfg(feature = "server")]
@@ -24,9 +25,10 @@ pub(crate) use parser::Parser;
 pub(crate) use print::{Printer, write_string};
 pub(crate) use reply::{answer, present};
 pub(crate) use text::is_bare;
+pub(crate) use why::reasons;
 
-use crate::QueryId;
 use crate::types::Keys;
+use crate::{Key, QueryId};
 
 /// The most bytes in one line of a stream or one row of a table.
 pub(crate) const MAX_LINE: usize = 64 << 20;
@@ -52,7 +54,7 @@ pub(crate) enum Line {
     Auth(String),
 }
 
-/// A request for one row of a query, or for a list of them.
+/// A request for one row of a query, for a list of them, or for the facts behind one.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Read {
     pub query: QueryId,
@@ -60,6 +62,15 @@ pub(crate) struct Read {
     pub key: Option<Keys>,
     /// The most lines to answer with.
     pub limit: Option<u64>,
+    /// Whether it asks for the facts behind the row. It then has a key.
+    pub is_why: bool,
+}
+
+impl Read {
+    /// The key that a question of why is about.
+    pub fn row(&self) -> &[Key] {
+        self.key.as_deref().unwrap_or_default()
+    }
 }
 
 /// A request for a query's changes.

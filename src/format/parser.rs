@@ -21,6 +21,13 @@ impl Parser {
         Self { names: Names::new(pipeline), feed: Feed::default(), tape: Tape::default() }
     }
 
+    /// If the transactions are to be stored, it refuses the values that the stored formats lack.
+    #[must_use]
+    pub fn stored(mut self, are_stored: bool) -> Self {
+        self.names.are_stored = are_stored;
+        self
+    }
+
     /// Reads a line, and appends its updates if it is a transaction. A bad line appends nothing.
     #[inline]
     pub fn parse(&mut self, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
@@ -77,7 +84,7 @@ impl Parser {
 
     /// A query's key, from one word without quotes for each column.
     pub fn key(&self, query: QueryId, words: &[impl AsRef<str>]) -> Result<Keys> {
-        self.names.query(&self.names.program().queries[query.0].name)?.1.keys(words)
+        self.names.shape(query).keys(words)
     }
 
     #[inline]

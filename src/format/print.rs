@@ -61,8 +61,20 @@ fn write_line(out: &mut Vec<u8>, label: &[u8], change: &Change) {
             write_term(out, tokens);
             write_diff(out, *diff);
         }
+        Delta::Reason(reason) => write_reason(out, &reason.0, reason.1.as_ref()),
     }
     out.extend_from_slice(b"}\n");
+}
+
+#[inline(never)]
+fn write_reason(out: &mut Vec<u8>, facts: &[Arc<str>], value: Option<&Value>) {
+    out.extend_from_slice(b",\"term\":");
+    write_term(out, facts);
+    if let Some(value) = value {
+        out.extend_from_slice(b",\"value\":");
+        write_value(out, value);
+    }
+    write_diff(out, 1);
 }
 
 fn write_diff(out: &mut Vec<u8>, diff: i64) {
@@ -89,7 +101,9 @@ fn write_value(out: &mut Vec<u8>, value: &Value) {
         Value::Mod(number) | Value::Bits(number) => write_int(out, *number),
         Value::Text(text) => write_string(out, text),
         Value::Term(tokens) => write_term(out, tokens),
-        Value::Rational(_) | Value::Custom(_) | Value::Row(_) => write_string(out, &value.to_string()),
+        Value::Rational(_) | Value::Custom(_) | Value::Polynomial(_) | Value::Row(_) => {
+            write_string(out, &value.to_string())
+        }
     }
 }
 

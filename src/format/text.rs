@@ -6,14 +6,14 @@ use super::{Line, Read, Subscription};
 use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
 use crate::types::{KeyKind, Keys, Type};
-use crate::{Error, Key, QueryId, Result, Update, Value};
+use crate::{Error, Key, Polynomial, QueryId, Result, Update, Value};
 use std::borrow::Cow;
+use std::sync::Arc;
 
 pub(super) fn parse(names: &Names, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
     let mut scanner = Scanner { line, at: 0 };
     if scanner.take(b'?') {
-        let (query, key, limit) = scanner.request(names, "limit")?;
-        return Ok(Line::Read(Read { query, key, limit }));
+        return scanner.read(names).map(Line::Read);
     }
     // A fact of this name would be followed by a sign.
     if let Some(rest) = line.strip_prefix("subscribe ")
@@ -79,7 +79,7 @@ impl<'a> Scanner<'a> {
                 update.action = Action::Set(Value::Int(int.into()))
             }
             (Some(verb), None) => update.action = fact.action(verb, None)?,
-            (None, Some(verb)) => update.action = self.assignment(fact, verb)?,
+            (None, Some(verb)) => update.action = self.assignment(names, fact, verb)?,
             _ => return Err(fact.misused(Verb::Set)),
         }
         Ok(())
@@ -108,12 +108,48 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline]
-    fn assignment(&mut self, fact: &FactShape, verb: Verb) -> Result<Action> {
+    fn assignment(&mut self, names: &Names, fact: &FactShape, verb: Verb) -> Result<Action> {
         let word = match fact.value {
             Type::Text | Type::Provenance => self.word("a value", is_bare)?,
             _ => self.word("a value", |c| is_bare(c) || c == '+' || c == '/')?,
         };
+        if fact.value == Type::Provenance && verb == Verb::Set && matches!(self.peek(), Some(b'+' | b'*')) {
+            return self.polynomial(&word).and_then(|sum| names.polynomial(fact, sum));
+        }
         fact.action(verb, Some(&word))
+    }
+
+    /// The rest of a sum of products of tokens.
+    fn polynomial(&mut self, first: &str) -> Result<Polynomial> {
+        let (mut products, mut product) = (Vec::new(), vec![Arc::<str>::from(first)]);
+        loop {
+            if self.take(b'+') {
+                products.push(std::mem::take(&mut product));
+            } else if !self.take(b'*') {
+                return Ok(products.into_iter().chain([product]).collect());
+            }
+            product.push(self.word("a token", is_bare)?.into());
+        }
+    }
+
+    /// What follows a `?`. A query may be named `why`, so a line that reads such a query does just that.
+    fn read(&mut self, names: &Names) -> Result<Read> {
+        let mut ahead = Scanner { ..*self };
+        let is_why = ahead.name("").is_ok_and(|word| word == "why")
+            && !ahead.is_done()
+            && ahead.rest().starts_with(is_name);
+        let plain = (!is_why || names.has_query("why")).then(|| self.request(names, "limit"));
+        let (query, key, limit) = match plain {
+            Some(Ok((query, key, limit))) => return Ok(Read { query, key, limit, is_why: false }),
+            Some(Err(error))
+                if !is_why || ahead.rest().starts_with("limit ") && !names.has_query("limit") =>
+            {
+                return Err(error);
+            }
+            _ => ahead.request(names, "limit")?,
+        };
+        let key = key.map_or_else(|| names.shape(query).keys(&[""; 0]), Ok)?;
+        Ok(Read { query, key: Some(key), limit, is_why: true })
     }
 
     /// A query, perhaps a key, and perhaps a number after the word `option`.

@@ -11,6 +11,7 @@ pub use logical::QueryId;
 pub(crate) use logical::{Formula, LogicalPlan, Op, Query};
 pub(crate) use physical::describe::{Description, dot_label};
 pub(crate) use physical::node::{Block, Input, Map, Node, NodeId, Part, Projection, Step, Threshold};
+pub(crate) use physical::recipe::{Assignments, Explanation, Listing, Recipe};
 pub(crate) use physical::spaces::{Holder, Space, Spaces};
 
 use crate::kernel::collections::Element;
@@ -36,7 +37,7 @@ pub(crate) struct Plan {
     /// The keys that queries name. The first is element 1.
     pub constants: Vec<Datum>,
     /// For each query that is computed, the node of its rows. A provenance query has a block for each kind
-    /// of term, whose keys start with the query's.
+    /// of term, whose keys start with the query's, unless it is folded.
     pub outputs: Vec<Vec<NodeId>>,
     pub spaces: Spaces,
     /// The formula nodes and rules that the planner went through, in all its attempts.
@@ -90,6 +91,8 @@ struct Planner<'a> {
     /// The quantifiers that could not be eliminated.
     kept: HashSet<Formula>,
     attempt: Attempt,
+    /// Whether the blocks of a minimum or a maximum must have terms that can be ranked.
+    ranks: bool,
     work: usize,
 }
 
@@ -100,13 +103,21 @@ impl Plan {
         queries: &[QueryId],
         place: impl FnOnce(Refusal) -> Error,
     ) -> Result<Self> {
-        std::thread::scope(|scope| {
-            let thread = std::thread::Builder::new()
-                .stack_size(STACK)
-                .spawn_scoped(scope, || Self::build(logical, queries));
-            let thread = thread.map_err(|cause| Error::Io("starting the planner".into(), cause))?;
-            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map_err(place)
-        })
+        on_large_stack(|| Self::build_or_fold(logical, queries))?.map_err(place)
+    }
+
+    /// Each query that is refused gets another try, with its provenance folded.
+    fn build_or_fold(logical: &LogicalPlan, queries: &[QueryId]) -> Result<Self, Refusal> {
+        let (mut outcome, mut folded) = (Self::build(logical, queries), Vec::new());
+        while let Err(Refusal { query, .. }) = &mut outcome {
+            *query = logical.unfolded(*query);
+            if folded.contains(query) || !logical.reads_provenance(&logical[*query].body) {
+                break;
+            }
+            folded.push(*query);
+            outcome = Self::build(&logical.folded(|query| folded.contains(&query)), queries);
+        }
+        outcome
     }
 
     fn build(logical: &LogicalPlan, queries: &[QueryId]) -> Result<Self, Refusal> {
@@ -118,6 +129,11 @@ impl Plan {
             })?;
             outputs[query.0] = nodes.into_iter().map(|node| planner.listable(node)).collect();
         }
+        Ok(Self::of(planner, queries, outputs))
+    }
+
+    /// The plan of what a planner has made, in which some queries need the nodes that are their `outputs`.
+    fn of(planner: Planner<'_>, queries: &[QueryId], outputs: Vec<Vec<NodeId>>) -> Self {
         let mut plan = Self {
             users: vec![None; planner.nodes.len()],
             nodes: planner.nodes,
@@ -129,8 +145,8 @@ impl Plan {
         for &query in queries.iter().rev() {
             plan.needed_by(query).into_iter().for_each(|node| plan.users[node] = Some(query));
         }
-        plan.spaces = Spaces::new(&logical.catalog, &plan.nodes, plan.live());
-        Ok(plan)
+        plan.spaces = Spaces::new(&planner.logical.catalog, &plan.nodes, plan.live());
+        plan
     }
 
     /// The nodes that computed queries need, in order.
@@ -163,6 +179,14 @@ impl Plan {
     }
 }
 
+fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work);
+        let thread = thread.map_err(|cause| Error::Io("starting the planner".into(), cause))?;
+        Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+}
+
 impl Refusal {
     fn new(logical: &LogicalPlan, query: QueryId) -> Self {
         let help = format!(
@@ -189,6 +213,7 @@ impl<'a> Planner<'a> {
             families: Vec::new(),
             kept: HashSet::new(),
             attempt: Attempt { effort: Effort::Full, blocks: 0, work: 0 },
+            ranks: false,
             work: 0,
         }
     }

@@ -1,8 +1,9 @@
-//! Answers too long for the sequencer: huge listings, and the changes that a subscriber missed.
+//! Answers too long for the sequencer: huge listings, a first `why`, and the changes that a subscriber missed.
 //!
 //! Each gets an engine and a thread of its own, and goes no faster than its reader.
 
 use super::{Settings, protocol};
+use crate::engine::{Inquiry, Why};
 use crate::format::{self, Printer, Read};
 use crate::store::{History, Transaction};
 use crate::types::Keys;
@@ -33,6 +34,8 @@ pub(super) enum Question {
 /// Where a task's engine comes from.
 pub(super) enum Origin {
     Fork(Box<Engine>, OwnedSemaphorePermit),
+    /// All that a question of why needs of one.
+    Facts(Box<Inquiry>, OwnedSemaphorePermit),
     /// It is built when there is room for it.
     History(Box<History>, Arc<Semaphore>),
 }
@@ -41,6 +44,8 @@ pub(super) enum Origin {
 pub(super) struct Task {
     pub question: Question,
     pub tx: u64,
+    /// The number of the line that asked.
+    pub line: u64,
     pub origin: Origin,
     pub settings: Arc<Settings>,
     /// Dropped at the end.
@@ -61,11 +66,15 @@ impl Question {
     /// what is there. If it says no, so does this.
     pub fn print_rows(
         &self,
-        engine: &Engine,
+        engine: &mut Engine,
         printer: &Printer,
         out: &mut Vec<u8>,
         mut go_on: impl FnMut(&mut Vec<u8>) -> bool,
     ) -> Result<bool> {
+        if let Some(read) = self.why() {
+            let tx = engine.tx();
+            return print_reasons(engine.why(read.query, read.row())?, (tx, read), printer, out, go_on);
+        }
         let mut print = |out: &mut _, line: Change, form: fn(&Printer, &mut _, &_)| {
             go_on(out).then(|| form(printer, out, &line)).is_some()
         };
@@ -90,12 +99,33 @@ impl Question {
         Ok(true)
     }
 
+    pub fn why(&self) -> Option<&Read> {
+        if let Self::Read(read @ Read { is_why: true, .. }) = self { Some(read) } else { None }
+    }
+
     fn queries(&self) -> Vec<QueryId> {
         match self {
             Self::Read(read) => vec![read.query],
             Self::Rows(topics) | Self::Missed(topics, _) => topics.iter().map(|topic| topic.query).collect(),
         }
     }
+}
+
+fn print_reasons(
+    why: Why<'_>,
+    (tx, read): (u64, &Read),
+    printer: &Printer,
+    out: &mut Vec<u8>,
+    mut go_on: impl FnMut(&mut Vec<u8>) -> bool,
+) -> Result<bool> {
+    for line in format::reasons(why, tx, read) {
+        if !go_on(out) {
+            return Ok(false);
+        }
+        printer.reply(out, &line?);
+    }
+    printer.end(out, tx, read.query);
+    Ok(true)
 }
 
 impl Topic {
@@ -111,7 +141,7 @@ impl Topic {
 impl Task {
     pub async fn start(self) -> Stream {
         let room = match &self.origin {
-            Origin::Fork(..) => None,
+            Origin::Fork(..) | Origin::Facts(..) => None,
             Origin::History(_, room) => room.clone().acquire_owned().await.ok(),
         };
         let (sender, stream) = mpsc::channel(4);
@@ -121,7 +151,12 @@ impl Task {
                 ..CHUNK => !sender.is_closed(),
                 _ => sender.blocking_send(Ok(std::mem::take(out))).is_ok(),
             };
-            let answered = self.run(&mut out, go_on);
+            let (line, is_why) = (self.line, self.question.why().is_some());
+            let mut answered = self.run(&mut out, go_on);
+            // It leaves no gap in the changes, so the connection can stay.
+            if is_why && let Err(error) = std::mem::replace(&mut answered, Ok(())) {
+                protocol::error(&mut out, error, &[("line", &line)]);
+            }
             drop(room);
             let _ = sender.blocking_send(answered.map(|()| out));
         });
@@ -129,11 +164,15 @@ impl Task {
     }
 
     fn run(self, out: &mut Vec<u8>, mut go_on: impl FnMut(&mut Vec<u8>) -> bool) -> Result<()> {
-        let Self { question, tx, origin, settings, finished: _finished } = self;
+        let Self { question, tx, origin, settings, finished: _finished, .. } = self;
         let printer = Printer::new(&settings.pipeline);
         let mut history = match origin {
-            Origin::Fork(engine, _room) => {
-                return question.print_rows(&engine, &printer, out, go_on).map(drop);
+            Origin::Fork(mut engine, _room) => {
+                return question.print_rows(&mut engine, &printer, out, go_on).map(drop);
+            }
+            Origin::Facts(mut inquiry, _room) => {
+                let read = question.why().expect("only such a question gets an inquiry");
+                return print_reasons(inquiry.why(read.row())?, (tx, read), &printer, out, go_on).map(drop);
             }
             Origin::History(history, _) => history,
         };
@@ -148,7 +187,7 @@ impl Task {
             return Err(cut_short());
         }
         let Question::Missed(topics, _) = &question else {
-            return question.print_rows(&engine, &printer, out, go_on).map(drop);
+            return question.print_rows(&mut engine, &printer, out, go_on).map(drop);
         };
         topics.iter().for_each(|topic| topic.attend(&mut engine, true));
         let (mut transaction, mut changes) = (Transaction::default(), Vec::new());

@@ -259,7 +259,7 @@ impl Session {
     fn is_short(&self, read: &Read) -> bool {
         let query = &self.hub.settings.pipeline.program().queries[read.query.0];
         let is_one_value = (read.key.is_some() || query.arity == 0) && query.body.ty != Type::Provenance;
-        is_one_value || read.limit.is_some_and(|limit| limit <= SHORT_READ)
+        !read.is_why && (is_one_value || read.limit.is_some_and(|limit| limit <= SHORT_READ))
     }
 
     /// Counts a line, and gives its producer's number for it.

@@ -302,8 +302,8 @@ impl<'a> From<&'a Value> for StoredValue<'a> {
             Value::Bits(flags) => Self::Bits(*flags),
             Value::Text(text) => Self::Text(text),
             Value::Bool(holds) => Self::Bool(*holds),
-            Value::Term(_) | Value::Custom(_) | Value::Row(_) => {
-                unreachable!("no event or table can give such a value")
+            Value::Term(_) | Value::Custom(_) | Value::Polynomial(_) | Value::Row(_) => {
+                unreachable!("no event or table that is stored can give such a value")
             }
         }
     }

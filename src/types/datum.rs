@@ -1,6 +1,6 @@
 //! A value inside the engine. Its type is known from the plan, so it carries none.
 
-use crate::types::{Custom, Key, Number};
+use crate::types::{Custom, Key, Number, Polynomial};
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
@@ -23,6 +23,7 @@ pub(crate) enum Other {
     Span([Number; 2]),
     /// A product of provenance tokens, sorted.
     Tokens(Vec<Arc<str>>),
+    /// A value of a registered semiring, or provenance that is more than a product of tokens.
     Custom(Custom),
     /// The values of a row, or a partial permanent for each subset of some variables.
     Parts(Vec<Option<Datum>>),
@@ -94,7 +95,7 @@ impl Datum {
         }
     }
 
-    /// Adds numbers, vectors or registered values.
+    /// Adds numbers, vectors, provenance or registered values.
     #[inline(always)]
     pub fn plus(&self, other: &Self) -> Self {
         match (self, other) {
@@ -120,6 +121,7 @@ impl Datum {
                 let padded = short.iter().cloned().chain(std::iter::repeat(Number::ZERO));
                 Self::vector(long.iter().zip(padded).map(|(a, b)| a.plus(&b)))
             }
+            (Some(Other::Tokens(_)), _) | (_, Some(Other::Tokens(_))) => Polynomial::plus(self, other),
             _ => unreachable!("the terms of a sum have one type: {self:?}, {other:?}"),
         }
     }
@@ -143,6 +145,7 @@ impl Datum {
                     tokens.sort_unstable();
                     Other::Tokens(tokens).into()
                 }
+                (Other::Tokens(_), _) | (_, Other::Tokens(_)) => Polynomial::times(self, other),
                 _ => unreachable!("the factors of a product have one type: {a:?}, {b:?}"),
             },
         }

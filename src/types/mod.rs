@@ -5,6 +5,7 @@ mod function;
 mod key;
 mod number;
 mod order;
+mod polynomial;
 mod semiring;
 
 use std::fmt;
@@ -15,6 +16,8 @@ pub(crate) use function::{Comparison, Extreme, Function};
 pub use key::Key;
 pub(crate) use key::{KeyKind, Keys};
 pub use number::Number;
+pub(crate) use polynomial::Products;
+pub use polynomial::{Enumerator, Polynomial};
 pub(crate) use semiring::CustomType;
 pub use semiring::{Custom, Semiring};
 
@@ -42,6 +45,8 @@ pub enum Value {
     Term(Vec<Arc<str>>),
     /// A value of a registered [`Semiring`].
     Custom(Custom),
+    /// What a provenance weight is set to, if that is more than a token.
+    Polynomial(Polynomial),
     /// Several values, any of which may be none. No `.flow` query gives one.
     #[doc(hidden)]
     Row(Arc<[Option<Value>]>),
@@ -130,6 +135,12 @@ impl From<Custom> for Value {
     }
 }
 
+impl From<Polynomial> for Value {
+    fn from(value: Polynomial) -> Self {
+        Self::Polynomial(value)
+    }
+}
+
 /// A rational is `3/4`, a text has no quotes, and a term is its tokens joined by `*`.
 impl fmt::Display for Value {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -143,6 +154,7 @@ impl fmt::Display for Value {
             Self::Term(tokens) if tokens.is_empty() => out.pad("1"),
             Self::Term(tokens) => out.pad(&tokens.join(" * ")),
             Self::Custom(value) => value.fmt(out),
+            Self::Polynomial(value) => value.fmt(out),
             Self::Row(fields) => {
                 let field = |field: &Option<Self>| field.as_ref().map_or("none".into(), Self::to_string);
                 out.pad(&format!("({})", fields.iter().map(field).collect::<Vec<_>>().join(", ")))

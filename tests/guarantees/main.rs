@@ -10,6 +10,7 @@ mod semirings;
 mod shapes;
 mod tables;
 mod thresholds;
+mod why;
 mod work;
 
 use graphs::Family;

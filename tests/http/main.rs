@@ -6,6 +6,7 @@ mod browser;
 mod harness;
 mod page;
 mod walkthrough;
+mod why;
 
 use harness::PATIENCE;
 use std::io::Write;

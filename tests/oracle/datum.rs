@@ -148,7 +148,13 @@ impl Datum {
             },
             Self::Text(text) => Value::Text(text.clone()),
             Self::Bits(bits) => Value::Bits(*bits),
-            Self::Terms(terms) => Value::Text(terms.keys().flatten().next().expect("one token").clone()),
+            Self::Terms(terms) => {
+                let products = terms.iter().flat_map(|(term, &times)| vec![term.clone(); times as usize]);
+                match &Vec::from_iter(products)[..] {
+                    [only] if only.len() == 1 => Value::Text(only[0].clone()),
+                    products => Value::Polynomial(products.iter().cloned().collect()),
+                }
+            }
             Self::Spread(value) => Custom::new(*value).into(),
             Self::Capped(value) => Custom::new(*value).into(),
             Self::Gaussian(value) => Custom::new(*value).into(),

@@ -7,11 +7,13 @@ mod compare;
 mod datum;
 mod generate;
 mod naive;
+mod polynomials;
 mod query;
 mod rounding;
 mod semirings;
 mod shrink;
 mod stream;
+mod why;
 
 use case::Case;
 use std::collections::BTreeMap;

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 pub type Table = BTreeMap<Vec<Key>, Datum>;
 
 /// The variables' values, by id.
-type Assignment = BTreeMap<usize, Key>;
+pub type Assignment = BTreeMap<usize, Key>;
 
 /// The steps that one evaluation of a pipeline may take.
 const FUEL: u64 = 150_000;
@@ -25,13 +25,13 @@ pub fn evaluate(symbols: &[Symbol], needed: &[bool], tables: &mut [Table]) -> bo
     fuel.get() > 0
 }
 
-struct Naive<'a> {
-    tables: &'a [Table],
-    fuel: &'a Cell<u64>,
+pub struct Naive<'a> {
+    pub tables: &'a [Table],
+    pub fuel: &'a Cell<u64>,
 }
 
 impl Naive<'_> {
-    fn spend(&self, steps: u64) -> Option<()> {
+    pub fn spend(&self, steps: u64) -> Option<()> {
         self.fuel.set(self.fuel.get().saturating_sub(steps));
         (self.fuel.get() > 0).then_some(())
     }
@@ -51,11 +51,11 @@ impl Naive<'_> {
         self.assignments(keys, binders, &Assignment::new()).into_iter().filter_map(row).collect()
     }
 
-    fn holds(&self, expr: &Expr, at: &Assignment) -> bool {
+    pub fn holds(&self, expr: &Expr, at: &Assignment) -> bool {
         self.value(expr, at).is_some_and(|value| value != Datum::Bool(false))
     }
 
-    fn value(&self, expr: &Expr, at: &Assignment) -> Option<Datum> {
+    pub fn value(&self, expr: &Expr, at: &Assignment) -> Option<Datum> {
         self.spend(1)?;
         let (operands, ty) = (&expr.operands, expr.ty);
         let value = |index: usize| self.value(operands.get(index)?, at);
@@ -138,7 +138,7 @@ impl Naive<'_> {
     }
 
     /// The rows that agree with each argument whose variables have values.
-    fn matches(
+    pub fn matches(
         &self,
         symbol: usize,
         arguments: &[Expr],
@@ -158,7 +158,12 @@ impl Naive<'_> {
     }
 
     /// The extensions of `at` to `variables` under which all the binders hold, and perhaps others.
-    fn assignments(&self, variables: &[Variable], binders: &[Expr], at: &Assignment) -> BTreeSet<Assignment> {
+    pub fn assignments(
+        &self,
+        variables: &[Variable],
+        binders: &[Expr],
+        at: &Assignment,
+    ) -> BTreeSet<Assignment> {
         let (mut open, mut complete) = (vec![at.clone()], BTreeSet::new());
         while let Some(partial) = open.pop() {
             if variables.iter().all(|variable| partial.contains_key(&variable.id)) {

@@ -8,3 +8,4 @@ mod limits;
 mod protocol;
 mod released;
 mod replay;
+mod why;

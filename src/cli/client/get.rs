@@ -1,10 +1,10 @@
 //! `reachout get`.
 
 use super::link::{Complaint, ServerArgs};
-use super::screen::ScreenArgs;
+use super::screen::{Screen, ScreenArgs};
 use crate::{Error, Result};
 use clap::Args;
-use serde_json::json;
+use serde_json::{Value, json};
 
 /// Read one row of a server's query, or list them all
 #[derive(Args)]
@@ -29,25 +29,30 @@ pub(in crate::cli) struct Get {
 
 impl Get {
     pub fn run(self) -> Result<()> {
-        let (mut dialler, mut screen) = (self.server.dialler()?, self.screen.screen());
-        let mut link = dialler.connect()?;
         let request = match self.key.as_slice() {
             [] => json!({"list": self.query, "limit": self.limit}),
             key => json!({"get": self.query, "key": key, "limit": self.limit}),
         };
-        link.write(format!("{request}\n")).map_err(|cause| dialler.failed(cause))?;
-        let (mut line, mut lines) = (Vec::new(), Vec::new());
-        loop {
-            link.read_line(&mut line).map_err(|cause| dialler.failed(cause))?;
-            if let Some(complaint) = Complaint::parse(&line) {
-                return Err(Error::Input(complaint.error));
-            }
-            lines.extend_from_slice(&line);
-            if line.ends_with(b",\"end\":true}\n") {
-                return screen.show(&lines);
-            } else if !link.has_line() {
-                screen.show(&std::mem::take(&mut lines))?;
-            }
+        ask(self.server, self.screen.screen(), &request)
+    }
+}
+
+/// Sends a read, and prints its reply.
+pub(super) fn ask(server: ServerArgs, mut screen: Screen, request: &Value) -> Result<()> {
+    let mut dialler = server.dialler()?;
+    let mut link = dialler.connect()?;
+    link.write(format!("{request}\n")).map_err(|cause| dialler.failed(cause))?;
+    let (mut line, mut lines) = (Vec::new(), Vec::new());
+    loop {
+        link.read_line(&mut line).map_err(|cause| dialler.failed(cause))?;
+        if let Some(complaint) = Complaint::parse(&line) {
+            return Err(Error::Input(complaint.error));
+        }
+        lines.extend_from_slice(&line);
+        if line.ends_with(b",\"end\":true}\n") {
+            return screen.show(&lines);
+        } else if !link.has_line() {
+            screen.show(&std::mem::take(&mut lines))?;
         }
     }
 }

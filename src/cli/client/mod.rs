@@ -5,8 +5,10 @@ mod link;
 mod screen;
 mod send;
 mod subscribe;
+mod why;
 
 pub(super) use get::Get;
 pub(super) use link::TokenArgs;
 pub(super) use send::Send;
 pub(super) use subscribe::Subscribe;
+pub(super) use why::Why;

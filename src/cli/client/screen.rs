@@ -20,12 +20,14 @@ pub(super) struct Screen {
     text: Option<Renderer>,
     /// The queries seen so far. A place here stands in for a query's id.
     names: Vec<String>,
+    /// Whether terms are facts, rather than tokens.
+    has_reasons: bool,
 }
 
 impl ScreenArgs {
     pub fn screen(&self) -> Screen {
         let is_text = self.format.map_or_else(|| io::stdout().is_terminal(), |format| format == Format::Text);
-        Screen { text: is_text.then(|| Renderer::text(Vec::new())), names: Vec::new() }
+        Screen { text: is_text.then(|| Renderer::text(Vec::new())), names: Vec::new(), has_reasons: false }
     }
 }
 
@@ -38,12 +40,16 @@ enum Shown {
 }
 
 impl Screen {
+    pub fn of_reasons(self) -> Self {
+        Self { has_reasons: true, ..self }
+    }
+
     /// Prints whole lines.
     pub fn show(&mut self, lines: &[u8]) -> Result<()> {
         let Some(renderer) = &mut self.text else { return print(lines) };
         let known = self.names.len();
         let mut tape = Tape::default();
-        let read = |line| read(&tape.read(line)?.object()?, &mut self.names);
+        let read = |line| read(&tape.read(line)?.object()?, &mut self.names, self.has_reasons);
         let text = String::from_utf8_lossy(lines);
         let lines: Vec<_> = text.lines().map(read).filter_map(Result::transpose).collect::<Result<_>>()?;
         if self.names.len() > known {
@@ -67,7 +73,7 @@ impl Screen {
     }
 }
 
-fn read(line: &Object, names: &mut Vec<String>) -> Result<Option<Shown>> {
+fn read(line: &Object, names: &mut Vec<String>, has_reasons: bool) -> Result<Option<Shown>> {
     if let Some(tx) = line.optional("ack", Json::count)? {
         let outcome = ["duplicate", "skipped"].into_iter().find(|word| line.has(word)).unwrap_or("applied");
         return Ok(Some(Shown::Ack(format!("{tx:>6}   {outcome}\n"))));
@@ -86,6 +92,12 @@ fn read(line: &Object, names: &mut Vec<String>) -> Result<Option<Shown>> {
         |list: Json| list.items()?.map(|item| Ok(item.text()?.into())).collect::<Result<Vec<Arc<str>>>>();
     let diff = line.optional("diff", |diff| Ok(diff.text()?.parse().unwrap_or_default()))?;
     let delta = match (line.optional("term", words)?, diff) {
+        (Some(facts), _) if has_reasons => {
+            // A server escapes them, but this one may be anything.
+            let facts = facts.iter().map(|fact| fact.replace(char::is_control, "\u{fffd}").into()).collect();
+            let share = |json: Json| if json.is_array() { words(json).map(Value::Term) } else { value(json) };
+            Delta::Reason(Box::new((facts, line.optional("value", share)?)))
+        }
         (Some(tokens), Some(diff)) => Delta::Term(tokens, diff),
         (None, Some(diff)) => Delta::Answer(diff),
         (_, None) => Delta::Value(line.optional("value", value)?),

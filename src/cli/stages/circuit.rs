@@ -140,7 +140,12 @@ impl<'a, 'r> Circuit<'a, 'r> {
     fn read(&mut self, read: &Read) -> Result<()> {
         self.settle()?;
         self.counts.reads += 1;
-        self.outlet.reply(self.engine.tx(), read.query, format::answer(&self.engine, read)?)
+        let tx = self.engine.tx();
+        if !read.is_why {
+            return self.outlet.reply(tx, read.query, format::answer(&self.engine, read)?.map(Ok));
+        }
+        let why = self.engine.why(read.query, read.row())?;
+        self.outlet.reply(tx, read.query, format::reasons(why, tx, read))
     }
 
     /// Fails, unless the line is merely bad and bad lines are to be skipped.

@@ -42,10 +42,16 @@ impl Outlet {
         if self.report.lines.len() >= REPORT { self.flush() } else { Ok(()) }
     }
 
-    /// Prints a reply of any length, in bounded memory.
-    pub fn reply(&mut self, tx: u64, query: QueryId, lines: impl Iterator<Item = Change>) -> Result<()> {
+    /// Prints a reply of any length, in bounded memory. One that fails gets no end.
+    pub fn reply(
+        &mut self,
+        tx: u64,
+        query: QueryId,
+        lines: impl Iterator<Item = Result<Change>>,
+    ) -> Result<()> {
         let mut start = self.report.lines.len();
         for line in lines {
+            let line = line.inspect_err(|_| self.report.lines.truncate(start))?;
             claim_ahead(&self.report.lines);
             self.report.lines.push(line);
             if self.report.lines.len() >= REPORT {

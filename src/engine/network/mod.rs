@@ -14,6 +14,7 @@ mod projector;
 mod rows;
 mod threshold;
 mod update;
+mod values;
 
 pub(crate) use rows::{Chain, Nodes};
 

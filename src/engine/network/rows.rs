@@ -15,7 +15,7 @@ use smallvec::SmallVec;
 #[derive(Clone, Copy)]
 pub(crate) struct Nodes<'a> {
     pub(super) network: &'a Network,
-    tables: &'a Tables,
+    pub(super) tables: &'a Tables,
 }
 
 /// A place among a node's rows.

@@ -49,6 +49,8 @@ pub(crate) struct Blueprint {
     pub is_bounded: bool,
     /// Whether a key can have only one derivation.
     pub unique: bool,
+    /// Whether open rows keep their terms in order even without conditions, so that the best can be listed.
+    pub is_ranked: bool,
     /// Whether variables that look alike share their views.
     pub symmetric: bool,
 }
@@ -257,7 +259,7 @@ impl Blueprint {
 
     /// Whether open rows keep their terms in order, for the search of a product's best valid assignment.
     pub fn is_searched(&self) -> bool {
-        !self.conditions.is_empty()
+        self.is_ranked || !self.conditions.is_empty()
     }
 }
 

@@ -33,6 +33,7 @@ mod reorder;
 pub(crate) use address::TOP;
 pub(crate) use census::DENSE;
 pub(crate) use changes::Listener;
+pub(crate) use open::Winners;
 
 use crate::kernel::Change;
 use crate::kernel::collections::{Element, Guard, OutOfMemory, Tuple};

@@ -48,6 +48,10 @@ impl Guard {
         Self::new(self.is_full)
     }
 
+    pub fn is_full(&self) -> bool {
+        (self.is_full)()
+    }
+
     #[inline(always)]
     pub fn is_due(&self, work: u64) -> bool {
         work >= self.due

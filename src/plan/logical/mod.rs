@@ -10,6 +10,7 @@
 //! Aggregate(Sum(Numbers), [1], [Named(failing, [Variable(1)]), Named(owes, [Variable(1), Variable(0)])])
 //! ```
 
+mod folded;
 mod formula;
 mod simplify;
 
@@ -31,7 +32,7 @@ pub(crate) struct LogicalPlan {
 pub struct QueryId(pub(crate) usize);
 
 /// It has a row at each key for which its body has a value.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Query {
     pub name: String,
     /// False for one that only other queries may look up.

@@ -10,6 +10,7 @@ mod fuse;
 pub(super) mod node;
 mod numbers;
 mod product;
+pub(super) mod recipe;
 mod shape;
 pub(super) mod spaces;
 mod threshold;

@@ -125,7 +125,7 @@ impl Planner<'_> {
             )?);
         } else if combine != Combine::Multiply {
             into.push(self.join(&Algebra::Best(extreme, combine), keys, conjuncts, &factors)?);
-        } else if case.crossings().next().is_none() || !self.tries(Effort::Full) {
+        } else if case.crossings().next().is_none() && !self.ranks || !self.tries(Effort::Full) {
             into.push(self.join(&Algebra::Span, keys, conjuncts, &factors)?.under(Function::End(extreme)));
         } else if factors.len() > MOST_SIGNS {
             return Err(Failure::TooLarge);

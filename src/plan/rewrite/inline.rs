@@ -1,34 +1,71 @@
 //! Brings a query's body into the plan: over fresh variables, simplified, and with each name resolved to a node
 //! or to a copy of the query that it names.
 
-use crate::plan::logical::{Fold, Formula, Op, Query, QueryId, Symbol};
-use crate::plan::{Effort, Planned, Planner};
-use crate::types::{Function, Type};
+use crate::plan::logical::{Fold, Formula, Op, Query, QueryId, Sums, Symbol};
+use crate::plan::{Effort, NodeId, Planned, Planner};
+use crate::types::{Function, Polynomial, Type};
 
 /// A larger query is stored for those that look it up, and not copied into them.
 const INLINED: usize = 60;
+
+/// What matters of a formula, where it stands.
+#[derive(Clone, Copy, PartialEq)]
+enum Use {
+    Value,
+    /// Only whether it has a value.
+    Condition,
+    /// Only its provenance terms, so none and empty are alike.
+    Terms,
+}
 
 impl Planner<'_> {
     /// A query's body, with these arguments for its keys.
     pub(super) fn body(&mut self, query: &Query, mut arguments: Vec<Formula>) -> Planned<Formula> {
         arguments.resize_with(query.variables, || Formula::Variable(self.variable()));
-        self.resolve(&query.body, &arguments, false)
+        self.resolve(
+            &query.body,
+            &arguments,
+            if query.ty == Type::Provenance { Use::Terms } else { Use::Value },
+        )
     }
 
-    /// `scope` has what stands for each variable. Of a condition, it matters only whether it has a value.
-    fn resolve(&mut self, formula: &Formula, scope: &[Formula], is_condition: bool) -> Planned<Formula> {
+    /// A part of a query's body. `scope` has what stands for each variable.
+    pub(super) fn resolved(&mut self, formula: &Formula, scope: &[Formula]) -> Planned<Formula> {
+        self.resolve(formula, scope, Use::Value)
+    }
+
+    /// The node of a query's rows. Of provenance, it has only the keys.
+    pub(super) fn presence_or_value(&mut self, id: QueryId) -> Planned<NodeId> {
+        let query = &self.logical[id];
+        if query.ty != Type::Provenance {
+            return Ok(self.query(id)?[0]);
+        }
+        let keys: Vec<_> = (0..query.arity()).map(|_| self.variable()).collect();
+        let present =
+            has_terms(&self.body(query, keys.iter().copied().map(Formula::Variable).collect())?).holds();
+        keys.iter().for_each(|&key| self.binders[key] = present.clone());
+        let rows = self.rows(&keys, present)?;
+        Ok(self.arrange(&rows, &keys))
+    }
+
+    /// `scope` has what stands for each variable.
+    fn resolve(&mut self, formula: &Formula, scope: &[Formula], used: Use) -> Planned<Formula> {
         self.spend(1)?;
-        let conditions = match formula {
-            Formula::Variable(variable) => return Ok(scope[*variable].clone()),
-            Formula::Named(symbol, arguments) => {
-                return self.look_up(*symbol, arguments, scope, is_condition);
-            }
-            Formula::Apply(Op::And | Op::Or | Op::Not, parts) => parts.len(),
-            Formula::Apply(Op::If, _) | Formula::Aggregate(..) => 1,
-            _ => 0,
+        let part_used = |at: usize| match formula {
+            Formula::Apply(Op::And | Op::Or | Op::Not, _) => Use::Condition,
+            Formula::Apply(Op::If, _) | Formula::Aggregate(..) if at == 0 => Use::Condition,
+            Formula::Aggregate(Fold::Sum(Sums::Provenance), ..) => Use::Terms,
+            Formula::Apply(Op::If | Op::Call(Function::Multiply), _) if used == Use::Terms => used,
+            Formula::Apply(Op::Otherwise, parts) if used == Use::Terms && at == parts.len() - 1 => used,
+            _ => Use::Value,
         };
-        let parts =
-            formula.parts().iter().enumerate().map(|(at, part)| self.resolve(part, scope, at < conditions));
+        let parts = match formula {
+            Formula::Variable(variable) => return Ok(scope[*variable].clone()),
+            Formula::Named(symbol, arguments) => return self.look_up(*symbol, arguments, scope, used),
+            _ => {
+                formula.parts().iter().enumerate().map(|(at, part)| self.resolve(part, scope, part_used(at)))
+            }
+        };
         let mut parts: Vec<_> = parts.collect::<Planned<_>>()?;
         Ok(match formula {
             Formula::Aggregate(fold, variables, _) => {
@@ -44,17 +81,17 @@ impl Planner<'_> {
         symbol: Symbol,
         arguments: &[Formula],
         scope: &[Formula],
-        is_condition: bool,
+        used: Use,
     ) -> Planned<Formula> {
         let argument = |argument: &Formula| match argument {
             Formula::Constant(key) => Ok(Formula::Element(self.element(key.clone()))),
-            _ => self.resolve(argument, scope, false),
+            _ => self.resolve(argument, scope, Use::Value),
         };
         let arguments = arguments.iter().map(argument).collect::<Planned<_>>()?;
         let node = match symbol {
             Symbol::Fact(fact) => fact.0,
-            Symbol::Query(query) if self.inlines(query, is_condition) => {
-                return self.inline(&self.logical[query], arguments);
+            Symbol::Query(query) if self.inlines(query, used == Use::Condition) => {
+                return self.inline(&self.logical[query], arguments, used);
             }
             Symbol::Query(query) => self.query(query)?[0],
         };
@@ -62,10 +99,10 @@ impl Planner<'_> {
     }
 
     /// Copied in, a condition joins the block that uses it, and a value with several keys can be given a
-    /// guard. Provenance is never stored, and a row always is, since its fields share their work.
+    /// guard. Provenance is stored only once it is folded, and a row always is, since its fields share their work.
     fn inlines(&self, query: QueryId, is_condition: bool) -> bool {
         let query = &self.logical[query];
-        if let Type::Row(_) = query.ty {
+        if matches!(query.ty, Type::Row(_)) || query.ty == Type::Custom(Polynomial::semiring()) {
             return false;
         }
         let is_quantifier = is_condition && query.grouped && query.ty != Type::Float;
@@ -74,10 +111,12 @@ impl Planner<'_> {
             || gains && self.tries(Effort::Full) && operations(&query.body) <= INLINED
     }
 
-    fn inline(&mut self, query: &Query, arguments: Vec<Formula>) -> Planned<Formula> {
+    fn inline(&mut self, query: &Query, arguments: Vec<Formula>, used: Use) -> Planned<Formula> {
         let body = self.body(query, arguments)?;
         self.spend(body.size())?;
         let exists = match (&query.ty, &body) {
+            // The test would be a quantifier at each level of nesting. But it may be all that binds a variable.
+            (Type::Provenance, _) if used == Use::Terms && self.tries(Effort::Full) => Formula::ALWAYS,
             (Type::Provenance, _) => has_terms(&body),
             (_, Formula::Aggregate(Fold::Sum(_), variables, parts)) if query.grouped => Formula::aggregate(
                 Fold::Exists,

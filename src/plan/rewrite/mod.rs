@@ -4,6 +4,7 @@
 //! (`lower`). Each is cut into disjoint `cases`, whose bodies are factorised (`sums`, `extremes`). Sums that stand
 //! side by side are lowered together (`totals`), and share a product (`vectors`).
 
+mod assignments;
 pub(super) mod cases;
 pub(super) mod domain;
 mod extremes;
@@ -15,3 +16,4 @@ mod quantifier;
 mod sums;
 mod totals;
 mod vectors;
+mod why;

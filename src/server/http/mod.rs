@@ -52,6 +52,7 @@ impl Site {
             .route("/queries", get(move |State(hub)| queries::list(hub, catalogue)))
             .route("/queries/{name}", get(queries::read))
             .route("/queries/{name}/changes", get(queries::changes))
+            .route("/queries/{name}/why", get(queries::why))
             .route("/metrics", get(metrics))
             .route_layer(from_fn_with_state(hub.clone(), guard::token))
             // These hold no data. The page must load before it can ask for the token.

@@ -61,7 +61,19 @@ pub(super) async fn read(
     Query(given): Parameters,
 ) -> Outcome {
     let (Topic { query, key }, limit) = request(&hub, &name, &given, "limit")?;
-    let question = Question::Read(Read { query, key, limit });
+    let question = Question::Read(Read { query, key, limit, is_why: false });
+    let (first, answers) = ask(&hub, question, StatusCode::INTERNAL_SERVER_ERROR).await?;
+    Ok(streamed(JSON_LINES, continued(first, answers)))
+}
+
+pub(super) async fn why(
+    State(hub): State<Arc<Hub>>,
+    Path(name): Path<String>,
+    Query(given): Parameters,
+) -> Outcome {
+    let (Topic { query, key }, limit) = request(&hub, &name, &given, "limit")?;
+    let key = key.map_or_else(|| hub.parser.key(query, &[""; 0]), Ok).map_err(wrong_key)?;
+    let question = Question::Read(Read { query, key: Some(key), limit, is_why: true });
     let (first, answers) = ask(&hub, question, StatusCode::INTERNAL_SERVER_ERROR).await?;
     Ok(streamed(JSON_LINES, continued(first, answers)))
 }
@@ -130,8 +142,11 @@ fn request(
         }
     }
     let key = (!words.is_empty()).then(|| hub.parser.key(query, &words)).transpose();
-    let key = key.map_err(|error| bad(format!("{error}; give key= once for each column")))?;
-    Ok((Topic { query, key }, value))
+    Ok((Topic { query, key: key.map_err(wrong_key)? }, value))
+}
+
+fn wrong_key(error: crate::Error) -> Refused {
+    bad(format!("{error}; give key= once for each column"))
 }
 
 fn number(name: &str, word: &str) -> Result<u64, Refused> {

@@ -28,7 +28,7 @@ impl Sequencer {
             Ok(None) => {}
             Ok(Some(origin)) => {
                 let (tx, settings) = (self.state.engine.tx(), self.settings.clone());
-                self.clients.assign(client, Task { question, tx, origin, settings, finished });
+                self.clients.assign(client, Task { question, tx, line, origin, settings, finished });
             }
         }
         // The answer ends at this transaction, and what is published starts with the next.
@@ -54,10 +54,17 @@ impl Sequencer {
             }
             return Ok(Some(Origin::History(history.into(), self.spare_engines.clone())));
         }
-        if self.answer_at_once(client, question, MOST_AT_ONCE.min(self.settings.limits.backlog / 2))? {
+        let must_build =
+            question.why().map_or(Ok(false), |read| self.state.engine.must_build(read.query, read.row()))?;
+        if !must_build
+            && self.answer_at_once(client, question, MOST_AT_ONCE.min(self.settings.limits.backlog / 2))?
+        {
             return Ok(None);
         }
         Ok(Some(match self.spare_engines.clone().try_acquire_owned() {
+            Ok(room) if let Some(read) = question.why() => {
+                Origin::Facts(self.state.engine.inquire(read.query).into(), room)
+            }
             Ok(room) => Origin::Fork(self.state.engine.fork().into(), room),
             Err(_) => Origin::History(self.journal.history(tx)?.into(), self.spare_engines.clone()),
         }))
@@ -71,8 +78,8 @@ impl Sequencer {
         most: usize,
     ) -> Result<bool> {
         let mut answer = Vec::new();
-        let is_whole =
-            question.print_rows(&self.state.engine, &self.printer, &mut answer, |out| out.len() <= most)?;
+        let is_whole = question
+            .print_rows(&mut self.state.engine, &self.printer, &mut answer, |out| out.len() <= most)?;
         if is_whole {
             self.clients.hold(client, |out| out.append(&mut answer));
         }

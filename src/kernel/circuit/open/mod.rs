@@ -13,10 +13,12 @@ mod search;
 mod terms;
 mod trail;
 mod walk;
+mod winners;
 
 pub(super) use reader::{Past, Reader};
 pub(super) use terms::Term;
 pub(super) use walk::Odometer;
+pub(crate) use winners::Winners;
 
 use super::address::Address;
 use super::blueprint::Blueprint;

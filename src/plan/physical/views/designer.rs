@@ -52,6 +52,7 @@ impl<'a> Designer<'a> {
             levelled: order.vars[..levelled].iter().fold(0, |set, var| set | 1 << var),
             is_bounded: levelled == order.linked,
             unique: true,
+            is_ranked: false,
             symmetric: symmetries.len() > 1,
         };
         let sorts = (0..shape.variables).map(|var| sort(var).unwrap_or(0)).collect();

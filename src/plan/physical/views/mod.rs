@@ -53,7 +53,7 @@ fn stored(shape: &Shape, inputs: usize) -> Option<Blueprint> {
     fits.then(|| Designer::new(shape, inputs, &order, 0).carrying(riding).finish()).flatten()
 }
 
-fn factorised(shape: &Shape, inputs: usize) -> Option<Blueprint> {
+pub(super) fn factorised(shape: &Shape, inputs: usize) -> Option<Blueprint> {
     let order = Order::of(shape, shape.all());
     (0..=order.linked.min(MOST_LEVELLED))
         .rev()
