@@ -31,6 +31,12 @@ fn the_page_follows_the_server() {
     browser.type_into("#event", "raod(Ely, March) = 1\n");
     browser.sees("#answer.bad", "did you mean road?");
 
+    // A row and a value tell why they are there.
+    browser.type_into(degrees, "\n");
+    browser.sees("[data-query=degree] .why li", "road(Ely, March) = 123456789012345678901234567");
+    browser.evaluate(&format!("document.querySelector('{miles}').click()"));
+    browser.sees("[data-query=miles] .why summary", "Why miles: 1 term at transaction 1");
+
     // A key is text, in a table and in an error.
     let markup = "<img src=x onerror=window.broken=1>";
     browser.type_into("#event", &format!("road(\"{markup}\", Ely) = 1; -road(Ely, March)\n"));

@@ -81,6 +81,32 @@ class Card {
     }
     this.view.tick();
   }
+
+  // Makes a row or a value ask why it is there. The answer stays as of its transaction, until it is closed.
+  explains(node, key) {
+    const onkeydown = (event) => event.key === "Enter" && node.click();
+    return Object.assign(node, { title: "Why?", tabIndex: 0, onclick: () => this.explain(key), onkeydown });
+  }
+
+  async explain(key) {
+    const [panel, asked] = [$(".why", this.node), (this.asked = {})];
+    const row = key.length ? `${this.query.name}(${key.join(", ")})` : this.query.name;
+    const show = (note, terms = []) => {
+      setText($("summary", panel), `Why ${row}: ${note}`);
+      const item = ({ term, value }) => `${term.join("; ") || "no fact"}${value === undefined ? "" : `  →  ${[value].flat().join(" · ")}`}`;
+      $("ol", panel).replaceChildren(...terms.slice(0, ROWS).map((term) => element("li", item(term))));
+    };
+    Object.assign(panel, { hidden: false, open: true, ontoggle: () => (panel.hidden = !panel.open) });
+    show("asking");
+    const parameters = new URLSearchParams([["limit", ROWS + 1], ...key.map((word) => ["key", word])]);
+    // A first answer takes as long as a load.
+    const answer = request(`queries/${encodeURIComponent(this.query.name)}/why?${parameters}`, { signal: null });
+    const lines = await answer.then(parseLines).catch(() => []);
+    if (asked !== this.asked) return;
+    const [terms, last] = [lines.filter((line) => line.term), lines.at(-1)];
+    const many = terms.length > ROWS ? `first ${ROWS} terms` : `${terms.length || "no"} term${terms.length === 1 ? "" : "s"}`;
+    show(last?.end ? `${many} at transaction ${last.tx}` : (last?.error ?? "no answer came"), terms);
+  }
 }
 
 // A query without keys: its value, and a plot of the last minute.
@@ -88,8 +114,10 @@ class Single {
   samples = [];
   height = NaN;
 
-  constructor({ node, query }) {
+  constructor(card) {
+    const { node, query } = card;
     Object.assign(this, { node, type: query.type });
+    card.explains($(".value", node), []);
     $(".many", node).remove();
     $(".plot", node).hidden = query.type === "text";
   }
@@ -136,8 +164,9 @@ class Table {
   rows = new Map();
   lookedUp = null;
 
-  constructor({ node, query }) {
-    Object.assign(this, { node, query, hasValues: query.type !== "condition" });
+  constructor(card) {
+    const { node, query } = card;
+    Object.assign(this, { card, node, query, hasValues: query.type !== "condition" });
     $(".single", node).remove();
     this.boxes = query.keys.map(({ name }) => {
       const box = Object.assign(element("input"), { placeholder: `Find ${name}`, ariaLabel: `Find ${name}`, spellcheck: false });
@@ -177,7 +206,7 @@ class Table {
   }
 
   newRow(key) {
-    const row = element("tr");
+    const row = this.card.explains(element("tr"), key);
     row.append(...key.map((word) => element("td", word)));
     if (this.hasValues) row.append(element("td", "", "result"));
     return row;
@@ -262,7 +291,7 @@ $("#console").addEventListener("submit", async (event) => {
   event.preventDefault();
   const say = (text, className = "") => Object.assign($("#answer"), { textContent: text, className });
   // A listing here is for a glance, and must not be a download of everything.
-  const line = $("#event").value.replace(/^\s*\?\s*[^\s(]+\s*$/, `$& limit ${ROWS}`);
+  const line = $("#event").value.replace(/^\s*\?\s*(why\s+[^\s(]+\s*(\(.*\))?|[^\s(]+)\s*$/, `$& limit ${ROWS}`);
   try {
     const text = await request("events", { method: "POST", body: line });
     const [first] = parseLines(text);
