@@ -138,8 +138,12 @@ impl Polynomial {
         })
     }
 
+    /// A product of tokens has one form, however it came about, or a circuit couldn't take it back.
     pub(crate) fn datum(&self) -> Datum {
-        Other::Custom(Custom::new(self.0.clone())).into()
+        match self.0.factors() {
+            (tokens @ [_, ..], []) => Other::Tokens(tokens.to_vec()).into(),
+            _ => Other::Custom(Custom::new(self.0.clone())).into(),
+        }
     }
 
     pub(super) fn plus(a: &Datum, b: &Datum) -> Datum {

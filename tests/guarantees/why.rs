@@ -78,11 +78,13 @@ fn the_first_terms_cost_no_more_in_a_larger_graph() {
                 let ask = |engine: &mut Engine| engine.why(query, &key).unwrap().take(TERMS).count() as u64;
                 let terms = ask(&mut engine);
                 assert!(terms > 0, "{text}");
-                let update =
-                    |engine: &mut Engine| _ = engine.apply(&[Update::set(edge, [0, 1], 500)]).unwrap();
+                let update = |engine: &mut Engine| {
+                    engine.apply(&[Update::delete(edge, [0, 1])]).unwrap();
+                    engine.apply(&[Update::set(edge, [0, 1], 500)]).unwrap();
+                };
                 [touched(&mut engine, update), touched(&mut engine, |engine| _ = ask(engine)) / terms]
             });
-            assert_bounded(&format!("an update on {family:?} under {text}"), work.map(|work| work[0]));
+            assert_bounded(&format!("two updates on {family:?} under {text}"), work.map(|work| work[0]));
             assert_bounded(&format!("a term on {family:?} of {text}"), work.map(|work| work[1]));
         }
     }

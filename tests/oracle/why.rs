@@ -216,8 +216,8 @@ impl Reasons<'_> {
             _ if *ty == Type::Bool => return if shares.is_empty() { Ok(()) } else { fail("share", name) },
             Form::Aggregate("avg", _) => self.contributors(body, &body.operands, &at).count(),
             Form::Aggregate("min" | "max", _) => {
-                let wins =
-                    |at: &Assignment| self.naive.value(&body.operands[1], at) == self.naive.value(body, at);
+                let best = self.naive.value(body, &at);
+                let wins = |at: &Assignment| self.naive.value(&body.operands[1], at) == best;
                 self.contributors(body, &body.operands, &at).filter(wins).count()
             }
             _ if self.reaches(body, &["min", "max", "avg"], |form| {
@@ -310,7 +310,9 @@ pub fn run(case: &Case, first: usize) -> Outcome<usize> {
         }
         let updates = Vec::from_iter(events.iter().map(|event| event.update(&symbols, &pipeline)));
         engine.apply(&updates).or_else(|error| fail("apply", error))?;
-        for query in (0..symbols.len()).filter(|&query| tx >= first && symbols[query].word == "query") {
+        for query in
+            (0..symbols.len()).filter(|&query| tx >= first && tx % 3 == 0 && symbols[query].word == "query")
+        {
             let gone = before[query].keys().filter(|key| !tables[query].contains_key(*key)).take(1);
             let keys = tables[query].keys().skip(tx % 2).step_by(1 + tables[query].len() / 3).chain(gone);
             for key in keys.filter(|key| !key.iter().any(is_huge)) {

@@ -18,6 +18,10 @@ impl LogicalPlan {
             let mut present = sum.clone();
             if query.ty == Type::Provenance {
                 sum.ty = Type::Custom(Polynomial::semiring());
+                present.ty = sum.ty.clone();
+            }
+            let term = if query.grouped { &query.body.parts()[1] } else { &query.body };
+            if query.ty == Type::Provenance && may_be_empty(term) {
                 let keys = (0..query.arity()).map(Formula::Variable).collect();
                 let value = Formula::Named(Symbol::Query(QueryId(self.queries.len() + 2 * id)), keys);
                 let has_terms = Formula::Apply(
@@ -91,6 +95,11 @@ impl Formula {
             _ => &[],
         }
     }
+}
+
+fn may_be_empty(value: &Formula) -> bool {
+    matches!(value, Formula::Constant(_) | Formula::Aggregate(..))
+        || value.operands_of_value().iter().any(may_be_empty)
 }
 
 fn zero() -> Formula {

@@ -8,7 +8,7 @@ use super::cases::Case;
 use crate::plan::logical::{Fold, Formula, LogicalPlan, Op, QueryId, Symbol, Variable};
 use crate::plan::physical::node::NodeId;
 use crate::plan::physical::recipe::{Explanation, Frame, Recipe};
-use crate::plan::{Attempt, Effort, Failure, Plan, Planned, Planner, on_large_stack};
+use crate::plan::{Attempt, Effort, Failure, MOST_WORK, Plan, Planned, Planner, on_large_stack};
 use crate::types::{Datum, Function, Other, Type};
 use crate::{Error, Result};
 use std::collections::HashMap;
@@ -18,8 +18,8 @@ use std::sync::Arc;
 /// doubles them at each link.
 const MOST_STEPS: usize = 100_000;
 
-/// The most formula nodes that all attempts may go through. The condition of an `if` is written twice.
-const MOST_WORK: usize = 10 * crate::plan::MOST_WORK;
+/// The planner may spend the budgets of so many attempts on all of a recipe's steps.
+const MOST_ATTEMPTS: usize = 10;
 
 /// What the terms tell besides their facts.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -43,6 +43,8 @@ struct Writer<'a> {
     adds_up: HashMap<QueryId, bool>,
     /// The nodes that recipes read.
     read: Vec<NodeId>,
+    /// The formula nodes that it has written recipes for. Those in the condition of an `if` count twice.
+    size: usize,
 }
 
 /// The variables of the query that is being written.
@@ -64,8 +66,16 @@ impl Explanation {
 
     fn write(logical: &LogicalPlan, planned: &LogicalPlan, query: QueryId) -> Option<Self> {
         let (frames, steps, written, adds_up, read) = Default::default();
-        let mut writer =
-            Writer { logical, planner: Planner::new(planned), frames, steps, written, adds_up, read };
+        let mut writer = Writer {
+            logical,
+            planner: Planner::new(planned),
+            frames,
+            steps,
+            written,
+            adds_up,
+            read,
+            size: 0,
+        };
         writer.frame(query, Shares::Outermost).ok().filter(|&own| writer.steps[own] <= MOST_STEPS)?;
         let mut outputs = vec![Vec::new(); logical.queries.len()];
         outputs[query.0] = writer.read;
@@ -94,8 +104,8 @@ impl<'a> Writer<'a> {
 
     /// What stands behind a formula's value.
     fn terms(&mut self, formula: &Formula, scope: &Scope, shares: Shares) -> Planned<Recipe> {
-        self.planner.work += 1;
-        if self.planner.work > MOST_WORK {
+        self.size += 1;
+        if self.size > MOST_WORK || self.planner.work > MOST_ATTEMPTS * MOST_WORK {
             return Err(Failure::TooLarge);
         }
         if shares != Shares::Unwanted && !self.has_shares(formula, shares) {
