@@ -112,6 +112,9 @@ impl Engine {
     /// Checks a transaction and changes the tables, whole or not at all (`Error::Input`, with no place).
     /// Gives its number. Results follow at `settle`, which must come before any read.
     pub(crate) fn stage(&mut self, transaction: Transaction) -> Result<u64> {
+        if self.tx == self.settled_tx && self.network.review_shortlists() {
+            self.network.listen(self.database.tables(), &self.reported_nodes());
+        }
         self.database.stage(transaction).inspect_err(|_| {
             // It may have been refused for its size.
             self.explainers.make_room();

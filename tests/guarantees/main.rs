@@ -1,5 +1,6 @@
 //! Where `Pipeline::cost` says constant or logarithmic, the gates touched bear it out as a graph grows tenfold.
 
+mod filters;
 mod graphs;
 mod levels;
 mod order;

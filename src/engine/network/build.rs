@@ -28,7 +28,7 @@ impl Network {
     /// Makes these nodes, and no others, report their changes to the caller.
     pub fn listen(&mut self, tables: &Tables, listened: &[NodeId]) {
         let plan = &*self.plan.clone();
-        let (wanted, kept) = (plan.wanted(listened), plan.wanted(&[]));
+        let (wanted, kept) = (self.follow_shortlists(plan, plan.wanted(listened)), plan.wanted(&[]));
         self.unguarded(|network| {
             plan.live().try_for_each(|node| network.want(plan, tables, node, wanted[node], kept[node]))
         });

@@ -12,6 +12,7 @@ mod map;
 mod parts;
 mod projector;
 mod rows;
+mod shortlist;
 mod threshold;
 mod update;
 mod values;
@@ -28,6 +29,7 @@ use crate::types::Datum;
 use elements::Elements;
 use forecast::Forecast;
 use projector::Projector;
+use shortlist::Shortlists;
 use std::sync::Arc;
 
 /// A list of changes that grew past this gives its memory back.
@@ -56,6 +58,7 @@ pub(crate) struct Network {
     room: usize,
     guard: Guard,
     forecast: Forecast,
+    shortlists: Shortlists,
     /// Gates touched outside circuits.
     touched: Counter,
     /// Gates touched inside circuits, by rounds.
@@ -68,6 +71,8 @@ struct State {
     work: Work,
     /// Whether anything reads its changes.
     is_wanted: bool,
+    /// Whether a shortlist reads its changes, and nothing else does.
+    is_followed: bool,
     /// Whether `rows` is a copy of a block's factorised result.
     is_copied: bool,
 }
@@ -117,6 +122,7 @@ impl Network {
         Self {
             elements: Elements::new(&plan),
             forecast: Forecast::new(&plan, catalog),
+            shortlists: Shortlists::new(&plan),
             plan,
             catalog: Arc::new(catalog.clone()),
             states: vec![State::default(); count],
@@ -178,7 +184,7 @@ impl Network {
             Work::Threshold(gate) => gate.len() + state.rows.len() as u64,
             _ => state.rows.len() as u64,
         };
-        self.states.iter().map(gates).sum()
+        self.states.iter().map(gates).sum::<u64>() + self.shortlists.gates()
     }
 
     pub fn touched(&self) -> u64 {

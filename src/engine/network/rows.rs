@@ -2,12 +2,13 @@
 
 use super::evaluate::When;
 use super::map::unify;
+use super::shortlist::{Draft, Listing};
 use super::{Network, Work};
 use crate::kernel::circuit::Walk;
-use crate::kernel::collections::{Element, OutOfMemory, RowMap, Tuple};
+use crate::kernel::collections::{Counter, Element, OutOfMemory, RowMap, Tuple};
 use crate::kernel::table::{AsCell, Cell, Tables};
 use crate::plan::catalog::FactId;
-use crate::plan::{Holder, Map, NodeId, Step};
+use crate::plan::{Holder, Map, Node, NodeId, Step};
 use crate::types::{Datum, Key};
 use smallvec::SmallVec;
 
@@ -28,9 +29,12 @@ enum Place<'a> {
     /// One row at most, and whether the place is on it.
     Single(Option<(Tuple, Datum)>, bool),
     Fact(NodeId, &'a RowMap<()>, Option<usize>),
-    Stored(&'a RowMap<Datum>, Option<usize>),
+    /// With where to count its steps.
+    Stored(&'a RowMap<Datum>, Option<usize>, Option<&'a Counter>),
     Block(Walk<'a>),
-    Map(&'a Map, usize, Chain<'a>),
+    /// With its arity, and where to count its dead ends.
+    Map(&'a Map, usize, Chain<'a>, Option<&'a Counter>),
+    Drafted(&'a Draft, Option<usize>),
 }
 
 /// The rows of several nodes, one node after another.
@@ -69,7 +73,8 @@ impl Rows<'_> {
                 *on = !*on && row.is_some();
                 row.clone().filter(|_| *on)
             }
-            Place::Stored(rows, at) => {
+            Place::Stored(rows, at, steps) => {
+                steps.iter().for_each(|steps| steps.add(1));
                 *at = rows.step(*at, forward);
                 at.map(|at| rows.at(at)).map(|(key, value)| (key.clone(), value.clone()))
             }
@@ -79,11 +84,13 @@ impl Rows<'_> {
                 Some((key.clone(), self.nodes.get(*node, key)?))
             }
             Place::Block(walk) => walk.step(forward),
-            Place::Map(map, arity, domain) => loop {
+            Place::Drafted(draft, at) => draft.step(at, forward),
+            Place::Map(map, arity, domain, passed) => loop {
                 let (nth, row, _) = domain.step(forward)?;
                 if let Some(row) = self.nodes.map_row(map, *arity, nth, &row) {
                     return Some(row);
                 }
+                passed.iter().for_each(|passed| passed.add(1));
             },
         }
     }
@@ -124,20 +131,33 @@ impl<'a> Nodes<'a> {
         let (state, plan) = (&self.network.states[node], &self.network.plan.nodes[node]);
         let place = match (&plan.step, &state.work) {
             _ if plan.arity == 0 => return self.row(node, Tuple::EMPTY),
-            (Step::Map(map), _) => Place::Map(
-                map,
-                plan.arity,
-                map.domain.iter().map(|look| self.all_rows(look.target().0)).collect(),
-            ),
+            (Step::Map(map), _) => match self.listing(node) {
+                Some(Listing::Scanned(passed)) => return self.scanned(node, passed),
+                Some(Listing::Drafted(draft)) => Place::Drafted(draft, None),
+                Some(Listing::Kept(rows, steps)) => Place::Stored(rows, None, Some(steps)),
+                None => {
+                    let domain = map.domain.iter().map(|look| self.all_rows(look.target().0));
+                    Place::Map(map, plan.arity, domain.collect(), None)
+                }
+            },
             (_, Work::Fact(fact)) => Place::Fact(node, &fact.1, None),
             (_, Work::Block(running)) => Place::Block(running.circuit.walk(given)),
-            _ => Place::Stored(&state.rows, None),
+            _ => Place::Stored(&state.rows, None, None),
         };
         Rows { nodes: *self, place }
     }
 
     pub fn all_rows(&self, node: NodeId) -> Rows<'a> {
         self.rows(node, std::iter::empty())
+    }
+
+    /// A node's rows, without any shortlist. The dead ends of all maps on the way are counted as `passed`.
+    pub(super) fn scanned(&self, node: NodeId, passed: &'a Counter) -> Rows<'a> {
+        let Node { arity: arity @ 1.., step: Step::Map(map) } = &self.network.plan.nodes[node] else {
+            return self.all_rows(node);
+        };
+        let domain = map.domain.iter().map(|look| self.scanned(look.target().0, passed));
+        Rows { nodes: *self, place: Place::Map(map, *arity, domain.collect(), Some(passed)) }
     }
 
     /// The row at a key, if there is one.
@@ -161,7 +181,7 @@ impl<'a> Nodes<'a> {
             });
         }
         let mut rows = match state.is_copied {
-            true => Rows { nodes: *self, place: Place::Stored(&state.rows, None) },
+            true => Rows { nodes: *self, place: Place::Stored(&state.rows, None, None) },
             false => self.all_rows(node),
         };
         let mut guard = self.network.guard.anew();

@@ -24,7 +24,11 @@ impl Network {
             self.due[word] &= due - 1;
             let node = word * 64 + due.trailing_zeros() as usize;
             self.settled.push(node);
+            let before = self.touched_by_rounds();
             self.update(plan, tables, node).map_err(|_| Exhausted(node))?;
+            if self.shortlists.are_kept() {
+                self.keep_shortlists(node, self.touched_by_rounds() - before);
+            }
             if !self.changes[node].is_empty() {
                 wake(&mut self.due, &self.readers[node]);
             }
@@ -85,7 +89,9 @@ impl Network {
 
     #[inline]
     fn update_block(&mut self, block: &Block, tables: &Tables, node: NodeId) -> Result<(), OutOfMemory> {
-        let State { rows, work: Work::Block(running), is_wanted, is_copied } = &mut self.states[node] else {
+        let State { rows, work: Work::Block(running), is_wanted, is_followed, is_copied } =
+            &mut self.states[node]
+        else {
             unreachable!("built as a block")
         };
         let Running { circuit, is_stored, projectors, terms } = &mut **running;
@@ -104,7 +110,7 @@ impl Network {
         let blueprint = block.stored.as_ref().filter(|_| *is_stored).unwrap_or(&block.blueprint);
         let listener = Listener { changes: &mut self.changes[node], copy: is_copied.then_some(rows) };
         let before = circuit.touched();
-        circuit.apply(blueprint, terms, is_wanted.then_some(listener))?;
+        circuit.apply(blueprint, terms, (*is_wanted || *is_followed).then_some(listener))?;
         self.touched_inside += circuit.touched() - before;
         terms.iter_mut().for_each(recycle);
         Ok(())

@@ -7,6 +7,7 @@ mod block;
 pub(super) mod cost;
 pub(super) mod describe;
 mod fuse;
+mod listing;
 pub(super) mod node;
 mod numbers;
 mod product;

@@ -45,21 +45,34 @@ struct Assessor<'a> {
     plan: &'a Plan,
     catalog: &'a Catalog,
     costs: Vec<Option<Costs>>,
+    shortlisted: Vec<NodeId>,
 }
 
 impl Plan {
     /// A line each for an update, a read, the next row of a listing, and an update that is listened to.
     pub fn cost(&self, catalog: &Catalog, query: QueryId) -> String {
-        let mut assessor = Assessor { plan: self, catalog, costs: vec![None; self.nodes.len()] };
+        let mut assessor = Assessor {
+            plan: self,
+            catalog,
+            costs: vec![None; self.nodes.len()],
+            shortlisted: self.shortlisted(),
+        };
         for node in self.needed_by(query) {
             assessor.costs[node] = Some(assessor.assess(node));
         }
         let worst = |of: fn(&Costs) -> &Class| assessor.worst(&self.outputs[query.0], of);
         let [update, read, next, changes] =
             [worst(|of| &of.update), worst(|of| &of.read), worst(|of| &of.next), worst(|of| &of.changes)];
-        let is_averaged = !matches!(next, Class::GrowsWith(_))
-            && self.outputs[query.0].iter().any(|&node| self.repeats_keys(node));
-        let next = format!("{next}{}", if is_averaged { " on average" } else { "" });
+        let any =
+            |test: fn(&Self, NodeId) -> bool| self.outputs[query.0].iter().any(|&node| test(self, node));
+        let next = match next {
+            Class::GrowsWith(_) => next.to_string(),
+            _ if any(Self::is_filtered) => {
+                format!("{next} after one scan, while following its `changes` costs less than scanning again")
+            }
+            _ if any(Self::repeats_keys) => format!("{next} on average"),
+            _ => next.to_string(),
+        };
         format!("update: {update}\nread: {read}\nnext row: {next}\nchanges: {changes}")
     }
 
@@ -111,7 +124,7 @@ impl Assessor<'_> {
         let domain: Vec<_> = map.domain.iter().map(|look| look.target().0).collect();
         let read = self.worst(sources, |of| &of.read);
         let mut next = self.worst(&domain, |of| &of.next).or_worse(read.clone());
-        if !map.total && !domain.is_empty() {
+        if !map.total && !domain.is_empty() && !self.shortlisted.contains(&node) {
             next = next.or_worse(Class::GrowsWith(format!(
                 "the rows of {} that its condition leaves out",
                 self.name(domain[0])
