@@ -28,7 +28,7 @@ fn dense_data_gets_one_warning_whether_it_is_loaded_streamed_or_replayed() {
         let errors = folder.sh(&format!("{line} --print replies --stats"), "").succeeds().errors;
         assert!(matches!(warnings(&errors)[..], [only] if only.contains("`triangles`")), "{line}: {errors}");
         let stats: serde_json::Value = serde_json::from_str(errors.lines().last().unwrap()).unwrap();
-        assert!(stats["most_owned"].as_u64().unwrap() > 128, "{stats}");
+        assert!(stats["most_owned"].as_u64().unwrap() > 256, "{stats}");
     }
     let only_group_by = folder.run("--load edge=edge.csv --query degree --print replies", "").succeeds();
     assert_eq!(only_group_by.errors, "");

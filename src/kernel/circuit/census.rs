@@ -13,7 +13,7 @@ use super::blueprint::Blueprint;
 use crate::kernel::collections::Element;
 
 /// Data is dense where one element's rows name more elements. In planar graphs they name a few dozen.
-pub(crate) const DENSE: usize = 128;
+pub(crate) const DENSE: usize = 256;
 
 #[derive(Clone, Debug)]
 pub(super) struct Census {
