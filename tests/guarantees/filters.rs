@@ -137,7 +137,8 @@ fn listings_that_never_scan_far_keep_nothing() {
 
 #[test]
 fn rows_are_given_up_when_their_upkeep_outweighs_the_scans() {
-    stays_level(RICH, |graph| {
+    for nodes in NODES {
+        let graph = &mut Graph::new(RICH, nodes);
         let gates = graph.engine.stats().gates;
         graph.list(usize::MAX);
         graph.churn();
@@ -148,8 +149,8 @@ fn rows_are_given_up_when_their_upkeep_outweighs_the_scans() {
         };
         graph.mean(round);
         assert_eq!(graph.engine.stats().gates, gates);
-        graph.mean(round)
-    });
+        assert!(graph.mean(round) < 200);
+    }
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Where `Pipeline::cost` says constant or logarithmic, the gates touched bear it out as a graph grows tenfold.
 
+mod distinct;
 mod filters;
 mod graphs;
 mod levels;

@@ -1,5 +1,6 @@
 //! Makes each node's state from its sources' rows.
 
+use super::join::Join;
 use super::map::only_source;
 use super::projector::{Projector, projections};
 use super::threshold::Gate;
@@ -65,6 +66,9 @@ impl Network {
         let mut compiled: Vec<_> = projections(plan, node).into_iter().map(compile).collect();
         self.states[node].work = match &plan.nodes[node].step {
             Step::Map(_) => Work::None,
+            Step::Join(map) => {
+                Work::Join(Box::new(Join::load(self.nodes(tables), map, plan.nodes[node].arity)?))
+            }
             Step::Fact(_) => {
                 let ((_, projector), mut keys) = (compiled.remove(0), RowMap::default());
                 projector.scan((tables, &mut self.elements), 1, self.guard, &mut |key, _| {

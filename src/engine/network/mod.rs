@@ -8,6 +8,7 @@ mod elements;
 mod evaluate;
 mod expression;
 mod forecast;
+mod join;
 mod map;
 mod parts;
 mod projector;
@@ -87,6 +88,7 @@ enum Work {
     /// A map that reads only this node, at its own key.
     Follow(NodeId),
     Map(Box<map::Probes>),
+    Join(Box<join::Join>),
     Block(Box<Running>),
     Threshold(Box<threshold::Gate>),
     Whole(Box<parts::Whole>),
@@ -181,6 +183,7 @@ impl Network {
         let gates = |state: &State| match &state.work {
             Work::Block(running) => running.circuit.gates(),
             Work::Whole(whole) => whole.gates(),
+            Work::Join(join) => join.len(),
             Work::Threshold(gate) => gate.len() + state.rows.len() as u64,
             _ => state.rows.len() as u64,
         };

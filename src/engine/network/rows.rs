@@ -114,7 +114,7 @@ impl<'a> Nodes<'a> {
         let Network { plan, states, elements, touched, .. } = self.network;
         touched.add(1);
         match (&plan.nodes[node].step, &states[node].work) {
-            (Step::Map(map), _) => self.evaluate(&map.formula, key, When::After),
+            (Step::Map(map) | Step::Join(map), _) => self.evaluate(&map.formula, key, When::After),
             (Step::Fact(_), _) => {
                 let fact = &self.network.catalog[FactId(node)];
                 let key: SmallVec<[_; 4]> =
@@ -171,7 +171,9 @@ impl<'a> Nodes<'a> {
         visit: &mut dyn FnMut(&Tuple, &Datum),
     ) -> Result<(), OutOfMemory> {
         let (state, plan) = (&self.network.states[node], &self.network.plan.nodes[node]);
-        if let (Step::Map(map), 1..) = (&plan.step, plan.arity) {
+        if let Work::Join(join) = &state.work {
+            return join.scan(*self, visit);
+        } else if let (Step::Map(map), 1..) = (&plan.step, plan.arity) {
             return map.domain.iter().enumerate().try_for_each(|(nth, look)| {
                 self.scan(look.target().0, &mut |row, _| {
                     self.map_row(map, plan.arity, nth, row)

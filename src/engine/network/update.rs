@@ -70,6 +70,7 @@ impl Network {
                 self.keys = keys;
             }
             (Step::Map(_), _) => {}
+            (_, Work::Join(join)) => join.update(self.nodes(tables), &mut out)?,
             (Step::Threshold(threshold), Work::Threshold(gate)) => {
                 let mut rows = std::mem::take(&mut self.states[node].rows);
                 gate.update(self.nodes(tables), threshold, &mut rows, &mut out);

@@ -93,7 +93,7 @@ impl Description<'_> {
         let whole = |source: NodeId| self.look(source, 0..self.plan.nodes[source].arity);
         let body = match &node.step {
             Step::Fact(_) => return whole(id),
-            Step::Map(map) => self.formula(&map.formula),
+            Step::Map(map) | Step::Join(map) => self.formula(&map.formula),
             Step::Store(source) => format!("a stored copy of {}", self.name(*source)),
             Step::Bind(source) => format!("{} = {}", variables([node.arity - 1]), whole(*source)),
             Step::Threshold(gate) => self.threshold(gate),

@@ -15,6 +15,7 @@ impl Plan {
             is_linear[id] = match &node.step {
                 Step::Map(_) => node.sources().into_iter().all(|source| is_linear[source]),
                 Step::Block(block) => !block.blueprint.is_open() || block.shape.is_linear(),
+                Step::Join(_) => false,
                 // The other steps hold their rows already.
                 _ => true,
             };

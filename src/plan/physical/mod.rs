@@ -14,5 +14,6 @@ mod product;
 pub(super) mod recipe;
 mod shape;
 pub(super) mod spaces;
+mod tangle;
 mod threshold;
 mod views;

@@ -27,6 +27,8 @@ pub(crate) enum Step {
     Store(NodeId),
     /// The source's rows, with each value as one more column.
     Bind(NodeId),
+    /// A plain join. Its keys have a row in every look-up of the domain. It can be scanned, but not walked.
+    Join(Map),
     /// A sum of products, in a circuit.
     Block(Block),
     /// The rows that pass a comparison with a moving bound, or their sum, in an ordered gate.
@@ -129,7 +131,7 @@ impl Node {
     pub fn sources(&self) -> Vec<NodeId> {
         let mut sources = match &self.step {
             Step::Fact(_) => Vec::new(),
-            Step::Map(map) => map.looks().iter().map(|look| look.target().0).collect(),
+            Step::Map(map) | Step::Join(map) => map.looks().iter().map(|look| look.target().0).collect(),
             Step::Block(block) => block.inputs.iter().filter_map(Input::node).collect(),
             Step::Threshold(gate) => {
                 [gate.value, gate.bound].into_iter().chain(gate.summed.iter().map(|sum| sum.node)).collect()

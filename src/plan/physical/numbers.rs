@@ -43,7 +43,7 @@ impl<'a> Guesser<'a> {
                     _ => Numbers::Any,
                 }
             }
-            Step::Map(map) => self.formula(&map.formula),
+            Step::Map(map) | Step::Join(map) => self.formula(&map.formula),
             Step::Block(block) => block.shape.numbers,
             Step::Store(source) => self.node(*source),
             Step::Threshold(threshold) => {

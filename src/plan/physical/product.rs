@@ -59,6 +59,8 @@ impl Planner<'_> {
         self.order_by_thresholds(algebra, keys, (&mut conjuncts, &mut factors), &mut covers)?;
 
         let is_searched = matches!(algebra, Algebra::Boolean | Algebra::Best(..) | Algebra::Tokens);
+        let searches = |conjunct: &Formula| is_searched && is_exclusion(conjunct);
+        self.join_tangles(algebra, keys, (&mut conjuncts, &mut factors), &mut covers, searches)?;
         let crosses = |conjunct: &Formula| {
             is_searched
                 && is_exclusion(conjunct)

@@ -55,7 +55,7 @@ impl Spaces {
             Step::Fact(fact) => {
                 pairs.extend((0..arity).map(|at| (own(at), Holder::Table(catalog[FactId(*fact)].table, at))))
             }
-            Step::Map(map) => {
+            Step::Map(map) | Step::Join(map) => {
                 for (source, arguments) in map.looks().into_iter().map(Formula::target) {
                     pairs.extend(arguments.iter().enumerate().map(|(at, argument)| match argument {
                         Formula::Element(element) => {

@@ -6,6 +6,7 @@
 
 mod assignments;
 pub(super) mod cases;
+mod distinct;
 pub(super) mod domain;
 mod extremes;
 mod inline;

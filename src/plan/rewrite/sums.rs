@@ -1,13 +1,20 @@
 //! Sums: bodies are multiplied out, and in a ring, conditions across atoms are subtracted.
 
 use super::cases::Case;
+use super::distinct::{MOST_TERMS, quotients};
 use crate::kernel::semiring::Algebra;
 use crate::plan::logical::{Fold, Formula, Op, Sums, Variable};
 use crate::plan::physical::node::NodeId;
 use crate::plan::{Effort, Failure, Planned, Planner};
-use crate::types::{Datum, Function, Number, Other};
+use crate::types::{Comparison, Datum, Function, Number, Other};
+use std::collections::BTreeSet;
+use std::iter::repeat_n;
 
 const MOST_MONOMIALS: usize = 256;
+/// Each set of variables that is negated across atoms doubles the terms, or more.
+const MOST_NEGATED: usize = 6;
+/// As many as there are among five variables.
+const FEW_CROSSINGS: usize = 10;
 
 #[derive(Clone)]
 struct Monomial {
@@ -75,10 +82,22 @@ impl Planner<'_> {
             _ => total,
         };
         if exact && !is_exact {
-            domain = vec![self.rows(keys, case.condition)?];
+            domain = vec![self.contributing(keys, case)?];
             total = Formula::apply(Op::Otherwise, [total, sums.zero()]).only_if(domain[0].clone());
         }
         Ok(self.map_total(keys, domain, total))
+    }
+
+    /// The keys at which some assignment contributes. A search finds them without dead ends, but among many
+    /// conditions it is slow, and then those of one key are read off a count.
+    fn contributing(&mut self, keys: &[Variable], case: Case) -> Planned<Formula> {
+        if keys.len() > 1 || case.crossings().count() <= FEW_CROSSINGS {
+            return self.rows(keys, case.condition);
+        }
+        let count = self.total(keys, case.count())?.0;
+        let domain = count.reads().into_iter().cloned().collect();
+        let is_positive = Formula::apply(Function::Compare(Comparison::Greater), [count, Formula::number(0)]);
+        Ok(self.map(keys, domain, is_positive))
     }
 
     /// A block for each kind of term. Its keys are the query's, then all its other variables.
@@ -122,20 +141,11 @@ impl Planner<'_> {
     ) -> Planned<()> {
         let algebra = sums.algebra();
         for case in self.cases(keys, whole, &algebra)? {
-            if let Some(crossing) = case
-                .crossings()
-                .next()
-                .filter(|_| matches!(algebra, Algebra::Ring(_)) && self.tries(Effort::Full))
-            {
+            if let Some(multiples) = self.subtraction(&algebra, keys, &case) {
                 into.exact = false;
-                self.expand(sums, keys, case.trade(crossing, []), scale, into)?;
-                self.expand(
-                    sums,
-                    keys,
-                    case.trade(crossing, [crossing.clone().negation()]),
-                    &scale.negated(),
-                    into,
-                )?;
+                for (times, case) in multiples {
+                    self.expand(sums, keys, case, &scale.times(&times.into()), into)?;
+                }
                 continue;
             }
             for Monomial { coefficient, mut factors } in self.multiply_out(sums, &case, &case.body)? {
@@ -163,6 +173,30 @@ impl Planner<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Multiples of cases with fewer conditions across atoms, which add up to this one. Where they would be too many,
+    /// the conditions stay, and get a plain join.
+    fn subtraction(&self, algebra: &Algebra, keys: &[Variable], case: &Case) -> Option<Vec<(i64, Case)>> {
+        let Algebra::Ring(registered) = algebra else { return None };
+        let crossings: Vec<_> = case.crossings().take_while(|_| self.tries(Effort::Full)).collect();
+        let crossing = *crossings.first()?;
+        let negated = crossings.iter().filter(|it| it.operands(Op::Not).is_some()).map(|it| it.free());
+        if BTreeSet::from_iter(negated).len() > MOST_NEGATED {
+            return None;
+        }
+        let multiples = quotients(keys, case).ok()?;
+        if multiples.is_empty() {
+            let opposite = crossing.clone().negation();
+            return Some(vec![(1, case.trade(crossing, [])), (-1, case.trade(crossing, [opposite]))]);
+        } else if registered.is_none() {
+            return Some(multiples);
+        }
+        // A registered ring's values can't be scaled, but only added up.
+        let copies =
+            |(times, case): (i64, Case)| repeat_n((times.signum(), case), times.unsigned_abs() as usize);
+        let single: Vec<_> = multiples.into_iter().flat_map(copies).take(MOST_TERMS + 1).collect();
+        (single.len() <= MOST_TERMS).then_some(single)
     }
 
     fn pulls_up(&self, sums: &Sums, factor: &Formula) -> bool {

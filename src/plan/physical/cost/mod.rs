@@ -109,6 +109,11 @@ impl Assessor<'_> {
         };
         match &self.plan.nodes[node].step {
             Step::Map(map) => self.assess_map(node, map, &sources),
+            Step::Join(_) => stored(fed.or_worse(Class::GrowsWith(format!(
+                "the assignments that hold the changed fact, since {} has so many conditions across atoms that it \
+                 takes a plain join",
+                self.name(node)
+            )))),
             Step::Block(block) => self.assess_block(node, block, fed),
             Step::Threshold(Threshold { summed: Some(_), .. }) => stored(fed.or_worse(Class::Logarithmic)),
             Step::Threshold(gate) => {
