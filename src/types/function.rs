@@ -4,7 +4,7 @@
 //! gave them. Its result is none where it is undefined, as for a division by zero. A test gives `Datum::Unit`
 //! where it holds, and none where it doesn't.
 
-use super::{Datum, Number};
+use super::{Custom, Datum, Number, Other, Tally};
 use std::borrow::Borrow;
 use std::cmp::Ordering;
 
@@ -23,6 +23,10 @@ pub(crate) enum Function {
     Spread,
     /// Counts as flags.
     Gather,
+    /// A value of a registered semiring as a tally, which can be subtracted.
+    Tally,
+    /// The sum that a tally counts.
+    Untally,
     /// One end of a span.
     End(Extreme),
     /// The permanent over all its variables.
@@ -90,6 +94,8 @@ impl Function {
                 let counts = operand.components();
                 counts.iter().rfold(0u64, |flags, count| flags << 1 | u64::from(!count.is_zero())).into()
             }
+            Self::Tally => return Some(Other::Custom(Custom::new(Tally::of(custom(operand)))).into()),
+            Self::Untally => return Some(Other::Custom(custom(operand).get::<Tally>()?.total()?).into()),
             Self::End(extreme) => operand.ends()[usize::from(extreme == Extreme::Greatest)].clone(),
             Self::Abs => operand.number().abs(),
             Self::Round => operand.number().rounded()?,
@@ -115,6 +121,11 @@ impl Function {
             _ => unreachable!("{self:?} takes one operand"),
         })
     }
+}
+
+fn custom(value: &Datum) -> &Custom {
+    let Some(Other::Custom(custom)) = value.other() else { unreachable!("{value:?} is no registered value") };
+    custom
 }
 
 fn flags(value: &Datum) -> u64 {

@@ -7,6 +7,7 @@ mod number;
 mod order;
 mod polynomial;
 mod semiring;
+mod tally;
 
 use std::fmt;
 use std::sync::Arc;
@@ -20,6 +21,7 @@ pub(crate) use polynomial::Products;
 pub use polynomial::{Enumerator, Polynomial};
 pub(crate) use semiring::CustomType;
 pub use semiring::{Custom, Semiring};
+pub(crate) use tally::Tally;
 
 /// What a weight is set to, or what a query's row holds.
 #[derive(Clone, Debug, PartialEq)]

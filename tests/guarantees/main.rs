@@ -1,9 +1,11 @@
 //! Where `Pipeline::cost` says constant or logarithmic, the gates touched bear it out as a graph grows tenfold.
 
+mod delay;
 mod distinct;
 mod filters;
 mod graphs;
 mod levels;
+mod negation;
 mod order;
 mod plans;
 #[allow(dead_code, reason = "one of them is enough here")]

@@ -24,7 +24,7 @@ const WEIGHTS: [(&str, Type); 12] = [
 /// More variables than this in one place make brute force too slow.
 const SCOPE: usize = 5;
 
-fn facts() -> Vec<Symbol> {
+pub fn facts() -> Vec<Symbol> {
     use Sort::{Id, Int, Text};
     let fact = |word, name: &str, columns: &[Sort], ty| {
         let keys = columns.iter().enumerate().map(|(id, &sort)| Variable { id, sort }).collect();
@@ -97,15 +97,15 @@ struct Generator<'a> {
     is_copied: bool,
 }
 
-fn infix(sign: &'static str, left: Expr, right: Expr) -> Expr {
+pub fn infix(sign: &'static str, left: Expr, right: Expr) -> Expr {
     if matches!(sign, "least" | "greatest") { Form::Call(sign) } else { Form::Infix(sign) }.of([left, right])
 }
 
-fn not(condition: Expr) -> Expr {
+pub fn not(condition: Expr) -> Expr {
     Form::Prefix("not").of([condition])
 }
 
-fn chain(sign: &'static str, parts: Vec<Expr>) -> Expr {
+pub fn chain(sign: &'static str, parts: Vec<Expr>) -> Expr {
     parts.into_iter().reduce(|left, right| infix(sign, left, right)).unwrap_or(Form::Truth(true).of([]))
 }
 

@@ -7,6 +7,7 @@ mod compare;
 mod datum;
 mod generate;
 mod naive;
+mod patterns;
 mod polynomials;
 mod query;
 mod rounding;
@@ -24,19 +25,28 @@ const SEEDS: Range<u64> = 0..600;
 /// A run shows this many cases of each kind of failure, and counts the rest.
 const SHOWN: usize = 3;
 
-fn seeds() -> Range<u64> {
-    let Ok(text) = std::env::var("REACHOUT_SEEDS") else { return SEEDS };
+fn seeds(usual: Range<u64>) -> Range<u64> {
+    let Ok(text) = std::env::var("REACHOUT_SEEDS") else { return usual };
     let range = text.split_once("..").and_then(|(from, to)| Some(from.parse().ok()?..to.parse().ok()?));
     range.expect("REACHOUT_SEEDS is a range, such as 1000..2000")
 }
 
 #[test]
 fn the_engine_agrees_with_the_naive_evaluator() {
+    agrees(Case::new, seeds(SEEDS));
+}
+
+#[test]
+fn it_agrees_on_patterns_with_many_negations() {
+    agrees(patterns::case, seeds(0..SEEDS.end / 3));
+}
+
+fn agrees(generate: fn(u64) -> Case, seeds: Range<u64>) {
     let mut failed: BTreeMap<String, Vec<u64>> = BTreeMap::new();
     let mut report = String::new();
     let (mut transactions, mut lively, mut promoting) = (0, 0, 0);
-    for seed in seeds() {
-        let case = Case::new(seed);
+    for seed in seeds.clone() {
+        let case = generate(seed);
         match case.run() {
             Ok(coverage) => {
                 transactions += coverage.transactions;
@@ -53,7 +63,7 @@ fn the_engine_agrees_with_the_naive_evaluator() {
             }
         }
     }
-    let cases = seeds().count();
+    let cases = seeds.count();
     println!(
         "{cases} cases, {transactions} transactions; results changed in {lively}, levels in {promoting}"
     );

@@ -4,12 +4,12 @@ use crate::case::Case;
 use crate::datum::{Datum, Terms};
 use crate::query::{Expr, Form, Sort, Type, needed};
 use crate::stream::Action;
-use crate::{seeds, why};
+use crate::{SEEDS, seeds, why};
 use fastrand::Rng;
 
 /// The generator's cases with provenance, which are few of them.
 fn cases() -> impl Iterator<Item = (u64, Case)> {
-    let all = (seeds().start * 2..seeds().end * 2).map(|seed| (seed, Case::new(seed)));
+    let all = (seeds(SEEDS).start * 2..seeds(SEEDS).end * 2).map(|seed| (seed, Case::new(seed)));
     all.filter(|(_, case)| case.text().contains(": provenance"))
 }
 
@@ -64,7 +64,7 @@ fn a_weight_may_be_any_sum_of_products() {
         changes +=
             case.run().unwrap_or_else(|failure| panic!("seed {seed}: {}\n{case}", failure.detail)).changes;
     }
-    assert!(changes > seeds().count() / 4, "results changed only {changes} times");
+    assert!(changes > seeds(SEEDS).count() / 4, "results changed only {changes} times");
 }
 
 #[test]
@@ -80,5 +80,5 @@ fn provenance_that_is_too_large_to_multiply_out_is_folded() {
                 .changes;
         }
     }
-    assert!(changes > seeds().count() / 4, "results changed only {changes} times");
+    assert!(changes > seeds(SEEDS).count() / 4, "results changed only {changes} times");
 }

@@ -5,7 +5,7 @@ use crate::datum::{Datum, is_huge};
 use crate::naive::{self, Assignment, Naive, Table};
 use crate::query::{COMPARISONS, Expr, Form, Symbol, Type, needed};
 use crate::semirings::{Capped, Gaussian, Spread};
-use crate::{rounding, seeds};
+use crate::{SEEDS, rounding, seeds};
 use reachout::{Engine, Key, Term, Value};
 use std::cell::Cell;
 use std::collections::BTreeSet;
@@ -341,7 +341,7 @@ const MOST: usize = 500;
 #[test]
 fn the_facts_behind_a_row_are_those_of_the_naive_evaluator() {
     let (mut failures, mut lively) = (Vec::new(), 0);
-    for seed in seeds() {
+    for seed in seeds(SEEDS) {
         let case = Case::new(seed);
         let outcome = catch_unwind(AssertUnwindSafe(|| run(&case, seed as usize % 3 * 6)));
         match outcome.unwrap_or_else(|_| fail("panic", "see above")) {
@@ -361,5 +361,5 @@ fn the_facts_behind_a_row_are_those_of_the_naive_evaluator() {
         failures.len(),
         failures[..failures.len().min(8)].join("\n")
     );
-    assert!(lively > seeds().count() / 3, "only {lively} cases had terms");
+    assert!(lively > seeds(SEEDS).count() / 3, "only {lively} cases had terms");
 }

@@ -5,7 +5,7 @@ use super::map::unify;
 use super::shortlist::{Draft, Listing};
 use super::{Network, Work};
 use crate::kernel::circuit::Walk;
-use crate::kernel::collections::{Counter, Element, OutOfMemory, RowMap, Tuple};
+use crate::kernel::collections::{Counter, Element, OutOfMemory, Pace, RowMap, Tuple, draw};
 use crate::kernel::table::{AsCell, Cell, Tables};
 use crate::plan::catalog::FactId;
 use crate::plan::{Holder, Map, Node, NodeId, Step};
@@ -33,7 +33,7 @@ enum Place<'a> {
     Stored(&'a RowMap<Datum>, Option<usize>, Option<&'a Counter>),
     Block(Walk<'a>),
     /// With its arity, and where to count its dead ends.
-    Map(&'a Map, usize, Chain<'a>, Option<&'a Counter>),
+    Map(&'a Map, usize, Chain<'a>, Pace<(Tuple, Datum)>, Option<&'a Counter>),
     Drafted(&'a Draft, Option<usize>),
 }
 
@@ -85,13 +85,13 @@ impl Rows<'_> {
             }
             Place::Block(walk) => walk.step(forward),
             Place::Drafted(draft, at) => draft.step(at, forward),
-            Place::Map(map, arity, domain, passed) => loop {
-                let (nth, row, _) = domain.step(forward)?;
-                if let Some(row) = self.nodes.map_row(map, *arity, nth, &row) {
-                    return Some(row);
-                }
-                passed.iter().for_each(|passed| passed.add(1));
-            },
+            Place::Map(map, arity, domain, pace, passed) => pace.step(forward, |forward| {
+                std::iter::from_fn(|| domain.step(forward)).find_map(|(nth, row, _)| {
+                    let row = self.nodes.map_row(map, *arity, nth, &row);
+                    passed.iter().for_each(|passed| passed.add(row.is_none().into()));
+                    row
+                })
+            }),
         }
     }
 }
@@ -137,7 +137,7 @@ impl<'a> Nodes<'a> {
                 Some(Listing::Kept(rows, steps)) => Place::Stored(rows, None, Some(steps)),
                 None => {
                     let domain = map.domain.iter().map(|look| self.all_rows(look.target().0));
-                    Place::Map(map, plan.arity, domain.collect(), None)
+                    Place::Map(map, plan.arity, domain.collect(), Pace::new(), None)
                 }
             },
             (_, Work::Fact(fact)) => Place::Fact(node, &fact.1, None),
@@ -157,7 +157,7 @@ impl<'a> Nodes<'a> {
             return self.all_rows(node);
         };
         let domain = map.domain.iter().map(|look| self.scanned(look.target().0, passed));
-        Rows { nodes: *self, place: Place::Map(map, *arity, domain.collect(), Some(passed)) }
+        Rows { nodes: *self, place: Place::Map(map, *arity, domain.collect(), Pace::new(), Some(passed)) }
     }
 
     /// The row at a key, if there is one.
@@ -177,6 +177,7 @@ impl<'a> Nodes<'a> {
             return map.domain.iter().enumerate().try_for_each(|(nth, look)| {
                 self.scan(look.target().0, &mut |row, _| {
                     self.map_row(map, plan.arity, nth, row)
+                        .flatten()
                         .into_iter()
                         .for_each(|(key, value)| visit(&key, &value))
                 })
@@ -193,12 +194,15 @@ impl<'a> Nodes<'a> {
         })
     }
 
-    /// A map's row for a row of its `nth` domain, unless an earlier domain has that key too.
-    fn map_row(&self, map: &Map, arity: usize, nth: usize, row: &Tuple) -> Option<(Tuple, Datum)> {
+    /// A map's row for a row of its `nth` domain. It is `Some(None)` if another domain, with a lesser draw, has
+    /// that key too.
+    fn map_row(&self, map: &Map, arity: usize, nth: usize, row: &Tuple) -> Option<Option<(Tuple, Datum)>> {
         let key = unify(map.domain[nth].target().1, row, arity)?;
-        if map.domain[..nth].iter().any(|earlier| self.evaluate(earlier, &key, When::After).is_some()) {
-            return None;
+        let lot = |at: usize| (draw(&key, at as u64), at);
+        let mut lesser = (0..map.domain.len()).filter(|&other| other != nth && lot(other) < lot(nth));
+        if lesser.any(|other| self.evaluate(&map.domain[other], &key, When::After).is_some()) {
+            return Some(None);
         }
-        self.evaluate(&map.formula, &key, When::After).map(|value| (key, value))
+        self.evaluate(&map.formula, &key, When::After).map(|value| Some((key, value)))
     }
 }

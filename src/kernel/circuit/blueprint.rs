@@ -20,6 +20,9 @@ pub(crate) const MAX_VARS: usize = 64;
 /// A place after all variables, for an element that nothing reads.
 pub(crate) const UNUSED: u8 = MAX_VARS as u8;
 
+/// How many of the variables outside a view its tags can name.
+pub(crate) const TAGGED: usize = 4;
+
 /// The first shelves hold one row each, of the owner alone. Such rows lead their cell, and are found with no
 /// search. Most changes touch nothing else.
 pub(crate) const FRONT_SHELVES: usize = 12;
@@ -39,11 +42,13 @@ pub(crate) struct Blueprint {
     /// For each input, the atoms that hold its rows.
     pub inputs: Vec<Vec<ViewId>>,
     pub conditions: Vec<Condition>,
+    /// Those of them that are negated atoms.
+    pub negations: Conditions,
     /// The first so many variables are the result's columns.
     pub keys: usize,
     /// The view of all variables. If it is closed its columns are the keys, and otherwise it has none.
     pub root: ViewId,
-    /// The variables whose place in the order follows their element's level. The rest come after them.
+    /// The variables whose element's level decides who owns some row.
     pub levelled: Vars,
     /// Whether all variables that need levels have them.
     pub is_bounded: bool,
@@ -71,6 +76,8 @@ pub(crate) struct View {
     pub inner: Vars,
     /// The conditions that tie `inner` to variables outside the view, so that it can't decide them.
     pub pending: Conditions,
+    /// The variables of its pending negations that are neither in `inner` nor columns.
+    pub outside: Vars,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -140,8 +147,6 @@ pub(crate) struct Rule {
     pub whole: Join,
     /// The conditions that are decided here and no lower.
     pub decides: Conditions,
-    /// The shelves whose rows become the tags of this rule's terms.
-    pub tags: Vec<ShelfId>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -257,7 +262,7 @@ impl Blueprint {
         self.views[self.root].kind == Kind::Open
     }
 
-    /// Whether open rows keep their terms in order, for the search of a product's best valid assignment.
+    /// Whether open rows rank their terms, for the search of a product's best valid assignment.
     pub fn is_searched(&self) -> bool {
         self.is_ranked || !self.conditions.is_empty()
     }

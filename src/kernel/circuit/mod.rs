@@ -58,14 +58,14 @@ pub(crate) struct Walk<'a>(Place<'a>);
 
 enum Place<'a> {
     Stored(&'a Circuit, Option<usize>),
-    Factorised(Box<open::Odometer<'a>>),
+    Factorised(Box<open::Listing<'a>>),
 }
 
 impl Circuit {
     /// An element may own `room` rows before it is first considered for promotion.
     pub fn new(plan: Arc<Blueprint>, room: usize, guard: Guard) -> Self {
         let (gates, ledger) = (gates::new(&plan), Ledger::new(&plan, room, guard));
-        Self { plan, gates, ledger, open: OpenRows::default(), promotions: 0 }
+        Self { plan, gates, ledger, open: OpenRows::new(room), promotions: 0 }
     }
 
     /// Applies the changes of each input's terms, and tells a listener the result's net changes.
@@ -98,7 +98,7 @@ impl Circuit {
     /// Walks the rows. Those of a factorised result have the given elements in the given columns.
     pub fn walk(&self, given: impl Iterator<Item = (usize, Element)>) -> Walk<'_> {
         Walk(match self.plan.is_open() {
-            true => Place::Factorised(Box::new(self.reader().odometer(given))),
+            true => Place::Factorised(Box::new(open::Listing::new(self.reader().odometer(given)))),
             false => Place::Stored(self, None),
         })
     }
@@ -187,7 +187,7 @@ impl Walk<'_> {
     /// The next or the previous row. Past either end it gives `None`, and starts over.
     pub fn step(&mut self, forward: bool) -> Option<(Tuple, Datum)> {
         match &mut self.0 {
-            Place::Factorised(odometer) => odometer.step(forward),
+            Place::Factorised(listing) => listing.step(forward),
             Place::Stored(circuit, at) => {
                 *at = circuit.ledger.keys.step(*at, forward);
                 let key = circuit.ledger.keys.at((*at)?).0;

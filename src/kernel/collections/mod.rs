@@ -2,6 +2,7 @@
 
 mod cache;
 mod meter;
+mod pace;
 mod row_map;
 mod tuple;
 
@@ -9,6 +10,7 @@ mod tuple;
 pub(crate) use cache::claim_ahead;
 pub(crate) use cache::{prefetch, prefetch_all, prefetch_from};
 pub(crate) use meter::{Counter, Guard, OutOfMemory};
+pub(crate) use pace::{Pace, draw};
 pub(crate) use row_map::RowMap;
 pub(crate) use tuple::{Element, Tuple};
 

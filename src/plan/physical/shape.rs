@@ -64,6 +64,12 @@ impl Shape {
         !self.unequal.is_empty() || self.positive().count() < self.atoms.len()
     }
 
+    /// The variables of its conditions.
+    pub fn conditioned(&self) -> Vars {
+        let negated = self.atoms.iter().filter(|atom| atom.role == Role::Negated).map(Atom::set);
+        negated.chain(self.unequal.iter().map(|(a, b)| 1 << a | 1 << b)).fold(0, |all, set| all | set)
+    }
+
     /// The other variables that share an atom with one of these.
     pub fn boundary(&self, inner: Vars) -> Vars {
         self.positive().map(Atom::set).filter(|set| set & inner != 0).fold(0, |all, set| all | set) & !inner

@@ -1,11 +1,14 @@
-//! Variables that must differ, in a semiring with neither subtraction nor order: the paper's permanent gates.
+//! Conditions across atoms, in a semiring with neither subtraction nor order.
+//!
+//! A finite one is summed as tallies, which can be subtracted. In any other, variables that must differ get the
+//! paper's permanent gates.
 
 use super::cases::Case;
 use super::sums::Term;
 use crate::kernel::semiring::Algebra;
-use crate::plan::logical::{Formula, Op, Variable, Variables};
+use crate::plan::logical::{Formula, Op, Sums, Variable, Variables};
 use crate::plan::{Effort, Planned, Planner};
-use crate::types::{Comparison, Function};
+use crate::types::{Comparison, CustomType, Function, Tally};
 
 /// A gate holds a value for each subset of its variables.
 const MOST_SIBLINGS: usize = 6;
@@ -18,6 +21,10 @@ impl Planner<'_> {
         Term { mut conjuncts, mut factors }: Term,
     ) -> Planned<Formula> {
         let case = Case::new(Formula::all(conjuncts.clone()), Formula::ALWAYS);
+        let is_finite = matches!(algebra, Algebra::General(custom) if custom.is_finite());
+        if is_finite && case.crossings().next().is_some() && self.tries(Effort::Full) {
+            return self.product_of_tallies(algebra, keys, case.condition, factors);
+        }
         let pairs: Vec<_> =
             case.crossings().filter_map(|crossing| crossing.between(Comparison::Unequal)).collect();
         for &(first, _) in &pairs {
@@ -78,5 +85,21 @@ impl Planner<'_> {
             factors.push(gate.under(Function::Whole));
         }
         self.join(algebra, keys, &conjuncts, &factors)
+    }
+
+    fn product_of_tallies(
+        &mut self,
+        algebra: &Algebra,
+        keys: &[Variable],
+        condition: Formula,
+        factors: Vec<Formula>,
+    ) -> Planned<Formula> {
+        let tallies = factors.into_iter().map(|factor| factor.under(Function::Tally));
+        let body = tallies.reduce(|product, factor| Formula::apply(Function::Multiply, [product, factor]));
+        let body = body.unwrap_or_else(|| Formula::Constant(algebra.one()).under(Function::Tally));
+        // No pipeline can give a semiring this name. Without keys, an empty tally says that nothing contributes.
+        let sums = Sums::Registered(CustomType::new::<Tally>("counts of values"));
+        let tally = self.sum(&sums, keys, Case { condition, body }, !keys.is_empty())?;
+        Ok(self.map_total(keys, vec![tally.clone()], tally.under(Function::Untally)))
     }
 }

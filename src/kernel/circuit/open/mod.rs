@@ -5,19 +5,24 @@
 //! chooses one term in each open row from the root down, and so binds every key.
 //!
 //! Between transactions, a row lists just the products that exist. In a block with conditions it lists those that
-//! have a valid assignment, best first.
+//! have a valid assignment, each with a profile of its assignments.
 
+mod appraisal;
+mod cases;
+mod listing;
+mod profile;
 mod ranking;
 mod reader;
 mod search;
 mod terms;
+mod tournament;
 mod trail;
 mod walk;
 mod winners;
 
+pub(super) use listing::Listing;
 pub(super) use reader::{Past, Reader};
 pub(super) use terms::Term;
-pub(super) use walk::Odometer;
 pub(crate) use winners::Winners;
 
 use super::address::Address;
@@ -39,14 +44,22 @@ pub(super) struct TermChange {
     pub count: i32,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct OpenRows {
     lists: Slab<Terms>,
+    /// The least level of an element that makes tags.
+    hub: u8,
     /// Gates touched by searches.
     touched: Counter,
 }
 
 impl OpenRows {
+    /// A level stands for two or three doublings of the degree, so a hub has about as many links as fill a room.
+    pub fn new(room: usize) -> Self {
+        let hub = (room.max(1).ilog2() / 3).min(2) as u8;
+        Self { lists: Slab::new(), hub, touched: Counter::default() }
+    }
+
     pub fn len(&self) -> usize {
         self.lists.len()
     }
@@ -107,13 +120,16 @@ impl OpenRows {
         let list =
             gates.count(address).map_or_else(|| self.lists.insert(Terms::new(plan)), |list| list as usize);
         let old = self.lists[list].value().cloned();
-        for term in terms {
-            if plan.is_searched() {
-                let entry = Reader::new(plan, gates, &ledger.directory, self).appraise(address, term);
-                self.lists[list].rank(term, entry, &mut ledger.touched);
-            } else {
-                self.lists[list].toggle(term);
-            }
+        if plan.is_searched() {
+            // No search of a term looks at the term's own row, so that can be set aside.
+            let mut own = std::mem::replace(&mut self.lists[list], Terms::Few(Default::default()));
+            let Terms::Ranked(ranking) = &mut own else { unreachable!("a block with conditions ranks") };
+            let reader = Reader::new(plan, gates, &ledger.directory, self);
+            terms.for_each(|term| ranking.set(term, reader.appraise(address, term)));
+            ranking.settle(&mut ledger.touched);
+            self.lists[list] = own;
+        } else {
+            terms.for_each(|term| self.lists[list].toggle(term));
         }
         let new = self.lists[list].value().cloned();
         if new.is_none() {

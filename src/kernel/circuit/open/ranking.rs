@@ -1,222 +1,269 @@
-//! An open row's terms, best first, with a way to skip those that a negated atom rules out.
+//! The terms of an open row in a block with conditions, each with its profile.
+//!
+//! Terms without values that have the same profile form one *group*, so all of a hub's neighbours are passed over
+//! in one step. Groups lie side by side, in the order of a walk, and a `Tournament` over them finds the best.
 
+use super::profile::{Entry, Profile, Tag};
 use super::terms::{Position, Term};
-use crate::kernel::circuit::address::Label;
-use crate::kernel::collections::{RowMap, scramble};
+use super::tournament::{FAN, Tournament};
+use crate::kernel::collections::{RowMap, Tuple};
 use crate::kernel::semiring::Extreme;
 use crate::types::Datum;
-use smallvec::SmallVec;
-use std::cmp::Ordering;
+use slab::Slab;
+use smallvec::{SmallVec, smallvec};
 
-/// The negated rows, in order, that every assignment under a term would meet.
-pub(super) type Tags = SmallVec<[Label; 2]>;
-
-const NONE: u32 = u32::MAX;
-/// Up to this many nodes, a scan finds a term.
-const UNINDEXED: usize = 12;
-
-/// A treap. Priorities are hashes of the terms, so its shape doesn't depend on its history.
 #[derive(Clone, Debug)]
 pub(super) struct Ranking {
-    nodes: SmallVec<[Node; 1]>,
-    index: Option<Box<RowMap<u32>>>,
-    root: u32,
+    groups: SmallVec<[Group; 1]>,
+    /// Without it, each group has one term, and a scan finds it.
+    large: Option<Box<Large>>,
     extreme: Extreme,
+    /// The best value, as of the last `settle`.
+    best: Datum,
 }
 
 #[derive(Clone, Debug)]
-struct Node {
-    term: Term,
-    value: Datum,
-    children: [u32; 2],
-    /// Its own tags, and those that its whole subtree shares. Most terms have none.
-    tags: Option<Box<[Tags; 2]>>,
+pub(super) struct Group {
+    pub profile: Profile,
+    /// Never empty.
+    pub terms: SmallVec<[Term; 2]>,
 }
 
-impl Node {
-    fn own(&self) -> &[Label] {
-        self.tags.as_ref().map_or(&[], |tags| &tags[0])
-    }
-
-    fn shared(&self) -> &[Label] {
-        self.tags.as_ref().map_or(&[], |tags| &tags[1])
-    }
-
-    fn priority(&self) -> (u64, Term) {
-        (scramble((self.term.rule() as u64) << 32 | u64::from(self.term.element)), self.term)
-    }
+#[derive(Clone, Debug, Default)]
+struct Large {
+    /// Each term's group, by its number, and its place in there.
+    terms: RowMap<(u32, u32)>,
+    /// A group keeps its number when it moves. These lead from its place to its number, and back.
+    numbers: Vec<u32>,
+    places: Slab<u32>,
+    /// The numbers of the groups that take more terms.
+    shared: RowMap<u32>,
+    tournament: Tournament,
 }
 
 impl Ranking {
     pub fn new(extreme: Extreme) -> Self {
-        Self { nodes: SmallVec::new(), index: None, root: NONE, extreme }
+        Self { groups: SmallVec::new(), large: None, extreme, best: Datum::Unit }
     }
 
     pub fn len(&self) -> usize {
-        self.nodes.len()
+        self.large.as_ref().map_or(self.groups.len(), |large| large.terms.len())
+    }
+
+    pub fn best(&self) -> &Datum {
+        &self.best
+    }
+
+    pub fn extreme(&self) -> Extreme {
+        self.extreme
+    }
+
+    pub fn groups(&self) -> &[Group] {
+        &self.groups
+    }
+
+    pub fn tournament(&self) -> &Tournament {
+        self.large.as_ref().map_or(Tournament::NONE, |large| &large.tournament)
     }
 
     pub fn position(&self, term: Term) -> Option<Position> {
-        match &self.index {
-            Some(index) => index.get(&term.key()).map(|&at| at as Position),
-            None => self.nodes.iter().position(|node| node.term == term),
+        self.find(term).map(|(group, nth)| group << 32 | nth)
+    }
+
+    pub fn at(&self, position: Position) -> Term {
+        self.groups[position >> 32].terms[position as u32 as usize]
+    }
+
+    /// Sets a term's profile, or with an empty one removes it. `settle` must follow before a read.
+    pub fn set(&mut self, term: Term, profile: Profile) {
+        if let Some((at, nth)) = self.find(term) {
+            let group = &mut self.groups[at];
+            if group.profile == profile {
+                return;
+            } else if profile.first().is_some_and(|entry| entry.value != Datum::Unit) {
+                group.profile = profile;
+                self.large.iter_mut().for_each(|large| large.tournament.touch(at));
+                return;
+            }
+            self.remove(at, nth);
+        }
+        if !profile.is_empty() {
+            self.add(term, profile);
         }
     }
 
-    pub fn at(&self, position: Position) -> (Term, &Datum) {
-        (self.nodes[position].term, &self.nodes[position].value)
-    }
-
-    pub fn order(&self, a: Position, b: Position) -> Ordering {
-        let (a, b) = (&self.nodes[a], &self.nodes[b]);
-        self.extreme.rank(&a.value, &b.value).then(a.term.cmp(&b.term))
-    }
-
-    /// The tags that all terms have.
-    pub fn shared_tags(&self) -> &[Label] {
-        self.nodes.get(self.root as usize).map_or(&[], Node::shared)
-    }
-
-    /// Sets or removes a term, and says whether that changed anything.
-    pub fn set(&mut self, term: Term, entry: Option<(Datum, Tags)>, touched: &mut u64) -> bool {
-        let found = self.position(term);
-        let old = found.map(|at| (&self.nodes[at].value, self.nodes[at].own()));
-        if old == entry.as_ref().map(|(value, tags)| (value, &tags[..])) {
-            return false;
+    pub fn settle(&mut self, touched: &mut u64) {
+        if let Some(large) = &mut self.large {
+            large.tournament.settle(&self.groups, self.extreme, touched);
         }
-        if let Some(at) = found {
-            self.root = self.unlink(self.root, at as u32, touched);
-        }
-        let Some((value, tags)) = entry else {
-            self.discard(found.expect("it differs from none"));
-            return true;
-        };
-        let tags = (!tags.is_empty()).then(|| Box::new([tags, Tags::new()]));
-        let node = Node { term, value, children: [NONE; 2], tags };
-        let at = found.unwrap_or(self.nodes.len());
-        if found.is_some() {
-            self.nodes[at] = node
-        } else {
-            self.append(node)
-        }
-        self.root = self.link(self.root, at as u32, touched);
-        true
+        self.best = self.leaders(Tag::default()).next(touched).map_or(Datum::Unit, |best| best.1.clone());
     }
 
+    /// The term after or before `from`, or else the first or last, that one of the `cases` doesn't rule out.
+    #[inline]
     pub fn step(
         &self,
         from: Option<Position>,
         forward: bool,
-        forbidden: &[Label],
+        cases: &[Tag],
         touched: &mut u64,
     ) -> Option<Position> {
-        self.first_under(self.root, from, forward, forbidden, touched)
-    }
-
-    fn first_under(
-        &self,
-        top: u32,
-        from: Option<Position>,
-        forward: bool,
-        forbidden: &[Label],
-        touched: &mut u64,
-    ) -> Option<Position> {
-        let is_out = |tags: &[Label]| forbidden.iter().any(|tag| tags.binary_search(tag).is_ok());
-        let node = self.nodes.get(top as usize).filter(|node| !is_out(node.shared()))?;
-        *touched += 1;
-        let (near, far) = (node.children[usize::from(!forward)], node.children[usize::from(forward)]);
-        let ahead = if forward { Ordering::Greater } else { Ordering::Less };
-        if from.is_some_and(|from| self.order(top as usize, from) != ahead) {
-            return self.first_under(far, from, forward, forbidden, touched);
-        }
-        self.first_under(near, from, forward, forbidden, touched)
-            .or_else(|| (!is_out(node.own())).then_some(top as usize))
-            .or_else(|| self.first_under(far, None, forward, forbidden, touched))
-    }
-
-    fn append(&mut self, node: Node) {
-        self.nodes.push(node);
-        if self.nodes.len() > UNINDEXED || self.index.is_some() {
-            let index = self.index.get_or_insert_default();
-            for at in index.len()..self.nodes.len() {
-                index.insert(&self.nodes[at].term.key(), at as u32);
+        if let Some(from) = from {
+            let (group, nth) = (&self.groups[from >> 32], from as u32 as usize);
+            let has_more = if forward { nth + 1 < group.terms.len() } else { nth > 0 };
+            if has_more && group.survives(cases) {
+                return Some(if forward { from + 1 } else { from - 1 });
             }
         }
+        let at =
+            self.tournament().step(&self.groups, from.map(|from| from >> 32), forward, cases, touched)?;
+        Some(at << 32 | if forward { 0 } else { self.groups[at].terms.len() - 1 })
     }
 
-    /// Drops an unlinked node. The last node takes its place.
-    fn discard(&mut self, at: usize) {
-        let last = self.nodes.len() - 1;
-        if at != last {
-            let (mut parent, mut next) = (None, self.root as usize);
-            while next != last {
-                let side = usize::from(self.order(last, next).is_gt());
-                (parent, next) = (Some((next, side)), self.nodes[next].children[side] as usize);
+    fn find(&self, term: Term) -> Option<(usize, usize)> {
+        let Some(large) = &self.large else {
+            return self.groups.iter().position(|group| group.terms[0] == term).map(|at| (at, 0));
+        };
+        let &(number, nth) = large.terms.get(&term.key())?;
+        Some((large.places[number as usize] as usize, nth as usize))
+    }
+
+    fn add(&mut self, term: Term, profile: Profile) {
+        if self.large.is_none() && self.groups.len() == FAN {
+            self.large = Some(Box::default());
+            for Group { profile, terms } in std::mem::take(&mut self.groups) {
+                self.add(terms[0], profile);
             }
-            *parent.map_or(&mut self.root, |(parent, side)| &mut self.nodes[parent].children[side]) =
-                at as u32;
         }
-        if let Some(index) = &mut self.index {
-            index.insert(&self.nodes[last].term.key(), at as u32);
-            index.remove(&self.nodes[at].term.key());
-        }
-        self.nodes.swap_remove(at);
-        if self.nodes.len() * 4 + 8 < self.nodes.capacity() {
-            self.nodes.shrink_to_fit();
-        }
-    }
-
-    /// Puts `node` into the subtree at `top`, and gives that subtree's new top.
-    fn link(&mut self, top: u32, node: u32, touched: &mut u64) -> u32 {
-        *touched += 1;
-        if top == NONE {
-            return self.adopt(node, 0, NONE);
-        }
-        let side = usize::from(self.order(node as usize, top as usize).is_gt());
-        let child = self.link(self.nodes[top as usize].children[side], node, touched);
-        if child != node || self.nodes[child as usize].priority() < self.nodes[top as usize].priority() {
-            return self.adopt(top, side, child);
-        }
-        self.adopt(top, side, self.nodes[child as usize].children[1 - side]);
-        self.adopt(child, 1 - side, top)
-    }
-
-    fn unlink(&mut self, top: u32, node: u32, touched: &mut u64) -> u32 {
-        *touched += 1;
-        let children = self.nodes[top as usize].children;
-        if top == node {
-            return self.merge(children);
-        }
-        let side = usize::from(self.order(node as usize, top as usize).is_gt());
-        let child = self.unlink(children[side], node, touched);
-        self.adopt(top, side, child)
-    }
-
-    fn merge(&mut self, mut trees: [u32; 2]) -> u32 {
-        if let [NONE, only] | [only, NONE] = trees {
-            return only;
-        }
-        let side =
-            usize::from(self.nodes[trees[1] as usize].priority() > self.nodes[trees[0] as usize].priority());
-        let top = trees[side];
-        trees[side] = self.nodes[top as usize].children[1 - side];
-        let child = self.merge(trees);
-        self.adopt(top, 1 - side, child)
-    }
-
-    /// Sets a node's child, renews the tags that its subtree shares, and gives the node back.
-    fn adopt(&mut self, top: u32, side: usize, child: u32) -> u32 {
-        self.nodes[top as usize].children[side] = child;
-        if let Some(mut tags) = self.nodes[top as usize].tags.take() {
-            let children = self.nodes[top as usize].children.map(|child| self.nodes.get(child as usize));
-            let is_shared = |tag: &&Label| {
-                children.iter().flatten().all(|child| child.shared().binary_search(tag).is_ok())
+        if let Some(large) = &mut self.large {
+            let mut fresh = || {
+                large.tournament.touch(self.groups.len());
+                let number = large.places.insert(self.groups.len() as u32) as u32;
+                large.numbers.push(number);
+                number
             };
-            let [own, shared] = &mut *tags;
-            shared.clear();
-            shared.extend(own.iter().filter(is_shared).copied());
-            self.nodes[top as usize].tags = Some(tags);
+            let number = match signature(&profile) {
+                Some(signature) => *large.shared.get_or_insert_with(&signature, fresh),
+                None => fresh(),
+            };
+            let group = self.groups.get_mut(large.places[number as usize] as usize);
+            let nth = group.as_ref().map_or(0, |group| group.terms.len());
+            large.terms.insert(&term.key(), (number, nth as u32));
+            if let Some(group) = group {
+                return group.terms.push(term);
+            }
         }
-        top
+        self.groups.push(Group { profile, terms: smallvec![term] });
+    }
+
+    /// The last term of the group takes its place, and the last group that of an emptied one.
+    fn remove(&mut self, at: usize, nth: usize) {
+        let Some(large) = &mut self.large else { return drop(self.groups.swap_remove(at)) };
+        let (terms, number) = (&mut self.groups[at].terms, large.numbers[at]);
+        large.terms.remove(&terms.swap_remove(nth).key());
+        if let Some(moved) = terms.get(nth) {
+            large.terms.insert(&moved.key(), (number, nth as u32));
+        }
+        if terms.len() * 4 + 8 < terms.capacity() {
+            terms.shrink_to_fit();
+        }
+        if !terms.is_empty() {
+            return;
+        }
+        if let Some(signature) = signature(&self.groups.swap_remove(at).profile) {
+            large.shared.remove(&signature);
+        }
+        large.places.remove(large.numbers.swap_remove(at) as usize);
+        if let Some(&moved) = large.numbers.get(at) {
+            large.places[moved as usize] = at as u32;
+        }
+        large.tournament.touch(at);
+        large.tournament.touch(self.groups.len());
+        if self.groups.len() * 4 + 8 < self.groups.capacity() {
+            self.groups.shrink_to_fit();
+        }
+    }
+}
+
+impl Group {
+    /// Whether one of the cases leaves it an assignment.
+    #[inline]
+    pub fn survives(&self, cases: &[Tag]) -> bool {
+        cases.iter().any(|case| self.profile.iter().any(|entry| !case.rules_out(&entry.tags)))
+    }
+}
+
+/// A profile without values, as a key: for each tag its places and their elements, and a 0 after each entry.
+fn signature(profile: &[Entry]) -> Option<Tuple> {
+    let words = |&Tag(tag): &Tag| {
+        let named = (0..tag.len()).fold(0, |set, at| set | u32::from(tag[at] != 0) << at);
+        [named].into_iter().chain(tag.into_iter().filter(|&element| element != 0))
+    };
+    let entries = profile.iter().flat_map(|entry| entry.tags.iter().flat_map(words).chain([0]));
+    (profile[0].value == Datum::Unit).then(|| entries.collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::types::Number;
+    use fastrand::Rng;
+    use std::collections::BTreeMap;
+
+    fn tag(random: &mut Rng) -> Tag {
+        let mut tag = Tag::default();
+        (0..random.usize(1..=2)).for_each(|_| tag.0[random.usize(..3)] = random.u32(1..4));
+        tag
+    }
+
+    fn profile(random: &mut Rng, is_valued: bool) -> Profile {
+        let mut number = 0;
+        let entry = |_| {
+            number += random.i64(0..200);
+            let value = if is_valued { Datum::Number(Number::from(number)) } else { Datum::Unit };
+            Entry { value, tags: (0..random.usize(1..6)).map(|_| tag(random)).collect() }
+        };
+        (0..2).map(entry).collect()
+    }
+
+    #[test]
+    fn walks_and_ranks_the_terms_that_are_left_while_it_grows_and_shrinks() {
+        for seed in 0..6 {
+            let (random, is_valued) = (&mut Rng::with_seed(seed), seed % 2 == 0);
+            let (mut ranking, mut plain) = (Ranking::new(Extreme::Least), BTreeMap::new());
+            let profiles: Vec<_> = (0..700).map(|_| profile(random, is_valued)).collect();
+            for round in 0..300 {
+                for _ in 0..[1, 1, 3, 120][random.usize(..4)] {
+                    let (term, comes) =
+                        (Term::new(0, random.u32(..900)), round % 150 < 40 || random.u32(..50) == 0);
+                    let profile = if comes { profiles[random.usize(..700)].clone() } else { Profile::new() };
+                    ranking.set(term, profile.clone());
+                    plain.insert(term, profile);
+                }
+                ranking.settle(&mut 0);
+                let known = Tag([random.u32(..4), random.u32(..4), random.u32(..4), 0]);
+                let left = |(&term, profile): (&Term, &Profile)| {
+                    Some((term, profile.iter().find(|entry| !known.rules_out(&entry.tags))?.value.clone()))
+                };
+                let expected: Vec<_> = plain.iter().filter_map(left).collect();
+
+                let mut leaders = ranking.leaders(known);
+                let ranked = std::iter::from_fn(|| leaders.next(&mut 0));
+                let mut ranked: Vec<_> = ranked.map(|(term, value)| (term, value.clone())).collect();
+                assert!(ranked.is_sorted_by(|a, b| Extreme::Least.rank(&a.1, &b.1).is_le()));
+                ranked.sort_by_key(|row| row.0);
+                assert_eq!(ranked, expected);
+
+                let [forward, backward]: [Vec<_>; 2] = [true, false].map(|forward| {
+                    let step = |from| ranking.step(from, forward, &[known], &mut 0);
+                    std::iter::successors(step(None), |&at| step(Some(at))).collect()
+                });
+                assert!(forward.iter().eq(backward.iter().rev()));
+                let mut positions: Vec<_> =
+                    expected.iter().filter_map(|row| ranking.position(row.0)).collect();
+                positions.sort_unstable();
+                assert_eq!(forward, positions);
+            }
+        }
     }
 }

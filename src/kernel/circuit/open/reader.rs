@@ -1,17 +1,15 @@
 //! Reads a circuit's rows and its result, as they are or as they were when the transaction began.
 
-use super::ranking::Tags;
-use super::search::{Demand, Partial, Search};
-use super::terms::{Term, Terms};
-use super::trail::{Seeds, Trail};
+use super::search::{Demand, Search};
+use super::terms::Terms;
+use super::trail::Seeds;
 use super::walk::Odometer;
 use super::{OpenRows, TermChange};
-use crate::kernel::circuit::address::{Address, Directory, Label};
+use crate::kernel::circuit::address::{Address, Directory};
 use crate::kernel::circuit::blueprint::{Blueprint, Kind, Var, View};
 use crate::kernel::circuit::gates::Gates;
 use crate::kernel::circuit::journal::Journal;
-use crate::kernel::collections::{Element, Guard, OutOfMemory, Tuple, bits};
-use crate::kernel::semiring::Algebra;
+use crate::kernel::collections::{Element, Guard, OutOfMemory, Tuple};
 use crate::types::Datum;
 
 #[derive(Clone, Copy)]
@@ -110,33 +108,9 @@ impl<'a> Reader<'a> {
         Odometer::new(search, trail).gather(keys, guard)
     }
 
-    /// The value of a term's best valid assignment, and its tags. `None` if it has no assignment.
-    pub(super) fn appraise(&self, address: Address, term: Term) -> Option<(Datum, Tags)> {
-        let plan = self.plan;
-        let (head, rule) = (plan.view_of(address.label.shelf()), &plan.rules[term.rule()]);
-        let demand = if matches!(plan.algebra, Algebra::Best(..)) { Demand::Value } else { Demand::Presence };
-        let mut search = Search::new(*self, demand, 0);
-        for (column, &element) in head.columns.iter().zip(self.directory.columns(plan, address).iter()) {
-            search.binding[column.var] = element;
-        }
-        let (partial, mut best) = (search.enter(&Partial::new(head.vars()), term)?, None);
-        search.solve(&Trail::default(), partial, &mut best);
-        let (value, mut tags) = (best?, Tags::new());
-        if bits(head.pending).any(|at| plan.conditions[at].absent.is_some()) {
-            for &shelf in &rule.tags {
-                self.gates.labels(term.element, Label::heads(shelf), &mut |label| tags.push(label));
-            }
-            for factor in
-                rule.factors.iter().filter(|factor| plan.view_of(factor.shelf).pending & head.pending != 0)
-            {
-                let label = self.directory.label(factor.shelf, &factor.vars, |var| search.binding[var])?;
-                tags.extend_from_slice(
-                    self.terms(Address { owner: term.element, label })?.ranking().shared_tags(),
-                );
-            }
-            tags.sort_unstable();
-        }
-        Some((value, tags))
+    /// Whether an element may be in very many negated rows.
+    pub(super) fn is_hub(&self, element: Element) -> bool {
+        self.directory.level(element) >= self.open.hub
     }
 
     pub(super) fn terms(&self, address: Address) -> Option<&'a Terms> {

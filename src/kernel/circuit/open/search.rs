@@ -1,12 +1,12 @@
 //! Goes down through open rows, to sum a key's derivations or to find the best valid assignment.
 
 use super::Reader;
-use super::ranking::Tags;
-use super::terms::{Position, Term, Terms};
+use super::profile::Tag;
+use super::terms::{Term, Terms};
 use super::trail::Trail;
-use crate::kernel::circuit::address::{Address, Binding, Label, TOP};
+use crate::kernel::circuit::address::{Address, Binding, TOP};
 use crate::kernel::circuit::blueprint::{Blueprint, Condition, Conditions, MAX_VARS, Vars, View};
-use crate::kernel::collections::bits;
+use crate::kernel::collections::{Element, bits};
 use crate::kernel::semiring::Algebra;
 use crate::types::Datum;
 use smallvec::SmallVec;
@@ -54,6 +54,11 @@ pub(super) struct Search<'a> {
     pub wanted: Vars,
     pub demand: Demand,
     pub touched: u64,
+    /// The view of a term whose tags are sought. Of the negations that it leaves pending, only the rows that its
+    /// own variables own count, since no other row's change would reach the term.
+    pub appraised: Option<&'a View>,
+    /// In that case, the elements of the best assignment so far.
+    pub witness: SmallVec<[Element; 8]>,
 }
 
 impl Drop for Search<'_> {
@@ -64,7 +69,8 @@ impl Drop for Search<'_> {
 
 impl<'a> Search<'a> {
     pub fn new(reader: Reader<'a>, demand: Demand, wanted: Vars) -> Self {
-        Self { reader, plan: reader.plan, binding: [0; MAX_VARS + 1], fixed: 0, wanted, demand, touched: 0 }
+        let (plan, binding, witness) = (reader.plan, [0; MAX_VARS + 1], SmallVec::new());
+        Self { reader, plan, binding, fixed: 0, wanted, demand, touched: 0, appraised: None, witness }
     }
 
     /// The derivation that has chosen nothing yet, if there is any.
@@ -89,14 +95,10 @@ impl<'a> Search<'a> {
             }
             self.binding[var] = term.element;
             partial.bound |= 1 << var;
-            let due = |condition: &&Condition| {
+            let due = |condition: &Condition| {
                 condition.vars >> var & 1 == 1 && condition.vars & !partial.bound == 0
             };
-            if !bits(partial.active)
-                .map(|at| &plan.conditions[at])
-                .filter(due)
-                .all(|condition| self.holds(condition))
-            {
+            if !bits(partial.active).filter(|&at| due(&plan.conditions[at])).all(|at| self.holds(at)) {
                 return None;
             }
         }
@@ -135,14 +137,17 @@ impl<'a> Search<'a> {
             }
         } else if partial.choices.is_empty() {
             let product = algebra.or_one(partial.product);
+            if self.appraised.is_some() && improves(algebra, &product, total) {
+                self.witness = self.binding[..self.plan.open_rules.len()].into();
+            }
             *total = Some(total.take().map_or(product.clone(), |total| algebra.plus(&total, &product)));
         } else {
             self.by_rounds(algebra, trail, &partial, total);
         }
     }
 
-    /// In round r, finds the best partners of each row's r-th term. It stops once no later terms can do
-    /// better together, which is soon, since sparse data has no large biclique to rule all pairs out.
+    /// Goes round the rows, and finds the best partners of the next term of each. It stops once no later terms can
+    /// do better together, which is soon, since sparse data has no large biclique to rule all pairs out.
     fn by_rounds(
         &mut self,
         algebra: &Algebra,
@@ -150,57 +155,41 @@ impl<'a> Search<'a> {
         partial: &Partial<'a>,
         best: &mut Option<Datum>,
     ) {
-        let improves = |bound: &Datum, best: &Option<Datum>| {
-            best.as_ref().is_none_or(|best| algebra.extreme().rank(bound, best).is_lt())
+        let mut rows = SmallVec::<[_; 3]>::new();
+        for choice in &partial.choices {
+            let mut leaders = choice.terms.ranking().leaders(self.known(partial, choice.view));
+            let Some(next) = leaders.next(&mut self.touched) else { return };
+            rows.push((next, leaders));
+        }
+        let shortest = (0..rows.len()).min_by_key(|&at| partial.choices[at].terms.len()).unwrap_or(0);
+        let bound = |rows: &[((Term, &Datum), _)]| {
+            rows.iter().fold(partial.product.clone(), |product, row| algebra.times(&product, row.0.1))
         };
-        let forbidden: SmallVec<[Tags; 3]> =
-            partial.choices.iter().map(|choice| self.forbidden(partial, choice.view)).collect();
-        let mut places: SmallVec<[Option<Position>; 3]> = partial.choices.iter().map(|_| None).collect();
-        let mut tops = SmallVec::<[&Datum; 3]>::new();
-        loop {
-            let mut round = SmallVec::<[(Term, &Datum); 3]>::new();
-            for (at, &choice) in partial.choices.iter().enumerate() {
-                let terms = choice.terms;
-                places[at] = terms.step(places[at], true, &forbidden[at], &mut self.touched);
-                let Some(place) = places[at] else { return };
-                round.push(terms.ranking().at(place));
-            }
-            if tops.is_empty() {
-                tops.extend(round.iter().map(|term| term.1));
-            }
-            let product = |value: &dyn Fn(usize) -> &'a Datum| {
-                (0..round.len())
-                    .fold(partial.product.clone(), |product, at| algebra.times(&product, value(at)))
-            };
-            for (at, &(term, value)) in round.iter().enumerate() {
-                if improves(&product(&|other| if other == at { value } else { tops[other] }), best) {
-                    let mut rest = partial.clone();
-                    rest.choices.swap_remove(at);
-                    if let Some(next) = self.enter(&rest, term) {
-                        self.solve(trail, next, best);
-                    }
-                }
-            }
-            if !improves(&product(&|at| round[at].1), best) {
+        for turn in shortest.. {
+            let (limit, turn) = (bound(&rows), turn % rows.len());
+            if !improves(algebra, &limit, best) {
                 return;
+            }
+            let ((next, leaders), mut rest) = (&mut rows[turn], partial.clone());
+            rest.choices.swap_remove(turn);
+            if let Some(entered) = self.enter(&rest, next.0) {
+                self.solve(trail, entered, best);
+            }
+            match improves(algebra, &limit, best).then(|| leaders.next(&mut self.touched)).flatten() {
+                Some(later) => *next = later,
+                None => return,
             }
         }
     }
 
-    /// The tags of the terms in a row that the variables bound so far rule out.
-    pub fn forbidden(&self, partial: &Partial<'_>, view: &View) -> Tags {
-        let tag = |condition: &Condition| -> Option<Label> {
-            let (absent, free) = (&self.plan.views[condition.absent?], condition.vars & !partial.bound);
-            let var = (free.count_ones() == 1).then_some(free.trailing_zeros() as usize)?;
-            let shelf = absent.shelf_of(var)?;
-            self.reader
-                .directory
-                .label(shelf, &self.plan.shelves[shelf].others, |at| self.binding[absent.columns[at].var])
-        };
-        bits(view.pending & partial.active).filter_map(|at| tag(&self.plan.conditions[at])).collect()
+    /// What the variables bound so far say to the tags of a view.
+    #[inline]
+    pub fn known(&self, partial: &Partial<'_>, view: &View) -> Tag {
+        Tag::known(view, partial.bound, &self.binding)
     }
 
-    fn holds(&mut self, condition: &Condition) -> bool {
+    fn holds(&mut self, at: usize) -> bool {
+        let condition = &self.plan.conditions[at];
         let Some(absent) = condition.absent.map(|view| &self.plan.views[view]) else {
             let mut elements = bits(condition.vars).map(|var| self.binding[var]);
             return elements.next() != elements.next();
@@ -208,6 +197,15 @@ impl<'a> Search<'a> {
         self.touched += 1;
         let address =
             self.reader.directory.find(self.plan, absent, |at| self.binding[absent.columns[at].var]);
-        address.and_then(|address| self.reader.value(address)).is_none()
+        let counts = |address: &Address| match self.appraised.filter(|view| view.pending >> at & 1 == 1) {
+            Some(view) => bits(condition.vars & view.inner)
+                .any(|var| absent.shelf_of(var) == Some(address.label.shelf())),
+            None => true,
+        };
+        address.filter(counts).and_then(|address| self.reader.value(address)).is_none()
     }
+}
+
+fn improves(algebra: &Algebra, value: &Datum, best: &Option<Datum>) -> bool {
+    best.as_ref().is_none_or(|best| algebra.extreme().rank(value, best).is_lt())
 }

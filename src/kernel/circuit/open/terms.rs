@@ -1,12 +1,11 @@
 //! The live terms of an open row.
 
-use super::ranking::{Ranking, Tags};
-use crate::kernel::circuit::address::Label;
+use super::profile::Tag;
+use super::ranking::Ranking;
 use crate::kernel::circuit::blueprint::{Blueprint, RuleId};
 use crate::kernel::collections::{Element, RowMap, Tuple};
 use crate::types::Datum;
 use smallvec::SmallVec;
-use std::cmp::Ordering;
 
 /// Up to this many terms, a sorted list beats a table.
 const FEW: usize = 32;
@@ -34,21 +33,22 @@ impl Term {
     }
 }
 
-/// Where a term is in its row. It holds until the next change.
+/// Where a term is in its row. Positions ascend in the order of a walk, and hold until the next change.
 pub(super) type Position = usize;
 
 #[derive(Clone, Debug)]
 pub(super) enum Terms {
     Few(SmallVec<[Term; 2]>),
-    Many(Box<RowMap<()>>),
-    /// In a block with conditions, with the value of the best.
-    Ranked(Box<(Ranking, Datum)>),
+    /// Side by side, so that a walk meets no gaps, and with the place of each.
+    Many(Box<(Vec<Term>, RowMap<u32>)>),
+    /// In a block with conditions.
+    Ranked(Box<Ranking>),
 }
 
 impl Terms {
     pub fn new(plan: &Blueprint) -> Self {
         match plan.is_searched() {
-            true => Self::Ranked(Box::new((Ranking::new(plan.algebra.extreme()), Datum::Unit))),
+            true => Self::Ranked(Box::new(Ranking::new(plan.algebra.extreme()))),
             false => Self::Few(SmallVec::new()),
         }
     }
@@ -56,23 +56,14 @@ impl Terms {
     pub fn len(&self) -> usize {
         match self {
             Self::Few(terms) => terms.len(),
-            Self::Many(terms) => terms.len(),
-            Self::Ranked(ranked) => ranked.0.len(),
+            Self::Many(many) => many.0.len(),
+            Self::Ranked(ranked) => ranked.len(),
         }
     }
 
     /// That of the best term, where terms are ranked. `None` if there are no terms.
     pub fn value(&self) -> Option<&Datum> {
-        (self.len() > 0).then_some(if let Self::Ranked(ranked) = self { &ranked.1 } else { &Datum::Unit })
-    }
-
-    /// Sets or removes a ranked term.
-    pub fn rank(&mut self, term: Term, entry: Option<(Datum, Tags)>, touched: &mut u64) {
-        let Self::Ranked(ranked) = self else { unreachable!("only blocks with conditions rank") };
-        let (ranking, best) = &mut **ranked;
-        if ranking.set(term, entry, touched) {
-            *best = ranking.step(None, true, &[], touched).map_or(Datum::Unit, |at| ranking.at(at).1.clone());
-        }
+        (self.len() > 0).then_some(if let Self::Ranked(ranked) = self { ranked.best() } else { &Datum::Unit })
     }
 
     /// Adds a term that is not there, or removes one that is.
@@ -87,9 +78,15 @@ impl Terms {
                     terms.into_iter().chain([term]).for_each(|term| self.toggle(term));
                 }
             },
-            Self::Many(terms) => {
-                if terms.insert(&term.key(), ()).is_some() {
-                    terms.remove(&term.key());
+            Self::Many(many) => {
+                let (terms, places) = &mut **many;
+                let Some(at) = places.insert(&term.key(), terms.len() as u32) else {
+                    return terms.push(term);
+                };
+                places.insert(&terms[terms.len() - 1].key(), at);
+                places.remove(&terms.swap_remove(at as usize).key());
+                if terms.len() * 4 + FEW < terms.capacity() {
+                    terms.shrink_to_fit();
                 }
             }
             Self::Ranked(_) => unreachable!("a ranked term has a value"),
@@ -99,50 +96,38 @@ impl Terms {
     pub fn position(&self, term: Term) -> Option<Position> {
         match self {
             Self::Few(terms) => terms.binary_search(&term).ok(),
-            Self::Many(terms) => terms.position(&term.key()),
-            Self::Ranked(ranked) => ranked.0.position(term),
+            Self::Many(many) => many.1.get(&term.key()).map(|&at| at as Position),
+            Self::Ranked(ranked) => ranked.position(term),
         }
     }
 
     pub fn at(&self, position: Position) -> Term {
         match self {
             Self::Few(terms) => terms[position],
-            Self::Many(terms) => {
-                let key = terms.at(position).0;
-                Term { rule: key[0], element: key[1] }
-            }
-            Self::Ranked(ranked) => ranked.0.at(position).0,
+            Self::Many(many) => many.0[position],
+            Self::Ranked(ranked) => ranked.at(position),
         }
     }
 
-    /// The term after or before `from`, or else the first or last, that has none of the `forbidden` tags.
+    /// The term after or before `from`, or else the first or last, that one of the `cases` doesn't rule out.
     pub fn step(
         &self,
         from: Option<Position>,
         forward: bool,
-        forbidden: &[Label],
+        cases: &[Tag],
         touched: &mut u64,
     ) -> Option<Position> {
         *touched += 1;
         match self {
-            Self::Few(terms) if forward => Some(from.map_or(0, |at| at + 1)).filter(|&at| at < terms.len()),
-            Self::Few(terms) => from.unwrap_or(terms.len()).checked_sub(1),
-            Self::Many(terms) => terms.step(from, forward),
-            Self::Ranked(ranked) => ranked.0.step(from, forward, forbidden, touched),
-        }
-    }
-
-    /// The order in which `step` comes to two terms.
-    pub fn order(&self, a: Position, b: Position) -> Ordering {
-        match self {
-            Self::Ranked(ranked) => ranked.0.order(a, b),
-            _ => a.cmp(&b),
+            Self::Ranked(ranked) => ranked.step(from, forward, cases, touched),
+            _ if forward => Some(from.map_or(0, |at| at + 1)).filter(|&at| at < self.len()),
+            _ => from.unwrap_or(self.len()).checked_sub(1),
         }
     }
 
     pub fn ranking(&self) -> &Ranking {
         match self {
-            Self::Ranked(ranked) => &ranked.0,
+            Self::Ranked(ranked) => ranked,
             _ => unreachable!("only blocks with conditions search"),
         }
     }

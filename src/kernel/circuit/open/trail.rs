@@ -87,7 +87,7 @@ impl Search<'_> {
                 if trail.marks.len() == first {
                     continue;
                 }
-                trail.marks[first..].sort_unstable_by(|a, b| terms.order(a.position, b.position));
+                trail.marks[first..].sort_unstable_by_key(|mark| mark.position);
                 for join in &plan.shelves[address.label.shelf()].joins {
                     self.sow(address, join, &mut seeds);
                 }

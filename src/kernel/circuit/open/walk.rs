@@ -1,21 +1,27 @@
 //! Lists derivations like an odometer, forward or backward.
 
-use super::ranking::Tags;
+use super::Reader;
+use super::cases::Cases;
 use super::search::{Choice, Demand, Partial, Search};
 use super::terms::{Position, Term};
 use super::trail::Trail;
-use crate::kernel::collections::{Guard, OutOfMemory, Tuple};
+use crate::kernel::collections::{Guard, OutOfMemory, Tuple, bits};
 use crate::types::Datum;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
-/// A row without keys that has this few terms is settled first: it may rule out most keys at once.
-const FEW: usize = 8;
+/// After this many dead ends in a row, a wheel looks for their cause.
+const PATIENCE: u32 = 4;
+
+/// A term for each row with keys. They are sorted, since odometers may have their wheels in different orders.
+pub(super) type Derivation = SmallVec<[Term; 4]>;
 
 /// One wheel of the odometer.
 struct Wheel<'a> {
     rest: Partial<'a>,
     choice: Choice<'a>,
-    forbidden: Tags,
+    cases: Cases,
+    /// The terms that it has tried since the last derivation, or `None` once its cases are split.
+    tried: Option<u32>,
     /// Among the trail's marks if it leads through the row, and otherwise among the row's terms.
     at: Option<Position>,
     term: Term,
@@ -34,7 +40,7 @@ impl<'a> Odometer<'a> {
     }
 
     /// Moves to the next derivation and gives its value. Past either end it gives `None`, and starts over.
-    fn turn(&mut self, forward: bool) -> Option<Datum> {
+    pub(super) fn turn(&mut self, forward: bool) -> Option<Datum> {
         if self.wheels.is_empty() {
             let start = self.search.start()?;
             self.add_wheel(start, 0);
@@ -51,8 +57,14 @@ impl<'a> Odometer<'a> {
                 wheel.at = next.filter(|&at| at < marks.len());
                 wheel.at.map(|at| marks[at].term)
             } else {
-                let terms = wheel.choice.terms;
-                wheel.at = terms.step(wheel.at, forward, &wheel.forbidden, &mut self.search.touched);
+                let Choice { terms, view, .. } = wheel.choice;
+                wheel.tried = wheel.tried.map(|tried| tried + 1).filter(|&tried| {
+                    if tried > PATIENCE && self.search.plan.is_searched() {
+                        wheel.cases = self.search.cases(&wheel.rest, view);
+                    }
+                    tried <= PATIENCE
+                });
+                wheel.at = terms.step(wheel.at, forward, &wheel.cases, &mut self.search.touched);
                 wheel.at.map(|at| terms.at(at))
             };
             let Some(term) = term else {
@@ -63,34 +75,38 @@ impl<'a> Odometer<'a> {
             let Some(partial) = self.search.enter(&wheel.rest, term) else { continue };
             if let Some(next) = self.choose(&partial) {
                 self.add_wheel(partial, next);
-            } else if self.search.demand == Demand::Nothing {
-                return Some(Datum::Unit);
-            } else {
-                let mut value = None;
+                continue;
+            }
+            let mut value = (self.search.demand == Demand::Nothing).then_some(Datum::Unit);
+            if value.is_none() {
                 self.search.solve(&self.trail, partial, &mut value);
-                if value.is_some() {
-                    return value;
-                }
+            }
+            if value.is_some() {
+                self.wheels.iter_mut().for_each(|wheel| wheel.tried = wheel.tried.and(Some(0)));
+                return value;
             }
         }
     }
 
-    /// The next or the previous row of the result. Past either end it gives `None`, and starts over.
-    pub fn step(&mut self, forward: bool) -> Option<(Tuple, Datum)> {
-        loop {
-            let (value, key) = (self.turn(forward)?, self.key());
-            if self.search.plan.unique {
-                return Some((key, value));
-            }
-            // A key is reported at its first derivation.
-            let mut first = self.search.reader.odometer(key.iter().copied().enumerate());
-            first.turn(true);
-            if first.wheels.iter().map(|wheel| wheel.term).eq(self.wheels.iter().map(|wheel| wheel.term)) {
-                let (start, mut total) = (first.search.start()?, None);
-                first.search.solve(&first.trail, start, &mut total);
-                return Some((key, total?));
-            }
-        }
+    /// The terms that it has chosen.
+    pub(super) fn derivation(&self) -> Derivation {
+        let mut terms: Derivation = self.wheels.iter().map(|wheel| wheel.term).collect();
+        terms.sort_unstable();
+        terms
+    }
+
+    /// Another over the same derivations, which has yet to start.
+    pub(super) fn anew(&self) -> Self {
+        self.reader().odometer(bits(self.search.fixed).map(|var| (var, self.search.binding[var])))
+    }
+
+    pub(super) fn reader(&self) -> Reader<'a> {
+        self.search.reader
+    }
+
+    /// Reports its work so far, which otherwise waits until it is dropped.
+    pub(super) fn count_touched(&mut self) {
+        self.search.reader.count_touched(std::mem::take(&mut self.search.touched));
     }
 
     /// Appends the key of each derivation.
@@ -103,28 +119,25 @@ impl<'a> Odometer<'a> {
         Ok(())
     }
 
-    fn key(&self) -> Tuple {
+    pub(super) fn key(&self) -> Tuple {
         self.search.binding[..self.search.plan.keys].into()
     }
 
-    /// The shortest row goes outside, since only a few of its terms can lack partners.
+    /// The trail goes outside, and then the shortest row, since only a few of its terms can lack partners.
     fn choose(&self, partial: &Partial<'a>) -> Option<usize> {
-        let is_wanted = |choice: &Choice<'_>| choice.view.inner & self.search.wanted != 0;
-        if !partial.choices.iter().any(is_wanted) {
-            return None;
-        }
-        let exact = self.search.demand != Demand::Nothing;
-        let eligible = partial
+        let wanted = partial
             .choices
             .iter()
             .enumerate()
-            .filter(|(_, choice)| is_wanted(choice) || exact && choice.terms.len() <= FEW);
-        eligible.min_by_key(|(_, choice)| choice.terms.len()).map(|(at, _)| at)
+            .filter(|(_, choice)| choice.view.inner & self.search.wanted != 0);
+        wanted
+            .min_by_key(|(_, choice)| (!self.trail.leads_through(choice.view), choice.terms.len()))
+            .map(|(at, _)| at)
     }
 
     fn add_wheel(&mut self, mut rest: Partial<'a>, at: usize) {
         let choice = rest.choices.swap_remove(at);
-        let forbidden = self.search.forbidden(&rest, choice.view);
-        self.wheels.push(Wheel { rest, choice, forbidden, at: None, term: Term::new(0, 0) });
+        let cases = smallvec![self.search.known(&rest, choice.view)];
+        self.wheels.push(Wheel { rest, choice, cases, tried: Some(0), at: None, term: Term::new(0, 0) });
     }
 }

@@ -3,8 +3,9 @@
 //! A row's terms come best first, and a product is no better for a worse factor. So a row is left at the first term
 //! that can't be good, whatever the other rows give.
 
-use super::search::{Demand, Partial, Search};
-use super::terms::{Position, Term};
+use super::search::{Choice, Demand, Partial, Search};
+use super::terms::Term;
+use super::tournament::Leaders;
 use super::trail::Trail;
 use crate::kernel::circuit::Circuit;
 use crate::kernel::collections::{Element, Tuple};
@@ -21,8 +22,8 @@ pub(crate) struct Winners<'a> {
 /// A derivation part of the way down, and the ways to go on from it.
 struct Fork<'a> {
     partial: Partial<'a>,
-    /// The choices that are gone through side by side, each with its place. Empty once none has a good term left.
-    rivals: SmallVec<[(usize, Option<Position>); 3]>,
+    /// The choices that are gone through side by side, each with its terms. Empty once none has a good term left.
+    rivals: SmallVec<[(usize, Leaders<'a>); 3]>,
     /// Terms that are yet to be tried, each with its choice. The last is next.
     waiting: SmallVec<[(usize, Term); 3]>,
 }
@@ -37,7 +38,7 @@ impl Circuit {
         }
         let (start, trail, mut best) = (search.start()?, search.trail_of_fixed(), None);
         search.solve(&trail, start.clone(), &mut best);
-        Some((best?, Winners { forks: vec![Fork::new(start, &trail)], search, trail }))
+        Some((best?, Winners { forks: vec![Fork::new(start, &search, &trail)], search, trail }))
     }
 }
 
@@ -58,7 +59,7 @@ impl Winners<'_> {
             rest.choices.swap_remove(at);
             let Some(partial) = self.search.enter(&rest, term) else { continue };
             if !partial.choices.is_empty() {
-                self.forks.push(Fork::new(partial, &self.trail));
+                self.forks.push(Fork::new(partial, &self.search, &self.trail));
             } else if is_good(partial.product) {
                 return Some(self.search.binding[..plan.keys].into());
             }
@@ -68,15 +69,19 @@ impl Winners<'_> {
 
 impl<'a> Fork<'a> {
     /// The trail comes first, since its rows' best terms may lie off it.
-    fn new(partial: Partial<'a>, trail: &Trail) -> Self {
+    fn new(partial: Partial<'a>, search: &Search<'a>, trail: &Trail) -> Self {
         let choices = || partial.choices.iter().enumerate();
         let (mut rivals, mut waiting) = (SmallVec::new(), SmallVec::new());
         if let Some((at, &choice)) = choices().find(|(_, choice)| trail.leads_through(choice.view)) {
             waiting.extend(trail.marks(choice).iter().rev().map(|mark| (at, mark.term)));
         } else {
             let tied = choices().filter(|(_, choice)| choice.view.pending & partial.active != 0);
-            rivals.extend(tied.map(|(at, _)| (at, None)));
-            rivals.extend(rivals.is_empty().then_some((0, None)));
+            let rival = |at: usize| {
+                let Choice { view, terms, .. } = partial.choices[at];
+                (at, terms.ranking().leaders(search.known(&partial, view)))
+            };
+            rivals.extend(tied.map(|(at, _)| rival(at)));
+            rivals.extend(rivals.is_empty().then(|| rival(0)));
         }
         Self { partial, rivals, waiting }
     }
@@ -87,11 +92,8 @@ impl<'a> Fork<'a> {
         let Self { partial, rivals, waiting } = self;
         let mut values: SmallVec<[_; 3]> =
             partial.choices.iter().map(|choice| choice.terms.value()).collect::<Option<_>>()?;
-        for (at, place) in rivals.iter_mut() {
-            let choice = partial.choices[*at];
-            let forbidden = search.forbidden(partial, choice.view);
-            *place = choice.terms.step(*place, true, &forbidden, &mut search.touched);
-            let (term, value) = choice.terms.ranking().at((*place)?);
+        for (at, leaders) in rivals.iter_mut() {
+            let (term, value) = leaders.next(&mut search.touched)?;
             values[*at] = value;
             waiting.push((*at, term));
         }

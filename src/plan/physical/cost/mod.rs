@@ -63,28 +63,15 @@ impl Plan {
         let worst = |of: fn(&Costs) -> &Class| assessor.worst(&self.outputs[query.0], of);
         let [update, read, next, changes] =
             [worst(|of| &of.update), worst(|of| &of.read), worst(|of| &of.next), worst(|of| &of.changes)];
-        let any =
-            |test: fn(&Self, NodeId) -> bool| self.outputs[query.0].iter().any(|&node| test(self, node));
+        let is_filtered = self.outputs[query.0].iter().any(|&node| self.is_filtered(node));
         let next = match next {
             Class::GrowsWith(_) => next.to_string(),
-            _ if any(Self::is_filtered) => {
+            _ if is_filtered => {
                 format!("{next} after one scan, while following its `changes` costs less than scanning again")
             }
-            _ if any(Self::repeats_keys) => format!("{next} on average"),
             _ => next.to_string(),
         };
         format!("update: {update}\nread: {read}\nnext row: {next}\nchanges: {changes}")
-    }
-
-    /// Whether a listing may come to a key again, and must pass over it.
-    fn repeats_keys(&self, node: NodeId) -> bool {
-        match &self.nodes[node].step {
-            Step::Map(map) => {
-                map.domain.len() > 1 || map.domain.iter().any(|look| self.repeats_keys(look.target().0))
-            }
-            Step::Block(block) => block.shape.keys > 0 && !block.blueprint.unique,
-            _ => false,
-        }
     }
 }
 

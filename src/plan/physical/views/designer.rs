@@ -47,6 +47,7 @@ impl<'a> Designer<'a> {
             open_rules: vec![Vec::new(); shape.variables],
             inputs: vec![Vec::new(); inputs],
             conditions: Vec::new(),
+            negations: 0,
             keys: shape.keys,
             root: 0,
             levelled: order.vars[..levelled].iter().fold(0, |set, var| set | 1 << var),
@@ -85,6 +86,7 @@ impl<'a> Designer<'a> {
         if self.plan.conditions.len() > Conditions::BITS as usize {
             return None;
         }
+        self.plan.negations = self.conditions(|_| true) & !first(shape.unequal.len());
         let all = shape.all() & !self.riding;
         let is_connected = shape.components(all).len() == 1 && shape.positive().all(|atom| atom.set() != 0);
         self.plan.root =
@@ -92,6 +94,7 @@ impl<'a> Designer<'a> {
         if self.carried != 0 {
             self.plan.views[self.plan.root].columns = key_columns(shape.keys);
         }
+        self.plan.levelled |= self.vars_of(self.plan.negations);
         Some(self.wire()).filter(|plan| plan.shelves.len() <= u16::MAX.into())
     }
 
@@ -183,6 +186,7 @@ impl<'a> Designer<'a> {
         let boundary = shape.boundary(inner);
         let carried = inner & self.carried | boundary & self.riding;
         let views = || factors.iter().flatten().map(|factor| self.plan.view_of(factor.shelf));
+        let pending = self.conditions(|vars| vars & inner != 0) & !self.decidable(inner);
         let view = View {
             kind: if inner & walked & !self.carried == 0 { Kind::Closed } else { Kind::Open },
             columns: self.columns(&bits(boundary | carried).collect::<Vec<_>>(), carried),
@@ -191,7 +195,8 @@ impl<'a> Designer<'a> {
             route: Default::default(),
             valued: shape.algebra.counts() || views().any(|view| view.valued),
             inner,
-            pending: self.conditions(|vars| vars & inner != 0) & !self.decidable(inner),
+            pending,
+            outside: self.vars_of(pending & self.plan.negations) & !(inner | boundary),
         };
         self.plan.views.push(view);
         let head = self.plan.views.len() - 1;
@@ -232,16 +237,15 @@ impl<'a> Designer<'a> {
             .fold(0, |set, component| set | self.decidable(component));
         let decides = self.decidable(inner) & !below;
         let plan = &mut self.plan;
-        let mut tags = Vec::new();
         if let Some(var) = var.filter(|_| kind == Kind::Open) {
             plan.open_rules[var].push(id);
-            plan.unique &= var < self.shape.keys;
+            let keys = plan.key_set();
+            plan.unique &= inner & keys == 0 || self.shape.closure(keys) >> var & 1 == 1;
             for at in bits(pending | decides) {
                 if let Some(shelf) =
                     plan.conditions[at].absent.and_then(|view| plan.views[view].shelf_of(var))
                 {
                     plan.shelves[shelf].guarded.push(id);
-                    tags.extend((pending >> at & 1 == 1).then_some(shelf));
                 }
             }
         }
@@ -256,13 +260,17 @@ impl<'a> Designer<'a> {
             plan.shelves[factor.shelf].joins.push(join);
         }
         let whole = join(plan, None);
-        plan.rules.push(Rule { head, var, factors, whole, decides, tags });
+        plan.rules.push(Rule { head, var, factors, whole, decides });
     }
 
     /// Atoms share a view if the same rows would have the same owners in both.
     fn atom(&mut self, atom: &Atom) -> ViewId {
         let kind = if atom.role == Role::Negated { Kind::Negated } else { Kind::Closed };
-        let (columns, valued) = (self.columns(&atom.variables, self.riding), atom.role == Role::Weight);
+        let (mut columns, valued) = (self.columns(&atom.variables, self.riding), atom.role == Role::Weight);
+        // Whatever order the keys give, a hub must not own its negated rows.
+        for column in columns.iter_mut().filter(|_| kind == Kind::Negated) {
+            column.rank = Rank::new(self.sorts[column.var], true);
+        }
         let is_alike = |view: &View| {
             let has_same_owners =
                 columns.len() == 1 || view.columns.iter().zip(&columns).all(|(a, b)| a.rank == b.rank);
@@ -282,6 +290,7 @@ impl<'a> Designer<'a> {
             valued,
             inner: 0,
             pending: 0,
+            outside: 0,
         });
         self.plan.inputs[atom.input].push(self.plan.views.len() - 1);
         self.plan.views.len() - 1
@@ -320,9 +329,18 @@ impl<'a> Designer<'a> {
         place
     }
 
-    /// The conditions on `inner` whose variables its view knows.
+    /// The conditions on `inner` whose variables its view knows. A negated row must also belong to one of `inner`,
+    /// since it is through its owner's terms that a change is heard of.
     fn decidable(&self, inner: Vars) -> Conditions {
-        self.conditions(|vars| vars & inner != 0 && vars & !(inner | self.shape.boundary(inner)) == 0)
+        let (known, levelled) = (inner | self.shape.boundary(inner), self.plan.levelled);
+        let is_owned =
+            |vars: Vars| vars & !inner == 0 || vars & inner & levelled != 0 && vars & !inner & !levelled == 0;
+        self.conditions(|vars| vars & inner != 0 && vars & !known == 0)
+            & (self.conditions(is_owned) | !self.plan.negations)
+    }
+
+    fn vars_of(&self, conditions: Conditions) -> Vars {
+        bits(conditions).fold(0, |set, at| set | self.plan.conditions[at].vars)
     }
 
     fn conditions(&self, test: impl Fn(Vars) -> bool) -> Conditions {

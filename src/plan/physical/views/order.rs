@@ -2,7 +2,7 @@
 
 use crate::kernel::circuit::blueprint::{Var, Vars, first};
 use crate::kernel::collections::bits;
-use crate::plan::physical::shape::{Atom, Role, Shape};
+use crate::plan::physical::shape::{Atom, Shape};
 
 /// With more variables, trying every renaming takes too long.
 const RENAMED: usize = 6;
@@ -20,12 +20,14 @@ type Edge = (Vars, Vars);
 impl Order {
     /// Keys come before levels: whatever they put in order is summed away first.
     pub fn of(shape: &Shape, mut left: Vars) -> Self {
-        if is_hierarchical(shape) {
+        let mut edges: Vec<Edge> = shape.positive().map(|atom| (atom.set(), atom.determinant())).collect();
+        // A condition can rule out one element of a variable, so that must be in few terms, as if it had a weight.
+        edges.extend(bits(shape.conditioned()).map(|var| (1 << var, 1 << var)));
+        if is_hierarchical(shape, &edges) {
             let mut vars: Vec<_> = bits(left).collect();
-            vars.sort_by_key(|&var| shape.atoms.iter().filter(|atom| atom.set() >> var & 1 == 0).count());
+            vars.sort_by_key(|&var| edges.iter().filter(|edge| edge.0 >> var & 1 == 0).count());
             return Self { vars, linked: 0 };
         }
-        let mut edges: Vec<Edge> = shape.positive().map(|atom| (atom.set(), atom.determinant())).collect();
         let (mut vars, mut heights, mut linked) = (Vec::new(), vec![0; shape.variables], 0);
         while left != 0 {
             let own = |var: Var| edges.iter().filter(move |edge| edge.0 >> var & 1 == 1);
@@ -36,7 +38,7 @@ impl Order {
                 own(var).all(|edge| edge.1 & !(1 << var) == 0)
                     || is_read_whole && own(var).all(|edge| edge.0 == neighbours(var) | 1 << var)
             };
-            let is_linked = |var: Var| linked > 0 || shape.has_conditions() || !is_free(var);
+            let is_linked = |var: Var| linked > 0 || !is_free(var);
             // The variable with the fewest neighbours goes first, which keeps views narrow.
             let cost = |&var: &Var| {
                 (is_linked(var), neighbours(var).count_ones(), var < shape.leading, heights[var], !var)
@@ -54,8 +56,8 @@ impl Order {
 }
 
 /// Whether one fixed order makes updates and reads constant, whatever the keys are: the block is q-hierarchical.
-fn is_hierarchical(shape: &Shape) -> bool {
-    let sets: Vec<_> = shape.atoms.iter().map(Atom::set).collect();
+fn is_hierarchical(shape: &Shape, edges: &[Edge]) -> bool {
+    let sets: Vec<_> = edges.iter().map(|edge| edge.0).collect();
     let within = |a: Var, b: Var| sets.iter().all(|set| set >> a & 1 <= set >> b & 1);
     let meet = |a: Var, b: Var| sets.iter().any(|set| set >> a & set >> b & 1 == 1);
     let fits = |a: Var, b: Var| match (within(a, b), within(b, a)) {
@@ -63,8 +65,7 @@ fn is_hierarchical(shape: &Shape) -> bool {
         (true, false) => a >= shape.leading || b < shape.leading,
         _ => true,
     };
-    shape.atoms.iter().all(|atom| atom.role != Role::Negated)
-        && (0..shape.variables).all(|a| (0..shape.variables).all(|b| fits(a, b)))
+    (0..shape.variables).all(|a| (0..shape.variables).all(|b| fits(a, b)))
 }
 
 /// The renamings that leave the block as it is. The first changes nothing.
