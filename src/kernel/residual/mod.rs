@@ -28,7 +28,7 @@ use program::Program;
 use std::sync::Arc;
 use tier::{Tier, Tiers};
 
-/// Each tier cuts the readers of a hub by about a cell's room.
+/// Each tier cuts the readers of a hub by hundreds.
 pub(crate) const TIERS: usize = 3;
 
 #[derive(Clone)]
@@ -39,7 +39,6 @@ pub(crate) struct Residuals {
 }
 
 impl Residuals {
-    /// A gate with more than `room` readers is a symbol to them.
     pub fn new(program: Arc<Program>, room: usize, guard: Guard) -> Self {
         Self { ground: Ground::new(program), tiers: vec![Tier::new(room); TIERS], guard }
     }

@@ -24,6 +24,9 @@ pub(crate) struct Family {
     pub constant: i64,
     pub operands: Vec<Operand>,
     pub terms: Vec<Terms>,
+    /// Two columns that add 1 if they are equal.
+    pub equal: Option<[usize; 2]>,
+    pub function: Option<Function>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -52,11 +55,24 @@ pub(crate) struct Terms {
     pub operand: Option<Operand>,
 }
 
+/// Adds a gate whose key has a function's value, as the column after the family's own.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Function {
+    /// Its rows are the arguments, and then the value.
+    pub input: usize,
+    pub arguments: Vec<usize>,
+    /// A constant and perhaps an operand: where it has no value, and where it has one.
+    pub cases: [(i64, Option<Operand>); 2],
+}
+
 impl Program {
     /// In order, each once.
     pub fn inputs(&self) -> Vec<usize> {
         let terms = self.families.iter().flat_map(|family| &family.terms);
-        let mut inputs: Vec<_> = terms.map(|terms| terms.input).chain([self.domain]).collect();
+        let functions =
+            self.families.iter().flat_map(|family| &family.function).map(|function| function.input);
+        let mut inputs: Vec<_> =
+            terms.map(|terms| terms.input).chain(functions).chain([self.domain]).collect();
         inputs.sort_unstable();
         inputs.dedup();
         inputs
@@ -64,8 +80,18 @@ impl Program {
 }
 
 impl Family {
-    /// Its own operands, and those of its terms.
+    /// Its own operands, and those of its terms and its function.
     pub fn reads(&self) -> impl Iterator<Item = &Operand> {
-        self.operands.iter().chain(self.terms.iter().flat_map(|terms| &terms.operand))
+        let cases = self.function.iter().flat_map(|function| &function.cases).flat_map(|case| &case.1);
+        self.operands.iter().chain(self.terms.iter().flat_map(|terms| &terms.operand)).chain(cases)
+    }
+
+    pub fn reads_mut(&mut self) -> impl Iterator<Item = &mut Operand> {
+        let cases =
+            self.function.iter_mut().flat_map(|function| &mut function.cases).flat_map(|case| &mut case.1);
+        self.operands
+            .iter_mut()
+            .chain(self.terms.iter_mut().flat_map(|terms| &mut terms.operand))
+            .chain(cases)
     }
 }

@@ -13,8 +13,6 @@ use slab::Slab;
 
 /// More than any count, each of whose terms is a row in memory.
 const MOST_COUNTED: i64 = 1 << 40;
-/// A residual is shared only if it has no more symbols than this part of the room.
-const SHARED_PART: usize = 4;
 
 /// `offset + scale * symbol`. A constant has the scale 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,7 +51,10 @@ pub(super) struct Tier {
     /// Gates that nothing may need any more.
     doubtful: Vec<GateId>,
     watches: Watches,
-    room: usize,
+    /// A gate with more readers than this is a symbol to them.
+    most_readers: usize,
+    /// A residual with more symbols than this is not shared.
+    most_symbols: usize,
     wires: u64,
     touched: u64,
 }
@@ -88,8 +89,11 @@ impl Gate {
 }
 
 impl Tier {
+    /// To tell a reader costs far less than to give it a symbol, so the usual room allows 512 readers. With 64, the
+    /// dense core of a real network is all symbols, and ten times slower.
     pub fn new(room: usize) -> Self {
-        Self { room, ..Self::default() }
+        let most_readers = room.saturating_mul(room / 8).max(room);
+        Self { most_readers, most_symbols: (room / 4).max(2), ..Self::default() }
     }
 
     pub fn size(&self) -> u64 {
@@ -205,7 +209,7 @@ impl<'a> Tiers<'a> {
         if after == 0 {
             self.this.doubtful.push(input);
         }
-        if after.max(before) > self.this.room / 2 {
+        if after.max(before) > self.this.most_readers / 2 {
             self.this.wake(input);
         }
         self.add_constant(reader, weight * shown.offset);
@@ -280,11 +284,10 @@ impl<'a> Tiers<'a> {
         let gate = &self.this.gates[id as usize];
         // Half the room keeps a twin, so that no gate goes to and fro.
         let is_twin_shown = gate.twin.is_some() && gate.twin == gate.shown.symbol();
-        let room = self.this.room >> usize::from(is_twin_shown);
+        let room = self.this.most_readers >> usize::from(is_twin_shown);
         // A hub that stays decided for many updates can show its value: those pay for the day that it ends.
         let can_show = |margin: i64| gate.readers.len() <= room.saturating_mul(margin as usize);
-        let is_narrow =
-            gate.symbols.len() <= (self.this.room / SHARED_PART).max(2) >> usize::from(gate.twin.is_some());
+        let is_narrow = gate.symbols.len() <= self.this.most_symbols >> usize::from(gate.twin.is_some());
         let residual = match gate.decided() {
             Some((value, margin)) if self.is_last() || can_show(margin) => Residual::constant(value),
             None if is_narrow && can_show(1) => self.share(id),

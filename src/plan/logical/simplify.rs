@@ -208,6 +208,14 @@ impl Formula {
         })
     }
 
+    /// The same, only where the part is an argument.
+    pub fn replace_argument(&self, old: &Self, new: &Self) -> Self {
+        self.rewrite(&|part| match part {
+            Self::Aggregate(..) => Some(part.clone()),
+            _ => part.applied().map(|_| part.replace(old, new)),
+        })
+    }
+
     pub fn rename(&self, old: &[Variable], new: &[Variable]) -> Self {
         self.rewrite(&|part| {
             Some(Self::Variable(new[old.iter().position(|&old| part.variable() == Some(old))?]))

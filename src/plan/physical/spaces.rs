@@ -131,7 +131,7 @@ impl Spaces {
 
 /// The columns that meet in a network of residuals.
 fn equated(id: NodeId, program: &Program) -> Vec<(Holder, Holder)> {
-    let mut pairs = Vec::new();
+    let (mut pairs, mut others) = (Vec::new(), Vec::new());
     let mut equate = |family, columns: &[usize], holder: &dyn Fn(usize) -> Holder| {
         pairs.extend(
             columns.iter().enumerate().map(|(at, &column)| (Holder::Input(id, family, at), holder(column))),
@@ -141,6 +141,15 @@ fn equated(id: NodeId, program: &Program) -> Vec<(Holder, Holder)> {
         for operand in &family.operands {
             equate(operand.family, &operand.columns, &|column| Holder::Input(id, own, column));
         }
+        if let Some(function) = &family.function {
+            let value = Holder::Node(function.input, function.arguments.len());
+            let holder = |column| if column == family.arity { value } else { Holder::Input(id, own, column) };
+            let operands = function.cases.iter().flat_map(|case| &case.1);
+            operands.for_each(|operand| equate(operand.family, &operand.columns, &holder));
+            let arguments = function.arguments.iter().enumerate();
+            others.extend(arguments.map(|(at, &column)| (holder(column), Holder::Node(function.input, at))));
+        }
+        others.extend(family.equal.map(|[a, b]| (Holder::Input(id, own, a), Holder::Input(id, own, b))));
         for terms in &family.terms {
             let row = |column| Holder::Node(terms.input, column);
             equate(own, &terms.key, &row);
@@ -149,7 +158,7 @@ fn equated(id: NodeId, program: &Program) -> Vec<(Holder, Holder)> {
     }
     let columns = Vec::from_iter(0..program.families[program.root].arity);
     equate(program.root, &columns, &|column| Holder::Node(program.domain, column));
-    pairs
+    [pairs, others].concat()
 }
 
 /// Where an input's column comes from, unless it is computed.

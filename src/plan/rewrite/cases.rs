@@ -115,7 +115,7 @@ impl Planner<'_> {
         if let Some(exists) = conjuncts.iter().find(is_inner).filter(|_| overlaps) {
             return Ok(Some(vec![case.trade(exists, [self.open(exists).condition])]));
         }
-        if let Some(cases) = self.split_classes(case) {
+        if let Some(cases) = self.split_eliminated(case)? {
             return Ok(Some(cases));
         }
         if let Some(argument) = case.find(|part| part.applied().is_some()).and_then(Formula::applied) {
@@ -129,11 +129,8 @@ impl Planner<'_> {
                 vec![self.name_arguments(case, &needed)]
             }));
         }
-        if let Some(case) = self.eliminate_quantifier(case)? {
+        if let Some(case) = self.eliminate_quantifiers(case)? {
             return Ok(Some(vec![case]));
-        }
-        if let Some(cases) = self.split_gates(case)? {
-            return Ok(Some(cases));
         }
         let mut alternatives = conjuncts.iter().filter(|conjunct| !case.is_local(conjunct));
         if let Some(cases) = alternatives.find_map(|it| Some(case.choose(it, &options(it)?, !overlaps))) {

@@ -3,6 +3,7 @@
 mod block;
 
 use super::node::{Input, Map, Node, NodeId, Step, Threshold};
+use crate::kernel::residual::program::Program;
 use crate::plan::catalog::{Catalog, FactId, FactKind};
 use crate::plan::{Formula, Plan, QueryId};
 use std::fmt;
@@ -108,7 +109,34 @@ impl Assessor<'_> {
                     format!("the rows of {} that a moving threshold passes over", self.name(gate.value));
                 stored(fed.or_worse(Class::GrowsWith(cause)))
             }
+            Step::Residuals(program) => stored(fed.or_worse(self.assess_functions(program))),
             _ => stored(fed),
+        }
+    }
+
+    /// A new value of a function rewires each gate that applies it. Classes change only for keys with few links.
+    fn assess_functions(&self, program: &Program) -> Class {
+        let functions =
+            program.families.iter().filter_map(|family| Some((family.arity, family.function.as_ref()?)));
+        let mut wide = functions.filter(|(arity, function)| {
+            *arity > function.arguments.len() && !self.gives_classes(function.input)
+        });
+        wide.next().map_or(Class::Constant, |(_, function)| {
+            Class::GrowsWith(format!(
+                "the links of a key that gets a new value in {}",
+                self.name(function.input)
+            ))
+        })
+    }
+
+    fn gives_classes(&self, node: NodeId) -> bool {
+        match &self.plan.nodes[node].step {
+            Step::Part(_) => true,
+            Step::Bind(source) => self.gives_classes(*source),
+            Step::Map(map) => {
+                map.formula.reads().last().is_some_and(|look| self.gives_classes(look.target().0))
+            }
+            _ => false,
         }
     }
 
@@ -153,9 +181,7 @@ impl Assessor<'_> {
     /// Whether a node makes keys of weights' values. However sparse the facts are, those links may not be.
     fn links_by_value(&self, node: NodeId) -> bool {
         match self.plan.nodes[node].step {
-            Step::Bind(source) => {
-                self.is_weight(source) && !matches!(self.plan.nodes[source].step, Step::Part(_))
-            }
+            Step::Bind(source) => self.is_weight(source) && !self.gives_classes(source),
             Step::Map(ref map) => map.domain.iter().any(|look| self.links_by_value(look.target().0)),
             _ => false,
         }

@@ -5,8 +5,9 @@
 
 use super::count::{Joined, Links};
 use super::eliminate::Context;
-use crate::plan::logical::Formula;
+use crate::plan::logical::{Formula, Op};
 use crate::plan::physical::node::{Part, Step};
+use crate::plan::rewrite::cases::Case;
 use crate::plan::{Planned, Planner};
 
 impl Planner<'_> {
@@ -53,7 +54,7 @@ impl Planner<'_> {
         among_hubs.extend((held == 0).then(|| light.clone().negation()));
         let negated = sides.split_off(held);
         let among_light = Links { witness, held: [own, sides].concat(), negated, light: Some(light) };
-        let common = self.together(least, |planner, kind, least| {
+        self.together(least, |planner, kind, least| {
             if kind == 1 {
                 return planner.count_sparse(least, &among_light, 0, context);
             }
@@ -62,9 +63,7 @@ impl Planner<'_> {
             Ok(named.rewrite(&|part| {
                 Some(classes[names.iter().position(|&name| part.variable() == Some(name))?].clone())
             }))
-        })?;
-        // Every key with a link has a class, so no case is needed for one that has none.
-        Ok(Formula::all(classes[..held].iter().cloned().chain([common])))
+        })
     }
 
     /// The conjuncts on the witness alone, and a relation for each link that must hold.
@@ -78,6 +77,15 @@ impl Planner<'_> {
             sides.push(self.relation(Formula::all(within.chain([atom])), &variables)?);
         }
         Ok((own, sides))
+    }
+
+    /// The same case with a variable for a class. Keys that have none get one without hubs, and so need no second case.
+    pub(super) fn name_class(&mut self, case: &Case, class: &Formula) -> Case {
+        let variable = self.variable();
+        let named = case.condition.replace_argument(class, &Formula::Variable(variable));
+        self.binders[variable] =
+            Formula::equal(variable, Formula::apply(Op::Otherwise, [class.clone(), Formula::number(-1)]));
+        Case { condition: Formula::all([named, self.binders[variable].clone()]), body: case.body.clone() }
     }
 
     /// Whether it is the class of some keys.

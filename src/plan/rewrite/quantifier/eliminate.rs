@@ -2,9 +2,8 @@
 //!
 //! A *link* is a condition that holds only on the rows of a sparse relation, its support, or that fails only there.
 
-use super::support::support;
-use crate::plan::logical::{Formula, Variable};
-use crate::plan::physical::node::Step;
+use super::support::{argument, support};
+use crate::plan::logical::{Formula, Op, Variable};
 use crate::plan::rewrite::cases::options;
 use crate::plan::rewrite::lower::guards;
 use crate::plan::{Failure, Planned, Planner};
@@ -122,7 +121,7 @@ impl Planner<'_> {
         };
         let loose = || own.iter().filter(is_loose);
         // A function that is needed is named first: that takes no second case, and may give a link.
-        let terms = || loose().filter_map(|conjunct| term(conjunct, true));
+        let terms = || loose().filter_map(|conjunct| argument(conjunct).or_else(|| compared(conjunct)));
         let needed = terms().find(|term| whole.needs().contains(term));
         if let Some((conjunct, options)) =
             loose().find_map(|it| Some((it, options(it)?))).filter(|_| needed.is_none())
@@ -137,10 +136,6 @@ impl Planner<'_> {
             return self.name_term(least, witness, &whole, term, context);
         } else if loose().next().is_some() {
             return Err(Failure::TooLarge);
-        }
-        if let Some(conjunct) = own.iter().find(|conjunct| term(conjunct, false).is_some()) {
-            let free = self.without_terms(conjunct, &context.under(own).inner())?;
-            return self.at_least(least, witness, &Formula::all([without(conjunct), free]), context);
         }
         let mut unequal = own.iter().filter(|conjunct| !is_covered(conjunct));
         if let Some((conjunct, other)) = unequal.find_map(|it| Some((it, other(it, Comparison::Unequal)?))) {
@@ -162,7 +157,9 @@ impl Planner<'_> {
         term: &Formula,
         context: &Context,
     ) -> Planned<Formula> {
-        let (value, link, [named, missing]) = self.graph(whole, term)?;
+        let (value, link) = self.graph(term)?;
+        let named = whole.replace(term, &Formula::Variable(value));
+        let missing = Formula::all([term.clone().negation(), whole.replace(term, &Formula::Never)]);
         if !term.mentions(witness) {
             let named = self.at_least(least, witness, &named, &context.under(&[link]))?;
             let named = named.rewrite(&|part| (part.variable() == Some(value)).then(|| term.clone()));
@@ -177,45 +174,15 @@ impl Planner<'_> {
             self.at_least(1, witness, &missing, context)?,
         ]))
     }
-
-    /// The same condition, with a quantifier over the value in the place of each function.
-    fn without_terms(&mut self, condition: &Formula, context: &Context) -> Planned<Formula> {
-        let Some(term) = term(condition, false) else { return Ok(condition.clone()) };
-        let (value, link, [named, missing]) = self.graph(condition, term)?;
-        let named = self.without_terms(&named, &context.under(std::slice::from_ref(&link)))?;
-        let named = self.at_least(1, value, &Formula::all([link, named]), context)?;
-        Ok(Formula::any([named, self.without_terms(&missing, context)?]))
-    }
-
-    /// A variable for a function's value, the link to it, and a condition where it has one and where it has none.
-    fn graph(&mut self, condition: &Formula, term: &Formula) -> Planned<(Variable, Formula, [Formula; 2])> {
-        let (function, arguments) = term.plain().ok_or(Failure::TooLarge)?;
-        let (value, graph) = (self.variable(), self.add(arguments.len() + 1, Step::Bind(function)));
-        let link = Formula::look(graph, arguments.iter().chain([&value]));
-        self.binders[value] = link.clone();
-        let missing = Formula::all([term.clone().negation(), condition.replace(term, &Formula::Never)]);
-        Ok((value, link, [condition.replace(term, &Formula::Variable(value)), missing]))
-    }
 }
 
-/// An innermost function's value that a condition takes as an argument, or perhaps compares with another.
-fn term(condition: &Formula, is_compared: bool) -> Option<&Formula> {
-    let compared = |part: &'_ Formula| {
-        let mut sides = [Comparison::Equal, Comparison::Unequal]
-            .into_iter()
-            .filter_map(|it| part.operands(Function::Compare(it)));
-        let is_key =
-            |side: &Formula| side.variable().is_some() || side.plain().is_some_and(|look| !look.1.is_empty());
-        sides
-            .next()
-            .filter(|sides| is_compared && sides.iter().all(is_key))?
-            .iter()
-            .position(|side| side.variable().is_none())
+/// A function's value that a condition finds equal or unequal to a key, or to another such value.
+fn compared(condition: &Formula) -> Option<&Formula> {
+    let is_key =
+        |side: &Formula| side.variable().is_some() || side.plain().is_some_and(|look| !look.1.is_empty());
+    let is_comparison = |part: &Formula| {
+        matches!(part, Formula::Apply(Op::Call(Function::Compare(Comparison::Equal | Comparison::Unequal)), sides)
+            if sides.iter().all(is_key) && !part.reads().is_empty())
     };
-    match condition.find(&|part| part.applied().is_some()).and_then(Formula::applied) {
-        Some(outer) => term(outer, false).or(Some(outer)),
-        None => condition
-            .find(&|part| compared(part).is_some())
-            .and_then(|part| part.parts().get(compared(part)?)),
-    }
+    condition.find(&is_comparison)?.reads().first().copied()
 }

@@ -1,12 +1,13 @@
 //! Builds families of gates for conditions, and a network of residuals for those that a block reads.
 
-use super::support::is_atom;
+use super::support::{argument, is_atom};
 use crate::kernel::residual::TIERS;
-use crate::kernel::residual::program::{Family, FamilyId, Kind, Operand, Program, Terms};
+use crate::kernel::residual::program::{Family, FamilyId, Function, Kind, Operand, Program, Terms};
 use crate::plan::logical::{Formula, Op, Variable, Variables};
 use crate::plan::physical::node::{Part, Step};
 use crate::plan::rewrite::domain::Cover;
-use crate::plan::{Planned, Planner};
+use crate::plan::{Failure, Planned, Planner};
+use crate::types::Comparison;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -75,7 +76,7 @@ impl Planner<'_> {
         Ok(Formula::apply(Op::Gate(self.family(gate)), columns.into_iter().map(Formula::Variable)))
     }
 
-    /// Atoms that have one assignment where a condition with gates holds, and none elsewhere, given another.
+    /// A conjunction of two conditions, with atoms for the first that have one assignment where it holds.
     pub(super) fn chain(&mut self, condition: &Formula, given: &Formula) -> Planned<Formula> {
         let covers = given
             .conjuncts()
@@ -111,12 +112,25 @@ impl Planner<'_> {
             chain.push(self.binders[class].clone());
             (columns, origins) = (vec![class], vec![None]);
         }
-        Ok(Formula::all(chain))
+        let is_implied = |conjunct: &&Formula| **conjunct == rows;
+        Ok(Formula::all(given.conjuncts().iter().filter(|it| !is_implied(it)).cloned().chain(chain)))
     }
 
     /// It need be right only on some rows.
     fn literal(&mut self, condition: &Formula, rows: &Formula) -> Planned<Literal> {
         let variables = condition.free();
+        let pair = |comparison| condition.between(comparison).map(|(a, b)| (vec![a, b], comparison));
+        if let Some((variables, comparison)) = pair(Comparison::Equal).or_else(|| pair(Comparison::Unequal)) {
+            let family = self.family(Family { equal: Some([0, 1]), ..test(2, 0) });
+            return Ok(Literal { family, variables, is_negated: comparison == Comparison::Unequal });
+        }
+        // A function is applied as early as it makes keys narrower, since those are shared.
+        let is_connective = matches!(condition, Formula::Apply(Op::And | Op::Or | Op::Not, _));
+        let narrows =
+            |term: &&Formula| condition.replace(term, &Formula::ALWAYS).free().len() < variables.len();
+        if let Some(term) = argument(condition).filter(|term| !is_connective || narrows(term)) {
+            return self.application(condition, term, rows);
+        }
         let atom = match condition {
             Formula::Apply(Op::Gate(family), arguments) => {
                 let variables =
@@ -136,12 +150,33 @@ impl Planner<'_> {
                 let least = if *op == Op::And { literals.len() as i64 } else { 1 };
                 return Ok(self.connective(&literals, least, variables.into_iter().collect()));
             }
+            _ if !rows.free().is_superset(&variables) => return Err(Failure::TooLarge),
             _ => Formula::all([self.project(rows, &variables), condition.clone()]),
         };
         let (input, variables) = self.relation(atom, &variables)?.plain().expect("a relation is plain");
         let terms = vec![Terms { input, key: (0..variables.len()).collect(), constant: 1, operand: None }];
         Ok(Literal {
             family: self.family(Family { terms, ..test(variables.len(), 0) }),
+            variables,
+            is_negated: false,
+        })
+    }
+
+    /// A condition on a function's value.
+    fn application(&mut self, condition: &Formula, term: &Formula, rows: &Formula) -> Planned<Literal> {
+        let (value, link) = self.graph(term)?;
+        let (input, mut arguments) = link.plain().expect("a graph is plain");
+        let variables = Vec::from_iter(condition.free());
+        let columns = [&variables[..], &arguments.split_off(arguments.len() - 1)].concat();
+        let mut case = |instead: Formula| match condition.replace(term, &instead).holds() {
+            Formula::Never => Ok((0, None)),
+            Formula::Constant(_) => Ok((1, None)),
+            case => self.literal(&case, rows).map(|it| it.times(1, &columns)).map(|it| (it.0, Some(it.1))),
+        };
+        let cases = [case(Formula::Never)?, case(Formula::Variable(value))?];
+        let function = Some(Function { input, arguments: places(&arguments, &variables), cases });
+        Ok(Literal {
+            family: self.family(Family { function, ..test(variables.len(), 0) }),
             variables,
             is_negated: false,
         })
@@ -172,17 +207,23 @@ impl Planner<'_> {
             }
         }
         let mut families: Vec<_> = needed.iter().map(|&family| self.families[family].clone()).collect();
-        for Family { operands, terms, .. } in &mut families {
-            for operand in operands.iter_mut().chain(terms.iter_mut().flat_map(|terms| &mut terms.operand)) {
-                operand.family = needed.range(..operand.family).count();
-            }
+        for operand in families.iter_mut().flat_map(Family::reads_mut) {
+            operand.family = needed.range(..operand.family).count();
         }
         Program { root: families.len() - 1, families, domain, is_negated: root.is_negated }
     }
 }
 
 fn test(arity: usize, constant: i64) -> Family {
-    Family { kind: Kind::Test, arity, constant, operands: Vec::new(), terms: Vec::new() }
+    Family {
+        kind: Kind::Test,
+        arity,
+        constant,
+        operands: Vec::new(),
+        terms: Vec::new(),
+        equal: None,
+        function: None,
+    }
 }
 
 /// The same parts, with those that make one atom together as one.

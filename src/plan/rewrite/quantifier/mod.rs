@@ -21,6 +21,7 @@ use crate::plan::{Effort, Failure, Planned, Planner};
 use crate::types::{Comparison, Datum, Function};
 use eliminate::Context;
 use gates::has_gates;
+use support::argument;
 
 /// An aggregate over witnesses, and how many of them make a condition hold.
 struct Quantifier<'a> {
@@ -79,21 +80,22 @@ fn spreads(aggregate: &Formula) -> bool {
 }
 
 impl Planner<'_> {
-    /// The case with one quantifier fewer.
-    pub(super) fn eliminate_quantifier(&mut self, case: &Case) -> Planned<Option<Case>> {
+    /// The case without the quantifiers that can be eliminated, if it has any.
+    pub(super) fn eliminate_quantifiers(&mut self, whole: &Case) -> Planned<Option<Case>> {
         let is_open = |planner: &Self, part: &Formula| {
             planner.tries(Effort::Full) && Quantifier::of(part).is_some() && !planner.kept.contains(part)
         };
-        while let Some(quantifier) = case.find(|part| is_open(self, part)) {
-            let blocks = self.attempt.blocks;
-            match self.eliminate_all(quantifier, &Context::new(guards(case.condition.conjuncts()))) {
-                Ok(free) => return Ok(Some(case.given(Formula::ALWAYS, quantifier, &free))),
-                Err(Failure::TooLarge) => _ = self.kept.insert(quantifier.clone()),
+        let (mut done, context) = (None, Context::new(guards(whole.condition.conjuncts())));
+        while let Some(quantifier) = done.as_ref().unwrap_or(whole).find(|part| is_open(self, part)).cloned()
+        {
+            let (case, blocks) = (done.as_ref().unwrap_or(whole), self.attempt.blocks);
+            match self.eliminate_all(&quantifier, &context) {
+                Ok(free) => done = Some(case.given(Formula::ALWAYS, &quantifier, &free)),
+                Err(Failure::TooLarge) => (_, self.attempt.blocks) = (self.kept.insert(quantifier), blocks),
                 Err(refused) => return Err(refused),
             }
-            self.attempt.blocks = blocks;
         }
-        Ok(None)
+        Ok(done)
     }
 
     /// The same condition without the quantifiers that spread. It need be right only where the guards hold.
@@ -115,46 +117,39 @@ impl Planner<'_> {
         Ok(if is_negated { holds.negation() } else { holds })
     }
 
-    /// Cuts a case until its classes are variables.
-    pub(super) fn split_classes(&mut self, case: &Case) -> Option<Vec<Case>> {
-        let conjuncts = case.condition.conjuncts();
-        let is_argument =
-            |class: &Formula| case.find(|part| part.applied().is_some() && part.parts().contains(class));
-        let is_due = |conjunct: &&Formula| self.is_class(conjunct) && is_argument(conjunct).is_some();
-        if let Some(class) = conjuncts.iter().filter(is_due).min_by_key(|class| class.size()) {
-            return Some(vec![self.name_arguments(case, &[class])]);
-        }
-        let has_classes = |conjunct: &&Formula| {
-            conjunct.find(&|part| part.applied().is_some_and(|it| self.is_class(it))).is_some()
-        };
-        conjuncts
-            .iter()
-            .filter(has_classes)
-            .find_map(|conjunct| Some(case.choose(conjunct, &options(conjunct)?, true)))
-    }
-
-    /// Cuts a case until some atom holds the variables of each of its gates, and then makes atoms of those.
-    pub(super) fn split_gates(&mut self, case: &Case) -> Planned<Option<Vec<Case>>> {
+    /// Cuts a case until an atom holds the variables of each conjunct with gates or classes, and then makes atoms of those.
+    pub(super) fn split_eliminated(&mut self, case: &Case) -> Planned<Option<Vec<Case>>> {
+        let has_class =
+            |part: &Formula| part.applied().is_some() && part.parts().iter().any(|it| self.is_class(it));
+        let is_eliminated = |part: &Formula| has_gates(part) || part.find(&has_class).is_some();
         let is_branch = |part: &Formula| matches!(part, Formula::Apply(Op::If | Op::Otherwise, _));
-        if let Some(branches) = case.find(|part| is_branch(part) && has_gates(part)) {
+        if let Some(branches) = case.find(|part| is_branch(part) && is_eliminated(part)) {
             return Ok(Some(split_branches(case, branches)));
         }
-        let (gated, plain): (Vec<_>, Vec<_>) =
-            case.condition.conjuncts().iter().cloned().partition(has_gates);
+        let (eliminated, plain): (Vec<_>, Vec<_>) =
+            case.condition.conjuncts().iter().cloned().partition(is_eliminated);
         let rest = Case { condition: Formula::all(plain), body: case.body.clone() };
-        let loose = gated.iter().filter(|conjunct| !rest.covers(&conjunct.free()));
-        if let Some(cases) =
-            loose.filter_map(|conjunct| Some(case.choose(conjunct, &options(conjunct)?, true))).next()
-        {
+        let loose: Vec<_> = eliminated.iter().filter(|conjunct| !rest.covers(&conjunct.free())).collect();
+        // What must hold comes first, since it may cover the rest.
+        let mut arguments = loose.iter().filter_map(|conjunct| argument(conjunct));
+        let needed = loose.iter().filter(|it| matches!(it, Formula::Look(..))).find_map(|it| argument(it));
+        if let Some(needed) = needed {
+            return Ok(Some(vec![self.name_arguments(case, &[needed])]));
+        } else if let Some(cases) = loose.iter().find_map(|it| Some(case.choose(it, &options(it)?, true))) {
             return Ok(Some(cases));
+        } else if let Some(argument) = arguments.next() {
+            if self.is_class(argument) {
+                return Ok(Some(vec![self.name_class(case, argument)]));
+            }
+            let missing = case.given(argument.clone().negation(), argument, &Formula::Never);
+            return Ok(Some(vec![self.name_arguments(case, &[argument]), missing]));
         }
-        let Some(widest) = gated.iter().map(Formula::free).max_by_key(Variables::len) else {
+        let Some(widest) = eliminated.iter().map(Formula::free).max_by_key(Variables::len) else {
             return Ok(None);
         };
         let (within, others): (Vec<_>, Vec<_>) =
-            gated.into_iter().partition(|part| part.free().is_subset(&widest));
-        let chain = self.chain(&Formula::all(within), &rest.condition)?;
-        let condition = Formula::all([rest.condition, chain].into_iter().chain(others));
-        Ok(Some(vec![Case { condition, body: rest.body }]))
+            eliminated.into_iter().partition(|part| part.free().is_subset(&widest));
+        let chained = self.chain(&Formula::all(within), &rest.condition)?;
+        Ok(Some(vec![Case { condition: Formula::all([chained].into_iter().chain(others)), body: rest.body }]))
     }
 }

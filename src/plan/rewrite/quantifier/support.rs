@@ -3,12 +3,20 @@
 use super::gates::has_gates;
 use crate::plan::logical::{Formula, Op, Variable, Variables};
 use crate::plan::physical::node::Step;
-use crate::plan::{Planned, Planner};
+use crate::plan::{Failure, Planned, Planner};
 
 /// Whether a condition can be stored as it stands, and one fact changes one row of that.
 pub(super) fn is_atom(condition: &Formula) -> bool {
-    let is_plain = !has_gates(condition) && condition.find(&|part| part.applied().is_some()).is_none();
-    is_plain && condition.is_pointwise() && condition.cover().is_some()
+    !has_gates(condition)
+        && argument(condition).is_none()
+        && condition.is_pointwise()
+        && condition.cover().is_some()
+}
+
+/// An innermost function's value that a condition takes as an argument.
+pub(super) fn argument(condition: &Formula) -> Option<&Formula> {
+    let outer = condition.find(&|part| part.applied().is_some())?.applied()?;
+    argument(outer).or(Some(outer))
 }
 
 /// An atom over all of a condition's variables, which holds wherever the condition does.
@@ -30,6 +38,14 @@ impl Planner<'_> {
         let columns = Vec::from_iter(variables.iter().copied());
         let rows = self.rows(&columns, condition)?;
         Ok(if rows.plain().is_some() { rows } else { Formula::look(self.arrange(&rows, &columns), &columns) })
+    }
+
+    /// A variable for a function's value, and the link to it.
+    pub(super) fn graph(&mut self, term: &Formula) -> Planned<(Variable, Formula)> {
+        let (function, arguments) = term.plain().ok_or(Failure::TooLarge)?;
+        let (value, graph) = (self.variable(), self.add(arguments.len() + 1, Step::Bind(function)));
+        self.binders[value] = Formula::look(graph, arguments.iter().chain([&value]));
+        Ok((value, self.binders[value].clone()))
     }
 
     /// The last variable of a look-up, if it is a function of the others.
