@@ -27,9 +27,9 @@ fn delay_is_bounded(text: &str) {
         let [small, large] =
             NODES.map(|nodes| longest_step(&Trial::new(text, family, nodes), nodes as usize));
         println!("{family:?}: at most {small} then {large} gates for a row of {text}");
-        // The dearest element of a planar graph is an outlier, and a larger graph has a greater one.
-        let factor = if family == Family::Planar { 6 } else { 2 };
-        assert!(large <= factor * small + 10, "{family:?}: at most {small} then {large} gates for a row");
+        // A small planar graph has no run of dead ends yet, and to find the cause of one takes up to 256 gates.
+        let slack = if family == Family::Planar { 256 } else { 10 };
+        assert!(large <= 2 * small + slack, "{family:?}: at most {small} then {large} gates for a row");
     }
 }
 

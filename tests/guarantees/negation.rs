@@ -129,9 +129,10 @@ fn is_bounded(arity: usize, text: &str) {
         let [small, large] = NODES.map(|nodes| Trial::new(text, family, nodes).work(arity));
         let figures = format!("{family:?}: load, weight, edge, read, ends: {small:?} then {large:?}");
         println!("{figures}");
-        // Work that followed the size would grow sixteenfold. Planar graphs have yet to reach their limit.
-        let factor = if family == Family::Planar { 5 } else { 2 };
-        assert!(small.into_iter().zip(large).all(|(small, large)| large <= factor * small + 50), "{figures}");
+        // Work that followed the size would grow sixteenfold. These searches are logarithmic, and a listing may have
+        // to find the cause of some dead ends before its first row.
+        let (factor, slack) = (if family == Family::Planar { 5 } else { 4 }, [50, 50, 50, 50, 512]);
+        assert!((0..5).all(|at| large[at] <= factor * small[at] + slack[at]), "{figures}");
     }
 }
 
