@@ -78,6 +78,9 @@ pub fn count_rows(pipeline: &Pipeline, path: &Path) -> Result<usize> {
 /// Recovers from these bytes as from a log's records, and then as from one record's payload.
 pub fn recover(pipeline: &Pipeline, bytes: &[u8]) -> [Result<Engine>; 2] {
     store::as_recordings(bytes).map(|file| {
-        Ok(History::recording(Path::new("log"), Cursor::new(file))?.recover(pipeline, || false, |_| {})?.0)
+        History::recording(Path::new("log"), Cursor::new(file))?
+            .recover(pipeline, || false, |_| {})?
+            .0
+            .finish()
     })
 }

@@ -71,9 +71,9 @@ impl Replay {
         if let Some(path) = &self.pipeline {
             return PipelineArgs { path: path.clone(), query: self.query.clone() }.compile();
         }
-        let start = history.newest();
-        let compiler = Compiler::default().file(&start.pipeline_name);
-        self.query.iter().fold(compiler, |compiler, name| compiler.query(name)).compile(&start.pipeline_text)
+        history
+            .start()
+            .compile(self.query.iter().fold(Compiler::default(), |compiler, name| compiler.query(name)))
     }
 }
 

@@ -1,11 +1,12 @@
-//! Fills the tables of transaction 0, before any query is built.
+//! Fills the tables, before any query is built.
 
 use super::database::{Database, Transaction};
 use super::source::{Effects, Packed, given_by};
-use super::{Engine, Pipeline, RowAction, RowChanges, Update};
+use super::{Engine, Pipeline, RowAction, RowChanges, Scan, Update};
 use crate::Result;
 use crate::error::bad_input;
 use crate::kernel::collections::Guard;
+use crate::plan::catalog::SourceId;
 
 /// How far ahead a load fetches, so that its cache misses overlap.
 const LOT: usize = 16;
@@ -14,9 +15,10 @@ const LOT: usize = 16;
 pub(crate) struct Loader {
     pipeline: Pipeline,
     database: Database,
-    /// For each source, its rows if it has no key.
+    /// For each source, its rows if it has no key, until the load ends.
     packed: Vec<Packed>,
     guard: Guard,
+    tx: u64,
 }
 
 impl Loader {
@@ -24,7 +26,7 @@ impl Loader {
     pub fn new(pipeline: &Pipeline, is_full: fn() -> bool) -> Self {
         let (guard, packed) =
             (Guard::new(is_full), vec![Packed::default(); pipeline.catalog().sources().count()]);
-        Self { pipeline: pipeline.clone(), database: Database::new(pipeline, guard), packed, guard }
+        Self { pipeline: pipeline.clone(), database: Database::new(pipeline, guard), packed, guard, tx: 0 }
     }
 
     pub fn facts(&mut self, facts: impl IntoIterator<Item = Update>) -> Result<()> {
@@ -68,10 +70,38 @@ impl Loader {
         Ok(())
     }
 
+    /// Says which transaction the loaded facts stand at, if that isn't 0.
+    pub fn resume_at(&mut self, tx: u64) {
+        self.tx = tx;
+    }
+
+    /// Applies the next transaction. No load may follow.
+    #[inline]
+    pub fn apply(&mut self, transaction: Transaction) -> Result<()> {
+        self.end_load();
+        self.database.stage(transaction)?;
+        self.database.commit();
+        self.tx += 1;
+        Ok(())
+    }
+
+    /// The tables as they are. No load may follow.
+    pub fn scan(&mut self) -> Scan {
+        self.end_load();
+        self.database.scan()
+    }
+
     pub fn finish(mut self) -> Result<Engine> {
-        for ((id, _), packed) in self.pipeline.catalog().sources().zip(self.packed) {
-            self.database.load(id, packed);
+        self.end_load();
+        let mut engine = Engine::build(&self.pipeline, self.database, self.guard)?;
+        engine.resume_at(self.tx);
+        Ok(engine)
+    }
+
+    #[inline]
+    fn end_load(&mut self) {
+        for (id, packed) in self.packed.drain(..).enumerate() {
+            self.database.load(SourceId(id), packed);
         }
-        Engine::build(&self.pipeline, self.database, self.guard)
     }
 }

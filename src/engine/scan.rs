@@ -27,6 +27,10 @@ impl Scan {
         Self { pipeline: pipeline.clone(), tables, sources }
     }
 
+    pub fn pipeline(&self) -> &Pipeline {
+        &self.pipeline
+    }
+
     /// Updates that would load the same facts, with each table's rows in the same order.
     pub fn facts(&self) -> impl Iterator<Item = Update> + '_ {
         let catalog = self.pipeline.catalog();

@@ -29,8 +29,11 @@ pub(crate) fn ended_by(line: &[u8]) -> Option<u64> {
     str::from_utf8(digits).ok()?.parse().ok()
 }
 
-pub(super) fn status(out: &mut Vec<u8>, tx: u64, history: u64, settled: u64) {
-    let _ = writeln!(out, r#"{{"status":"ok","tx":{tx},"history":"{history:016x}","settled":{settled}}}"#);
+pub(super) fn status(out: &mut Vec<u8>, tx: u64, (history, term): (u64, u64), settled: u64) {
+    let _ = writeln!(
+        out,
+        r#"{{"status":"ok","tx":{tx},"history":"{history:016x}","settled":{settled},"term":"{term:016x}"}}"#
+    );
 }
 
 /// An error line, with further fields whose values are numbers or truths.

@@ -2,7 +2,7 @@
 
 use super::Settings;
 use crate::source::Sources;
-use crate::store::{History, Journal, Producer, Snapshot, Volume};
+use crate::store::{History, Journal, Notes, Producer, Snapshot, Volume};
 use crate::{Engine, Result};
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,6 +14,8 @@ pub(crate) struct State {
     pub(super) engine: Engine,
     pub(super) sources: Sources,
     pub(super) producers: Producers,
+    /// Consumers' places are those of the kind `consumer`.
+    pub(super) notes: Notes,
 }
 
 /// Each producer's last transaction.
@@ -34,7 +36,7 @@ impl State {
             return Ok((state, journal));
         }
         let (engine, sources) = load()?;
-        let mut state = Self { engine, sources, producers: Producers::default() };
+        let mut state = Self { engine, sources, producers: Producers::default(), notes: Notes::default() };
         let journal = Journal::create(volume, *retention, pipeline, state.snapshot())?;
         Ok((state, journal))
     }
@@ -45,19 +47,25 @@ impl State {
             engine: Engine::new(pipeline),
             sources: Sources::new(pipeline),
             producers: Producers::default(),
+            notes: Notes::default(),
         }
     }
 
     pub(super) fn recover(history: &mut History, settings: &Settings) -> Result<Self> {
         let mut producers = Producers::default();
-        let (engine, sources) =
+        let (loader, sources) =
             history.recover(&settings.pipeline, settings.guard, |last| producers.note(last))?;
         history.misfits(true)?;
-        Ok(Self { engine, sources, producers })
+        Ok(Self { engine: loader.finish()?, sources, producers, notes: history.take_notes() })
     }
 
     pub(super) fn snapshot(&mut self) -> Snapshot {
-        Snapshot::of(&mut self.engine, &self.sources, self.producers.0.values().cloned().collect())
+        Snapshot::of(
+            self.engine.scan(),
+            &self.sources,
+            self.producers.0.values().cloned().collect(),
+            &self.notes,
+        )
     }
 }
 
@@ -70,6 +78,7 @@ impl Producers {
     pub fn note(&mut self, producer: &Producer) {
         if let Some(last) = self.0.get_mut(&producer.name) {
             (last.seq, last.tx) = (producer.seq, producer.tx);
+            last.bytes.clone_from(&producer.bytes);
             return;
         }
         self.0.insert(producer.name.clone(), producer.clone());
@@ -89,7 +98,7 @@ mod tests {
     fn the_producers_that_wrote_last_are_remembered() {
         let (mut producers, total) = (Producers::default(), 2 * PRODUCERS as u64 + 1);
         for tx in 1..=total {
-            producers.note(&Producer { name: tx.to_string().into(), seq: 5, tx });
+            producers.note(&Producer { name: tx.to_string().into(), seq: 5, tx, bytes: Vec::new() });
         }
         assert_eq!(producers.repeated("1", 5), None);
         for tx in total - PRODUCERS as u64..=total {

@@ -75,16 +75,22 @@ impl Sources {
         self.sources[source.0].learn(names);
     }
 
-    /// Hands on an insert for each remembered row, with a field for each slot, named `\0LABEL\0COLUMN`. Reading
-    /// them gives a new engine the same rows, and new sources the same names.
+    /// The fields of a stored row: for each slot, `\0LABEL\0COLUMN` and its place in a remembered row.
+    pub fn own_names(&self, source: SourceId) -> Vec<(String, usize)> {
+        let Columns { schema, names, .. } = &self.sources[source.0];
+        let own_names = schema.slots.iter().zip(names).map(|(slot, name)| {
+            let name = name.as_deref().filter(|_| slot.required_name().is_none()).unwrap_or_default();
+            (format!("{OWN}{}{OWN}{name}", slot.label), slot.column)
+        });
+        own_names.collect()
+    }
+
+    /// Hands on an insert for each remembered row, under its own names. Reading them gives a new engine the same
+    /// rows, and new sources the same names.
     pub fn stored<E>(&self, scan: &Scan, mut each: impl FnMut(&FeedRows) -> Result<(), E>) -> Result<(), E> {
         let mut rows = FeedRows::default();
-        for (id, Columns { schema, names, .. }) in self.sources.iter().enumerate() {
-            let own_names = schema.slots.iter().zip(names).map(|(slot, name)| {
-                let name = name.as_deref().filter(|_| slot.required_name().is_none()).unwrap_or_default();
-                (format!("{OWN}{}{OWN}{name}", slot.label), slot.column)
-            });
-            let own_names: Vec<_> = own_names.collect();
+        for id in 0..self.sources.len() {
+            let own_names = self.own_names(SourceId(id));
             for values in scan.rows(SourceId(id)) {
                 rows.clear();
                 let row = rows.row(|rows| {

@@ -13,7 +13,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 const MAGIC: &[u8; 8] = b"reachout";
-const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 2;
 pub(super) const FILE_HEADER: usize = 20;
 const RECORD_HEADER: usize = 12;
 /// Never zero, so that a record's last sector can't be mistaken for one that was never written.
@@ -26,6 +26,7 @@ pub(super) enum Kind {
     Log,
     Snapshot,
     Recording,
+    Backup,
 }
 
 impl Kind {
@@ -34,6 +35,7 @@ impl Kind {
             Self::Log => b"log ",
             Self::Snapshot => b"snap",
             Self::Recording => b"rec ",
+            Self::Backup => b"back",
         }
     }
 
@@ -42,7 +44,13 @@ impl Kind {
             Self::Log => "log",
             Self::Snapshot => "snapshot",
             Self::Recording => "recording",
+            Self::Backup => "backup",
         }
+    }
+
+    /// Whether a file of this kind, of any version, can begin with these bytes.
+    pub fn begins(self, bytes: &[u8]) -> bool {
+        MAGIC.iter().chain(self.tag()).zip(bytes).all(|(own, other)| own == other)
     }
 
     /// The bytes that a file of this kind starts with.
@@ -69,6 +77,8 @@ pub(super) fn write_record(payload: &[u8], out: &mut Vec<u8>) -> io::Result<()> 
 pub(super) struct Frames {
     path: PathBuf,
     input: Box<dyn Read + Send>,
+    pub kind: Kind,
+    pub version: u32,
     /// Where the record that was read last begins.
     start: u64,
     end: u64,
@@ -76,28 +86,42 @@ pub(super) struct Frames {
 }
 
 impl Frames {
-    /// Checks the file's header. `path` names the input in errors.
+    /// Checks the file's header. A backup will do for a recording. `path` names the input in errors.
     pub fn new(path: &Path, input: impl Read + Send + 'static, kind: Kind) -> Result<Self> {
-        let mut frames = Self { path: path.into(), input: Box::new(input), start: 0, end: 0, torn: false };
+        let (input, version) = (Box::new(input), VERSION);
+        let mut frames = Self { path: path.into(), input, kind, version, start: 0, end: 0, torn: false };
         let mut header = Vec::new();
         frames.read(FILE_HEADER as u64, &mut header)?;
-        let expected = kind.header();
-        let problem = if header == expected {
-            frames.end = FILE_HEADER as u64;
-            return Ok(frames);
-        } else if expected.starts_with(&header) {
+        if kind == Kind::Recording && header.get(8..12) == Some(Kind::Backup.tag()) {
+            frames.kind = Kind::Backup;
+        }
+        let is_cut = header.len() < FILE_HEADER && frames.kind.begins(&header);
+        let problem = if is_cut || (kind == Kind::Log && frames.is_blank(&header)?) {
             frames.torn = true;
             return Ok(frames);
         } else if !header.starts_with(MAGIC) || header.len() < FILE_HEADER {
             format!("is not a reachout {}, or is damaged at byte 0", kind.name())
         } else if crc32fast::hash(&header[..16]) != word(&header, 16) {
             return Err(frames.damaged("the file's header fails its checksum"));
-        } else if &header[8..12] != kind.tag() {
+        } else if !frames.kind.begins(&header) {
             format!("is a reachout file, but not a {}", kind.name())
+        } else if (1..=VERSION).contains(&word(&header, 12)) {
+            (frames.version, frames.end) = (word(&header, 12), FILE_HEADER as u64);
+            return Ok(frames);
         } else {
             format!("has format version {}, and this release reads up to {VERSION}", word(&header, 12))
         };
         Err(Error::Stored(format!("{} {problem}", path.display())))
+    }
+
+    /// Whether the whole file is zeros, as when a crash kept its length and none of its bytes.
+    fn is_blank(&mut self, header: &[u8]) -> Result<bool> {
+        let mut block = header.to_vec();
+        while !block.is_empty() && block.iter().all(|&byte| byte == 0) {
+            block.clear();
+            self.read(1 << 16, &mut block)?;
+        }
+        Ok(block.is_empty())
     }
 
     /// Puts the next record in `payload`. False at the end of the file or at a torn tail.
@@ -266,9 +290,9 @@ mod tests {
     #[test]
     fn a_later_version_is_refused_by_number() {
         let mut file = Kind::Log.header();
-        file[12] = 2;
+        file[12] = 3;
         let checksum = crc32fast::hash(&file[..16]);
         file[16..].copy_from_slice(&checksum.to_le_bytes());
-        assert!(read(&file).unwrap_err().to_string().contains("format version 2"));
+        assert!(read(&file).unwrap_err().to_string().contains("format version 3"));
     }
 }

@@ -6,7 +6,8 @@
 
 use super::failed;
 use super::frame::{Frames, Kind};
-use super::history::{History, Source};
+use super::history::History;
+use super::reader::Source;
 use super::volume::Volume;
 use crate::{Error, Result};
 
@@ -32,7 +33,7 @@ pub(super) fn open(volume: &dyn Volume, generation: u64, kind: Kind) -> Result<O
     let name = name(generation, kind);
     let path = volume.path().join(&name);
     let (input, length) = volume.read(&name).map_err(failed("open", &path))?;
-    Ok(Source::new(Frames::new(&path, input, kind)?, kind)?.map(|source| (source, length)))
+    Ok(Source::new(Frames::new(&path, input, kind)?)?.map(|source| (source, length)))
 }
 
 /// The same, for a file that must have been finished.

@@ -1,8 +1,8 @@
 //! A server's durable history: logs, and the snapshots that bound them.
 
-use super::entry::Entries;
+use super::entry::{Entries, Entry};
 use super::failed;
-use super::frame::Kind;
+use super::frame::{Kind, VERSION};
 use super::generations::{self, UNFINISHED, name};
 use super::history::History;
 use super::log::{Failure, Log};
@@ -29,8 +29,10 @@ pub(crate) struct Retention {
 pub(crate) struct Journal {
     volume: Arc<dyn Volume>,
     retention: Retention,
-    /// Of the open log.
+    /// Of the open log, with the present term.
     start: Start,
+    /// False while a full disk has kept the term out of the log. It goes in before anything else does.
+    has_term: bool,
     generation: u64,
     log: Log,
     /// The log's length at which the next snapshot is due.
@@ -76,7 +78,8 @@ impl Journal {
         pipeline: &Pipeline,
         snapshot: Snapshot,
     ) -> Result<Self> {
-        let start = Start::new(pipeline);
+        let mut start = Start::new(pipeline);
+        start.about.lineage.begin(super::random(), 0);
         let log =
             Log::create(&*volume, &name(1, Kind::Log), &start).map_err(failed("write to", volume.path()))?;
         let size = snapshot.write(&*volume, 1, &start).map_err(failed("write to", volume.path()))?;
@@ -85,6 +88,7 @@ impl Journal {
             volume,
             retention,
             start,
+            has_term: true,
             generation: 1,
             log,
             due,
@@ -105,39 +109,60 @@ impl Journal {
         let due =
             generations::open_whole(&*volume, snapshot, Kind::Snapshot)?.1.max(retention.snapshot_after);
         let mut generation = generations::list(&*volume, Kind::Log)?.pop().unwrap_or(snapshot);
-        let has_start = generations::open(&*volume, generation, Kind::Log)?.is_some();
-        if !has_start && read.is_torn() {
-            return Err(read.damaged("the file is cut short"));
+        let version = generations::open(&*volume, generation, Kind::Log)?.map(|(log, _)| log.frames.version);
+        if version.is_none() && read.is_torn() {
+            return Err(read.reader.frames().damaged("the file is cut short"));
         }
-        let start = read.newest().continued(pipeline, tx);
+        let (mut start, mut has_term) = (read.start().continued(pipeline, tx), true);
+        start.about.lineage.begin(super::random(), tx);
         let mut open = || {
             let _ = volume.remove(UNFINISHED);
-            if has_start {
-                let log = Log::reopen(&*volume, &name(generation, Kind::Log), read.end())?;
-                if read.newest().serves(&start) {
+            if let Some(version) = version {
+                let log = Log::reopen(&*volume, &name(generation, Kind::Log), read.reader.frames().end())?;
+                if version == VERSION && read.start().serves(&start) {
+                    has_term = false;
                     return Ok(log);
                 }
-                // A file has one pipeline, so another pipeline needs another file.
+                // A new generation soon gets a snapshot, which leaves the old version or pipeline behind.
                 generation += 1;
             }
             Log::create(&*volume, &name(generation, Kind::Log), &start)
         };
         let log = open().map_err(failed("write to", volume.path()))?;
-        if read.is_torn() {
+        if read.is_torn() || version.is_none() {
             tracing::warn!("cut off an unfinished write after transaction {tx}; it was never acknowledged");
         }
         // Without its snapshot, a generation's log is read on top of older ones, which should end soon.
         let due = if generation == snapshot { due } else { 0 };
-        Ok(Self {
-            volume,
-            retention,
-            start,
-            generation,
-            log,
-            due,
-            snapshotting: None,
-            pruning: Arc::default(),
-        })
+        let (snapshotting, pruning) = Default::default();
+        let mut journal =
+            Self { volume, retention, start, has_term, generation, log, due, snapshotting, pruning };
+        match journal.store_term() {
+            Err(Failure::Unknown(cause)) => Err(failed("write to", journal.volume.path())(cause)),
+            // Reads can be served all the same.
+            Ok(()) | Err(Failure::Refused(_)) => Ok(journal),
+        }
+    }
+
+    /// The id of the term that this start began.
+    pub fn term(&self) -> u64 {
+        self.start.about.lineage.present().expect("a journal begins a term")
+    }
+
+    /// Whether whoever saw transaction `tx` in that term saw this history. The present term has no end, so the
+    /// caller checks that `tx` has happened.
+    pub fn holds(&self, term: u64, tx: u64) -> bool {
+        self.start.about.lineage.holds(term, tx)
+    }
+
+    fn store_term(&mut self) -> Result<(), Failure> {
+        if !self.has_term {
+            let mut entries = Entries::default();
+            entries.push(&Entry::Term(self.term()));
+            self.log.commit(&mut entries)?;
+            self.has_term = true;
+        }
+        Ok(())
     }
 
     pub fn start(&self) -> &Start {
@@ -146,6 +171,7 @@ impl Journal {
 
     /// Makes the entries durable, and empties them.
     pub fn commit(&mut self, entries: &mut Entries) -> Result<(), Failure> {
+        self.store_term().inspect_err(|_| *entries = Entries::default())?;
         self.log.commit(entries)
     }
 
@@ -164,8 +190,7 @@ impl Journal {
     /// Starts a generation at `tx`, the last transaction committed. Its snapshot is written in the background.
     pub fn snapshot(&mut self, tx: u64, content: impl FnOnce() -> Snapshot) -> Result<(), Failure> {
         let generation = self.generation + 1;
-        let (file, mut start) = (name(generation, Kind::Log), self.start.clone());
-        start.tx = tx;
+        let (file, start) = (name(generation, Kind::Log), self.start.at(tx, super::now()));
         self.log = match Log::create(&*self.volume, &file, &start) {
             Ok(log) => log,
             Err(error) => {
@@ -181,7 +206,7 @@ impl Journal {
         };
         let (snapshot, length) = (content(), self.log.length());
         self.due = length + self.retention.snapshot_after;
-        (self.generation, self.start) = (generation, start.clone());
+        (self.generation, self.start, self.has_term) = (generation, start.clone(), true);
         let (volume, pruning, retain) = (self.volume.clone(), self.pruning.clone(), self.retention.retain);
         let write = move || {
             let written =

@@ -1,10 +1,9 @@
 //! The file that transactions are appended to.
 
-use super::entry::{Entries, Entry};
+use super::entry::Entries;
 use super::frame::Kind;
 use super::schema::Start;
 use super::volume::{Appender, Volume};
-use std::borrow::Cow;
 use std::io;
 
 /// An open log. Between calls, all of it is whole records, and on disk.
@@ -26,8 +25,8 @@ pub(crate) enum Failure {
 /// A file's header and first record.
 pub(super) fn beginning(kind: Kind, start: &Start) -> io::Result<Vec<u8>> {
     let (mut bytes, mut entries) = (kind.header(), Entries::default());
-    entries.push(&Entry::Start(Cow::Borrowed(start)));
-    entries.seal(&mut bytes).map(|()| bytes)
+    entries.start(start);
+    entries.seal(entries.len(), &mut bytes).map(|()| bytes)
 }
 
 impl Log {
@@ -56,7 +55,7 @@ impl Log {
     pub fn commit(&mut self, entries: &mut Entries) -> Result<(), Failure> {
         self.record.clear();
         self.record.shrink_to(super::RECORD * 2);
-        entries.seal(&mut self.record).map_err(Failure::Refused)?;
+        entries.seal(entries.len(), &mut self.record).map_err(Failure::Refused)?;
         if let Err(error) = self.write() {
             // A second fsync may report success for pages that the first one dropped, so never retry it.
             self.cut().map_err(Failure::Unknown)?;

@@ -6,12 +6,16 @@
 // Without the server, only recordings are written.
 #![cfg_attr(not(feature = "server"), allow(dead_code, unused_imports))]
 
+mod cells;
 mod entry;
 mod frame;
 mod generations;
 mod history;
 mod journal;
+mod lineage;
 mod log;
+mod notes;
+mod reader;
 mod recording;
 mod recovery;
 mod schema;
@@ -19,21 +23,37 @@ mod snapshot;
 #[cfg(test)]
 pub(crate) mod tests;
 mod volume;
+mod writer;
 
 pub(crate) use entry::{Entries, Producer};
 pub(crate) use history::{History, Transaction};
 pub(crate) use journal::{Journal, Retention};
 pub(crate) use log::Failure;
+pub(crate) use notes::Notes;
+pub(crate) use reader::Point;
 pub(crate) use recording::Recorder;
 pub(crate) use snapshot::Snapshot;
 pub(crate) use volume::{Folder, Memory, Volume};
 
 use crate::Error;
+use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::path::Path;
+use std::time::{SystemTime, UNIX_EPOCH};
 
-/// A record is ended once it holds this many bytes, unless that would split a transaction.
+/// A log's record is ended once it holds this many bytes, unless that would split a transaction.
 pub(crate) const RECORD: usize = 1 << 20;
+
+/// Microseconds since 1970.
+#[inline]
+fn now() -> u64 {
+    let since = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    since.as_secs() * 1_000_000 + u64::from(since.subsec_micros())
+}
+
+fn random() -> u64 {
+    RandomState::new().hash_one(SystemTime::now())
+}
 
 fn failed(step: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Error {
     move |cause| Error::Io(format!("can't {step} {}", path.display()), cause)

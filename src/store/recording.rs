@@ -1,22 +1,21 @@
 //! A run's loaded facts and accepted transactions, in one file that also holds the pipeline.
 
-use super::entry::{Entries, Entry};
 use super::frame::{Frames, Kind};
-use super::history::{History, Source};
+use super::history::History;
+use super::reader::Source;
 use super::schema::Start;
 use super::volume::{Folder, private};
-use super::{RECORD, failed, generations};
+use super::writer::Writer;
+use super::{failed, generations};
 use crate::{Error, Pipeline, Result, Update};
-use std::borrow::Cow;
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 /// Writes a recording.
 pub(crate) struct Recorder {
     path: PathBuf,
-    file: File,
-    entries: Entries,
+    out: Writer,
     tx: u64,
 }
 
@@ -28,59 +27,52 @@ impl Recorder {
             File::open(path)
                 .and_then(|file| file.take(12).read_to_end(&mut start))
                 .map_err(failed("read", path))?;
-            if !Kind::Recording.header().starts_with(&start) {
+            if !Kind::Recording.begins(&start) {
                 return Err(Error::Usage(format!(
                     "{} exists and is not a recording; name another file",
                     path.display()
                 )));
             }
         }
-        let mut file = private().write(true).truncate(true).open(path).map_err(failed("create", path))?;
-        file.write_all(&Kind::Recording.header()).map_err(failed("write", path))?;
-        let mut recorder = Self { path: path.into(), file, entries: Entries::default(), tx: 0 };
-        recorder.entries.push(&Entry::Start(Cow::Owned(Start::new(pipeline))));
-        recorder.flush().map(|()| recorder)
+        let file = private().write(true).truncate(true).open(path).map_err(failed("create", path))?;
+        let out = Writer::new(Box::new(file), Kind::Recording, &Start::new(pipeline));
+        Ok(Self { path: path.into(), out: out.map_err(failed("write", path))?, tx: 0 })
     }
 
     /// Adds the loaded facts.
-    pub fn loaded(&mut self, facts: impl Iterator<Item = Update>) -> Result<()> {
-        for fact in facts {
-            self.entries.update(&fact);
-            self.flush_if_full()?;
-        }
-        self.entries.transaction(&[]);
+    pub fn loaded(&mut self, mut facts: impl Iterator<Item = Update>) -> Result<()> {
+        let added = facts.try_for_each(|fact| self.out.add(|entries| entries.update(&fact)));
+        added
+            .and_then(|()| self.out.add(|entries| entries.transaction(&[])))
+            .map_err(failed("write", &self.path))?;
         self.flush()
     }
 
     /// Adds the next accepted transaction.
+    #[inline]
     pub fn transaction<'a>(&mut self, updates: impl Iterator<Item = &'a Update>) -> Result<()> {
-        self.entries.clock(self.tx);
-        updates.for_each(|update| self.entries.update(update));
-        self.entries.transaction(&[]);
+        let added = self.out.add(|entries| {
+            entries.clock(self.tx);
+            updates.for_each(|update| entries.update(update));
+            entries.transaction(&[]);
+        });
         self.tx += 1;
-        self.flush_if_full()
+        added.map_err(failed("write", &self.path))
     }
 
     /// Hands all that was added to the system.
     pub fn flush(&mut self) -> Result<()> {
-        if self.entries.is_empty() {
-            return Ok(());
-        }
-        let mut record = Vec::new();
-        self.entries
-            .seal(&mut record)
-            .and_then(|()| self.file.write_all(&record))
-            .map_err(failed("write", &self.path))
+        self.out.flush().map_err(failed("write", &self.path))
     }
 
     /// Flushes, and waits for the disk.
     pub fn finish(mut self) -> Result<()> {
-        self.flush()?;
-        if self.path.is_file() { self.file.sync_all().map_err(failed("write", &self.path)) } else { Ok(()) }
-    }
-
-    fn flush_if_full(&mut self) -> Result<()> {
-        if self.entries.len() >= RECORD { self.flush() } else { Ok(()) }
+        // A pipe or a device has no disk to wait for.
+        if self.path.is_file() {
+            self.out.finish().map(drop).map_err(failed("write", &self.path))
+        } else {
+            self.flush()
+        }
     }
 }
 
@@ -96,7 +88,7 @@ impl History {
 
     /// Reads a recording. `path` names it in errors.
     pub fn recording(path: &Path, input: impl Read + Send + 'static) -> Result<Self> {
-        let source = Source::new(Frames::new(path, input, Kind::Recording)?, Kind::Recording)?;
+        let source = Source::new(Frames::new(path, input, Kind::Recording)?)?;
         let cut_short =
             || Error::Stored(format!("{} is empty, or cut short before its first record", path.display()));
         Ok(Self::new(source.ok_or_else(cut_short)?, []))

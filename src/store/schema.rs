@@ -2,14 +2,15 @@
 //!
 //! The serialised types here are part of the stored format.
 
+use super::lineage::Lineage;
 use crate::engine::Action;
 use crate::lang::flow::{Fact, FactKind, Program};
-use crate::{FactId, Pipeline, Value};
+use crate::{Compiler, FactId, Pipeline, Result, Value};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-/// The first record of every file.
+/// What begins a file, or a stretch of one that has another pipeline.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Start {
     /// A random number that all files of one history share.
@@ -21,6 +22,19 @@ pub(crate) struct Start {
     pub(super) facts: Vec<Declaration>,
     /// Every query that this history was ever served with.
     queries: BTreeMap<String, Meaning>,
+    /// An entry of its own, which version 1 lacks.
+    #[serde(skip)]
+    pub(super) about: About,
+}
+
+/// What version 2 adds to a [`Start`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct About {
+    /// When it was written, in microseconds since 1970, or 0 if that is unknown.
+    pub micros: u64,
+    pub lineage: Lineage,
+    /// A reader must refuse a name that it doesn't know if it starts with a capital, and may pass over others.
+    pub properties: BTreeMap<String, String>,
 }
 
 /// A declaration, without the names that may change freely.
@@ -54,15 +68,13 @@ impl Start {
     /// The start of a new history.
     pub fn new(pipeline: &Pipeline) -> Self {
         let empty = Self {
-            identity: std::hash::BuildHasher::hash_one(
-                &std::hash::RandomState::new(),
-                std::time::SystemTime::now(),
-            ),
+            identity: super::random(),
             tx: 0,
             pipeline_name: String::new(),
             pipeline_text: String::new(),
             facts: Vec::new(),
             queries: BTreeMap::new(),
+            about: About::default(),
         };
         empty.continued(pipeline, 0)
     }
@@ -87,7 +99,25 @@ impl Start {
             pipeline_text: program.text.clone(),
             facts: program.facts.iter().map(|fact| Declaration::new(program, fact)).collect(),
             queries,
+            about: About { micros: super::now(), lineage: self.about.lineage.clone(), ..About::default() },
         }
+    }
+
+    /// The start of a file that goes on under the same pipeline, after `tx` and at this time.
+    pub(super) fn at(&self, tx: u64, micros: u64) -> Self {
+        let mut start = self.clone();
+        (start.tx, start.about.micros) = (tx, micros);
+        start
+    }
+
+    /// The pipeline that it was written under.
+    pub fn compile(&self, compiler: Compiler) -> Result<Pipeline> {
+        compiler.file(&self.pipeline_name).compile(&self.pipeline_text)
+    }
+
+    /// Whether it has a declaration of this name.
+    pub fn declares(&self, name: &str) -> bool {
+        self.facts.iter().any(|fact| fact.name == name)
     }
 
     /// Whether a file that starts with this can also hold what follows `other`.

@@ -1,12 +1,13 @@
 //! All that a restart needs, at one transaction.
 
-use super::entry::{Entries, Producer};
+use super::entry::{MOST_COPIES, Producer};
 use super::frame::Kind;
 use super::generations::{self, UNFINISHED};
+use super::notes::Notes;
 use super::schema::Start;
 use super::volume::Volume;
-use super::{RECORD, log};
-use crate::Engine;
+use super::writer::Writer;
+use crate::engine::Scan;
 use crate::source::Sources;
 use std::io;
 
@@ -15,22 +16,14 @@ pub(crate) struct Snapshot(Box<Content>);
 
 type Content = dyn FnOnce(&mut Writer) -> io::Result<()> + Send;
 
-/// Writes entries a record at a time.
-pub(super) struct Writer<'a> {
-    append: &'a mut dyn FnMut(&[u8]) -> io::Result<()>,
-    entries: Entries,
-    /// The bytes of the entries that are written.
-    len: u64,
-}
-
 impl Snapshot {
-    /// As of the engine's last transaction.
-    pub fn of(engine: &mut Engine, sources: &Sources, producers: Vec<Producer>) -> Self {
-        let (pipeline, scan, sources) = (engine.pipeline().clone(), engine.scan(), sources.clone());
+    pub fn of(scan: Scan, sources: &Sources, producers: Vec<Producer>, notes: &Notes) -> Self {
+        let (sources, notes) = (sources.clone(), notes.clone());
         Self::new(move |out| {
             scan.facts().try_for_each(|fact| out.add(|entries| entries.update(&fact)))?;
-            sources.stored(&scan, |rows| out.add(|entries| entries.rows(pipeline.catalog(), rows)))?;
-            producers.iter().try_for_each(|producer| out.add(|entries| entries.producer(producer)))
+            write_rows(&scan, &sources, out)?;
+            producers.iter().try_for_each(|producer| out.add(|entries| entries.producer(producer)))?;
+            notes.entries().try_for_each(|note| out.add(|entries| entries.push(&note)))
         })
     }
 
@@ -38,36 +31,39 @@ impl Snapshot {
         Self(Box::new(content))
     }
 
-    /// Stores it whole, or leaves nothing. Gives the size of its content.
+    /// Adds it to a file that has only its start.
+    pub(super) fn begin(self, out: &mut Writer) -> io::Result<()> {
+        (self.0)(out)?;
+        out.add(|entries| entries.transaction(&[]))
+    }
+
+    /// Stores it whole, or leaves nothing. Gives its size.
     pub(super) fn write(self, volume: &dyn Volume, generation: u64, start: &Start) -> io::Result<u64> {
         let write = || {
             let mut file = volume.append(UNFINISHED)?;
             file.truncate(0)?;
-            file.append(&log::beginning(Kind::Snapshot, start)?)?;
-            let mut out =
-                Writer { append: &mut |bytes| file.append(bytes), entries: Entries::default(), len: 0 };
-            (self.0)(&mut out)?;
-            out.entries.transaction(&[]);
-            out.seal()?;
-            let len = out.len;
-            file.sync()?;
+            let mut out = Writer::new(file, Kind::Snapshot, start)?;
+            self.begin(&mut out)?;
+            let size = out.finish()?;
             volume.rename(UNFINISHED, &generations::name(generation, Kind::Snapshot))?;
-            volume.sync().map(|()| len)
+            volume.sync().map(|()| size)
         };
         write().inspect_err(|_| drop(volume.remove(UNFINISHED)))
     }
 }
 
-impl Writer<'_> {
-    pub fn add(&mut self, add: impl FnOnce(&mut Entries)) -> io::Result<()> {
-        add(&mut self.entries);
-        if self.entries.len() >= RECORD { self.seal() } else { Ok(()) }
+/// The rows that the sources remember. Equal rows that follow each other share an entry.
+fn write_rows(scan: &Scan, sources: &Sources, out: &mut Writer) -> io::Result<()> {
+    for (id, source) in scan.pipeline().catalog().sources() {
+        let (names, columns): (Vec<_>, Vec<_>) = sources.own_names(id).into_iter().unzip();
+        let mut rows = scan.rows(id).peekable();
+        if rows.peek().is_some() {
+            out.add(|entries| entries.heading(&source.name, &names))?;
+        }
+        while let Some(row) = rows.next() {
+            let copies = 1 + (1..MOST_COPIES).take_while(|_| rows.next_if_eq(&row).is_some()).count();
+            out.add(|entries| entries.tuple(columns.iter().map(|&column| &row[column]), copies as i64))?;
+        }
     }
-
-    fn seal(&mut self) -> io::Result<()> {
-        let mut record = Vec::new();
-        self.len += self.entries.len() as u64;
-        self.entries.seal(&mut record)?;
-        (self.append)(&record)
-    }
+    Ok(())
 }

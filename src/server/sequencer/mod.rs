@@ -178,8 +178,8 @@ impl Sequencer {
                 }
             }
             Request::Status(settled) => {
-                self.clients
-                    .hold(client, |out| protocol::status(out, tx, self.journal.start().identity, *settled));
+                let history = (self.journal.start().identity, self.journal.term());
+                self.clients.hold(client, |out| protocol::status(out, tx, history, *settled));
             }
             Request::Say(lines) => self.clients.hold(client, |out| out.extend_from_slice(lines)),
             Request::Reject(cause) => self.reject(client, line, cause),

@@ -78,7 +78,7 @@ impl Sequencer {
             entries.rows(self.settings.pipeline.catalog(), rows);
         }
         if let Some((name, seq)) = sequence {
-            let producer = Producer { name: name.clone(), seq: *seq, tx };
+            let producer = Producer { name: name.clone(), seq: *seq, tx, bytes: Vec::new() };
             entries.producer(&producer);
             state.producers.note(&producer);
         }

@@ -219,7 +219,7 @@ fn every_kind_of_entry_comes_back_as_it_was() {
         rows.push(SourceId(source), action);
     }
     let pipeline = Pipeline::compile("weight a(k: int): int  relation b(k: int)").unwrap();
-    let producer = Producer { name: "p".into(), seq: u64::MAX, tx: 3 };
+    let producer = Producer { name: "p".into(), seq: u64::MAX, tx: 3, bytes: vec![0, 255] };
     let content = (pipeline.clone(), updates.clone(), rows.clone(), producer.clone());
     let snapshot = Snapshot::new(move |out| {
         out.add(|entries| {
@@ -228,10 +228,8 @@ fn every_kind_of_entry_comes_back_as_it_was() {
             entries.producer(&content.3);
         })
     });
-    assert_eq!(
-        reread(&pipeline, snapshot, &pipeline).0,
-        Transaction { tx: 0, micros: 0, updates, rows, producers: vec![producer] }
-    );
+    let read = reread(&pipeline, snapshot, &pipeline).0;
+    assert_eq!(read, Transaction { tx: 0, micros: read.micros, updates, rows, producers: vec![producer] });
 }
 
 #[test]
@@ -260,4 +258,74 @@ fn a_query_is_redefined_when_anything_that_it_uses_is() {
     };
     let later = schema::Start::new(&compile(2)).continued(&compile(3), 17).continued(&compile(3), 40);
     assert_eq!((later.unchanged_since("b"), later.unchanged_since("c")), (18, 0));
+}
+
+#[test]
+fn a_place_belongs_to_a_copy_only_up_to_where_they_part() {
+    let volume = Arc::new(Memory::default());
+    let (mut journal, _) = start(volume.clone(), FOREVER).unwrap();
+    commit(&mut journal, 1..=2).unwrap();
+    let copy =
+        holding(volume.list().unwrap().into_iter().map(|name| (name.clone(), content(&*volume, &name))));
+    commit(&mut journal, 3..=4).unwrap();
+    let first = journal.term();
+    let second = start(volume.clone(), FOREVER).unwrap().0.term();
+    let (mut journal, _) = start(volume.clone(), FOREVER).unwrap();
+    journal.snapshot(4, || facts_at(4)).unwrap();
+    journal.finish_snapshot();
+    let (original, mut copy) = (start(volume, FOREVER).unwrap().0, start(copy, FOREVER).unwrap().0);
+    commit(&mut copy, 3..=5).unwrap();
+    let places = [(first, 2), (first, 3), (first, 5), (second, 4), (journal.term(), 4), (copy.term(), 4)];
+    assert_eq!(places.map(|(term, tx)| original.holds(term, tx)), [true, true, false, true, true, false]);
+    assert_eq!(places.map(|(term, tx)| copy.holds(term, tx)), [true, false, false, false, false, true]);
+}
+
+#[test]
+fn a_term_that_a_full_disk_kept_out_is_stored_before_the_next_transaction() {
+    let volume = Flaky::default();
+    drop(start(Arc::new(volume.clone()), FOREVER).unwrap());
+    volume.fill(true);
+    let (mut journal, _) = start(Arc::new(volume.clone()), FOREVER).unwrap();
+    assert!(commit(&mut journal, 1..=1).is_err());
+    volume.fill(false);
+    commit(&mut journal, 1..=1).unwrap();
+    assert!(start(volume.after_power_cut(), FOREVER).unwrap().0.holds(journal.term(), 1));
+}
+
+#[test]
+fn notes_and_producers_between_transactions_come_back() {
+    let volume = Arc::new(Memory::default());
+    let (mut journal, _) = start(volume.clone(), FOREVER).unwrap();
+    let (mut notes, mut entries) = (Notes::default(), Entries::default());
+    let producer = Producer { name: "p".into(), seq: 7, tx: 1, bytes: vec![1] };
+    notes.set("consumer", "gone", b"1", &mut entries);
+    journal.commit(&mut entries).unwrap();
+    commit(&mut journal, 1..=1).unwrap();
+    notes.set("consumer", "gone", b"", &mut entries);
+    notes.set("consumer", "kept", b"2", &mut entries);
+    entries.producer(&producer);
+    journal.commit(&mut entries).unwrap();
+    for _ in 0..2 {
+        let (mut history, mut producers) = (journal.history(1).unwrap(), Vec::new());
+        let (mut tables, sources) =
+            history.recover(&pipeline(), || false, |it| producers.push(it.clone())).unwrap();
+        let notes = history.take_notes();
+        assert_eq!(notes.all("consumer").collect::<Vec<_>>(), [("kept", &b"2"[..])]);
+        assert_eq!((notes.get("consumer", "gone"), &producers[..]), (None, std::slice::from_ref(&producer)));
+        journal.snapshot(1, || Snapshot::of(tables.scan(), &sources, producers, &notes)).unwrap();
+        journal.finish_snapshot();
+    }
+}
+
+#[test]
+fn a_newest_log_of_zeros_is_an_unfinished_write_and_any_other_is_damage() {
+    for length in [1, 20, 4096, 100_000] {
+        let (mut files, _) = sample();
+        files.push(("00000003.log".into(), vec![0; length]));
+        let volume = holding(files.clone());
+        commit(&mut start(volume.clone(), FOREVER).unwrap().0, 10..=10).unwrap();
+        assert_eq!(start(volume, FOREVER).unwrap().1, 10);
+        files[2].1.fill(0);
+        assert!(start(holding(files), FOREVER).is_err());
+    }
 }
