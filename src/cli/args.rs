@@ -45,6 +45,16 @@ pub(super) struct LoadArgs {
     /// Load a table of CSV, TSV or JSON Lines, gzipped or not; repeatable
     #[arg(long, value_name = "SOURCE=FILE")]
     pub load: Vec<String>,
+    #[command(flatten)]
+    pub form: FormArgs,
+    /// Refuse a load or a transaction that needs more memory than this, such as 512M or 8G
+    #[arg(long, value_name = "SIZE", value_parser = memory::parse_size)]
+    pub max_memory: Option<u64>,
+}
+
+/// How tables are written.
+#[derive(Args)]
+pub(super) struct FormArgs {
     /// Whether a table starts with the names of its columns: yes or no
     #[arg(long, value_name = "[SOURCE=]yes|no")]
     header: Vec<String>,
@@ -63,9 +73,6 @@ pub(super) struct LoadArgs {
     /// Pass over a table's first lines
     #[arg(long, value_name = "[SOURCE=]N")]
     skip_lines: Vec<String>,
-    /// Refuse a load or a transaction that needs more memory than this, such as 512M or 8G
-    #[arg(long, value_name = "SIZE", value_parser = memory::parse_size)]
-    pub max_memory: Option<u64>,
 }
 
 impl LoadArgs {
@@ -101,11 +108,13 @@ impl LoadArgs {
                 files.push((index, folder.join(file)));
             }
         }
-        let load = |(source, path)| Ok(Load { source, path, form: self.form(program, source)? });
+        let load = |(source, path)| Ok(Load { source, path, form: self.form.of(program, source)? });
         files.into_iter().map(load).collect()
     }
+}
 
-    fn form(&self, program: &Program, source: usize) -> Result<Form> {
+impl FormArgs {
+    pub fn of(&self, program: &Program, source: usize) -> Result<Form> {
         let yes_or_no = |word: &str| match word {
             "yes" | "true" => Some(true),
             "no" | "false" => Some(false),
@@ -169,9 +178,14 @@ fn split<'a>(program: &Program, option: &str, given: &'a str) -> Result<(Option<
     let Some((name, value)) = given.split_once('=').filter(|(name, _)| !name.is_empty()) else {
         return Ok((None, given));
     };
+    Ok((Some(source_named(program, option, name)?), value))
+}
+
+/// The index of the source that an option names.
+pub(super) fn source_named(program: &Program, option: &str, name: &str) -> Result<usize> {
     let names = || program.sources.iter().map(|source| source.name.as_str());
     if let Some(source) = names().position(|known| known == name) {
-        return Ok((Some(source), value));
+        return Ok(source);
     }
     let hint = match program.facts.iter().find(|fact| fact.name == name) {
         Some(fact) => format!("; {name} comes from the source {}", program.sources[fact.source].name),

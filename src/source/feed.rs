@@ -1,5 +1,6 @@
 //! Reads a feed's named and spelled columns as those that its source has in the catalog.
 
+use super::path;
 use super::schema::{Schema, find};
 use crate::engine::{RowAction, RowChanges, Said, Scan, Span};
 use crate::error::{Quoted, bad_input};
@@ -34,8 +35,10 @@ struct Columns {
 #[derive(Clone)]
 struct Heading {
     names: Box<[u8]>,
-    /// For each of the source's columns, its field.
+    /// For each of the source's columns, its field. Those of `paths` count as fields after the row's own.
     places: Vec<Option<usize>>,
+    /// The columns that are inside fields: each one's name, and the fields that it may be in, with the way in.
+    paths: Vec<(String, Vec<(usize, String)>)>,
     /// Whether an insert has had it. It then has every column, and nothing more to teach.
     is_whole: bool,
     /// Whether it is of a stored row.
@@ -80,7 +83,7 @@ impl Sources {
         let Columns { schema, names, .. } = &self.sources[source.0];
         let own_names = schema.slots.iter().zip(names).map(|(slot, name)| {
             let name = name.as_deref().filter(|_| slot.required_name().is_none()).unwrap_or_default();
-            (format!("{OWN}{}{OWN}{name}", slot.label), slot.column)
+            (own_name(&slot.label, name), slot.column)
         });
         own_names.collect()
     }
@@ -133,9 +136,20 @@ impl Columns {
         let known = self.headings.iter().position(fits);
         let heading = known.map_or_else(|| self.add_heading(fields, is_insert), Ok)?;
         let heading = &self.headings[heading];
+        let inside = |(_, starts): &(String, Vec<(usize, String)>)| {
+            let mut found =
+                starts.iter().filter_map(|(place, rest)| path::in_cell(fields.cell(*place), rest));
+            found.next().unwrap_or(Cell::Null)
+        };
+        let nested: Vec<_> = heading.paths.iter().map(inside).collect();
+        let cell = |place: usize| match place.checked_sub(fields.len()) {
+            None => fields.cell(place),
+            Some(path) => nested[path].map(String::as_str),
+        };
+        let name = |place| fields.names().chain(heading.paths.iter().map(|path| &*path.0)).nth(place);
         typed.row(heading.places.iter().enumerate().map(|(column, &place)| {
             let (Some(place), slot) = (place, self.schema.reader(column)) else { return Ok(Said::Nothing) };
-            match fields.cell(place) {
+            match cell(place) {
                 Cell::Unavailable if !heading.is_own => Ok(Said::Nothing),
                 Cell::Unavailable | Cell::Null => Ok(Said::Null),
                 Cell::Text(text) => slot.said(text).or_else(|error| match heading.is_own {
@@ -144,10 +158,8 @@ impl Columns {
                         slot.typed(&Value::from(Number::parse(text, usize::MAX)?)).ok_or(error)
                     }
                     true => Err(error),
-                    false => Err(unreadable(error, text).at(format_args!(
-                        "column {}",
-                        Quoted(fields.names().nth(place).unwrap_or_default())
-                    ))),
+                    false => Err(unreadable(error, text)
+                        .at(format_args!("column {}", Quoted(name(place).unwrap_or_default())))),
                 }),
             }
         }))
@@ -155,7 +167,15 @@ impl Columns {
 
     #[cold]
     fn add_heading(&mut self, fields: Fields, is_insert: bool) -> Result<usize> {
-        let names: Vec<_> = fields.names().collect();
+        let (mut names, mut paths): (Vec<_>, Vec<(String, Vec<_>)>) = (fields.names().collect(), Vec::new());
+        for name in self.schema.required_names().filter(|name| find(&names, name).is_none()) {
+            let starts: Vec<_> =
+                path::starts(&names, name).map(|(place, rest)| (place, rest.into())).collect();
+            if !starts.is_empty() && paths.iter().all(|path| path.0 != name) {
+                paths.push((name.into(), starts));
+            }
+        }
+        names.extend(paths.iter().map(|path| path.0.as_str()));
         let is_own = is_insert && names.first().is_some_and(|name| name.starts_with(OWN));
         if is_insert && !is_own {
             self.schema.require(&names)?;
@@ -166,7 +186,13 @@ impl Columns {
         if self.headings.len() == MOST_HEADINGS {
             self.headings.remove(0);
         }
-        self.headings.push(Heading { names: fields.heading().into(), places, is_whole: is_insert, is_own });
+        self.headings.push(Heading {
+            names: fields.heading().into(),
+            places,
+            paths,
+            is_whole: is_insert,
+            is_own,
+        });
         Ok(self.headings.len() - 1)
     }
 
@@ -206,6 +232,11 @@ impl Columns {
             self.headings.clear();
         }
     }
+}
+
+/// The name of a slot's field in a row of our own, where `name` is the column that it is known by, or is empty.
+pub(super) fn own_name(label: &str, name: &str) -> String {
+    format!("{OWN}{label}{OWN}{name}")
 }
 
 /// By default Debezium writes a decimal in base64, and without its schema the scale is unknown.

@@ -1,6 +1,6 @@
 //! A file or standard input as blocks of whole lines, unzipped and out of UTF-16.
 
-use crate::error::bad_input;
+use crate::error::{Quoted, bad_input};
 use crate::format::MAX_LINE;
 use crate::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
@@ -16,7 +16,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// The most that one read asks for.
 const BLOCK: usize = 1 << 16;
 
+/// How long a pipe may be silent and still count as ready, in milliseconds.
+const LULL: i32 = 20;
+
 type Bytes = Box<dyn Read + Send>;
+/// Whether a read would end soon, after this many of the file's own bytes.
+type Probe = Box<dyn Fn(u64) -> bool + Send>;
 
 /// It never waits for more input while it has a whole line, so it suits a live pipe.
 pub(crate) struct Lines {
@@ -31,6 +36,9 @@ pub(crate) struct Lines {
     end: usize,
     /// Whether the rest of an overlong line is still to come.
     is_skipping: bool,
+    is_ready: Probe,
+    /// Whether a last line without its end is cut short.
+    needs_line_end: bool,
 }
 
 impl Lines {
@@ -41,10 +49,16 @@ impl Lines {
 
     pub fn open_as(path: &Path, encoding: Option<&'static Encoding>) -> Result<Self> {
         if path == "-" {
-            return Self::new("<stdin>", Box::new(io::stdin()), encoding);
+            let is_ready = probe(&io::stdin());
+            return Ok(Self { is_ready, ..Self::new("<stdin>", Box::new(io::stdin()), encoding)? });
         }
         let file = File::open(path).map_err(|cause| unopened(path, cause))?;
-        Self::new(&path.to_string_lossy(), Box::new(file), encoding)
+        Ok(Self { is_ready: probe(&file), ..Self::new(&path.to_string_lossy(), Box::new(file), encoding)? })
+    }
+
+    /// For a file that is still written, in which a line counts once its end is there.
+    pub(super) fn growing(self, is_ready: Probe) -> Self {
+        Self { is_ready, needs_line_end: true, ..self }
     }
 
     /// A file's size, or `None` for a pipe. It fails if there is no such file.
@@ -70,11 +84,17 @@ impl Lines {
             start: 0,
             end: 0,
             is_skipping: false,
+            is_ready: Box::new(|_| true),
+            needs_line_end: false,
         })
     }
 
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    pub(super) fn is_growing(&self) -> bool {
+        self.needs_line_end
     }
 
     pub fn is_declared(&self) -> bool {
@@ -86,11 +106,20 @@ impl Lines {
         self.position.load(Relaxed)
     }
 
-    /// The next lines, with their ends. An overlong line gives [`Error::Input`], and reading may go on.
+    /// The next lines, with their ends. A line that is overlong or cut short gives [`Error::Input`], and reading
+    /// may go on.
     pub fn next_block(&mut self) -> Result<Option<&[u8]>> {
+        self.block(true)
+    }
+
+    /// The same, but unless it `may_wait`, the block is empty if the input pauses before a line ends.
+    pub(super) fn block(&mut self, may_wait: bool) -> Result<Option<&[u8]>> {
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.end) = (0, self.end - self.start);
         loop {
+            if !may_wait && !(self.is_ready)(self.position()) {
+                return Ok(Some(&[]));
+            }
             let old = self.end;
             self.buffer.resize(self.buffer.len().max(old + BLOCK), 0);
             let read = read_some(&mut self.source, &mut self.buffer[old..old + BLOCK]);
@@ -101,6 +130,10 @@ impl Lines {
             if !self.is_skipping && !is_overlong {
                 let Some(whole) = whole else { continue };
                 self.start = whole;
+                if self.needs_line_end && whole > 0 && !matches!(filled[whole - 1], b'\n' | b'\r') {
+                    let text = String::from_utf8_lossy(filled);
+                    return Err(bad_input!("the file was rotated before {} got its line end", Quoted(&text)));
+                }
                 return Ok((whole > 0).then_some(&self.buffer[..whole]));
             }
             // What follows the overlong line is put back, to be read as usual.
@@ -194,6 +227,21 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let zeros = |side| head.iter().skip(side).step_by(2).filter(|byte| **byte == 0).count();
     let (even, odd) = (zeros(0), zeros(1));
     (even.abs_diff(odd) * 16 > head.len()).then_some(if odd > even { UTF_16LE } else { UTF_16BE })
+}
+
+#[cfg(unix)]
+fn probe(input: &impl std::os::fd::AsRawFd) -> Probe {
+    let fd = input.as_raw_fd();
+    Box::new(move |_| {
+        let mut watched = libc::pollfd { fd, events: libc::POLLIN, revents: 0 };
+        // SAFETY: the array has the one element that is stated.
+        unsafe { libc::poll(&mut watched, 1, LULL) != 0 }
+    })
+}
+
+#[cfg(not(unix))]
+fn probe<T>(_: &T) -> Probe {
+    Box::new(|_| false)
 }
 
 fn read_some(source: &mut Bytes, buffer: &mut [u8]) -> io::Result<usize> {

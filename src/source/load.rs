@@ -1,12 +1,12 @@
 //! Reads tables on a second thread, while the first puts their rows into the engine.
 
 use super::schema::{Row, Schema};
+use super::table::{self, Pace, Sink, Spot};
 use super::tally::Tally;
-use super::{Form, Lines, Sources, table};
-use crate::engine::{Loader, RowAction, RowChanges, Said};
+use super::{Form, Lines, Sources};
+use crate::engine::{Loader, RowChanges};
 use crate::plan::catalog::SourceId;
-use crate::types::Type;
-use crate::{Engine, Error, Pipeline, Result, Value};
+use crate::{Engine, Error, Pipeline, Result};
 use crossbeam_channel::{Sender, bounded};
 use std::path::PathBuf;
 use std::{io, mem, thread};
@@ -111,49 +111,59 @@ impl Reader {
     ) -> Result<()> {
         let lines = Lines::open_as(&load.path, load.form.encoding)?;
         tally.enter(lines.name());
-        let (source, earlier) = (SourceId(load.source), self.bytes);
-        let mut on_block = |position| {
-            self.bytes = earlier + position;
-            progress(self.bytes);
-            if (self.guard)() {
-                return Err(Error::Limit(format!(
-                    "the rows of {} need more memory than --max-memory",
-                    schema.name
-                )));
-            }
-            Ok(())
-        };
-        let names = table::read(lines, &load.form, schema, &mut on_block, &mut |line, row| {
-            let key = &row[schema.key.clone()];
-            if key.contains(&None) {
-                tally.left_out(line);
-                return Ok(());
-            }
-            for binding in &schema.bindings {
-                match binding.given_by(row) {
-                    Some((keys, value)) => tally.fact(line, binding.fact, &keys, value),
-                    None => tally.left_out(line),
-                }
-            }
-            if !key.is_empty() {
-                tally.keyed_row(line, key, row);
-            }
-            let row = self.chunk.row(schema.finders().map(|slot| Ok(said(schema, row, slot))))?;
-            self.chunk.push(source, RowAction::Insert(row));
-            if self.chunk.len() >= CHUNK { send(&self.sender, &mut self.chunk) } else { Ok(()) }
-        })?;
+        let (source, file, earlier) = (SourceId(load.source), lines.name().to_owned(), self.bytes);
+        let mut sink = Table { reader: self, source, schema, file, earlier, tally, progress };
+        let names = table::read(lines, (&load.form, Pace::Whole), schema, &mut sink)?;
         self.sources.learn(source, &names);
         Ok(())
     }
 }
 
-#[inline]
-fn said<'a>(schema: &Schema, row: &'a Row, slot: usize) -> Said<&'a str> {
-    match &row[slot] {
-        None => Said::Null,
-        Some(Value::Int(number)) if let Some(int) = number.to_i64() => Said::Int(int),
-        Some(Value::Text(text)) if schema.slots[slot].ty == Type::Text => Said::Text(text),
-        Some(value) => schema.slots[slot].typed(value).expect("it was read as this type"),
+/// Takes the rows of one file.
+struct Table<'a> {
+    reader: &'a mut Reader,
+    source: SourceId,
+    schema: &'a Schema,
+    file: String,
+    /// The size of the files before it.
+    earlier: u64,
+    tally: &'a mut Tally,
+    progress: &'a dyn Fn(u64),
+}
+
+impl Sink<Row> for Table<'_> {
+    fn row(&mut self, Spot { line, .. }: Spot, row: &Row) -> Result<()> {
+        let Self { reader: Reader { chunk, sender, .. }, schema, tally, .. } = self;
+        let key = &row[schema.key.clone()];
+        if key.contains(&None) {
+            tally.left_out(line);
+            return Ok(());
+        }
+        for binding in &schema.bindings {
+            match binding.given_by(row) {
+                Some((keys, value)) => tally.fact(line, binding.fact, &keys, value),
+                None => tally.left_out(line),
+            }
+        }
+        if !key.is_empty() {
+            tally.keyed_row(line, key, row);
+        }
+        schema.insert(self.source, row, chunk)?;
+        if chunk.len() >= CHUNK { send(sender, chunk) } else { Ok(()) }
+    }
+
+    fn bad(&mut self, spot: Spot, cause: Error) -> Result<()> {
+        Err(cause.at(format_args!("{}:{}", self.file, spot.line)))
+    }
+
+    fn pause(&mut self, position: u64) -> Result<()> {
+        self.reader.bytes = self.earlier + position;
+        (self.progress)(self.reader.bytes);
+        if (self.reader.guard)() {
+            let source = &self.schema.name;
+            return Err(Error::Limit(format!("the rows of {source} need more memory than --max-memory")));
+        }
+        Ok(())
     }
 }
 

@@ -1,8 +1,11 @@
 //! Files, tables and feeds: finds out how they are written, and reads their rows as the engine's types.
 
 mod feed;
+mod follow;
 mod lines;
 mod load;
+mod path;
+mod rows;
 mod schema;
 mod table;
 mod tally;
@@ -10,8 +13,10 @@ mod tally;
 mod tests;
 
 pub(crate) use feed::Sources;
+pub(crate) use follow::{Follower, Generation};
 pub(crate) use lines::{Lines, split_line};
 #[cfg(feature = "probes")]
 pub(crate) use load::read;
 pub(crate) use load::{Load, load};
-pub(crate) use table::{Form, Mark, Separator};
+pub(crate) use rows::{PlainRow, RowStream};
+pub(crate) use table::{Form, Mark, Separator, Sink, Spot};

@@ -1,6 +1,6 @@
 //! Which of a source's columns the pipeline uses, and how each is found and read.
 
-use crate::engine::{self, Said};
+use crate::engine::{self, RowAction, RowChanges, Said};
 use crate::error::{Quoted, bad_input};
 use crate::format::{read_key, read_value};
 use crate::lang::flow::SourceColumn;
@@ -105,6 +105,21 @@ impl Schema {
     #[inline]
     pub fn finders(&self) -> impl Iterator<Item = usize> {
         self.columns.iter().map(|[_, finder]| *finder)
+    }
+
+    /// Appends the insert of a row that a table gave.
+    #[inline]
+    pub fn insert(&self, source: SourceId, row: &Row, changes: &mut RowChanges) -> Result<()> {
+        let row = changes.row(self.finders().map(|slot| {
+            Ok(match &row[slot] {
+                None => Said::Null,
+                Some(Value::Int(number)) if let Some(int) = number.to_i64() => Said::Int(int),
+                Some(Value::Text(text)) if self.slots[slot].ty == Type::Text => Said::Text(&**text),
+                Some(value) => self.slots[slot].typed(value).expect("it was read as this type"),
+            })
+        }))?;
+        changes.push(source, RowAction::Insert(row));
+        Ok(())
     }
 
     /// For each slot, its place among columns of these names, if it has one. A name may be empty.

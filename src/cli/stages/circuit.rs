@@ -93,7 +93,7 @@ impl<'a, 'r> Circuit<'a, 'r> {
 
     fn apply(&mut self, chunk: &Chunk) -> Result<()> {
         let mut start = (0, 0);
-        for (line, step) in &chunk.steps {
+        for (at, (line, step)) in chunk.steps.iter().enumerate() {
             let outcome = match *step {
                 Step::Transaction(updates, rows) => {
                     let start = std::mem::replace(&mut start, (updates, rows));
@@ -103,6 +103,7 @@ impl<'a, 'r> Circuit<'a, 'r> {
                 Step::Bad(ref cause) => Err(bad_input!("{cause}")),
             };
             if let Err(error) = outcome {
+                chunk.set_aside(at, &error)?;
                 self.reject(error, chunk.file.as_deref(), *line)?;
             }
         }

@@ -1,6 +1,7 @@
 //! The ingestion stage's side: gathers transactions and reads into chunks.
 
 use super::Feeder;
+use crate::cli::rejected::Rejected;
 use crate::engine::RowChanges;
 use crate::format::Read;
 use crate::kernel::collections::claim_ahead;
@@ -19,6 +20,22 @@ pub(super) struct Chunk {
     pub updates: Vec<Update>,
     pub rows: RowChanges,
     pub reads: Vec<Read>,
+    /// With `--rejected`: that file, the text of the steps' lines, and where each one's ends.
+    rejected: Option<Arc<Rejected>>,
+    text: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Chunk {
+    /// Appends a step's line to the file of rejected lines, if there is one and the line is at fault.
+    #[cold]
+    pub fn set_aside(&self, step: usize, cause: &Error) -> Result<()> {
+        let (Some(rejected), Error::Input(_) | Error::Limit(_)) = (&self.rejected, cause) else {
+            return Ok(());
+        };
+        let text = &self.text[step.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[step]];
+        rejected.append(self.file.as_deref().unwrap_or_default(), self.steps[step].0, text, cause)
+    }
 }
 
 pub(super) enum Step {
@@ -38,11 +55,12 @@ pub(crate) struct Inlet {
     committed: usize,
     file: Option<Arc<str>>,
     line: u64,
+    rejected: Option<Arc<Rejected>>,
 }
 
 impl Inlet {
     pub(super) fn new(belt: Feeder<Chunk>) -> Self {
-        Self { belt, chunk: Chunk::default(), committed: 0, file: None, line: 0 }
+        Self { belt, chunk: Chunk::default(), committed: 0, file: None, line: 0, rejected: None }
     }
 
     /// Starts a file, which errors will name.
@@ -52,8 +70,19 @@ impl Inlet {
         Ok(())
     }
 
-    pub fn next_line(&mut self) {
-        self.line += 1;
+    /// Has each line that is rejected from now on appended to a file. Call it before the first line.
+    pub fn set_aside_in(&mut self, rejected: Option<Rejected>) {
+        self.rejected = rejected.map(Arc::new);
+    }
+
+    /// Starts the line with this number.
+    #[inline]
+    pub fn begin(&mut self, line: u64, text: &[u8]) {
+        self.line = line;
+        if self.rejected.is_some() {
+            self.chunk.text.truncate(self.chunk.ends.last().copied().unwrap_or(0));
+            self.chunk.text.extend_from_slice(text);
+        }
     }
 
     /// Where to append the next transaction's updates, before `commit`.
@@ -96,11 +125,14 @@ impl Inlet {
     pub fn flush(&mut self) -> Result<()> {
         if !self.chunk.steps.is_empty() {
             self.chunk.file.clone_from(&self.file);
+            self.chunk.rejected.clone_from(&self.rejected);
             self.belt.swap(&mut self.chunk)?;
             self.chunk.steps.clear();
             self.chunk.updates.clear();
             self.chunk.rows.clear();
             self.chunk.reads.clear();
+            self.chunk.text.clear();
+            self.chunk.ends.clear();
             self.committed = 0;
         }
         Ok(())
@@ -109,6 +141,9 @@ impl Inlet {
     #[inline]
     fn push(&mut self, step: Step) -> Result<()> {
         self.chunk.steps.push((self.line, step));
+        if self.rejected.is_some() {
+            self.chunk.ends.push(self.chunk.text.len());
+        }
         if self.chunk.steps.len().max(self.committed + self.chunk.rows.len()) >= CHUNK {
             self.flush()
         } else {

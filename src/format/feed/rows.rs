@@ -130,6 +130,11 @@ impl<'a> Fields<'a> {
     }
 
     #[inline]
+    pub fn len(self) -> usize {
+        self.cells.len()
+    }
+
+    #[inline]
     pub fn cell(self, place: usize) -> Cell<&'a str> {
         self.cells[place].map(|text| &self.text[text.clone()])
     }

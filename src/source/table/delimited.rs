@@ -3,51 +3,76 @@
 use super::header::fits;
 use super::layout::{self, Layout};
 use super::split::{Cell, Fault, comment, too_wide};
-use super::text::Text;
+use super::text::{Text, count_lines};
 use super::values::{Values, column_labels};
-use super::{Form, OnRow};
+use super::{Form, Pace, Sink, Spot};
 use crate::error::{Quoted, bad_input};
 use crate::format::MAX_LINE;
-use crate::source::schema::Schema;
+use crate::source::schema::{Row, Schema};
 use crate::source::split_line;
 use crate::{Error, Result};
+
+/// A live table that makes no sense is waited for while it has fewer lines than this, which may all be its title.
+const FEW_LINES: usize = 3;
+/// A live table's row with a quote that is open for this many lines is taken to be bad. It holds up all later rows.
+const MOST_QUOTED_LINES: u64 = 1000;
 
 pub(super) fn read<'a>(
     mut text: Text,
     form: &Form,
     schema: &'a Schema,
-    on_row: OnRow<'a>,
+    sink: &'a mut dyn Sink<Row>,
 ) -> Result<Vec<String>> {
-    let layout = loop {
-        match layout::find(&text, form, schema)? {
-            Some(layout) => break layout,
-            // So far there are only comments and blank lines.
-            None if text.ready().len() <= MAX_LINE && text.advance(0, text.line)? => {}
-            None if text.ready().len() <= MAX_LINE => {
-                tracing::warn!("source {}: {} has neither a header nor a row", schema.name, text.name());
-                return Ok(Vec::new());
-            }
-            None => return Err(text.place(1, bad_input!("no row comes within {} MiB", MAX_LINE >> 20))),
+    let Some(layout) = first_layout(&mut text, form, schema)? else {
+        for unread in text.unread.drain(..) {
+            sink.bad(Spot { line: unread.line, text: &unread.text }, unread.cause)?;
         }
+        if text.pace == Pace::Whole {
+            tracing::warn!("source {}: {} has neither a header nor a row", schema.name, text.name());
+        }
+        return Ok(Vec::new());
     };
     let columns = column_labels(&layout.names, &layout.places);
-    let values = Values::new(schema, text.name(), columns, layout.separator, form.decimal, on_row);
+    let values = Values::new(schema, &mut text, columns, layout.separator, form.decimal, sink);
     let mut reader = Reader { layout: &layout, form, schema, values };
-    let (mut byte, mut line) = layout.body;
+    let ((mut byte, mut line), mut has_ended) = (layout.body, false);
     loop {
-        (byte, line) = reader.read_rows(&text, byte, line)?;
-        let unread = text.ready().len() - byte;
-        if unread > MAX_LINE {
-            let error = bad_input!("a quote is still open after {} MiB, the limit for a row", MAX_LINE >> 20);
-            return Err(text.place(line, error));
-        } else if text.advance(byte, line)? {
-            byte = 0;
-        } else if unread > 0 {
-            return Err(text.place(line, bad_input!("a quote that opens in this row is never closed")));
-        } else {
-            reader.values.release()?;
+        (byte, line) = reader.read_rows(&text, byte, line, has_ended)?;
+        has_ended = !reader.values.advance(&mut text, std::mem::take(&mut byte), line)?;
+        if has_ended && text.ready().is_empty() {
             return Ok(layout.names);
         }
+    }
+}
+
+/// The layout, as soon as the text shows it, or `None` if the table has no row at all.
+fn first_layout(text: &mut Text, form: &Form, schema: &Schema) -> Result<Option<Layout>> {
+    let mut has_warned = false;
+    loop {
+        let (found, is_live) = (layout::find(text, form, schema), text.pace == Pace::Live);
+        let is_early = match &found {
+            // So far there are only comments and blank lines.
+            Ok(None) => true,
+            Ok(Some(layout)) => is_live && text.ready()[layout.body.0..].trim().is_empty(),
+            Err(error) => {
+                let lines = text.ready().split(['\n', '\r']).filter(|line| !line.trim().is_empty());
+                let is_early = is_live && lines.filter(|line| comment(line).is_none()).count() < FEW_LINES;
+                if is_early && text.is_in_lull && !std::mem::replace(&mut has_warned, true) {
+                    tracing::warn!("{error}; waiting for more lines");
+                }
+                is_early
+            }
+        };
+        if is_early && text.grow()? {
+            continue;
+        }
+        return match (found, text.unread.front()) {
+            (Ok(None), _) if text.ready().len() > MAX_LINE => {
+                Err(text.place(1, bad_input!("no row comes within {} MiB", MAX_LINE >> 20)))
+            }
+            (Err(_), Some(unread)) => Err(text.place(unread.line, bad_input!("{}", unread.cause))),
+            (found, _) => found,
+        };
     }
 }
 
@@ -60,40 +85,63 @@ struct Reader<'a, 'v> {
 
 impl Reader<'_, '_> {
     /// Reads the whole rows that are ready, and gives the byte and the line after them.
-    fn read_rows(&mut self, text: &Text, mut byte: usize, mut line: u64) -> Result<(usize, u64)> {
-        let (layout, mut cells) = (self.layout, Vec::new());
+    fn read_rows(
+        &mut self,
+        text: &Text,
+        mut byte: usize,
+        mut line: u64,
+        has_ended: bool,
+    ) -> Result<(usize, u64)> {
+        let (layout, is_live, mut cells) = (self.layout, text.pace == Pace::Live, Vec::new());
         while let rest = &text.ready()[byte..]
             && !rest.is_empty()
         {
-            if self.is_comment(rest).map_err(|error| text.place(line, error))? {
-                (byte, line) = (byte + split_line(rest.as_bytes()).1, line + 1);
-                continue;
-            }
-            let extent = match layout.separator.split(rest, &mut cells) {
+            let split = match self.is_comment(rest) {
+                Ok(true) => Err(None),
+                Err(doubt) => Err(Some(doubt)),
+                Ok(false) => match layout.separator.split(rest, &mut cells) {
+                    Ok(extent) => Ok(extent),
+                    Err(fault) => match cause_of(fault, rest, has_ended, is_live) {
+                        None => break,
+                        cause => Err(cause),
+                    },
+                },
+            };
+            let extent = match split {
                 Ok(extent) => extent,
-                Err(Fault::Unclosed) => break,
-                Err(Fault::TooWide) => return Err(text.place(line, too_wide())),
-                Err(Fault::TextAfterQuote) => {
-                    let cause = "text follows a closing quote, or a quote is never closed";
-                    return Err(
-                        text.place(line, bad_input!("{cause}; a quote within a cell is written twice"))
-                    );
+                Err(cause) => {
+                    let (length, next) = split_line(rest.as_bytes());
+                    cause.map_or(Ok(()), |cause| {
+                        self.values.bad(Spot { line, text: &rest[..length] }, cause)
+                    })?;
+                    (byte, line) = (byte + next, line + 1);
+                    continue;
                 }
             };
-            if !cells.iter().all(Cell::is_blank) {
-                if cells.len() != layout.names.len() {
-                    self.check_width(&cells).map_err(|error| text.place(line, error))?;
-                }
-                self.values.push(line, |slot| {
-                    let cell = &cells[layout.places[slot]];
-                    let word =
-                        if layout.is_padded && !cell.is_quoted { cell.text.trim() } else { &cell.text };
-                    (!word.is_empty() && word != "\\N").then_some(word)
-                })?;
-            }
+            let spot = Spot { line, text: rest[..extent.bytes].trim_end_matches(['\n', '\r']) };
             (byte, line) = (byte + extent.bytes, line + extent.lines);
+            if cells.iter().all(Cell::is_blank) || (is_live && self.is_header(&cells)) {
+                continue;
+            } else if cells.len() != layout.names.len()
+                && let Err(cause) = self.check_width(&cells)
+            {
+                self.values.bad(spot, cause)?;
+                continue;
+            }
+            self.values.push(spot, |slot| {
+                let cell = &cells[layout.places[slot]];
+                let word = if layout.is_padded && !cell.is_quoted { cell.text.trim() } else { &cell.text };
+                (!word.is_empty() && word != "\\N").then_some(word)
+            })?;
         }
         Ok((byte, line))
+    }
+
+    /// A pipe may carry one file after another, as that of `tail -F` does.
+    #[inline]
+    fn is_header(&self, cells: &[Cell]) -> bool {
+        let names = cells.iter().map(|cell| cell.text.trim_start_matches('\u{feff}').trim());
+        names.eq(self.layout.names.iter().map(String::as_str))
     }
 
     #[inline]
@@ -136,4 +184,25 @@ impl Reader<'_, '_> {
         let source = &self.schema.name;
         Err(bad_input!("expected {width} cells, found {found}; {hint} (or see --separator {source}=SIGN)"))
     }
+}
+
+/// Why the row that `rest` starts with is bad, unless more text may yet mend it.
+#[cold]
+fn cause_of(fault: Fault, rest: &str, has_ended: bool, is_live: bool) -> Option<Error> {
+    Some(match fault {
+        Fault::Unclosed if has_ended => bad_input!("a quote that opens in this row is never closed"),
+        Fault::Unclosed if rest.len() > MAX_LINE => {
+            bad_input!("a quote is still open after {} MiB, the limit for a row", MAX_LINE >> 20)
+        }
+        Fault::Unclosed if is_live && count_lines(rest.as_bytes()) > MOST_QUOTED_LINES => {
+            bad_input!(
+                "a quote is still open after {MOST_QUOTED_LINES} lines, the limit for a row of a stream"
+            )
+        }
+        Fault::Unclosed => return None,
+        Fault::TooWide => too_wide(),
+        Fault::TextAfterQuote => bad_input!(
+            "text follows a closing quote, or a quote is never closed; a quote within a cell is written twice"
+        ),
+    })
 }

@@ -1,13 +1,14 @@
 //! Reads JSON Lines: an object, or an array, for each row.
 
 use super::split::comment;
-use super::text::Text;
+use super::text::{Text, count_lines};
 use super::values::{Values, column_labels};
-use super::{Form, Mark, OnRow, Separator};
+use super::{Form, Mark, Pace, Separator, Sink, Spot};
 use crate::Result;
 use crate::error::bad_input;
 use crate::format::{Json, Tape};
-use crate::source::schema::{Schema, find};
+use crate::source::path::member;
+use crate::source::schema::{Row, Schema, find};
 use crate::source::split_line;
 use std::borrow::Cow;
 
@@ -23,11 +24,16 @@ pub(super) fn is_json(sample: &str) -> bool {
     })
 }
 
+/// Whether some line is neither blank nor a comment.
+pub(super) fn has_row(sample: &str) -> bool {
+    rows(sample, 0).next().is_some()
+}
+
 pub(super) fn read<'a>(
     mut text: Text,
     form: &Form,
     schema: &'a Schema,
-    on_row: OnRow<'a>,
+    sink: &'a mut dyn Sink<Row>,
 ) -> Result<Vec<String>> {
     let (mut names, mut tape) = (sampled_names(text.ready()), Tape::default());
     let (found, first_line) =
@@ -38,38 +44,44 @@ pub(super) fn read<'a>(
             names.push(name.into());
         }
     }
-    rows(text.ready(), 0)
-        .take(1)
-        .try_for_each(|(_, row)| fields(&mut tape, row).map(drop))
-        .map_err(|error| text.place(first_line, error))?;
+    if (found.is_empty() || text.pace == Pace::Whole)
+        && let Some(Err(error)) =
+            rows(text.ready(), 0).next().map(|(_, row)| fields(&mut tape, row).map(drop))
+    {
+        return Err(text.place(first_line, error));
+    }
     let places = schema.require(&names).map_err(|error| text.place(first_line, error))?;
     let mut is_seen: Vec<_> = places.iter().map(|place| *place < found.len()).collect();
     let columns = column_labels(&names, &places);
     let mark = form.decimal.or(Some(Mark::Point));
-    let mut values = Values::new(schema, text.name(), columns, Separator::None, mark, on_row);
+    let mut values = Values::new(schema, &mut text, columns, Separator::None, mark, sink);
     loop {
         for (line, row) in rows(text.ready(), text.line) {
             let cells = fields(&mut tape, row).and_then(|(own, fields)| {
                 let cell = |(slot, place): (usize, &usize)| {
-                    let place =
-                        if names[*place].is_empty() { Some(*place) } else { find(&own, &names[*place]) };
-                    let field = place.and_then(|place| fields.get(place));
+                    let field = match names[*place].as_str() {
+                        "" => fields.get(*place).copied(),
+                        name => member(&own, &fields, name),
+                    };
                     is_seen[slot] |= field.is_some();
-                    cell(field.copied(), schema.slots[slot].is_number() && mark == Some(Mark::Comma))
+                    cell(field, schema.slots[slot].is_number() && mark == Some(Mark::Comma))
                 };
                 places.iter().enumerate().map(cell).collect::<Result<Vec<_>>>()
             });
-            let cells = cells.map_err(|error| text.place(line, error))?;
-            values.push(line, |slot| cells[slot].as_deref())?;
+            match cells {
+                Ok(cells) => values.push(Spot { line, text: row }, |slot| cells[slot].as_deref())?,
+                Err(cause) => values.bad(Spot { line, text: row }, cause)?,
+            }
         }
-        let line = text.line + super::text::count_lines(text.ready().as_bytes());
-        if !text.advance(text.ready().len(), line)? {
+        let (bytes, line) = (text.ready().len(), text.line + count_lines(text.ready().as_bytes()));
+        if !values.advance(&mut text, bytes, line)? {
             break;
         }
     }
     match is_seen.iter().position(|is_seen| !is_seen) {
-        Some(slot) => Err(text.place(first_line, schema.slots[slot].missing(&found))),
-        None => Ok(names),
+        // One of many small files may well lack a field. Its rows were counted as left out.
+        Some(slot) if !text.is_growing() => Err(text.place(first_line, schema.slots[slot].missing(&found))),
+        _ => Ok(names),
     }
 }
 
@@ -88,7 +100,7 @@ fn cell(field: Option<Json<'_>>, wants_comma: bool) -> Result<Option<Cow<'_, str
 fn sampled_names(sample: &str) -> Vec<String> {
     let (mut names, mut tape) = (Vec::<String>::new(), Tape::default());
     for (_, row) in rows(sample, 0).take(MOST_SAMPLED) {
-        let Ok((own, _)) = fields(&mut tape, row) else { break };
+        let Ok((own, _)) = fields(&mut tape, row) else { continue };
         for (place, name) in own.iter().enumerate().take(MOST_NAMES) {
             let is_new = if name.is_empty() { place >= names.len() } else { find(&names, name).is_none() };
             if is_new && names.len() < MOST_NAMES {

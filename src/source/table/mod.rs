@@ -14,7 +14,7 @@ pub(crate) use split::Separator;
 
 use super::Lines;
 use super::schema::{Row, Schema};
-use crate::Result;
+use crate::{Error, Result};
 use encoding_rs::Encoding;
 use text::Text;
 
@@ -29,21 +29,45 @@ pub(crate) struct Form {
     pub skip_lines: Option<u64>,
 }
 
-/// Takes each row, with the number of its first line.
-type OnRow<'a> = &'a mut dyn FnMut(u64, &Row) -> Result<()>;
+/// Where a row is: the number of its first line, and its text.
+#[derive(Clone, Copy)]
+pub(crate) struct Spot<'a> {
+    pub line: u64,
+    pub text: &'a str,
+}
 
-/// Reads a whole table, and gives its columns' names. `on_block` hears the position in the file.
+/// Takes a table's rows, in order. An error ends the reading.
+pub(crate) trait Sink<R: ?Sized> {
+    fn row(&mut self, spot: Spot, row: &R) -> Result<()>;
+
+    /// A row that can't be read. The cause names no place.
+    fn bad(&mut self, spot: Spot, cause: Error) -> Result<()>;
+
+    /// More of the file is about to be read, after this many bytes. It may be long in coming.
+    fn pause(&mut self, position: u64) -> Result<()>;
+}
+
+/// Whether a table's rows can wait for those after them.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pace {
+    /// The table is of use only when it is all there.
+    Whole,
+    /// Each row is wanted as soon as the input pauses, so how the table is written is judged by what has come.
+    Live,
+}
+
+/// Reads a table to its end, and gives its columns' names.
 pub(super) fn read(
     lines: Lines,
-    form: &Form,
+    (form, pace): (&Form, Pace),
     schema: &Schema,
-    on_block: &mut dyn FnMut(u64) -> Result<()>,
-    on_row: OnRow,
+    sink: &mut dyn Sink<Row>,
 ) -> Result<Vec<String>> {
-    let text = Text::new(lines, form.skip_lines.unwrap_or(0), &schema.name, on_block)?;
+    let mut text = Text::new(lines, pace, form.skip_lines.unwrap_or(0), &schema.name)?;
+    while !jsonl::has_row(text.ready()) && text.grow()? {}
     if form.separator.is_none() && jsonl::is_json(text.ready()) {
-        jsonl::read(text, form, schema, on_row)
+        jsonl::read(text, form, schema, sink)
     } else {
-        delimited::read(text, form, schema, on_row)
+        delimited::read(text, form, schema, sink)
     }
 }

@@ -1,11 +1,13 @@
 //! Turns the cells of each row into values, once the file has shown its decimal mark.
 
 use super::numbers::{self, Evidence, Mark};
-use super::{OnRow, Separator};
+use super::text::{More, Text, Unread};
+use super::{Separator, Sink, Spot};
 use crate::error::{Quoted, bad_input};
 use crate::source::schema::{Row, Schema, Slot};
 use crate::types::Type;
 use crate::{Error, Result, Value};
+use std::collections::VecDeque;
 
 /// The most rows that wait for a number that settles the mark.
 const MOST_HELD: usize = 1 << 16;
@@ -18,51 +20,87 @@ pub(super) struct Values<'a> {
     separator: Separator,
     mark: Option<Mark>,
     /// The rows from the first doubtful number on.
-    held: Vec<(u64, Vec<Option<String>>)>,
+    held: Vec<Held>,
+    /// Bad rows, which must not overtake those that are held or yet to be split.
+    unread: VecDeque<Unread>,
     row: Row,
-    on_row: OnRow<'a>,
+    sink: &'a mut dyn Sink<Row>,
+}
+
+struct Held {
+    line: u64,
+    text: String,
+    cells: Vec<Option<String>>,
 }
 
 impl<'a> Values<'a> {
     pub fn new(
         schema: &'a Schema,
-        file: &str,
+        text: &mut Text,
         columns: Vec<String>,
         separator: Separator,
         mark: Option<Mark>,
-        on_row: OnRow<'a>,
+        sink: &'a mut dyn Sink<Row>,
     ) -> Self {
         Self {
             schema,
-            file: file.into(),
+            file: text.name().into(),
             columns,
             separator,
             mark,
             held: Vec::new(),
             row: vec![None; schema.slots.len()],
-            on_row,
+            unread: std::mem::take(&mut text.unread),
+            sink,
         }
     }
 
     /// Takes a row. `cell` gives each slot's text, or `None` for a null.
     #[inline]
-    pub fn push<'c>(&mut self, line: u64, cell: impl Fn(usize) -> Option<&'c str>) -> Result<()> {
+    pub fn push<'c>(&mut self, spot: Spot, cell: impl Fn(usize) -> Option<&'c str>) -> Result<()> {
         if self.mark.is_none() && (self.is_doubtful(&cell) || !self.held.is_empty()) {
-            self.held
-                .push((line, (0..self.columns.len()).map(|slot| cell(slot).map(String::from)).collect()));
+            let cells = (0..self.columns.len()).map(|slot| cell(slot).map(String::from)).collect();
+            self.held.push(Held { line: spot.line, text: spot.text.into(), cells });
             let can_wait = self.mark.is_none() && self.held.len() < MOST_HELD;
-            return if can_wait { Ok(()) } else { self.release() };
+            return if can_wait { Ok(()) } else { self.release(spot.line) };
         }
-        self.emit(line, cell)
+        self.emit(spot, cell)
     }
 
-    /// Lets the waiting rows through. It must be called at the end.
-    pub fn release(&mut self) -> Result<()> {
+    /// Takes a row that can't be split into cells.
+    #[cold]
+    pub fn bad(&mut self, Spot { line, text }: Spot, cause: Error) -> Result<()> {
+        let place = self.unread.partition_point(|unread| unread.line < line);
+        self.unread.insert(place, Unread { line, text: text.into(), cause });
+        if self.held.is_empty() { self.reject_before(line + 1) } else { Ok(()) }
+    }
+
+    /// Moves the text on to `line`, which starts at this byte, and says whether there is more. No row is left
+    /// waiting while the input pauses, or once it has ended.
+    pub fn advance(&mut self, text: &mut Text, byte: usize, line: u64) -> Result<bool> {
+        self.sink.pause(text.position())?;
+        let mut more = text.advance(byte, line, false)?;
+        if more != More::Text {
+            self.release(line)?;
+        }
+        if more == More::Lull {
+            self.sink.pause(text.position())?;
+            more = text.advance(0, line, true)?;
+        }
+        self.unread.append(&mut text.unread);
+        Ok(more == More::Text)
+    }
+
+    /// Lets through the rows that wait, and the bad ones before this line.
+    fn release(&mut self, end: u64) -> Result<()> {
         let held = std::mem::take(&mut self.held);
         if self.mark.is_none() {
             self.mark = self.customary_mark(&held)?;
         }
-        held.iter().try_for_each(|(line, cells)| self.emit(*line, |slot| cells[slot].as_deref()))
+        for Held { line, text, cells } in &held {
+            self.emit(Spot { line: *line, text }, |slot| cells[slot].as_deref())?;
+        }
+        self.reject_before(end)
     }
 
     /// Whether a row has a doubtful number. It sets the mark if the row shows it.
@@ -84,9 +122,9 @@ impl<'a> Values<'a> {
     }
 
     /// With no number to show it, the mark that the separator and the columns' types leave.
-    fn customary_mark(&self, held: &[(u64, Vec<Option<String>>)]) -> Result<Option<Mark>> {
+    fn customary_mark(&self, held: &[Held]) -> Result<Option<Mark>> {
         let mut found = None;
-        for (line, cells) in held {
+        for Held { line, cells, .. } in held {
             for (index, (slot, word)) in self.schema.slots.iter().zip(cells).enumerate() {
                 let is_doubtful =
                     |word: &&str| slot.is_number() && numbers::evidence(word) == Evidence::Doubtful;
@@ -121,7 +159,10 @@ impl<'a> Values<'a> {
     }
 
     #[inline]
-    fn emit<'c>(&mut self, line: u64, cell: impl Fn(usize) -> Option<&'c str>) -> Result<()> {
+    fn emit<'c>(&mut self, spot: Spot, cell: impl Fn(usize) -> Option<&'c str>) -> Result<()> {
+        if !self.unread.is_empty() {
+            self.reject_before(spot.line)?;
+        }
         for (index, (slot, value)) in self.schema.slots.iter().zip(&mut self.row).enumerate() {
             match cell(index) {
                 None => *value = None,
@@ -134,11 +175,21 @@ impl<'a> Values<'a> {
                 Some(word) if !slot.is_number() => *value = Some(word.into()),
                 Some(word) => match number(self.schema, slot, word, self.mark.unwrap_or(Mark::Point)) {
                     Ok(number) => *value = number,
-                    Err(error) => return Err(self.place(line, index, error)),
+                    Err(error) => {
+                        return self.sink.bad(spot, error.at(format_args!("column {}", self.columns[index])));
+                    }
                 },
             }
         }
-        (self.on_row)(line, &self.row)
+        self.sink.row(spot, &self.row)
+    }
+
+    #[cold]
+    fn reject_before(&mut self, end: u64) -> Result<()> {
+        while let Some(Unread { line, text, cause }) = self.unread.pop_front_if(|unread| unread.line < end) {
+            self.sink.bad(Spot { line, text: &text }, cause)?;
+        }
+        Ok(())
     }
 
     #[cold]
@@ -148,11 +199,6 @@ impl<'a> Values<'a> {
             "{word} may have a decimal mark or a thousands separator, and no other number tells which; \
              say --decimal {source}=point or --decimal {source}=comma"
         );
-        self.place(line, slot, error)
-    }
-
-    #[cold]
-    fn place(&self, line: u64, slot: usize, error: Error) -> Error {
         error.at(format_args!("{}:{line}: column {}", self.file, self.columns[slot]))
     }
 }

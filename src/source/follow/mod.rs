@@ -1,0 +1,121 @@
+//! Follows a log by its name, through rotation.
+//!
+//! A *generation* is what was written under the name between two rotations. It is first in the file of that name,
+//! and later in a rotated file beside it: the same file renamed, a copy made before a truncation, or either one
+//! gzipped. Generations are read in order, each once, from wherever they are by then.
+//!
+//! ```text
+//! app.log.2.gz    app.log.1    app.log
+//! └─ read ──────┘ └─ next      └─ after that
+//!     the trail's floor
+//! ```
+
+mod system;
+mod tail;
+mod trail;
+
+use super::Lines;
+use crate::{Error, Result};
+use encoding_rs::Encoding;
+use serde::{Deserialize, Serialize};
+use std::io;
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+use tail::Tail;
+use trail::{Floor, Identity, Piece, Trail};
+
+/// The longest wait between two looks at a file.
+const POLL: Duration = Duration::from_millis(20);
+
+pub(crate) struct Follower {
+    /// The generation that is being read moves it on when it ends.
+    trail: Arc<Mutex<Trail>>,
+    /// The file to go on with, after a restart.
+    found: Option<Piece>,
+}
+
+/// Enough to find a generation again. It is stored, so its fields must stay as they are.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Generation {
+    floor: Floor,
+    file: Identity,
+}
+
+impl Follower {
+    /// It starts with the file that has the name now, or else with the first to get it.
+    pub fn new(path: &Path) -> Result<Self> {
+        if path == "-" || path.metadata().is_ok_and(|file| !file.is_file()) {
+            return Err(Error::Usage("--follow takes a regular file; a pipe is followed without it".into()));
+        }
+        let trail = Trail::new(path).map_err(|cause| unfollowed(path, cause))?;
+        Ok(Self { trail: Arc::new(Mutex::new(trail)), found: None })
+    }
+
+    /// Goes back to a generation, which is in the first file that `begins_alike`. False if there is none.
+    pub fn resume(
+        &mut self,
+        generation: Option<Generation>,
+        encoding: Option<&'static Encoding>,
+        mut begins_alike: impl FnMut(Lines) -> bool,
+    ) -> Result<bool> {
+        let mut trail = lock(&self.trail);
+        let path = trail.path().to_owned();
+        let failed = |cause| unfollowed(&path, cause);
+        for piece in trail.rewind(generation.map(|it| (it.floor, it.file))).map_err(failed)? {
+            let Some(piece) = piece.open().map_err(failed)? else { continue };
+            let content = Box::new(piece.file.try_clone().map_err(failed)?);
+            if begins_alike(Lines::new(&piece.name, content, encoding)?) {
+                if piece.is_live() && generation.is_some_and(|it| it.file != piece.identity()) {
+                    let name = &piece.name;
+                    tracing::warn!(
+                        "{name} was replaced, and the old file is gone with any lines that were added to it"
+                    );
+                }
+                trail.learn_name(&piece).map_err(failed)?;
+                self.found = Some(piece);
+                break;
+            }
+        }
+        Ok(self.found.is_some())
+    }
+
+    /// The next generation, once there is one. The last must have been read to its end.
+    ///
+    /// `begun` hears of it first, since its lines can't be opened before it has a few bytes.
+    pub fn next(
+        &mut self,
+        encoding: Option<&'static Encoding>,
+        begun: impl FnOnce(Generation) -> Result<()>,
+    ) -> Result<Lines> {
+        let path = lock(&self.trail).path().to_owned();
+        let failed = |cause| unfollowed(&path, cause);
+        let mut piece = self.found.take();
+        for attempt in 0.. {
+            if piece.is_some() {
+                break;
+            }
+            piece = lock(&self.trail).next().map_err(failed)?;
+            if piece.is_none() {
+                // A rotation leaves the name free for a moment.
+                if attempt == 25 {
+                    tracing::warn!("{} doesn't exist; waiting for it", path.display());
+                }
+                std::thread::sleep(POLL);
+            }
+        }
+        let piece = piece.expect("the loop ends with one");
+        begun(Generation { floor: lock(&self.trail).floor(), file: piece.identity() })?;
+        let (name, file) = (piece.name.clone(), piece.file.try_clone().map_err(failed)?);
+        let lines = Lines::new(&name, Box::new(Tail::new(piece, self.trail.clone())), encoding)?;
+        Ok(lines.growing(Box::new(move |position| file.metadata().is_ok_and(|file| file.len() > position))))
+    }
+}
+
+fn lock(trail: &Mutex<Trail>) -> MutexGuard<'_, Trail> {
+    trail.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn unfollowed(path: &Path, cause: io::Error) -> Error {
+    Error::Io(format!("following {}", path.display()), cause)
+}
