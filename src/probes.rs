@@ -79,7 +79,7 @@ pub fn count_rows(pipeline: &Pipeline, path: &Path) -> Result<usize> {
 pub fn recover(pipeline: &Pipeline, bytes: &[u8]) -> [Result<Engine>; 2] {
     store::as_recordings(bytes).map(|file| {
         History::recording(Path::new("log"), Cursor::new(file))?
-            .recover(pipeline, || false, |_| {})?
+            .recover(pipeline, || false, &mut crate::store::Tail::new(0), |_| {})?
             .0
             .finish()
     })

@@ -120,6 +120,7 @@ impl Serve {
                 connections: limits.max_connections,
                 auth: Duration::from_secs(limits.auth_timeout.into()),
                 backlog: bytes(limits.max_backlog.min(share)),
+                memory: self.tables.max_memory.map(bytes),
             },
             retention,
             guard: self.tables.guard(),

@@ -189,14 +189,6 @@ impl Engine {
         self.database.given()
     }
 
-    /// A copy without subscribers, in time linear in the circuit, for reading on another thread.
-    pub(crate) fn fork(&self) -> Self {
-        let mut fork =
-            Self::around(&self.pipeline, self.database.fork(), self.network.clone(), self.explainers.guard());
-        fork.resume_at(self.tx);
-        fork
-    }
-
     fn exhausted(&self, Exhausted(node): &Exhausted) -> Error {
         let query = self.pipeline.plan().users[*node].map_or("", |query| self.pipeline.name(query));
         Error::Limit(format!(

@@ -117,6 +117,18 @@ impl Engine {
         Ok(self.cursor(query, nodes, nodes.iter().filter_map(rows).collect()))
     }
 
+    /// At least the rows whose keys begin with some values. A factorised result, or a whole key, gives no others.
+    pub(crate) fn rows_around(&self, id: QueryId, prefix: &[Key]) -> Result<Cursor<'_>> {
+        let (query, nodes) = self.pipeline.computed(id)?;
+        if prefix.len() >= query.arity() {
+            return self.rows_at(id, prefix);
+        }
+        let rows = |&node: &usize| {
+            Some(self.nodes().rows(node, self.nodes().find(node, prefix)?.iter().copied().enumerate()))
+        };
+        Ok(self.cursor(query, nodes, nodes.iter().filter_map(rows).collect()))
+    }
+
     fn cursor<'a>(&'a self, query: &'a Query, nodes: &[usize], rows: Chain<'a>) -> Cursor<'a> {
         let is_false = query.arity() == 0
             && query.ty == Type::Bool

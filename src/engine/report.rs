@@ -3,7 +3,7 @@
 use super::network::{Exhausted, Network};
 use super::{Change, Delta, Engine, Pipeline, convert};
 use crate::kernel::collections::Guard;
-use crate::plan::{NodeId, Query};
+use crate::plan::{NodeId, Query, Step};
 use crate::types::{Datum, Keys, Type};
 use crate::{Key, QueryId, Result, Value};
 use crossbeam_channel::{Receiver, Sender};
@@ -23,7 +23,11 @@ pub(super) struct Audience {
     reported: Vec<QueryId>,
     /// Those of them that are provenance, each with its terms that changed in this round.
     terms: Vec<(QueryId, Terms)>,
+    replaced: Replaced,
 }
+
+/// For each [`Delta::Value`] of the last round, the value before it. `None` while nobody asks.
+type Replaced = Option<Vec<Option<Value>>>;
 
 /// How often each term of each key came.
 type Terms = BTreeMap<(Keys, Vec<Arc<str>>), i64>;
@@ -54,6 +58,27 @@ impl Engine {
         }
     }
 
+    /// The value before each [`Delta::Value`] that `settle` has reported since the last call, in order. They are
+    /// kept from the first call on, and only on an engine without subscribers do they match.
+    pub(crate) fn replaced(&mut self) -> &mut Vec<Option<Value>> {
+        self.audience.replaced.get_or_insert_default()
+    }
+
+    /// Whether reporting a query's changes stores nothing, and takes time only for the rows that an update reaches
+    /// anyway. It doesn't for a factorised result, or for rows that all read one value.
+    pub(crate) fn reports_cheaply(&self, query: QueryId) -> bool {
+        let plan = self.pipeline.plan();
+        let (wanted, kept) = (plan.wanted(&plan.outputs[query.0]), plan.wanted(&[]));
+        let mut added = plan.nodes.iter().enumerate().filter(|&(id, _)| wanted[id] && !kept[id]);
+        self.pipeline.logical()[query].ty != Type::Provenance
+            && added.all(|(_, node)| match &node.step {
+                Step::Map(map) => map.looks().iter().all(|look| look.free().len() == node.arity),
+                Step::Block(block) => node.arity == 0 || !block.blueprint.is_open(),
+                Step::Join(_) => false,
+                _ => true,
+            })
+    }
+
     pub(super) fn reported_nodes(&self) -> Vec<NodeId> {
         self.audience
             .reported
@@ -77,7 +102,9 @@ impl Engine {
     #[inline]
     pub(super) fn report(&mut self, changes: &mut Vec<Change>) {
         let gone = if self.audience.subscribers.is_empty() {
-            self.audience.reported.iter().for_each(|&query| self.changes_of(query, changes));
+            let mut replaced = self.audience.replaced.take();
+            self.audience.reported.iter().for_each(|&query| self.changes_of(query, changes, &mut replaced));
+            self.audience.replaced = replaced;
             false
         } else {
             self.publish(changes)
@@ -97,7 +124,7 @@ impl Engine {
         let count = self.audience.subscribers.len();
         for &query in &self.audience.reported {
             let first = changes.len();
-            self.changes_of(query, changes);
+            self.changes_of(query, changes, &mut None);
             self.audience.subscribers.retain(|(own, sender)| {
                 *own != query || changes[first..].iter().all(|change| sender.send(change.clone()).is_ok())
             });
@@ -109,7 +136,7 @@ impl Engine {
     }
 
     #[inline(always)]
-    fn changes_of(&self, id: QueryId, changes: &mut Vec<Change>) {
+    fn changes_of(&self, id: QueryId, changes: &mut Vec<Change>, replaced: &mut Replaced) {
         let query = &self.pipeline.logical().queries[id.0];
         if matches!(query.ty, Type::Provenance) {
             return self.provenance_changes(id, changes);
@@ -138,6 +165,8 @@ impl Engine {
                         .is_none()
                 {
                     changes.pop();
+                } else if let Some(replaced) = replaced {
+                    note(replaced, query, change.old.as_ref().map(|datum| convert::value(&query.ty, datum)));
                 }
             }
         }
@@ -174,6 +203,9 @@ impl Engine {
                 changes.extend(self.term_changes(*id, &terms));
             } else if let Some(delta) = delta(query, !old.is_empty(), last.first().cloned()) {
                 changes.push(Change { tx: self.tx, query: *id, key: key.clone(), delta });
+                if let Some(replaced) = &mut self.audience.replaced {
+                    note(replaced, query, old.into_iter().next());
+                }
             }
         }
         self.audience.watched = watched;
@@ -203,6 +235,16 @@ fn delta(query: &Query, was: bool, new: Option<Value>) -> Option<Delta> {
         (Type::Bool, 0) => Some(Delta::Value(Some(Value::Bool(!was)))),
         (Type::Bool, _) => Some(Delta::Answer(if was { -1 } else { 1 })),
         _ => Some(Delta::Value(new)),
+    }
+}
+
+/// Keeps a changed row's old value, where [`delta`] gives a new one.
+#[inline]
+fn note(replaced: &mut Vec<Option<Value>>, query: &Query, old: Option<Value>) {
+    match (&query.ty, query.arity()) {
+        (Type::Bool, 0) => replaced.push(Some(Value::Bool(old.is_some()))),
+        (Type::Bool, _) => {}
+        _ => replaced.push(old),
     }
 }
 

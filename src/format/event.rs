@@ -2,7 +2,7 @@
 
 use super::json::{Items, Json, Object};
 use super::names::{Names, Shape, Verb, suggestion};
-use super::{Line, Read, Subscription};
+use super::{Line, Read, subscription};
 use crate::error::{Quoted, bad_input};
 use crate::types::{Keys, Type};
 use crate::{Error, Result, Update};
@@ -17,7 +17,7 @@ const FORMS: [(&str, &[&str]); 10] = [
     ("add", &["key", "value"]),
     ("get", &["key", "limit"]),
     ("list", &["key", "limit"]),
-    ("subscribe", &["key", "from"]),
+    ("subscribe", &["key", "from", "every", "consumer", "places"]),
     ("changes", &["producer", "seq"]),
     ("auth", &[]),
     ("why", &["key", "limit"]),
@@ -25,24 +25,18 @@ const FORMS: [(&str, &[&str]); 10] = [
 
 /// The line, or `None` if the object has none of our forms.
 pub(super) fn parse(names: &Names, object: &Object, updates: &mut Vec<Update>) -> Result<Option<Line>> {
-    let Some(form) = form(object)? else { return Ok(None) };
+    let Some(form) = form(object)? else {
+        return Ok(subscription::json(names, object)?.map(|request| Line::Subscribing(request.into())));
+    };
     Ok(Some(match form {
-        "get" | "list" | "why" | "subscribe" => {
+        "subscribe" => Line::Subscribing(subscription::json_subscription(names, object)?.into()),
+        "get" | "list" | "why" => {
             let (query, shape) = names.query(&object.read(form, Json::word)?)?;
             let key = (matches!(form, "get" | "why") || object.has("key"))
                 .then(|| keys(shape, object))
                 .transpose()?;
-            match form {
-                "subscribe" => {
-                    Line::Subscribe(Subscription { query, key, from: object.optional("from", Json::count)? })
-                }
-                _ => Line::Read(Read {
-                    query,
-                    key,
-                    limit: object.optional("limit", Json::count)?,
-                    is_why: form == "why",
-                }),
-            }
+            let limit = object.optional("limit", Json::count)?;
+            Line::Read(Read { query, key, limit, is_why: form == "why" })
         }
         "changes" => {
             transaction(names, object.read(form, Json::items)?, updates)?;

@@ -10,6 +10,8 @@ mod names;
 mod parser;
 mod print;
 mod reply;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
+pub(crate) mod subscription;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -23,6 +25,8 @@ pub(crate) use literal::{read_key, read_value};
 pub(crate) use names::suggestion;
 pub(crate) use parser::Parser;
 pub(crate) use print::{Printer, write_string};
+#[cfg(feature = "server")]
+pub(crate) use print::{write_keys, write_value};
 pub(crate) use reply::{answer, present};
 pub(crate) use text::is_bare;
 pub(crate) use why::reasons;
@@ -50,7 +54,7 @@ pub(crate) enum Line {
     /// A feed's event or transaction with nothing for this pipeline. It takes no number.
     Skipped,
     Read(Read),
-    Subscribe(Subscription),
+    Subscribing(Box<subscription::Subscribing>),
     Auth(String),
 }
 
@@ -71,13 +75,4 @@ impl Read {
     pub fn row(&self) -> &[Key] {
         self.key.as_deref().unwrap_or_default()
     }
-}
-
-/// A request for a query's changes.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Subscription {
-    pub query: QueryId,
-    pub key: Option<Keys>,
-    /// The last transaction that the subscriber has seen.
-    pub from: Option<u64>,
 }

@@ -87,6 +87,12 @@ impl Parser {
         self.names.shape(query).keys(words)
     }
 
+    /// The same, for the first values of a key.
+    #[cfg(feature = "server")]
+    pub fn prefix(&self, query: QueryId, words: &[impl AsRef<str>]) -> Result<Keys> {
+        super::subscription::prefix(self.names.shape(query), words)
+    }
+
     #[inline]
     fn dispatch(&mut self, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
         match line.as_bytes() {

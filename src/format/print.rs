@@ -84,7 +84,7 @@ fn write_diff(out: &mut Vec<u8>, diff: i64) {
 
 /// Appends a key as a JSON array.
 #[inline]
-fn write_keys(out: &mut Vec<u8>, keys: &[Key]) {
+pub(crate) fn write_keys(out: &mut Vec<u8>, keys: &[Key]) {
     write_array(out, keys, |out, key| match key {
         Key::Int(int) => write_int(out, *int),
         Key::Text(text) => write_string(out, text),
@@ -93,7 +93,7 @@ fn write_keys(out: &mut Vec<u8>, keys: &[Key]) {
 
 /// Appends a value as JSON.
 #[inline]
-fn write_value(out: &mut Vec<u8>, value: &Value) {
+pub(crate) fn write_value(out: &mut Vec<u8>, value: &Value) {
     match value {
         Value::Int(number) | Value::Decimal(number) => number.write(out),
         Value::Bool(truth) => out.extend_from_slice(if *truth { b"true" } else { b"false" }),

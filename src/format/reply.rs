@@ -10,7 +10,7 @@ pub(crate) fn answer<'a>(engine: &'a Engine, read: &Read) -> Result<impl Iterato
     Ok(lines(engine, read.query, read.key.as_deref(), true)?.take(limit))
 }
 
-/// The rows now, or those of one key, as transaction 0 would report them.
+/// The rows now, or those of one key, as transaction 0 would report them. Part of a key may give others too.
 pub(crate) fn present<'a>(
     engine: &'a Engine,
     query: QueryId,
@@ -34,7 +34,7 @@ fn lines<'a>(
         let delta = Delta::Value(engine.get(query, key)?);
         (Some(Change { tx, query, key: key.into(), delta }), None)
     } else {
-        (None, Some(key.map_or_else(|| engine.rows(query), |key| engine.rows_at(query, key))?))
+        (None, Some(key.map_or_else(|| engine.rows(query), |key| engine.rows_around(query, key))?))
     };
     let as_change = move |Row { key, value }| {
         let delta = match value {

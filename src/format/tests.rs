@@ -50,6 +50,14 @@ fn text_and_json_mean_the_same() {
         ("? degree(Ely)", r#"{"get":"degree","key":["Ely"]}"#),
         ("?degree limit 10", r#"{"list":"degree","limit":10}"#),
         ("subscribe degree(Ely) from 17", r#"{"subscribe":"degree","key":["Ely"],"from":17}"#),
+        (
+            "subscribe degree(a), degree(b) consumer c every 1s places from 3@00000000000000ff",
+            r#"{"subscribe":[{"query":"degree","key":["a"]},{"query":"degree","key":["b"]}],"every":"1000ms",
+                "consumer":"c","places":true,"from":"3@00000000000000ff"}"#,
+        ),
+        ("unsubscribe degree", r#"{"unsubscribe":"degree","key":[]}"#),
+        (r#"commit "a b" 7"#, r#"{"consumer":"a b","commit":7}"#),
+        ("forget c", r#"{"forget":"c"}"#),
     ] {
         assert_eq!(parse(text).unwrap(), parse(json).unwrap(), "{text}");
     }

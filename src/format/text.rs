@@ -2,7 +2,7 @@
 
 use super::json::Json;
 use super::names::{FactShape, Names, Shape, Verb};
-use super::{Line, Read, Subscription};
+use super::{Line, Read, subscription};
 use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
 use crate::types::{KeyKind, Keys, Type};
@@ -15,12 +15,8 @@ pub(super) fn parse(names: &Names, line: &str, updates: &mut Vec<Update>) -> Res
     if scanner.take(b'?') {
         return scanner.read(names).map(Line::Read);
     }
-    // A fact of this name would be followed by a sign.
-    if let Some(rest) = line.strip_prefix("subscribe ")
-        && rest.trim_start().starts_with(is_name)
-    {
-        let (query, key, from) = Scanner { line: rest, at: 0 }.request(names, "from")?;
-        return Ok(Line::Subscribe(Subscription { query, key, from }));
+    if let Some(request) = subscription::text(names, line) {
+        return Ok(Line::Subscribing(request?.into()));
     }
     loop {
         scanner.update(names, updates)?;
@@ -48,12 +44,23 @@ fn is_name_beyond_ascii(c: char) -> bool {
     !(misleading || c.is_whitespace() || c.is_control())
 }
 
-struct Scanner<'a> {
+pub(super) struct Scanner<'a> {
     line: &'a str,
     at: usize,
 }
 
 impl<'a> Scanner<'a> {
+    pub fn new(line: &'a str) -> Self {
+        Self { line, at: 0 }
+    }
+
+    /// Moves past these letters, if they come next.
+    pub fn take_word(&mut self, word: &str) -> bool {
+        let found = !self.is_done() && self.rest().starts_with(word);
+        self.at += if found { word.len() } else { 0 };
+        found
+    }
+
     #[inline]
     fn update(&mut self, names: &Names, updates: &mut Vec<Update>) -> Result<()> {
         let sign = match self.peek() {
@@ -160,8 +167,7 @@ impl<'a> Scanner<'a> {
             self.keys(shape, key.insert(Keys::new()))?;
         }
         let mut number = None;
-        if !self.is_done() && self.rest().starts_with(option) {
-            self.at += option.len();
+        if self.take_word(option) {
             let word = self.word("a whole number", is_bare)?;
             let wrong = |_| bad_input!("expected a whole number after {option}, found {}", Quoted(&word));
             number = Some(word.parse().map_err(wrong)?);
@@ -218,7 +224,7 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline]
-    fn name(&mut self, what: &str) -> Result<&'a str> {
+    pub fn name(&mut self, what: &str) -> Result<&'a str> {
         self.peek();
         let name = self.take_while(is_name);
         if name.is_empty() { Err(self.expected(what)) } else { Ok(name) }
@@ -226,7 +232,7 @@ impl<'a> Scanner<'a> {
 
     /// A string in quotes, or a run of bare characters.
     #[inline]
-    fn word(&mut self, what: &str, bare: impl Fn(char) -> bool) -> Result<Cow<'a, str>> {
+    pub fn word(&mut self, what: &str, bare: impl Fn(char) -> bool) -> Result<Cow<'a, str>> {
         if self.peek() == Some(b'"') {
             return self.quoted();
         }
@@ -263,7 +269,7 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline(always)]
-    fn take(&mut self, sign: u8) -> bool {
+    pub fn take(&mut self, sign: u8) -> bool {
         let found = self.peek() == Some(sign);
         self.at += usize::from(found);
         found
@@ -288,7 +294,7 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline]
-    fn is_done(&mut self) -> bool {
+    pub fn is_done(&mut self) -> bool {
         matches!(self.peek(), None | Some(b'#'))
     }
 
@@ -298,7 +304,7 @@ impl<'a> Scanner<'a> {
     }
 
     #[cold]
-    fn expected(&self, what: &str) -> Error {
+    pub fn expected(&self, what: &str) -> Error {
         match self.rest() {
             "" => bad_input!("expected {what}, but the line ends"),
             rest if rest.starts_with(['\'', '‘', '“', '„', '«']) => {

@@ -1,12 +1,17 @@
 //! Who is connected, what each subscribes to, and the lines that wait for the disk.
+//!
+//! Answers and changes are *held* until `release`. A change is never copied for a subscriber: its outbox is given
+//! the block that has it.
 
-use super::background::{Task, Topic};
-use super::outbox::Outbox;
-use super::protocol;
-use crate::format::Printer;
-use crate::types::Keys;
+use super::changes::fitted;
+use super::outbox::{self, Backlog, Delivery, Item, Lane, Outbox, Selection, Text};
+use super::recent::Recent;
+use super::{Settings, protocol};
+use crate::format::subscription::{Manner, Subscription, Topic};
 use crate::{Change, Engine};
 use foldhash::HashMap;
+use std::collections::BTreeSet;
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -15,116 +20,148 @@ const HEARTBEAT: Duration = Duration::from_secs(10);
 
 pub(super) type ClientId = u64;
 
-/// Lines are written to a client's *held* buffer, and reach its outbox only at `release`.
 pub(super) struct Clients {
+    settings: Arc<Settings>,
     clients: HashMap<ClientId, Client>,
-    /// By query.
-    audiences: Vec<Audience>,
-    /// The clients that have lines held, and those lines' bytes.
+    /// For each query, the clients that subscribe to some of it.
+    audiences: Vec<Vec<ClientId>>,
+    pub recent: Recent,
+    /// The last transaction that changed something.
+    published: u64,
+    /// The clients that have something held, and their answers' bytes.
     holding: Vec<ClientId>,
     held_bytes: usize,
-    /// The subscribers that the present transaction has reached.
-    reached: Vec<ClientId>,
-    line: Vec<u8>,
-    most_backlog: usize,
-    /// Subscribers that were disconnected for being too slow.
+    /// Those of all open connections, also of clients that were removed and are still reading.
+    backlogs: Vec<Arc<Backlog>>,
+    /// Clients that were disconnected for being too slow.
     pub dropped: u64,
 }
 
 struct Client {
     outbox: Outbox,
-    held: Vec<u8>,
-    topics: Vec<Topic>,
-    is_reached: bool,
-    last_sent: Instant,
+    answers: Vec<u8>,
+    /// Where its answers stand among its changes: see [`Delivery`].
+    fences: Vec<(u64, usize)>,
+    lanes: Vec<Lane>,
+    /// None covers another.
+    topics: BTreeSet<Topic>,
+    selection: Selection,
+    manner: Manner,
+    consumer: Option<Arc<str>>,
+    /// How many chunks it had been sent when that was last seen to grow, and when that was.
+    heard: (u64, Instant),
     /// For each of its producers that storage refused, the number that must come again before later ones.
     blocked: HashMap<Arc<str>, u64>,
 }
 
-#[derive(Default)]
-struct Audience {
-    whole: Vec<ClientId>,
-    by_key: HashMap<Keys, Vec<ClientId>>,
-}
-
 impl Clients {
-    pub fn new(queries: usize, most_backlog: usize) -> Self {
+    pub fn new(settings: Arc<Settings>, recent: Recent) -> Self {
         Self {
             clients: HashMap::default(),
-            audiences: std::iter::repeat_with(Audience::default).take(queries).collect(),
+            audiences: vec![Vec::new(); settings.pipeline.program().queries.len()],
+            settings,
+            recent,
+            published: 0,
             holding: Vec::new(),
             held_bytes: 0,
-            reached: Vec::new(),
-            line: Vec::new(),
-            most_backlog,
+            backlogs: Vec::new(),
             dropped: 0,
         }
     }
 
     pub fn join(&mut self, id: ClientId, outbox: Outbox) {
-        let (held, topics, blocked) = Default::default();
-        self.clients.insert(
-            id,
-            Client { outbox, held, topics, is_reached: false, last_sent: Instant::now(), blocked },
-        );
+        self.backlogs.push(outbox.backlog.clone());
+        let (answers, fences, lanes, topics, selection, manner, consumer, blocked) = Default::default();
+        let heard = (0, Instant::now());
+        let client =
+            Client { outbox, answers, fences, lanes, topics, selection, manner, consumer, heard, blocked };
+        self.clients.insert(id, client);
     }
 
     /// Ends a client's connection, after what its outbox holds.
     pub fn remove(&mut self, id: ClientId, engine: &mut Engine) {
-        for topic in self.clients.remove(&id).into_iter().flat_map(|client| client.topics) {
-            let audience = &mut self.audiences[topic.query.0];
-            let members = audience.members(&topic.key);
-            members.retain(|&member| member != id);
-            if members.is_empty() {
-                topic.attend(engine, false);
-                topic.key.and_then(|key| audience.by_key.remove(&key));
-            }
-        }
+        let Some(client) = self.clients.remove(&id) else { return };
+        client.selection.queries().for_each(|query| self.audiences[query.0].retain(|&member| member != id));
+        client.topics.iter().for_each(|topic| self.recent.leave(topic, true, engine));
+    }
+
+    /// The same, with an error as its last line.
+    pub fn dismiss(
+        &mut self,
+        id: ClientId,
+        cause: &str,
+        fields: &[(&str, &dyn Display)],
+        engine: &mut Engine,
+    ) {
+        self.put(id, Item::Flush(true));
+        self.put(id, Item::Asked(Delivery::answers(Text::new(protocol::error_line(cause, fields)))));
+        self.remove(id, engine);
     }
 
     /// Whether the client is still to be sent changes.
     pub fn is_subscriber(&self, id: ClientId) -> bool {
-        self.clients.get(&id).is_some_and(|client| !client.topics.is_empty() && !client.outbox.is_abandoned())
+        self.clients.get(&id).is_some_and(|client| !client.topics.is_empty() && !client.is_gone())
     }
 
     pub fn contains(&self, id: ClientId) -> bool {
         self.clients.contains_key(&id)
     }
 
-    /// Whether the client already gets some of this topic's changes.
-    pub fn overlaps(&self, id: ClientId, Topic { query, key }: &Topic) -> bool {
-        let audience = &self.audiences[query.0];
-        match key {
-            None => self
-                .clients
-                .get(&id)
-                .is_some_and(|client| client.topics.iter().any(|had| had.query == *query)),
-            Some(key) => audience
-                .whole
-                .iter()
-                .chain(audience.by_key.get(key).into_iter().flatten())
-                .any(|&member| member == id),
-        }
-    }
-
-    pub fn subscribe(&mut self, id: ClientId, topic: Topic, engine: &mut Engine) {
-        let Some(client) = self.clients.get_mut(&id) else { return };
-        let members = self.audiences[topic.query.0].members(&topic.key);
-        if members.is_empty() {
-            topic.attend(engine, true);
-        }
-        members.push(id);
-        client.topics.push(topic);
-    }
-
-    /// Has a new engine report what is subscribed to.
-    pub fn attend(&self, engine: &mut Engine) {
-        for (index, audience) in self.audiences.iter().enumerate() {
-            let whole = (!audience.whole.is_empty()).then_some(None);
-            for key in audience.by_key.keys().cloned().map(Some).chain(whole) {
-                Topic { query: crate::QueryId(index), key }.attend(engine, true);
+    /// Why a client can't add a subscription to those that it has.
+    pub fn conflict(&self, id: ClientId, wanted: &Subscription) -> Option<String> {
+        let (client, mut new) = (self.clients.get(&id)?, BTreeSet::new());
+        for topic in &wanted.topics {
+            if overlaps(&client.topics, topic) || overlaps(&new, topic) {
+                let name = self.settings.pipeline.name(topic.query);
+                return Some(format!("this connection would get changes of {name} twice"));
             }
+            new.insert(topic.clone());
         }
+        if client.topics.is_empty() {
+            None
+        } else if client.consumer.is_some() || wanted.consumer.is_some() {
+            Some(
+                "a consumer has one place, so it names all its queries at once, on a connection of its own"
+                    .into(),
+            )
+        } else {
+            let cause = "a connection's subscriptions share their `done` lines, so they need the same `every` and `places`";
+            (client.manner != wanted.manner).then(|| cause.into())
+        }
+    }
+
+    /// From the next transaction on. Nothing may be held.
+    pub fn subscribe(&mut self, id: ClientId, wanted: Subscription, engine: &mut Engine) {
+        let Some(client) = self.clients.get_mut(&id) else { return };
+        (client.manner, client.consumer) = (wanted.manner, wanted.consumer);
+        for topic in wanted.topics {
+            if !client.selection.queries().any(|query| query == topic.query) {
+                self.audiences[topic.query.0].push(id);
+            }
+            client.selection.add(&self.settings.pipeline, &topic);
+            self.recent.join(&topic, engine);
+            client.topics.insert(topic);
+        }
+    }
+
+    /// Ends the client's subscriptions within a topic, and says whether it had any. Nothing may be held.
+    pub fn unsubscribe(&mut self, id: ClientId, within: &Topic, engine: &mut Engine) -> bool {
+        let Some(client) = self.clients.get_mut(&id) else { return false };
+        let ended: Vec<_> = client.topics.extract_if(within.., |topic| within.covers(topic)).collect();
+        ended.iter().for_each(|topic| self.recent.leave(topic, false, engine));
+        client.selection = Selection::of(&self.settings.pipeline, &client.topics);
+        if !client.selection.queries().any(|query| query == within.query) {
+            self.audiences[within.query.0].retain(|&member| member != id);
+        }
+        client.consumer.take_if(|_| client.topics.is_empty());
+        client.outbox.put(Item::Flush(!client.topics.is_empty()));
+        !ended.is_empty()
+    }
+
+    /// The consumers that are connected.
+    pub fn consumers(&self) -> impl Iterator<Item = (&str, ClientId)> {
+        let present = self.clients.iter().filter(|(_, client)| !client.is_gone());
+        present.filter_map(|(&id, client)| Some((client.consumer.as_deref()?, id)))
     }
 
     pub fn blocked(&mut self, id: ClientId) -> Option<&mut HashMap<Arc<str>, u64>> {
@@ -135,112 +172,139 @@ impl Clients {
     #[inline]
     pub fn hold(&mut self, id: ClientId, write: impl FnOnce(&mut Vec<u8>)) {
         let Some(client) = self.clients.get_mut(&id) else { return };
-        let before = client.held.len();
+        let before = client.answers.len();
         if before == 0 {
             self.holding.push(id);
         }
-        write(&mut client.held);
-        self.held_bytes += client.held.len() - before;
+        write(&mut client.answers);
+        self.held_bytes += client.answers.len() - before;
+        if !client.topics.is_empty() {
+            client.fences.pop_if(|(tx, _)| *tx == self.published);
+            client.fences.push((self.published, client.answers.len()));
+        }
     }
 
-    /// Holds one transaction's changes for their subscribers. Each line is printed once.
-    pub fn publish(&mut self, printer: &Printer, tx: u64, changes: &[Change]) {
-        for change in changes {
-            let audience = &self.audiences[change.query.0];
-            let keyed = if audience.by_key.is_empty() { None } else { audience.by_key.get(&change.key) };
-            self.line.clear();
-            printer.change(&mut self.line, change);
-            for id in audience.whole.iter().chain(keyed.into_iter().flatten()) {
-                let client = self.clients.get_mut(id).expect("a client leaves its audiences when it goes");
-                if client.held.is_empty() {
-                    self.holding.push(*id);
-                }
-                if !std::mem::replace(&mut client.is_reached, true) {
-                    self.reached.push(*id);
-                }
-                client.held.extend_from_slice(&self.line);
-                self.held_bytes += self.line.len();
-            }
-        }
-        self.line.clear();
-        protocol::done(&mut self.line, tx);
-        for id in self.reached.drain(..) {
-            let client = self.clients.get_mut(&id).expect("it was just reached");
-            client.is_reached = false;
-            client.held.extend_from_slice(&self.line);
-            self.held_bytes += self.line.len();
-        }
+    /// Takes the changes that the engine has just settled.
+    #[inline]
+    pub fn publish(&mut self, changes: &mut Vec<Change>, engine: &mut Engine) {
+        self.published = engine.tx();
+        self.recent.add(changes, engine);
     }
 
     pub fn held_bytes(&self) -> usize {
-        self.held_bytes
+        self.held_bytes + self.recent.unsealed()
+    }
+
+    /// Queues an item. Nothing may be held.
+    pub fn put(&self, id: ClientId, item: Item) {
+        if let Some(client) = self.clients.get(&id) {
+            client.outbox.put(item);
+        }
     }
 
     /// Hands over what is held, now that all the engine's transactions are durable.
     pub fn release(&mut self, engine: &mut Engine) {
-        let now = Instant::now();
         self.held_bytes = 0;
+        for block in self.recent.seal(engine.tx()) {
+            for id in &self.audiences[block.query.0] {
+                let client = self.clients.get_mut(id).expect("a client leaves its audiences when it goes");
+                if client.answers.is_empty() && client.lanes.is_empty() {
+                    self.holding.push(*id);
+                }
+                client.lanes.extend(client.selection.lane([block.clone()].into(), 0));
+            }
+        }
         for id in std::mem::take(&mut self.holding) {
             let Some(client) = self.clients.get_mut(&id) else { continue };
-            // Only earlier lines count, so that no transaction is too large to be delivered.
-            let is_behind = !client.topics.is_empty() && client.outbox.backlog() > self.most_backlog;
+            let is_behind = !client.topics.is_empty() && client.outbox.backlog.is_too_far_behind();
+            let delivery = Delivery::changes(std::mem::take(&mut client.lanes));
+            let (answers, fences) = (fitted(&mut client.answers), std::mem::take(&mut client.fences));
+            client.outbox.put(Item::Live(delivery.with_answers(answers, fences)));
             if is_behind {
-                let message = format!("the subscriber fell more than {} bytes behind", self.most_backlog);
-                protocol::error(&mut client.held, message, &[("resume", &engine.tx())]);
+                let cause =
+                    format!("the subscriber fell more than {} bytes behind", self.settings.limits.backlog);
+                self.dismiss(id, &cause, &[("resume", &engine.tx())], engine);
                 self.dropped += 1;
             }
-            client.outbox.put(std::mem::take(&mut client.held));
-            client.last_sent = now;
-            if is_behind {
-                self.remove(id, engine);
+        }
+        self.shed();
+    }
+
+    /// Keeps what is unread within its share of the memory limit. The clients that have the most unread lose it,
+    /// and are told.
+    pub fn shed(&mut self) {
+        let Some(memory) = self.settings.limits.memory else { return };
+        // Buffers that come and go keep about twice their size resident, and the process needs some besides.
+        let spare = if (self.settings.guard)() { 0 } else { (memory / 2).saturating_sub(24 << 20) };
+        let most = spare.max(memory / 8);
+        if outbox::unread() <= most {
+            return;
+        }
+        self.recent.trim(0);
+        let mut excess = outbox::unread().saturating_sub(most);
+        // Those that were told before are about to free theirs.
+        self.backlogs.sort_by_cached_key(|backlog| std::cmp::Reverse((backlog.is_evicted(), backlog.held())));
+        for backlog in self.backlogs.iter().filter(|backlog| backlog.held() > 0) {
+            if excess > 0 && !backlog.is_evicted() {
+                backlog.evict();
+                self.dropped += 1;
             }
+            excess = excess.saturating_sub(backlog.held());
         }
     }
 
     /// Forgets what is held, because it was not stored.
     pub fn discard(&mut self) {
         self.held_bytes = 0;
+        self.recent.discard();
         for id in self.holding.drain(..) {
-            self.clients.entry(id).and_modify(|client| client.held.clear());
+            self.clients.entry(id).and_modify(|client| (client.answers, client.fences) = Default::default());
         }
     }
 
-    /// Queues a task. Nothing may be held.
-    pub fn assign(&mut self, id: ClientId, task: Task) {
-        if let Some(client) = self.clients.get(&id) {
-            client.outbox.put_task(task);
+    /// Sends a subscriber a `done` line. Nothing may be held.
+    pub fn beat(&self, id: ClientId, tx: u64) {
+        if self.is_subscriber(id) {
+            self.put(id, Item::Beat(tx));
         }
     }
 
-    /// Removes the subscribers that are gone, and holds a `done` line for each that has long heard nothing.
-    pub fn beat(&mut self, engine: &mut Engine) {
-        let gone: Vec<_> =
-            self.clients.iter().filter(|(_, client)| client.is_gone()).map(|(&id, _)| id).collect();
+    /// Removes the subscribers that are gone, and sends `done` to each that has long heard nothing. Nothing may
+    /// be held.
+    pub fn tick(&mut self, engine: &mut Engine) {
+        self.backlogs.retain(|backlog| !backlog.is_abandoned());
+        let (now, mut gone) = (Instant::now(), Vec::new());
+        for (&id, client) in self.clients.iter_mut().filter(|(_, client)| !client.topics.is_empty()) {
+            let chunks = client.outbox.backlog.chunks();
+            if client.is_gone() {
+                gone.push(id);
+            } else if chunks != client.heard.0 {
+                client.heard = (chunks, now);
+            } else if now - client.heard.1 >= HEARTBEAT {
+                client.heard.1 = now;
+                client.outbox.put(Item::Beat(engine.tx()));
+            }
+        }
         gone.into_iter().for_each(|id| self.remove(id, engine));
-        let (now, tx) = (Instant::now(), engine.tx());
-        let is_idle = |client: &Client| !client.topics.is_empty() && now - client.last_sent >= HEARTBEAT;
-        let idle: Vec<_> =
-            self.clients.iter().filter(|(_, client)| is_idle(client)).map(|(&id, _)| id).collect();
-        idle.into_iter().for_each(|id| self.hold(id, |out| protocol::done(out, tx)));
+        self.recent.sweep(engine);
     }
 
     /// Each subscriber's unread bytes.
     pub fn backlogs(&self) -> impl Iterator<Item = usize> {
-        self.clients.values().filter(|client| !client.topics.is_empty()).map(|client| client.outbox.backlog())
+        let subscribers =
+            self.clients.values().filter(|client| !client.topics.is_empty() && !client.is_gone());
+        subscribers.map(|client| client.outbox.backlog.held())
     }
 }
 
 impl Client {
     fn is_gone(&self) -> bool {
-        !self.topics.is_empty() && self.outbox.is_abandoned()
+        self.outbox.backlog.is_abandoned()
     }
 }
 
-impl Audience {
-    fn members(&mut self, key: &Option<Keys>) -> &mut Vec<ClientId> {
-        match key {
-            None => &mut self.whole,
-            Some(key) => self.by_key.entry(key.clone()).or_default(),
-        }
-    }
+/// Whether a topic shares rows with one of these, of which none covers another.
+fn overlaps(topics: &BTreeSet<Topic>, topic: &Topic) -> bool {
+    topics.range(..topic).next_back().is_some_and(|before| before.covers(topic))
+        || topics.range(topic..).next().is_some_and(|after| topic.covers(after))
 }

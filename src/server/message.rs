@@ -1,10 +1,10 @@
 //! What connections ask of the sequencer.
 
-use super::background::Question;
 use super::clients::ClientId;
 use super::metrics::Report;
 use super::outbox::Outbox;
 use crate::Update;
+use crate::format::subscription::{Place, Subscription, Topic};
 use crate::format::{FeedRows, Read};
 use std::ops::Range;
 use std::sync::Arc;
@@ -14,17 +14,27 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 pub(super) enum Message {
     Join(ClientId, Outbox),
     Lines(Job),
-    /// A subscription, or a read that may be long. `finished` is dropped once its answer is made.
+    /// `finished` is dropped once its answer is made.
     Ask {
         client: ClientId,
         line: u64,
-        question: Question,
+        ask: Box<Ask>,
         finished: oneshot::Sender<()>,
     },
     /// The client will send nothing more. Its subscriptions go on while it reads.
     Leave(ClientId),
+    /// If the client subscribes, it is to be sent a `done` line now.
+    Beat(ClientId),
     Report(oneshot::Sender<Report>),
     Stop,
+}
+
+/// What must wait until all before it is durable.
+pub(super) enum Ask {
+    /// One that may be long.
+    Read(Read),
+    Subscribe(Subscription),
+    Unsubscribe(Topic),
 }
 
 /// A run of one client's lines, each with a short answer.
@@ -43,6 +53,8 @@ pub(super) enum Request {
     /// A feed's event with nothing for this pipeline.
     Skip,
     Read(Box<Read>),
+    /// A consumer's new place, or none if it is to be forgotten.
+    Consumer(Box<(Arc<str>, Option<Place>)>),
     /// With the number of lines that need never be sent again.
     Status(u64),
     /// An answer that the connection made itself, and that must keep its place in the order.

@@ -18,6 +18,11 @@ pub(super) struct Report {
     /// Each subscriber's unread bytes.
     pub backlogs: Vec<usize>,
     pub dropped: u64,
+    /// Each one's name and place, and whether it is connected.
+    pub consumers: Vec<(String, u64, bool)>,
+    /// The second engines that were begun, for long listings and for changes that are no longer recent.
+    pub copies: u64,
+    pub replays: u64,
     /// Why writes are refused.
     pub refusal: Option<String>,
 }
@@ -59,7 +64,7 @@ impl Report {
     /// Prometheus's text format.
     pub fn prometheus(&self) -> String {
         let Self { stats, counts, backlogs, .. } = self;
-        let metrics: [(&str, &dyn Display, &str); 16] = [
+        let metrics: &[(&str, &dyn Display, &str)] = &[
             ("transactions_total", &counts.transactions, "Transactions acknowledged since the start."),
             ("duplicates_total", &counts.duplicates, "Transactions that a producer had already sent."),
             ("rejections_total", &counts.rejections, "Lines answered with an error."),
@@ -83,13 +88,17 @@ impl Report {
                 backlogs.iter().max().unwrap_or(&0),
                 "The same for the slowest one.",
             ),
-            ("subscribers_dropped_total", &self.dropped, "Subscribers disconnected for falling behind."),
+            ("subscribers_dropped_total", &self.dropped, "Clients disconnected for leaving too much unread."),
+            ("output_bytes", &super::outbox::unread(), "Memory for unread answers and recent changes."),
+            ("listing_copies_total", &self.copies, "Second engines begun for long listings."),
+            ("replays_total", &self.replays, "Second engines begun for resumes."),
         ];
         let mut text = String::new();
         for (name, value, help) in metrics {
             describe(&mut text, name, if name.ends_with("_total") { "counter" } else { "gauge" }, help);
             let _ = writeln!(text, "reachout_{name} {value}");
         }
+        self.consumers(&mut text);
         describe(&mut text, "latency_seconds", "histogram", "Time from a transaction's arrival to its ack.");
         let bounds = BUCKETS.iter().map(|&micros| (micros as f64 / 1e6).to_string()).chain(["+Inf".into()]);
         let mut total = 0;
@@ -100,6 +109,23 @@ impl Report {
         let _ = writeln!(text, "reachout_latency_seconds_sum {}", self.latency.seconds);
         let _ = writeln!(text, "reachout_latency_seconds_count {total}");
         text
+    }
+
+    fn consumers(&self, text: &mut String) {
+        let metrics = [
+            ("consumer_lag_transactions", "Transactions after a consumer's place."),
+            ("consumer_last_transaction", "A consumer's place."),
+            ("consumer_connected", "1 while a consumer is subscribed."),
+        ];
+        for (index, (name, help)) in metrics.into_iter().enumerate() {
+            describe(text, name, "gauge", help);
+            for (consumer, tx, is_connected) in &self.consumers {
+                // A name has no line end, which is the only other thing that a label must escape.
+                let label = consumer.replace('\\', "\\\\").replace('"', "\\\"");
+                let value = [self.tx.saturating_sub(*tx), *tx, u64::from(*is_connected)][index];
+                let _ = writeln!(text, "reachout_{name}{{consumer=\"{label}\"}} {value}");
+            }
+        }
     }
 }
 

@@ -11,13 +11,16 @@
 mod access;
 mod address;
 mod background;
+mod changes;
 mod clients;
+mod consumers;
 mod http;
 mod listener;
 mod message;
 mod metrics;
 mod outbox;
 mod protocol;
+mod recent;
 mod sequencer;
 mod session;
 mod socket;
@@ -25,7 +28,7 @@ mod state;
 
 pub(crate) use access::Access;
 pub(crate) use address::Address;
-pub(crate) use protocol::{ERROR, ended_by};
+pub(crate) use protocol::{ERROR, done, ended_by, is_committed};
 
 use crate::format::Parser;
 use crate::source::Sources;
@@ -66,6 +69,8 @@ pub(crate) struct Limits {
     pub auth: Duration,
     /// Bytes that a subscriber may fall behind.
     pub backlog: usize,
+    /// The bytes of `--max-memory`.
+    pub memory: Option<usize>,
 }
 
 /// Where a server listens, for lines and for HTTP.

@@ -1,12 +1,27 @@
 //! The lines that only a server writes.
 
+use crate::Error;
+use crate::error::bad_input;
+use crate::format::subscription::Place;
 use crate::format::write_string;
 use std::fmt::Display;
 use std::io::Write;
+use std::sync::Arc;
 
 /// How every error line begins.
 pub(crate) const ERROR: &[u8] = b"{\"error\":";
 pub(super) const OK: &[u8] = b"{\"ok\":true}\n";
+
+/// Each term's id and the transaction that it follows, oldest first.
+#[derive(Clone)]
+pub(super) struct Terms(pub Arc<[(u64, u64)]>);
+
+impl Terms {
+    /// The term that made a transaction. Every copy of the history that has the transaction has that term too.
+    pub fn of(&self, tx: u64) -> Option<u64> {
+        Some(self.0.get(self.0.partition_point(|(_, after)| *after < tx).saturating_sub(1))?.0)
+    }
+}
 
 #[inline]
 pub(super) fn ack(out: &mut Vec<u8>, tx: u64, ending: &str) {
@@ -17,16 +32,45 @@ pub(super) fn ack(out: &mut Vec<u8>, tx: u64, ending: &str) {
 }
 
 #[inline]
-pub(super) fn done(out: &mut Vec<u8>, tx: u64) {
+pub(crate) fn done(out: &mut Vec<u8>, place: Place) {
+    let mut digits = itoa::Buffer::new();
+    let tx = digits.format(place.tx).as_bytes();
     out.extend_from_slice(b"{\"tx\":");
-    out.extend_from_slice(itoa::Buffer::new().format(tx).as_bytes());
-    out.extend_from_slice(b",\"done\":true}\n");
+    out.extend_from_slice(tx);
+    match place.term {
+        None => out.extend_from_slice(b",\"done\":true}\n"),
+        Some(term) => {
+            let hex: [u8; 16] =
+                std::array::from_fn(|at| b"0123456789abcdef"[(term >> (60 - 4 * at)) as usize % 16]);
+            for part in [&b",\"done\":true,\"place\":\""[..], tx, b"@", &hex, b"\"}\n"] {
+                out.extend_from_slice(part);
+            }
+        }
+    }
 }
 
 /// The transaction that a `done` line ends, if the line is one.
-pub(crate) fn ended_by(line: &[u8]) -> Option<u64> {
-    let digits = line.trim_ascii_end().strip_suffix(b",\"done\":true}")?.strip_prefix(b"{\"tx\":")?;
-    str::from_utf8(digits).ok()?.parse().ok()
+pub(crate) fn ended_by(line: &[u8]) -> Option<Place> {
+    let rest = line.trim_ascii_end().strip_prefix(b"{\"tx\":")?;
+    let (tx, rest) = rest.split_at(rest.iter().position(|byte| !byte.is_ascii_digit())?);
+    let place = match rest.strip_prefix(b",\"done\":true")? {
+        b"}" => tx,
+        rest => rest.strip_prefix(b",\"place\":\"")?.strip_suffix(b"\"}")?,
+    };
+    str::from_utf8(place).ok()?.parse().ok()
+}
+
+pub(super) fn committed(out: &mut Vec<u8>, tx: u64) {
+    let _ = writeln!(out, r#"{{"committed":{tx}}}"#);
+}
+
+/// Whether a line answers a consumer's `commit`.
+pub(crate) fn is_committed(line: &[u8]) -> bool {
+    line.starts_with(b"{\"committed\":")
+}
+
+pub(super) fn no_longer_kept(from: u64, oldest: u64) -> Error {
+    bad_input!("the changes after transaction {from} are no longer kept, only those after {oldest}")
 }
 
 pub(super) fn status(out: &mut Vec<u8>, tx: u64, (history, term): (u64, u64), settled: u64) {

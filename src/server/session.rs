@@ -1,12 +1,12 @@
 //! One client's input, whatever carries it: bytes to lines, and lines to jobs for the sequencer.
 
-use super::background::{Question, Topic};
 use super::clients::ClientId;
-use super::message::{Job, Message, Request, Sequence, Write};
+use super::message::{Ask, Job, Message, Request, Sequence, Write};
 use super::outbox::{self, Answers, Backlog};
 use super::{Hub, INPUT, protocol};
 use crate::error::bad_input;
-use crate::format::{Line, Parser, Read, Subscription};
+use crate::format::subscription::Subscribing;
+use crate::format::{Line, Parser, Read};
 use crate::types::Type;
 use crate::{Error, Result, Update};
 use std::sync::Arc;
@@ -15,8 +15,6 @@ use tokio::sync::oneshot;
 
 /// A job holds the lines that end in this many bytes of input.
 pub(super) const JOB: usize = 32 << 10;
-/// A client with this many bytes of answers unread is not read from.
-const MOST_UNREAD: usize = 64 << 20;
 /// A read of more lines than this is answered between groups, and the client's next line waits for it.
 const SHORT_READ: u64 = 32;
 const PRODUCER_NAME: usize = 256;
@@ -24,7 +22,7 @@ const PRODUCER_NAME: usize = 256;
 /// Dropping it tells the sequencer that nothing more will come.
 pub(super) struct Session {
     hub: Arc<Hub>,
-    client: ClientId,
+    pub client: ClientId,
     backlog: Arc<Backlog>,
     parser: Parser,
     may_subscribe: bool,
@@ -49,7 +47,7 @@ pub(super) struct Closed;
 impl Session {
     /// `lines` have already been read from the connection.
     pub fn open(hub: &Arc<Hub>, may_subscribe: bool, lines: u64) -> (Self, Answers) {
-        let ((outbox, answers, backlog), client) = (outbox::outbox(), hub.next_client());
+        let ((outbox, answers, backlog), client) = (outbox::outbox(&hub.settings.limits), hub.next_client());
         let _ = hub.sequencer.send(Message::Join(client, outbox));
         let session = Self {
             hub: hub.clone(),
@@ -120,17 +118,17 @@ impl Session {
     }
 
     /// Puts a question, and waits until its answer is made.
-    pub async fn ask(&mut self, question: Question) -> Result<(), Closed> {
+    pub async fn ask(&mut self, question: Ask) -> Result<(), Closed> {
         self.submit().await?;
         let _ = self.put(question)?.await;
-        self.backlog.below(MOST_UNREAD).await;
+        self.backlog.room().await;
         Ok(())
     }
 
     /// Puts a question. What it gives ends when the answer is made.
-    pub fn put(&self, question: Question) -> Result<oneshot::Receiver<()>, Closed> {
+    pub fn put(&self, question: Ask) -> Result<oneshot::Receiver<()>, Closed> {
         let (finished, wait) = oneshot::channel();
-        let message = Message::Ask { client: self.client, line: self.line, question, finished };
+        let message = Message::Ask { client: self.client, line: self.line, ask: question.into(), finished };
         self.hub.sequencer.send(message).map(|()| wait).map_err(|_| Closed)
     }
 
@@ -146,7 +144,7 @@ impl Session {
             return Ok(());
         }
         let received = Instant::now();
-        self.backlog.below(MOST_UNREAD).await;
+        self.backlog.room().await;
         let share = std::mem::take(&mut self.bytes).clamp(128, INPUT) as u32;
         let room = self.hub.input.clone().acquire_many_owned(share).await.map_err(|_| Closed)?;
         let (requests, updates) = (take_like(&mut self.requests), take_like(&mut self.updates));
@@ -193,9 +191,21 @@ impl Session {
             ),
             Line::Rows => Request::Write(Write::Rows(self.parser.rows().clone().into()), sequence),
             Line::Skipped => Request::Skip,
-            Line::Read(read) if self.is_short(&read) => Request::Read(Box::new(read)),
-            Line::Read(read) => return Ok(Some(Event::Ask(Question::Read(read)))),
-            Line::Subscribe(subscription) => return self.subscribe(vec![subscription]),
+            Line::Read(read) if self.is_short(&read) => {
+                // Answers in the making count too, so that few are made for a client that is slow to read.
+                self.bytes += 8 * read.limit.unwrap_or(1).min(SHORT_READ) as usize;
+                Request::Read(Box::new(read))
+            }
+            Line::Read(read) => return Ok(Some(Event::Ask(Ask::Read(read)))),
+            Line::Subscribing(request) => match *request {
+                Subscribing::Begin(_) if !self.may_subscribe => {
+                    return Err(bad_input!("a subscription can't be posted; use GET /queries/NAME/changes"));
+                }
+                Subscribing::Begin(wanted) => return Ok(Some(Event::Ask(Ask::Subscribe(wanted)))),
+                Subscribing::End(topic) => return Ok(Some(Event::Ask(Ask::Unsubscribe(topic)))),
+                Subscribing::Commit(name, place) => Request::Consumer((name, Some(place)).into()),
+                Subscribing::Forget(name) => Request::Consumer((name, None).into()),
+            },
             Line::Auth(token) => {
                 self.hub.settings.access.check(token.as_bytes())?;
                 Request::Say(protocol::OK.into())
@@ -205,10 +215,10 @@ impl Session {
         Ok(None)
     }
 
-    /// `status`, `producer NAME next N`, or `subscribe` with several queries. No event looks like these.
+    /// `status` or `producer NAME next N`. No event looks like these.
     #[inline]
     fn command(&mut self, line: &[u8]) -> Option<Result<Option<Event>>> {
-        if !matches!(line, [b's', b't' | b'u', ..] | [b'p', b'r', ..]) {
+        if !matches!(line, [b's', b't', ..] | [b'p', b'r', ..]) {
             return None;
         }
         let line = str::from_utf8(line).ok()?.trim_end();
@@ -222,9 +232,6 @@ impl Session {
                 let (name, next) = rest.rsplit_once(" next ")?;
                 Some(self.number_lines(name, next).map(|()| None))
             }
-            Some(("subscribe", rest)) if rest.contains(',') && !rest.contains(['(', '=']) => {
-                Some(self.subscribe_to_all(rest))
-            }
             _ => None,
         }
     }
@@ -234,26 +241,6 @@ impl Session {
         self.numbering = Some((producer_name(producer)?, next));
         self.requests.push((self.line, Request::Say(protocol::OK.into())));
         Ok(())
-    }
-
-    fn subscribe_to_all(&mut self, names: &str) -> Result<Option<Event>> {
-        let (names, from) =
-            names.split_once(" from ").map_or((names, None), |(names, from)| (names, Some(from)));
-        let from = from
-            .map(|from| from.trim().parse().map_err(|_| bad_input!("expected a whole number after from")));
-        let from = from.transpose()?;
-        let subscription =
-            |name: &str| Ok(Subscription { query: self.parser.query(name.trim())?, key: None, from });
-        self.subscribe(names.split(',').map(subscription).collect::<Result<_>>()?)
-    }
-
-    fn subscribe(&self, subscriptions: Vec<Subscription>) -> Result<Option<Event>> {
-        if !self.may_subscribe {
-            return Err(bad_input!("a subscription can't be posted; use GET /queries/NAME/changes"));
-        }
-        let from = subscriptions[0].from;
-        let topics = subscriptions.into_iter().map(|Subscription { query, key, .. }| Topic { query, key });
-        Ok(Some(Event::Ask(Question::subscription(topics.collect(), from))))
     }
 
     fn is_short(&self, read: &Read) -> bool {
@@ -278,7 +265,7 @@ impl Session {
 
 /// A line that interrupts the run of short requests.
 enum Event {
-    Ask(Question),
+    Ask(Ask),
     HangUp,
 }
 

@@ -1,7 +1,9 @@
 //! A connection that carries lines both ways.
 
 use super::access::AUTH_LINE;
+use super::clients::ClientId;
 use super::listener::{Connection, hang_up};
+use super::message::Message;
 use super::outbox::Answers;
 use super::session::{Closed, JOB, Session};
 use super::{Hub, protocol};
@@ -10,7 +12,12 @@ use crate::error::bad_input;
 use crate::format::Line;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
+use tokio::sync::oneshot;
+
+/// How long a subscriber that has closed its sending side is left in peace, while connections are plentiful.
+const GRACE: Duration = Duration::from_secs(1);
 
 pub(super) async fn serve(hub: Arc<Hub>, connection: Connection) {
     let (input, mut output) = tokio::io::split(connection);
@@ -25,8 +32,9 @@ pub(super) async fn serve(hub: Arc<Hub>, connection: Connection) {
     }
     let (session, answers) = Session::open(&hub, true, needs_token.into());
     {
-        let mut reading = std::pin::pin!(read(&mut input, session));
-        let mut writing = std::pin::pin!(write(&mut output, answers));
+        let ((ended, input_end), client) = (oneshot::channel(), session.client);
+        let mut reading = std::pin::pin!(async { (read(&mut input, session).await, ended.send(())) });
+        let mut writing = std::pin::pin!(write(&hub, client, &mut output, answers, input_end));
         tokio::select! {
             _ = &mut reading => drop(writing.await),
             // A client may send its lines and close without reading. They still count.
@@ -62,9 +70,41 @@ async fn read(input: &mut BufReader<impl AsyncRead + Unpin>, mut session: Sessio
     session.finish(false).await
 }
 
-async fn write(output: &mut (impl AsyncWrite + Unpin), mut answers: Answers) -> io::Result<()> {
-    while let Some(lines) = answers.next().await {
-        output.write_all(&lines).await?;
+/// Writes the answers until they end, or the client turns out to have gone.
+///
+/// A client that has closed looks like one that has only finished sending, until something is written to it. So after
+/// the input ends, a subscriber is sent a `done` line, and empty writes then show the error.
+async fn write(
+    hub: &Hub,
+    client: ClientId,
+    output: &mut (impl AsyncWrite + Unpin),
+    mut answers: Answers,
+    mut input_end: oneshot::Receiver<()>,
+) -> io::Result<()> {
+    let (mut ended_at, mut is_probed) = (None::<Instant>, false);
+    loop {
+        let pause = ended_at.map(|at| (at.elapsed() / 4).clamp(Duration::from_millis(1), GRACE));
+        tokio::select! {
+                    biased;
+                    _ = &mut input_end, if ended_at.is_none() => (ended_at, is_probed) = (Some(Instant::now()), false),
+                    lines = answers.next() => {
+                        let Some(lines) = lines else { return Ok(()) };
+                        tokio::select! {
+                            biased;
+                            written = output.write_all(&lines) => written?,
+                            never = answers.meanwhile() => match never {},
+                        }
+                        is_probed = true;
+                    }
+                    Some(()) = async { tokio::time::sleep(pause?).await.into() } => {
+                        let _ = output.write(&[]).await?;
+                        let places = hub.settings.limits.connections as usize;
+                        let is_crowded = places - hub.connections.available_permits() > places / 16;
+                        if !is_probed && (is_crowded || ended_at.is_some_and(|at| at.elapsed() >= GRACE)) {
+                            let _ = hub.sequencer.send(Message::Beat(client));
+        is_probed = true;
+                        }
+                    }
+                }
     }
-    Ok(())
 }

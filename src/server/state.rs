@@ -1,8 +1,9 @@
 //! All that a restart brings back: the engine, the names of the sources' columns, and the producers' numbers.
 
 use super::Settings;
+use super::recent::Recent;
 use crate::source::Sources;
-use crate::store::{History, Journal, Notes, Producer, Snapshot, Volume};
+use crate::store::{History, Journal, Notes, Producer, Snapshot, Tail, Volume};
 use crate::{Engine, Result};
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -16,6 +17,8 @@ pub(crate) struct State {
     pub(super) producers: Producers,
     /// Consumers' places are those of the kind `consumer`.
     pub(super) notes: Notes,
+    /// The changes of the last transactions before a restart, until the sequencer takes them.
+    pub(super) recent: Option<Recent>,
 }
 
 /// Each producer's last transaction.
@@ -31,12 +34,20 @@ impl State {
     ) -> Result<(Self, Journal)> {
         let Settings { pipeline, retention, .. } = settings;
         if let Some(mut history) = Journal::stored(&*volume)? {
-            let state = Self::recover(&mut history, settings)?;
+            let state = match Recent::recover(&mut history, settings) {
+                // A load may fit where single transactions don't.
+                Err(crate::Error::Limit(_)) => {
+                    history = Journal::stored(&*volume)?.unwrap_or(history);
+                    Self::recover(&mut history, settings, &mut Tail::new(0))?
+                }
+                recovered => recovered?,
+            };
             let journal = Journal::resume(volume, *retention, pipeline, &history, state.engine.tx())?;
             return Ok((state, journal));
         }
         let (engine, sources) = load()?;
-        let mut state = Self { engine, sources, producers: Producers::default(), notes: Notes::default() };
+        let mut state =
+            Self { engine, sources, producers: Producers::default(), notes: Notes::default(), recent: None };
         let journal = Journal::create(volume, *retention, pipeline, state.snapshot())?;
         Ok((state, journal))
     }
@@ -48,15 +59,16 @@ impl State {
             sources: Sources::new(pipeline),
             producers: Producers::default(),
             notes: Notes::default(),
+            recent: None,
         }
     }
 
-    pub(super) fn recover(history: &mut History, settings: &Settings) -> Result<Self> {
+    pub(super) fn recover(history: &mut History, settings: &Settings, tail: &mut Tail) -> Result<Self> {
         let mut producers = Producers::default();
         let (loader, sources) =
-            history.recover(&settings.pipeline, settings.guard, |last| producers.note(last))?;
+            history.recover(&settings.pipeline, settings.guard, tail, |last| producers.note(last))?;
         history.misfits(true)?;
-        Ok(Self { engine: loader.finish()?, sources, producers, notes: history.take_notes() })
+        Ok(Self { engine: loader.finish()?, sources, producers, notes: history.take_notes(), recent: None })
     }
 
     pub(super) fn snapshot(&mut self) -> Snapshot {

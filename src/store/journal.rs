@@ -155,6 +155,11 @@ impl Journal {
         self.start.about.lineage.holds(term, tx)
     }
 
+    /// Each term's id and the transaction that it follows, oldest first.
+    pub fn terms(&self) -> &[(u64, u64)] {
+        self.start.about.lineage.terms()
+    }
+
     fn store_term(&mut self) -> Result<(), Failure> {
         if !self.has_term {
             let mut entries = Entries::default();

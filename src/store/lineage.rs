@@ -18,6 +18,10 @@ impl Lineage {
         self.0.drain(..self.0.len().saturating_sub(MOST_TERMS));
     }
 
+    pub fn terms(&self) -> &[(u64, u64)] {
+        &self.0
+    }
+
     pub fn present(&self) -> Option<u64> {
         self.0.last().map(|(term, _)| *term)
     }

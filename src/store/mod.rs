@@ -20,6 +20,7 @@ mod recording;
 mod recovery;
 mod schema;
 mod snapshot;
+mod tail;
 #[cfg(test)]
 pub(crate) mod tests;
 mod volume;
@@ -33,6 +34,7 @@ pub(crate) use notes::Notes;
 pub(crate) use reader::Point;
 pub(crate) use recording::Recorder;
 pub(crate) use snapshot::Snapshot;
+pub(crate) use tail::Tail;
 pub(crate) use volume::{Folder, Memory, Volume};
 
 use crate::Error;

@@ -5,7 +5,8 @@
 use super::entry::Producer;
 use super::history::{History, Transaction};
 use super::reader::Point;
-use crate::engine::{self, Effects, Loader, RowChanges};
+use super::tail::Tail;
+use crate::engine::{Loader, RowChanges};
 use crate::source::Sources;
 use crate::{Engine, Error, Pipeline, Result};
 
@@ -13,20 +14,22 @@ impl History {
     /// The engine as it stood after transaction `until`, or at the end. It has the facts, and no source's rows.
     pub fn engine_at(&mut self, pipeline: &Pipeline, until: u64, guard: fn() -> bool) -> Result<Engine> {
         let end = std::mem::replace(&mut self.reader.until, Point::Tx(until));
-        let loader = self.load(pipeline, guard, |_, _| Ok(()))?;
+        let loader = self.load(pipeline, guard, &mut Tail::new(0), |_, _| Ok(()))?;
         self.end_at(end);
         loader.finish()
     }
 
     /// The tables at the end, ready for more of any feed. `note` sees every producer's record.
+    /// They lack the transactions that `tail` holds back.
     pub fn recover(
         &mut self,
         pipeline: &Pipeline,
         guard: fn() -> bool,
+        tail: &mut Tail,
         mut note: impl FnMut(&Producer),
     ) -> Result<(Loader, Sources)> {
         let mut sources = Sources::new(pipeline);
-        let loader = self.load(pipeline, guard, |transaction, rows| {
+        let loader = self.load(pipeline, guard, tail, |transaction, rows| {
             transaction.producers.iter().for_each(&mut note);
             sources.read(&transaction.rows, rows).map_err(misfit)
         })?;
@@ -38,6 +41,7 @@ impl History {
         &mut self,
         pipeline: &Pipeline,
         guard: fn() -> bool,
+        tail: &mut Tail,
         mut each: impl FnMut(&Transaction, &mut RowChanges) -> Result<()>,
     ) -> Result<Loader> {
         let (mut loader, mut rows) = (Loader::new(pipeline, guard), RowChanges::new());
@@ -51,20 +55,16 @@ impl History {
         let mut transaction = Transaction::default();
         loop {
             let has_more = self.next(pipeline, &mut transaction)?;
-            rows.clear();
-            each(&transaction, &mut rows)?;
+            each(&transaction, tail.rows())?;
             if !has_more {
                 return Ok(loader);
             }
-            let (updates, effects) = (&transaction.updates, Effects::Stored);
-            let applied =
-                loader.apply(engine::Transaction { updates, rows: (&rows, 0..rows.len()), effects });
-            applied.map_err(|error| if rows.len() > 0 { misfit(error) } else { error })?;
+            tail.push(&mut transaction.updates, &mut loader)?;
         }
     }
 }
 
-fn misfit(error: Error) -> Error {
+pub(super) fn misfit(error: Error) -> Error {
     match error {
         Error::Input(cause) => Error::Stored(format!(
             "a source's stored rows don't fit the pipeline; nothing was changed: {cause}"

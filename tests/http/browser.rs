@@ -71,7 +71,10 @@ impl Browser {
             self.session,
             found.as_object().unwrap().values().next().unwrap().as_str().unwrap()
         );
-        call(&format!("{element}/clear"), json!({}));
+        // A lone Enter may go to a row, which has nothing to clear.
+        if keys != "\n" {
+            call(&format!("{element}/clear"), json!({}));
+        }
         call(&format!("{element}/value"), json!({"text": keys}));
     }
 

@@ -2,6 +2,7 @@
 
 mod api;
 mod browser;
+mod changes;
 #[path = "../service/harness.rs"]
 mod harness;
 mod page;
@@ -21,7 +22,7 @@ fn request(method: &str, url: &str, headers: &[(&str, &str)], body: &str) -> Res
     let request = headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
     let agent = config.build().new_agent();
     match method {
-        "POST" => agent.run(request.body(body).unwrap()).unwrap(),
+        "POST" | "PUT" => agent.run(request.body(body).unwrap()).unwrap(),
         _ => agent.run(request.body(()).unwrap()).unwrap(),
     }
 }

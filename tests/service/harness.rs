@@ -177,6 +177,16 @@ impl Server {
         }
     }
 
+    /// The value of a sample in `/metrics`, which is named without `reachout_`.
+    #[track_caller]
+    pub fn sample(&self, name: &str) -> u64 {
+        let (mut client, mut text) = (Client::tcp(&self.http), String::new());
+        client.send("GET /metrics HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r");
+        std::io::Read::read_to_string(&mut client.0, &mut text).unwrap();
+        let value = text.lines().find_map(|line| line.strip_prefix(&format!("reachout_{name} ")));
+        value.unwrap_or_else(|| panic!("no {name} in {text}")).parse().unwrap()
+    }
+
     /// The most memory that it has had, in bytes, where the system tells.
     pub fn peak_memory(&self) -> Option<u64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.0.id())).ok()?;

@@ -1,6 +1,7 @@
 //! `serve` and its clients, and `replay`, from outside.
 
 mod clients;
+mod consumers;
 mod crashes;
 mod durability;
 mod harness;
@@ -8,4 +9,7 @@ mod limits;
 mod protocol;
 mod released;
 mod replay;
+mod resuming;
+mod subscribing;
+mod unread;
 mod why;

@@ -1,5 +1,6 @@
 //! The same service over HTTP, and the live page.
 
+mod changes;
 mod events;
 mod guard;
 mod queries;
@@ -16,7 +17,7 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::routing::{get, post, put};
 use futures_util::{Stream, StreamExt, stream};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -51,7 +52,9 @@ impl Site {
             .route("/events", post(events::post))
             .route("/queries", get(move |State(hub)| queries::list(hub, catalogue)))
             .route("/queries/{name}", get(queries::read))
-            .route("/queries/{name}/changes", get(queries::changes))
+            .route("/queries/{name}/changes", get(changes::of_one))
+            .route("/changes", get(changes::of_several))
+            .route("/consumers/{name}", put(changes::commit).delete(changes::forget))
             .route("/queries/{name}/why", get(queries::why))
             .route("/metrics", get(metrics))
             .route_layer(from_fn_with_state(hub.clone(), guard::token))
@@ -114,8 +117,7 @@ async fn report(hub: &Hub) -> Result<Report, Refused> {
 
 /// Lines that were already taken, and then the rest.
 fn continued(first: Vec<u8>, answers: Answers) -> impl Stream<Item = Vec<u8>> {
-    let rest = stream::unfold(answers, |mut answers| async { Some((answers.next().await?, answers)) });
-    stream::iter([first]).chain(rest)
+    stream::iter([first]).chain(answers.into_stream())
 }
 
 fn streamed(kind: &'static str, chunks: impl Stream<Item = Vec<u8>> + Send + 'static) -> Response {

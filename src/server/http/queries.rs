@@ -1,19 +1,19 @@
 //! `GET /queries` and all below it.
 
 use super::{JSON, JSON_LINES, Outcome, Refused, continued, report, streamed};
-use crate::Pipeline;
 use crate::error::Quoted;
 use crate::format::Read;
 use crate::lang::flow::{Column, FactKind};
-use crate::server::background::{Question, Topic};
+use crate::server::message::Ask;
 use crate::server::outbox::Answers;
 use crate::server::session::Session;
 use crate::server::{Hub, protocol};
+use crate::types::Keys;
+use crate::{Pipeline, QueryId};
 use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
-use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
-use futures_util::StreamExt;
 use serde_json::{Value, json};
 use std::sync::Arc;
 
@@ -60,8 +60,8 @@ pub(super) async fn read(
     Path(name): Path<String>,
     Query(given): Parameters,
 ) -> Outcome {
-    let (Topic { query, key }, limit) = request(&hub, &name, &given, "limit")?;
-    let question = Question::Read(Read { query, key, limit, is_why: false });
+    let (query, key, limit) = request(&hub, &name, &given)?;
+    let question = Ask::Read(Read { query, key, limit, is_why: false });
     let (first, answers) = ask(&hub, question, StatusCode::INTERNAL_SERVER_ERROR).await?;
     Ok(streamed(JSON_LINES, continued(first, answers)))
 }
@@ -71,81 +71,57 @@ pub(super) async fn why(
     Path(name): Path<String>,
     Query(given): Parameters,
 ) -> Outcome {
-    let (Topic { query, key }, limit) = request(&hub, &name, &given, "limit")?;
+    let (query, key, limit) = request(&hub, &name, &given)?;
     let key = key.map_or_else(|| hub.parser.key(query, &[""; 0]), Ok).map_err(wrong_key)?;
-    let question = Question::Read(Read { query, key: Some(key), limit, is_why: true });
+    let question = Ask::Read(Read { query, key: Some(key), limit, is_why: true });
     let (first, answers) = ask(&hub, question, StatusCode::INTERNAL_SERVER_ERROR).await?;
     Ok(streamed(JSON_LINES, continued(first, answers)))
 }
 
-pub(super) async fn changes(
-    State(hub): State<Arc<Hub>>,
-    Path(name): Path<String>,
-    Query(given): Parameters,
-    headers: HeaderMap,
-) -> Outcome {
-    let (topic, from) = request(&hub, &name, &given, "from")?;
-    // A browser reconnects to the same URL, so the header is newer than `from`.
-    let seen =
-        headers.get("last-event-id").map(|id| number("Last-Event-ID", id.to_str().unwrap_or_default()));
-    let question = Question::subscription(vec![topic], seen.transpose()?.or(from));
-    let (first, answers) = ask(&hub, question, StatusCode::GONE).await?;
-    Ok(streamed("text/event-stream", continued(first, answers).map(|lines| as_events(&lines))))
-}
-
-/// Each line is one event. A transaction's last line is its `done`, and only that has an id.
-fn as_events(lines: &[u8]) -> Vec<u8> {
-    let mut events = Vec::with_capacity(lines.len() * 3 / 2);
-    for line in lines.split_inclusive(|&byte| byte == b'\n') {
-        if let Some(tx) = protocol::ended_by(line) {
-            events.extend_from_slice(format!("id: {tx}\n").as_bytes());
-        }
-        events.extend_from_slice(b"data: ");
-        events.extend_from_slice(line);
-        events.push(b'\n');
-    }
-    events
-}
-
 /// The first lines of the answer, and the rest. If it begins with an error, that comes under `status`.
-async fn ask(hub: &Arc<Hub>, question: Question, status: StatusCode) -> Result<(Vec<u8>, Answers), Refused> {
+pub(super) async fn ask(
+    hub: &Arc<Hub>,
+    question: Ask,
+    status: StatusCode,
+) -> Result<(Vec<u8>, Answers), Refused> {
     let (session, mut answers) = Session::open(hub, true, 0);
     let _ = session.put(question);
     drop(session);
+    Ok((first(&mut answers, status).await?, answers))
+}
+
+pub(super) async fn first(answers: &mut Answers, status: StatusCode) -> Result<Vec<u8>, Refused> {
     let first = answers.next().await.ok_or_else(Refused::stopping)?;
     if first.starts_with(protocol::ERROR) {
         let error: Value = serde_json::from_slice(&first).unwrap_or_default();
+        let status = if error["retry"] == true { StatusCode::SERVICE_UNAVAILABLE } else { status };
         return Err(Refused::new(status, error["error"].as_str().unwrap_or_default()));
     }
-    Ok((first, answers))
+    Ok(first)
 }
 
-/// The topic that a URL names, and the value of its one other parameter.
+/// The query, the key and the limit that a URL names.
 fn request(
     hub: &Hub,
     name: &str,
     given: &[(String, String)],
-    option: &str,
-) -> Result<(Topic, Option<u64>), Refused> {
+) -> Result<(QueryId, Option<Keys>, Option<u64>), Refused> {
     let query = hub.parser.query(name).map_err(|error| Refused::new(StatusCode::NOT_FOUND, error))?;
-    let (mut words, mut value) = (Vec::new(), None);
+    let (mut words, mut limit) = (Vec::new(), None);
     for (parameter, word) in given {
         match parameter.as_str() {
             "key" => words.push(word),
-            _ if parameter == option => value = Some(number(option, word)?),
+            "limit" => limit = Some(number("limit", word)?),
             _ => {
-                return Err(bad(format!(
-                    "expected the parameter key or {option}, found {}",
-                    Quoted(parameter)
-                )));
+                return Err(bad(format!("expected the parameter key or limit, found {}", Quoted(parameter))));
             }
         }
     }
     let key = (!words.is_empty()).then(|| hub.parser.key(query, &words)).transpose();
-    Ok((Topic { query, key: key.map_err(wrong_key)? }, value))
+    Ok((query, key.map_err(wrong_key)?, limit))
 }
 
-fn wrong_key(error: crate::Error) -> Refused {
+pub(super) fn wrong_key(error: crate::Error) -> Refused {
     bad(format!("{error}; give key= once for each column"))
 }
 
@@ -153,6 +129,6 @@ fn number(name: &str, word: &str) -> Result<u64, Refused> {
     word.parse().map_err(|_| bad(format!("expected a whole number for {name}, found {}", Quoted(word))))
 }
 
-fn bad(cause: String) -> Refused {
+pub(super) fn bad(cause: String) -> Refused {
     Refused(StatusCode::BAD_REQUEST, cause)
 }

@@ -1,111 +1,117 @@
-//! Listings and new subscriptions. They run between groups, when all that the engine holds is durable.
+//! Reads that may be long. They run between groups, when all that the engine holds is durable.
 
 use super::Sequencer;
-use crate::server::background::{Origin, Question, Task, Topic};
+use crate::format::Read;
+use crate::server::background::Question;
 use crate::server::clients::ClientId;
-use crate::server::protocol;
+use crate::server::message::Ask;
+use crate::server::outbox;
+use crate::server::outbox::{Delivery, Item, Text};
 use crate::{Error, Result};
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
 /// The longest answer that the sequencer prints itself, which takes it a few milliseconds.
 const MOST_AT_ONCE: usize = 2 << 20;
+/// The most rows that it looks at for one, wanted or not.
+const MOST_ROWS: usize = 1 << 16;
+/// For this long after an answer proved too long, it is not tried again.
+const STAYS_LONG: Duration = Duration::from_secs(1);
+
+/// How the latest questions turned out, so that many clients who ask the same cost no more than one.
+#[derive(Default)]
+pub(super) struct Answered {
+    /// With the transaction that it is of. It lasts while a client has yet to read it.
+    short: Option<(Question, u64, Weak<Text>)>,
+    long: Vec<(Question, Instant)>,
+}
 
 impl Sequencer {
     pub(super) fn ask(
         &mut self,
         client: ClientId,
         line: u64,
-        question: Question,
+        ask: Ask,
         finished: oneshot::Sender<()>,
-    ) {
-        let topics = match &question {
-            _ if !self.clients.contains(client) => return,
-            Question::Read(_) => Vec::new(),
-            Question::Rows(topics) | Question::Missed(topics, _) => topics.clone(),
+    ) -> Result<()> {
+        let outcome = match ask {
+            _ if !self.clients.contains(client) => Ok(()),
+            Ask::Read(read) => (self.answer(Question::Read(read), self.state.engine.tx(), line, finished))
+                .map(|answer| self.clients.put(client, answer)),
+            Ask::Subscribe(wanted) => self.subscribe(client, line, wanted, finished)?,
+            Ask::Unsubscribe(topic) => self.unsubscribe(client, &topic),
         };
-        match self.check_overlap(client, &topics).and_then(|()| self.begin(client, &question)) {
-            Err(error) => return self.reject(client, line, error),
-            Ok(None) => {}
-            Ok(Some(origin)) => {
-                let (tx, settings) = (self.state.engine.tx(), self.settings.clone());
-                self.clients.assign(client, Task { question, tx, line, origin, settings, finished });
-            }
-        }
-        // The answer ends at this transaction, and what is published starts with the next.
-        topics.into_iter().for_each(|topic| self.clients.subscribe(client, topic, &mut self.state.engine));
-    }
-
-    /// Answers now, or gives what a task needs to answer.
-    fn begin(&mut self, client: ClientId, question: &Question) -> Result<Option<Origin>> {
-        let tx = self.state.engine.tx();
-        if let Question::Missed(topics, from) = question {
-            self.check_resumable(topics, *from)?;
-            if *from == tx {
-                self.clients.hold(client, |out| protocol::done(out, tx));
-                return Ok(None);
-            }
-            let history = self.journal.history(*from)?;
-            if history.first_tx() > *from {
-                let oldest = history.first_tx();
-                return Err(Error::Input(format!(
-                    "the changes after transaction {from} are no longer kept, only those after {oldest}; \
-                     subscribe without `from`"
-                )));
-            }
-            return Ok(Some(Origin::History(history.into(), self.spare_engines.clone())));
-        }
-        let must_build =
-            question.why().map_or(Ok(false), |read| self.state.engine.must_build(read.query, read.row()))?;
-        if !must_build
-            && self.answer_at_once(client, question, MOST_AT_ONCE.min(self.settings.limits.backlog / 2))?
-        {
-            return Ok(None);
-        }
-        Ok(Some(match self.spare_engines.clone().try_acquire_owned() {
-            Ok(room) if let Some(read) = question.why() => {
-                Origin::Facts(self.state.engine.inquire(read.query).into(), room)
-            }
-            Ok(room) => Origin::Fork(self.state.engine.fork().into(), room),
-            Err(_) => Origin::History(self.journal.history(tx)?.into(), self.spare_engines.clone()),
-        }))
-    }
-
-    /// Holds the answer, unless it is longer than `most` bytes.
-    pub(super) fn answer_at_once(
-        &mut self,
-        client: ClientId,
-        question: &Question,
-        most: usize,
-    ) -> Result<bool> {
-        let mut answer = Vec::new();
-        let is_whole = question
-            .print_rows(&mut self.state.engine, &self.printer, &mut answer, |out| out.len() <= most)?;
-        if is_whole {
-            self.clients.hold(client, |out| out.append(&mut answer));
-        }
-        Ok(is_whole)
-    }
-
-    fn check_overlap(&self, client: ClientId, topics: &[Topic]) -> Result<()> {
-        for (index, topic) in topics.iter().enumerate() {
-            if self.clients.overlaps(client, topic) || topics[..index].contains(topic) {
-                let name = self.settings.pipeline.name(topic.query);
-                return Err(Error::Input(format!("this connection would get changes of {name} twice")));
-            }
-        }
+        outcome.unwrap_or_else(|error| self.reject(client, line, error));
         Ok(())
     }
 
-    fn check_resumable(&self, topics: &[Topic], from: u64) -> Result<()> {
-        let tx = self.state.engine.tx();
-        let mut names = topics.iter().map(|topic| self.settings.pipeline.name(topic.query));
-        let cause = if from > tx {
-            format!("transaction {from} has not happened; the last one is {tx}")
-        } else if let Some(name) = names.find(|name| from < self.journal.start().unchanged_since(name)) {
-            format!("the query {name} has been redefined since transaction {from}")
+    /// The answer as of a transaction, or what will make it. `finished` is dropped once it is made.
+    pub(super) fn answer(
+        &mut self,
+        question: Question,
+        tx: u64,
+        line: u64,
+        finished: oneshot::Sender<()>,
+    ) -> Result<Item> {
+        if tx == self.state.engine.tx()
+            && let Some(text) = self.answer_at_once(&question)?
+        {
+            return Ok(Item::Asked(Delivery::answers(text)));
+        }
+        let listing =
+            self.copies.listing((question, line, finished), tx, &mut self.state.engine, &self.journal)?;
+        Ok(Item::Listing(listing.into()))
+    }
+
+    /// `None` if the answer is long.
+    fn answer_at_once(&mut self, question: &Question) -> Result<Option<Arc<Text>>> {
+        let (engine, Answered { short, long }) = (&mut self.state.engine, &mut self.answered);
+        let is_same = |(asked, tx, _): &&(Question, u64, _)| asked == question && *tx == engine.tx();
+        if let Some(text) = short.as_ref().filter(is_same).and_then(|(.., text)| text.upgrade()) {
+            return Ok(Some(text));
+        }
+        long.retain(|(_, when)| when.elapsed() < STAYS_LONG);
+        let must_build =
+            question.why().map_or(Ok(false), |read| engine.must_build(read.query, read.row()))?;
+        if must_build || long.iter().any(|(asked, _)| asked == question) {
+            return Ok(None);
+        }
+        let (most, mut rows, mut lines) =
+            (MOST_AT_ONCE.min(self.settings.limits.backlog / 2), 0..MOST_ROWS, Vec::new());
+        if !question
+            .print(engine, &self.printer, &mut lines, |out| out.len() <= most && rows.next().is_some())?
+        {
+            long.push((question.clone(), Instant::now()));
+            return Ok(None);
+        }
+        let text = Text::new(lines);
+        *short = Some((question.clone(), engine.tx(), Arc::downgrade(&text)));
+        Ok(Some(text))
+    }
+
+    /// If a transaction ran out of memory while readers held some, its error says so first.
+    #[cold]
+    pub(super) fn with_other_causes(&self, error: Error) -> Error {
+        let (Error::Limit(cause), Some(memory)) = (&error, self.settings.limits.memory) else { return error };
+        let (engines, unread) =
+            (self.copies.in_use() + usize::from(self.replays.is_running()), outbox::unread());
+        if !cause.contains("memory limit") {
+            error
+        } else if engines > 0 {
+            error.at("while second engines for long listings or resumes took some of --max-memory")
+        } else if unread > memory / 16 {
+            error.at(format_args!("while unread answers took {unread} bytes of --max-memory"))
         } else {
-            return Ok(());
-        };
-        Err(Error::Input(format!("{cause}; subscribe without `from`")))
+            error
+        }
+    }
+
+    /// A read that is known to be short. It runs within a group.
+    pub(super) fn read(&mut self, client: ClientId, read: &Read) -> Result<()> {
+        let mut lines = Vec::new();
+        Question::Read(read.clone()).print(&mut self.state.engine, &self.printer, &mut lines, |_| true)?;
+        self.clients.hold(client, |out| out.append(&mut lines));
+        Ok(())
     }
 }

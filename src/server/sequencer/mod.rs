@@ -10,26 +10,30 @@
 //! run again with writes refused.
 
 mod ask;
+mod subscribe;
 #[cfg(test)]
 mod tests;
 mod write;
 
+use super::background::{Copies, Replays};
 use super::clients::{ClientId, Clients};
+use super::consumers::Consumer;
 use super::message::{Job, Message, Request};
 use super::metrics::{Counts, Latency, Report};
+use super::protocol::Terms;
+use super::recent::Recent;
 use super::state::State;
-use super::{Settings, background, protocol};
+use super::{Settings, protocol};
 use crate::format::Printer;
-use crate::store::{Entries, Failure, Journal, RECORD};
+use crate::store::{Entries, Failure, Journal, RECORD, Tail};
 use crate::{Change, Error, Result};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use tokio::sync::Semaphore;
 
-/// A group ends when it holds this many bytes of answers and changes.
-const MOST_HELD: usize = 4 << 20;
+/// A group ends when its answers and changes are a 16th of what a subscriber may fall behind, within these bytes.
+const MOST_HELD: std::ops::RangeInclusive<usize> = 64 << 10..=4 << 20;
 const TICK: Duration = Duration::from_millis(200);
 
 pub(super) struct Sequencer {
@@ -51,7 +55,10 @@ pub(super) struct Sequencer {
     counts: Counts,
     latency: Latency,
     changes: Vec<Change>,
-    spare_engines: Arc<Semaphore>,
+    terms: Terms,
+    answered: ask::Answered,
+    copies: Copies,
+    replays: Replays,
 }
 
 #[derive(Default)]
@@ -71,9 +78,14 @@ struct Refusal {
 }
 
 impl Sequencer {
-    pub fn new(settings: Arc<Settings>, state: State, journal: Journal) -> Self {
+    pub fn new(settings: Arc<Settings>, mut state: State, journal: Journal) -> Self {
+        let recent = state.recent.take().unwrap_or_else(|| Recent::new(&mut state.engine, &settings));
         Self {
-            clients: Clients::new(settings.pipeline.program().queries.len(), settings.limits.backlog),
+            clients: Clients::new(settings.clone(), recent),
+            terms: Terms(journal.terms().into()),
+            answered: ask::Answered::default(),
+            copies: Copies::new(settings.clone()),
+            replays: Replays::new(settings.clone()),
             printer: Printer::new(&settings.pipeline),
             settings,
             state,
@@ -87,7 +99,6 @@ impl Sequencer {
             counts: Counts::default(),
             latency: Latency::default(),
             changes: Vec::new(),
-            spare_engines: Arc::new(Semaphore::new(background::ENGINES)),
         }
     }
 
@@ -105,8 +116,9 @@ impl Sequencer {
             }
             if Instant::now() >= tick {
                 self.flush()?;
-                self.clients.beat(&mut self.state.engine);
-                self.clients.release(&mut self.state.engine);
+                self.clients.tick(&mut self.state.engine);
+                self.clients.shed();
+                self.replays.start(&self.journal);
                 self.probe()?;
                 tick = Instant::now() + TICK;
             }
@@ -120,12 +132,16 @@ impl Sequencer {
                 self.jobs.push_back(job);
                 self.work()?;
             }
-            Message::Ask { client, line, question, finished } => {
+            Message::Ask { client, line, ask, finished } => {
                 self.flush()?;
-                self.ask(client, line, question, finished);
+                self.ask(client, line, *ask, finished)?;
                 self.clients.release(&mut self.state.engine);
             }
             Message::Leave(client) => self.group.leaving.push(client),
+            Message::Beat(client) => {
+                self.flush()?;
+                self.clients.beat(client, self.state.engine.tx());
+            }
             Message::Report(reply) => {
                 self.flush()?;
                 let _ = reply.send(self.report());
@@ -151,11 +167,13 @@ impl Sequencer {
     /// Runs a job from its next line on, and says whether the group is full.
     fn run_lines(&mut self, job: &Job) -> bool {
         let deadline = *self.group.began.get_or_insert_with(Instant::now) + self.patience;
+        self.note_topics();
+        let most_held = (self.settings.limits.backlog / 16).clamp(*MOST_HELD.start(), *MOST_HELD.end());
         let (before, mut is_full) = (self.group.counts.transactions, false);
         while !is_full && let Some((line, request)) = job.requests.get(self.next.1) {
             self.run_line(job, *line, request);
             self.next.1 += 1;
-            is_full = self.clients.held_bytes() >= MOST_HELD
+            is_full = self.clients.held_bytes() >= most_held
                 || self.group.entries.len() >= RECORD
                 || (self.next.1.is_multiple_of(16) && Instant::now() >= deadline);
         }
@@ -172,11 +190,10 @@ impl Sequencer {
             Request::Write(write, sequence) => self.write(job, line, write, sequence.as_ref()),
             Request::Skip => self.clients.hold(client, |out| protocol::ack(out, tx, ",\"skipped\":true")),
             Request::Read(read) => {
-                let question = background::Question::Read((**read).clone());
-                if let Err(error) = self.answer_at_once(client, &question, usize::MAX) {
-                    self.reject(client, line, error);
-                }
+                self.read(client, read).unwrap_or_else(|error| self.reject(client, line, error))
             }
+            Request::Consumer(moved) => (self.move_consumer(client, line, &moved.0, moved.1))
+                .unwrap_or_else(|error| self.reject(client, line, error)),
             Request::Status(settled) => {
                 let history = (self.journal.start().identity, self.journal.term());
                 self.clients.hold(client, |out| protocol::status(out, tx, history, *settled));
@@ -208,7 +225,7 @@ impl Sequencer {
                 return self.take_back(failure);
             }
             let took = now.elapsed();
-            self.patience = (took * 8).clamp(Duration::from_millis(1), Duration::from_millis(50));
+            self.patience = (took * 32).clamp(Duration::from_millis(4), Duration::from_millis(50));
             self.group.counts.commits += 1;
             now += took;
         }
@@ -244,8 +261,8 @@ impl Sequencer {
         self.next = (0, self.released);
         // The old engine goes first, so that there is memory for the new one.
         self.state = State::empty(&self.settings);
-        self.state = State::recover(&mut self.journal.history(u64::MAX)?, &self.settings)?;
-        self.clients.attend(&mut self.state.engine);
+        self.state = State::recover(&mut self.journal.history(u64::MAX)?, &self.settings, &mut Tail::new(0))?;
+        self.clients.recent.attend(&mut self.state.engine);
         self.refusal = Some(Refusal { cause, tried: Instant::now() });
         Ok(())
     }
@@ -267,6 +284,9 @@ impl Sequencer {
     }
 
     fn report(&self) -> Report {
+        let connected: HashSet<_> = self.clients.consumers().map(|(name, _)| name).collect();
+        let consumer =
+            |(name, consumer): (&str, Consumer)| (name.into(), consumer.tx, connected.contains(name));
         Report {
             tx: self.state.engine.tx(),
             history: self.journal.start().identity,
@@ -275,6 +295,9 @@ impl Sequencer {
             latency: self.latency,
             backlogs: self.clients.backlogs().collect(),
             dropped: self.clients.dropped,
+            consumers: Consumer::all(&self.state.notes).map(consumer).collect(),
+            copies: self.copies.begun,
+            replays: self.replays.begun,
             refusal: self.refusal.as_ref().map(|refusal| refusal.cause.clone()),
         }
     }

@@ -23,7 +23,7 @@ fn settings() -> Settings {
     Settings {
         pipeline: Pipeline::compile("weight w: int  query total = w ?? 0").unwrap(),
         access: Access::Local,
-        limits: Limits { line: 1000, connections: 10, auth: TICK, backlog: 1 << 20 },
+        limits: Limits { line: 1000, connections: 10, auth: TICK, backlog: 1 << 20, memory: None },
         retention: Retention { snapshot_after: 1 << 30, retain: 1 << 30 },
         guard: || false,
         hosts: Vec::new(),

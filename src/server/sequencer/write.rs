@@ -25,11 +25,11 @@ impl Sequencer {
             Ok(tx) => {
                 self.group.counts.transactions += 1;
                 if !self.changes.is_empty() {
-                    self.clients.publish(&self.printer, tx, &self.changes);
+                    self.clients.publish(&mut self.changes, &mut self.state.engine);
                 }
                 self.clients.hold(client, |out| protocol::ack(out, tx, ""));
             }
-            Err(error) => self.reject(client, line, error),
+            Err(error) => self.reject(client, line, self.with_other_causes(error)),
         }
         self.changes.clear();
     }

@@ -307,8 +307,9 @@ fn notes_and_producers_between_transactions_come_back() {
     journal.commit(&mut entries).unwrap();
     for _ in 0..2 {
         let (mut history, mut producers) = (journal.history(1).unwrap(), Vec::new());
-        let (mut tables, sources) =
-            history.recover(&pipeline(), || false, |it| producers.push(it.clone())).unwrap();
+        let (mut tables, sources) = history
+            .recover(&pipeline(), || false, &mut super::Tail::new(0), |it| producers.push(it.clone()))
+            .unwrap();
         let notes = history.take_notes();
         assert_eq!(notes.all("consumer").collect::<Vec<_>>(), [("kept", &b"2"[..])]);
         assert_eq!((notes.get("consumer", "gone"), &producers[..]), (None, std::slice::from_ref(&producer)));

@@ -1,14 +1,9 @@
-//! The service against `run`, and the time from a send to its change: `cargo bench --bench service`.
-//!
-//! Every server has a data directory, so every ack and change has waited for the disk. It is made in the
-//! system's temporary folder; set TMPDIR to measure another disk.
+//! The service against `run`, and the time from a send to its change.
 
-#[path = "../tests/service/harness.rs"]
-mod harness;
-
-use harness::{Client, Random, Scratch, Server, done};
+use crate::drain;
+use crate::harness::{self, Client, Random, Scratch, Server, done};
 use std::fmt::Write as _;
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -26,7 +21,7 @@ const UPDATES: u64 = 1_000_000;
 const ROUNDS: usize = 3;
 const PROBES: u64 = 2000;
 
-fn main() {
+pub fn rate() {
     let (scratch, mut random) = (Scratch::new(PIPELINE), Random(1));
     write_graph(&scratch);
     let events: String = (0..UPDATES)
@@ -130,23 +125,6 @@ fn start(scratch: &Scratch, subscribers: usize) -> (Server, Vec<Client>) {
     let mut subscribers: Vec<_> = (0..subscribers).map(|_| server.connect()).collect();
     subscribers.iter_mut().for_each(|subscriber| drop(subscriber.send("subscribe q").through(0)));
     (server, subscribers)
-}
-
-/// Reads in blocks, so as to leave the cores to what is measured, until a line near the end has this start.
-fn drain(input: &mut impl Read, start: &str) -> String {
-    let (mut block, mut tail) = (vec![0; 1 << 18], Vec::new());
-    loop {
-        let length = input.read(&mut block).unwrap();
-        assert!(length > 0, "the output ended early");
-        tail.extend_from_slice(&block[length.saturating_sub(256)..length]);
-        tail.drain(..tail.len().saturating_sub(256));
-        let text = String::from_utf8_lossy(&tail);
-        if let Some(line) =
-            text.split_inclusive('\n').find(|line| line.starts_with(start) && line.ends_with('\n'))
-        {
-            return line.into();
-        }
-    }
 }
 
 fn quantile(mut times: Vec<Duration>, share: f64) -> Duration {

@@ -1,0 +1,116 @@
+//! Subscriptions as Server-Sent Events, and consumers' places.
+
+use super::queries::{ask, bad, wrong_key};
+use super::{JSON, Outcome, Refused, continued, streamed};
+use crate::error::Quoted;
+use crate::format::subscription::{self, Manner, Place, Subscription, Topic};
+use crate::server::message::Ask;
+use crate::server::session::Session;
+use crate::server::{Hub, protocol};
+use axum::extract::{Path, Query, State};
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::IntoResponse;
+use futures_util::StreamExt;
+use serde_json::json;
+use std::sync::Arc;
+
+type Parameters = Query<Vec<(String, String)>>;
+
+/// `GET /queries/NAME/changes`.
+pub(super) async fn of_one(
+    hub: State<Arc<Hub>>,
+    Path(name): Path<String>,
+    mut given: Parameters,
+    headers: HeaderMap,
+) -> Outcome {
+    given.insert(0, ("query".into(), name));
+    of_several(hub, given, headers).await
+}
+
+/// `GET /changes`.
+pub(super) async fn of_several(
+    State(hub): State<Arc<Hub>>,
+    Query(given): Parameters,
+    headers: HeaderMap,
+) -> Outcome {
+    let mut wanted = subscription(&hub, &given)?;
+    // A browser reconnects to the same URL, so the header is newer than `from`.
+    if let Some(id) = headers.get("last-event-id") {
+        wanted.from = Some(id.to_str().unwrap_or_default().parse().map_err(wrong("Last-Event-ID"))?);
+    }
+    let (first, answers) = ask(&hub, Ask::Subscribe(wanted), StatusCode::GONE).await?;
+    Ok(streamed("text/event-stream", continued(first, answers).map(|lines| as_events(&lines))))
+}
+
+/// Each `key` goes with the `query` before it.
+fn subscription(hub: &Hub, given: &[(String, String)]) -> Result<Subscription, Refused> {
+    let mut wanted = Subscription { manner: Manner { every: None, places: true }, ..Subscription::default() };
+    let mut queries = Vec::new();
+    for (parameter, word) in given {
+        match parameter.as_str() {
+            "query" => {
+                let query =
+                    hub.parser.query(word).map_err(|error| Refused::new(StatusCode::NOT_FOUND, error))?;
+                queries.push((query, Vec::new()));
+            }
+            "key" => queries.last_mut().ok_or_else(|| bad("key= goes after its query=".into()))?.1.push(word),
+            "from" => wanted.from = Some(word.parse().map_err(wrong("from"))?),
+            "every" => wanted.manner.every = Some(subscription::interval(word).map_err(wrong("every"))?),
+            "consumer" => wanted.consumer = Some(subscription::consumer(word).map_err(wrong("consumer"))?),
+            _ => {
+                let known = "key, from, every, consumer or query";
+                return Err(bad(format!("expected the parameter {known}, found {}", Quoted(parameter))));
+            }
+        }
+    }
+    for (query, words) in queries {
+        let topic = Topic { query, prefix: hub.parser.prefix(query, &words).map_err(wrong_key)? };
+        if wanted.topics.iter().any(|other| other.covers(&topic) || topic.covers(other)) {
+            let name = hub.settings.pipeline.name(query);
+            return Err(bad(format!("the stream would have changes of {name} twice")));
+        }
+        wanted.topics.push(topic);
+    }
+    if wanted.topics.is_empty() { Err(bad("name each query with query=NAME".into())) } else { Ok(wanted) }
+}
+
+/// Each line is one event. A transaction's last line is its `done`, and only that has an id.
+fn as_events(lines: &[u8]) -> Vec<u8> {
+    let mut events = Vec::with_capacity(lines.len() * 3 / 2);
+    for line in lines.split_inclusive(|&byte| byte == b'\n') {
+        if let Some(place) = protocol::ended_by(line) {
+            events.extend_from_slice(format!("id: {place}\ndata: ").as_bytes());
+            protocol::done(&mut events, Place { term: None, ..place });
+        } else {
+            events.extend_from_slice(b"data: ");
+            events.extend_from_slice(line);
+        }
+        events.push(b'\n');
+    }
+    events
+}
+
+/// `PUT /consumers/NAME`, with an event's id as the body.
+pub(super) async fn commit(State(hub): State<Arc<Hub>>, Path(name): Path<String>, body: String) -> Outcome {
+    let place: Place = body.trim().parse().map_err(wrong("the body"))?;
+    tell(&hub, &name, json!({"commit": place.to_string(), "consumer": name})).await
+}
+
+/// `DELETE /consumers/NAME`.
+pub(super) async fn forget(State(hub): State<Arc<Hub>>, Path(name): Path<String>) -> Outcome {
+    tell(&hub, &name, json!({"forget": name})).await
+}
+
+async fn tell(hub: &Arc<Hub>, name: &str, line: serde_json::Value) -> Outcome {
+    subscription::consumer(name).map_err(wrong("the path"))?;
+    let (mut session, mut answers) = Session::open(hub, true, 0);
+    let _ = session.feed(format!("{line}\n").as_bytes()).await;
+    drop(session);
+    let answer = super::queries::first(&mut answers, StatusCode::CONFLICT).await?;
+    Ok(([(CONTENT_TYPE, JSON)], answer).into_response())
+}
+
+fn wrong(what: &str) -> impl Fn(crate::Error) -> Refused {
+    move |error| bad(error.at(what).to_string())
+}

@@ -1,0 +1,141 @@
+//! Counts what clients have yet to read: for each of them, and in all.
+//!
+//! A client's count includes the shared blocks that it refers to. The count in all has each block once.
+
+use crate::server::Limits;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use tokio::sync::Notify;
+
+/// A client with this many bytes unread is not read from. With a memory limit, a sixteenth of that is enough.
+const MOST_UNREAD: usize = 64 << 20;
+
+/// Like the memory limit, it is of the whole process.
+static UNREAD: AtomicUsize = AtomicUsize::new(0);
+
+/// The bytes of all answers and changes that are held.
+pub(in crate::server) fn unread() -> usize {
+    UNREAD.load(Relaxed)
+}
+
+/// Some of those bytes, for as long as it lasts.
+#[derive(Default)]
+pub(in crate::server) struct Charge(usize);
+
+/// What the two ends of an outbox share.
+pub(in crate::server) struct Backlog {
+    most_unread: usize,
+    /// How far a subscriber may fall behind.
+    pub most_behind: usize,
+    held: AtomicUsize,
+    behind: AtomicUsize,
+    chunks: AtomicU64,
+    is_abandoned: AtomicBool,
+    is_evicted: AtomicBool,
+    shrunk: Notify,
+    evicted: Notify,
+}
+
+/// Some of a backlog's bytes, for as long as it lasts.
+pub(super) struct Claim {
+    backlog: Arc<Backlog>,
+    held: usize,
+    behind: usize,
+}
+
+impl Charge {
+    pub fn new(bytes: usize) -> Self {
+        UNREAD.fetch_add(bytes, Relaxed);
+        Self(bytes)
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.0
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        UNREAD.fetch_sub(self.0, Relaxed);
+    }
+}
+
+impl Backlog {
+    pub(super) fn new(limits: &Limits) -> Self {
+        Self {
+            most_unread: limits.memory.map_or(MOST_UNREAD, |memory| MOST_UNREAD.min(memory / 16)),
+            most_behind: limits.backlog,
+            held: AtomicUsize::new(0),
+            behind: AtomicUsize::new(0),
+            chunks: AtomicU64::new(0),
+            is_abandoned: AtomicBool::new(false),
+            is_evicted: AtomicBool::new(false),
+            shrunk: Notify::new(),
+            evicted: Notify::new(),
+        }
+    }
+
+    /// One item puts a subscriber at most half the limit behind, so that no transaction is too large to deliver.
+    pub(super) fn claim(self: &Arc<Self>, held: usize, is_live: bool) -> Claim {
+        let behind = if is_live { held.min(self.most_behind.div_ceil(2)) } else { 0 };
+        self.held.fetch_add(held, Relaxed);
+        self.behind.fetch_add(behind, Relaxed);
+        Claim { backlog: self.clone(), held, behind }
+    }
+
+    /// The bytes that are held for the client.
+    pub fn held(&self) -> usize {
+        self.held.load(Relaxed)
+    }
+
+    pub fn is_too_far_behind(&self) -> bool {
+        self.behind.load(Relaxed) > self.most_behind
+    }
+
+    /// A count that grows whenever the client is sent something.
+    pub fn chunks(&self) -> u64 {
+        self.chunks.load(Relaxed)
+    }
+
+    pub(super) fn count_chunk(&self) {
+        self.chunks.fetch_add(1, Relaxed);
+    }
+
+    /// Waits until the client has read enough for more of its lines to be taken, or has gone.
+    pub async fn room(&self) {
+        while self.held() > self.most_unread && !self.is_abandoned() {
+            self.shrunk.notified().await;
+        }
+    }
+
+    pub fn is_abandoned(&self) -> bool {
+        self.is_abandoned.load(Relaxed)
+    }
+
+    pub(super) fn abandon(&self) {
+        self.is_abandoned.store(true, Relaxed);
+        self.shrunk.notify_one();
+    }
+
+    /// Has the connection drop all that it holds, and end with an error.
+    pub fn evict(&self) {
+        self.is_evicted.store(true, Relaxed);
+        self.evicted.notify_one();
+    }
+
+    pub fn is_evicted(&self) -> bool {
+        self.is_evicted.load(Relaxed)
+    }
+
+    pub(super) async fn eviction(&self) {
+        self.evicted.notified().await;
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        self.backlog.held.fetch_sub(self.held, Relaxed);
+        self.backlog.behind.fetch_sub(self.behind, Relaxed);
+        self.backlog.shrunk.notify_one();
+    }
+}

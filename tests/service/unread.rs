@@ -1,0 +1,61 @@
+//! The memory of what clients have yet to read.
+
+use crate::harness::*;
+
+const METERED: &str = "--listen unix:s.sock --http 127.0.0.1:0";
+/// About how much more of a build for tests is resident than of a release.
+const DEBUG_CODE: u64 = 6 << 20;
+
+#[test]
+fn a_huge_transaction_is_held_once_for_all_subscribers() {
+    let scratch = Scratch::new("weight w(k: int): int  weight rate: int  query q(k) = w(k) * rate");
+    let server = scratch.serve(&format!("{METERED} --max-backlog 1M"));
+    let mut writer = server.connect();
+    let tx = writer.apply((0..100_000).map(|key| format!("w({key}) = 1")));
+    let mut subscribers: Vec<_> = (0..100).map(|_| server.connect()).collect();
+    subscribers.iter_mut().for_each(|subscriber| drop(subscriber.send("subscribe q").through(tx)));
+    let before = server.peak_memory();
+    writer.apply(["rate = 2"]);
+    writer.apply(["-w(0)"]);
+    let held = server.sample("output_bytes") as usize;
+    for mut subscriber in subscribers.drain(..2) {
+        let lines = subscriber.through(tx + 2);
+        let once = lines.iter().map(String::len).sum::<usize>();
+        assert!(lines.len() == 100_003 && (once..once * 5 / 4).contains(&held), "{once}, {held}");
+    }
+    // A copy for each would be 500 MB.
+    assert!(server.peak_memory().zip(before).is_none_or(|(after, before)| after - before < 120 << 20));
+}
+
+#[test]
+fn unread_answers_stay_within_the_memory_limit_and_their_readers_are_told() {
+    let scratch = Scratch::new("weight w(k: text): int  query q(k) = w(k)");
+    let long = "k".repeat(1000);
+    let reads = |line: &str| format!("{line}\n").repeat(2000);
+    for requests in [reads("? q"), reads("? q limit 32"), "subscribe q".into()] {
+        let server = scratch.serve(&format!("{METERED} --max-memory 64M"));
+        let mut writer = server.connect();
+        let mut write = || writer.apply((0..1000).map(|key| format!("w({long}{key}) += 1")));
+        write();
+        let mut readers = Vec::new();
+        for _ in 0..40 {
+            readers.push(server.connect());
+            readers.last_mut().unwrap().send(&requests);
+            // Each subscriber is left with other changes than the rest.
+            (0..if requests.starts_with('?') { 1 } else { 3 }).for_each(|_| _ = write());
+        }
+        assert!(
+            server.peak_memory().is_none_or(|bytes| bytes <= (80 << 20) + DEBUG_CODE),
+            "{:?}",
+            server.peak_memory()
+        );
+        // A client that reads is served, and some that didn't were told why they weren't.
+        assert_eq!(server.connect().send("? q").until("\"end\"").len(), 1001);
+        let is_told = |reader: &mut Client| {
+            let mut lines =
+                std::iter::repeat_with(|| reader.line()).take(1500).take_while(|line| !line.is_empty());
+            lines.any(|line| line.contains("unread answers") && line.contains("--max-memory"))
+        };
+        assert!(readers[..20].iter_mut().any(is_told));
+    }
+}
