@@ -18,6 +18,11 @@ pub(super) fn limit(bytes: u64) {
     LIMIT.store(bytes.try_into().unwrap_or(isize::MAX), Relaxed);
 }
 
+/// The bytes in use, where there is a limit.
+pub(super) fn used() -> usize {
+    USED.load(Relaxed).max(0) as usize
+}
+
 pub(super) fn is_exhausted() -> bool {
     USED.load(Relaxed) > LIMIT.load(Relaxed)
 }

@@ -9,6 +9,7 @@ mod heap;
 mod ingest;
 mod init;
 mod input;
+mod logging;
 mod memory;
 mod progress;
 mod rejected;
@@ -25,9 +26,9 @@ pub(crate) use render::Format;
 
 use crate::{Error, Result};
 use clap::{CommandFactory, Parser, Subcommand};
-use std::io::{self, IsTerminal, Write};
+use logging::{complain, note};
+use std::io::{self, Write};
 use std::process::ExitCode;
-use tracing_subscriber::EnvFilter;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -44,6 +45,16 @@ REACHOUT_LOG=info or debug logs more to standard error.";
 struct Arguments {
     #[command(subcommand)]
     command: Command,
+    /// How to write warnings and errors; json has a line for each, with its time
+    #[arg(
+        long,
+        value_enum,
+        value_name = "FORMAT",
+        global = true,
+        default_value = "text",
+        help_heading = "Logging"
+    )]
+    log_format: Format,
 }
 
 #[derive(Subcommand)]
@@ -72,8 +83,8 @@ enum Command {
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
-    let command = Arguments::parse().command;
-    start_logging();
+    let Arguments { command, log_format } = Arguments::parse();
+    logging::start(log_format);
     let outcome = match command {
         Command::Run(command) => command.run(),
         Command::Check(command) => command.run(),
@@ -114,29 +125,4 @@ const WRITING: &str = "writing to standard output";
 fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
     let mut out = io::stdout().lock();
     out.write_all(bytes.as_ref()).and_then(|()| out.flush()).map_err(|cause| Error::Io(WRITING.into(), cause))
-}
-
-fn complain(error: &Error) {
-    let message = error.to_string();
-    let label = if message.starts_with("error") { "" } else { "error: " };
-    note(&format!("{label}{}", message.trim_end()));
-}
-
-/// Writes a line to standard error.
-fn note(line: &str) {
-    // With standard error closed, there is nobody left to tell.
-    let _ = progress::Aside.write_all(format!("{line}\n").as_bytes());
-}
-
-fn start_logging() {
-    let filter = EnvFilter::try_from_env("REACHOUT_LOG").unwrap_or_else(|_| EnvFilter::new("warn"));
-    let coloured = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(|| progress::Aside)
-        .with_ansi(coloured)
-        .with_target(false)
-        .log_internal_errors(false)
-        .without_time()
-        .init();
 }

@@ -1,9 +1,10 @@
 //! `reachout serve`.
 
 use super::args::{LoadArgs, PipelineArgs};
-use super::client::TokenArgs;
+use super::client::{TokenArgs, read_token};
 use super::memory::parse_size;
 use super::{note, print};
+use crate::engine::Budget;
 use crate::server::{self, Access, Address, Doors, Limits, Settings};
 use crate::store::{Folder, Memory, Retention, Volume};
 use crate::{Error, Result};
@@ -33,6 +34,9 @@ pub(super) struct Serve {
     data_dir: Option<PathBuf>,
     #[command(flatten, next_help_heading = "Access")]
     token: TokenArgs,
+    /// A file that holds a second token, which can read, subscribe and see metrics, but not write
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    read_token_file: Option<PathBuf>,
     /// Let anyone in, even on an address that is not loopback
     #[arg(long, conflicts_with = "token_file")]
     no_auth: bool,
@@ -51,6 +55,12 @@ struct LimitArgs {
     /// The longest line
     #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = parse_size)]
     max_line: u64,
+    /// The most steps of work for one transaction, which is rejected whole past it
+    #[arg(long, value_name = "N", default_value_t = 100_000_000, value_parser = value_parser!(u64).range(1..))]
+    max_work: u64,
+    /// The most rows that one transaction may change in the queries that are subscribed to
+    #[arg(long, value_name = "N", default_value_t = 10_000_000)]
+    max_changes: usize,
     /// The most connections at once, HTTP included
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..=1_000_000))]
     max_connections: u32,
@@ -91,11 +101,18 @@ impl Serve {
     }
 
     fn settings(&self) -> Result<Settings> {
+        let reading =
+            self.read_token_file.as_ref().map(|path| read_token("read-token-file", path)).transpose()?;
         let access = match self.token.read()? {
             Some(_) if self.no_auth => {
                 return Err(Error::Usage("--no-auth contradicts REACHOUT_TOKEN".into()));
             }
-            Some(token) => Access::token(&token)?,
+            Some(token) => Access::token(&token, reading.as_deref())?,
+            None if reading.is_some() => {
+                return Err(Error::Usage(
+                    "--read-token-file needs a token for writing too; give --token-file".into(),
+                ));
+            }
             None if self.no_auth => Access::Anyone,
             None => Access::Local,
         };
@@ -116,6 +133,8 @@ impl Serve {
             pipeline: self.pipeline.compile()?,
             access,
             limits: Limits {
+                budget: Budget { work: limits.max_work, changes: limits.max_changes },
+                heap: super::memory::used,
                 line: bytes(limits.max_line),
                 connections: limits.max_connections,
                 auth: Duration::from_secs(limits.auth_timeout.into()),
@@ -125,6 +144,7 @@ impl Serve {
             retention,
             guard: self.tables.guard(),
             hosts,
+            pulse: Default::default(),
         })
     }
 }

@@ -1,5 +1,6 @@
 //! The library's face: apply transactions, read results, receive changes.
 
+mod budget;
 mod change;
 mod convert;
 mod database;
@@ -13,6 +14,7 @@ mod scan;
 mod source;
 mod why;
 
+pub(crate) use budget::Budget;
 pub(crate) use change::Action;
 pub use change::{Change, Delta, Row, Update};
 pub(crate) use convert::datum;
@@ -128,9 +130,15 @@ impl Engine {
 
     /// Brings results up to date with all that was staged, and appends the net changes of the queries
     /// that are listened to, under the last number. If it fails (`Error::Limit`), all that was staged is undone.
+    #[inline]
     pub(crate) fn settle(&mut self, changes: &mut Vec<Change>) -> Result<()> {
+        self.settle_within(Budget::UNLIMITED, changes)
+    }
+
+    /// The same, but it also fails if that costs more than the budget.
+    pub(crate) fn settle_within(&mut self, budget: Budget, changes: &mut Vec<Change>) -> Result<()> {
         let before = self.network.touched_by_rounds();
-        if let Err(error) = self.propagate() {
+        if let Err(error) = self.propagate(budget) {
             self.tx = self.settled_tx;
             return Err(error);
         }
@@ -146,13 +154,11 @@ impl Engine {
 
     /// Passes the tables' changes through the network. If it fails, both are as they were at the last commit.
     #[inline]
-    fn propagate(&mut self) -> Result<()> {
-        let settled = self.network.settle(self.pipeline.plan(), self.database.tables());
-        settled.and_then(|()| self.count_terms()).map_err(|cause| {
+    fn propagate(&mut self, budget: Budget) -> Result<()> {
+        self.attempt(budget).inspect_err(|_| {
             self.explainers.clear();
             self.database.rollback();
             self.network.retreat(self.database.tables(), &self.reported_nodes());
-            self.exhausted(&cause)
         })
     }
 

@@ -79,6 +79,13 @@ impl Engine {
             })
     }
 
+    /// About how many lines the settled round will report.
+    pub(super) fn changed_rows(&self) -> usize {
+        let nodes = self.audience.reported.iter().flat_map(|query| &self.pipeline.plan().outputs[query.0]);
+        let terms = self.audience.terms.iter().map(|(_, terms)| terms.len());
+        nodes.map(|&node| self.network.changes(node).len()).sum::<usize>().max(terms.sum())
+    }
+
     pub(super) fn reported_nodes(&self) -> Vec<NodeId> {
         self.audience
             .reported

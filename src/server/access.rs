@@ -9,24 +9,37 @@ use subtle::ConstantTimeEq;
 /// The most bytes in a token, and in the line that gives it.
 pub(super) const AUTH_LINE: usize = 4096;
 
+/// How the error for a write by a reader begins.
+pub(super) const READ_ONLY: &str = "this token can only read";
+
+/// What a client may do.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Reader,
+    Writer,
+}
+
 /// It has no `Debug`, so that the token can't slip into a log.
 pub(crate) enum Access {
     /// Whoever can reach this machine's loopback, or owns the socket file.
     Local,
-    Token(Box<[u8]>),
+    /// One for everything, and perhaps one for reading.
+    Token(Box<[u8]>, Option<Box<[u8]>>),
     /// Whoever can reach the address.
     Anyone,
 }
 
 impl Access {
-    pub fn token(token: &str) -> Result<Self> {
-        if token.is_empty()
-            || token.len() > AUTH_LINE / 4
-            || !token.bytes().all(|byte| byte.is_ascii_graphic())
-        {
+    pub fn token(token: &str, reading: Option<&str>) -> Result<Self> {
+        let is_sound = |token: &str| {
+            (1..=AUTH_LINE / 4).contains(&token.len()) && token.bytes().all(|byte| byte.is_ascii_graphic())
+        };
+        if !is_sound(token) || !reading.is_none_or(is_sound) {
             return Err(Error::Usage("a token is 1 to 1024 visible ASCII characters, without spaces".into()));
+        } else if reading == Some(token) {
+            return Err(Error::Usage("the token for reading must differ from the one for writing".into()));
         }
-        Ok(Self::Token(token.as_bytes().into()))
+        Ok(Self::Token(token.as_bytes().into(), reading.map(|token| token.as_bytes().into())))
     }
 
     /// Refuses an address that other machines could reach, unless that was provided for.
@@ -44,14 +57,18 @@ impl Access {
     }
 
     pub(super) fn needs_token(&self) -> bool {
-        matches!(self, Self::Token(_))
+        matches!(self, Self::Token(..))
     }
 
     /// The time taken doesn't depend on how much of a token is right.
-    pub(super) fn check(&self, given: &[u8]) -> Result<()> {
-        match self {
-            Self::Token(token) if !bool::from(token.ct_eq(given)) => Err(bad_input!("the token is wrong")),
-            _ => Ok(()),
+    pub(super) fn check(&self, given: &[u8]) -> Result<Role> {
+        let Self::Token(token, reading) = self else { return Ok(Role::Writer) };
+        match [Some(token), reading.as_ref()]
+            .map(|token| token.is_some_and(|token| token.ct_eq(given).into()))
+        {
+            [true, _] => Ok(Role::Writer),
+            [_, true] => Ok(Role::Reader),
+            _ => Err(bad_input!("the token is wrong")),
         }
     }
 }
@@ -69,7 +86,7 @@ mod tests {
         // These are only compared; nothing is bound or dialled.
         for public in ["0.0.0.0:7000", "[::]:7000", "192.0.2.1:7000"] {
             assert!(!permits(&Access::Local, public), "{public}");
-            assert!(permits(&Access::Anyone, public) && permits(&Access::token("t").unwrap(), public));
+            assert!(permits(&Access::Anyone, public) && permits(&Access::token("t", None).unwrap(), public));
         }
     }
 }

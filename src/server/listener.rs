@@ -3,7 +3,7 @@
 use super::{Address, Hub};
 use crate::{Error, Result};
 use socket2::{SockRef, TcpKeepalive};
-use std::fs::{self, Permissions};
+use std::fs::{self, File, Permissions};
 use std::io;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::path::{Path, PathBuf};
@@ -16,6 +16,9 @@ use tokio_io_timeout::TimeoutWriter;
 
 /// A client that takes none of its answers for this long is disconnected.
 const STALL: Duration = Duration::from_secs(120);
+
+/// The wait after a connection could not be taken.
+const PAUSE: Duration = Duration::from_millis(50);
 
 pub(super) trait Duplex: AsyncRead + AsyncWrite + Send {}
 impl<T: AsyncRead + AsyncWrite + Send> Duplex for T {}
@@ -47,23 +50,49 @@ impl Listener {
         }
     }
 
-    /// Runs `serve` for each connection. One too many is sent `refusal`.
-    pub async fn run<F>(self, hub: Arc<Hub>, refusal: Vec<u8>, serve: impl Fn(Connection) -> F)
+    /// Runs `serve` for each connection. One that can't be served is sent the `refusal` of its cause.
+    pub async fn run<F>(self, hub: Arc<Hub>, refusal: fn(&str) -> Vec<u8>, serve: impl Fn(Connection) -> F)
     where
         F: Future<Output = ()> + Send + 'static,
     {
-        let refusal: Arc<[u8]> = refusal.into();
+        let most = hub.settings.limits.connections;
+        let full: Arc<[u8]> =
+            refusal(&format!("the server has {most} connections, which is the limit (--max-connections)"))
+                .into();
+        // When descriptors run out, this one is given up to tell a client so.
+        let (mut spare, mut has_warned) = (File::open("/dev/null").ok(), false);
         loop {
-            match (self.accept().await, hub.connections.clone().try_acquire_owned()) {
+            let mut accepted = self.accept().await;
+            if accepted.as_ref().is_err_and(is_out_of_descriptors) && spare.take().is_some() {
+                let Ok(retried) = tokio::time::timeout(PAUSE, self.accept()).await else {
+                    spare = File::open("/dev/null").ok();
+                    continue;
+                };
+                accepted = retried;
+            }
+            spare = spare.or_else(|| File::open("/dev/null").ok());
+            match (accepted, hub.connections.clone().try_acquire_owned()) {
+                (Ok(connection), _)
+                    if spare.is_none() && File::open("/").is_err_and(|it| is_out_of_descriptors(&it)) =>
+                {
+                    let cause = "the server has run out of file descriptors (ulimit -n)";
+                    if !std::mem::replace(&mut has_warned, true) {
+                        tracing::warn!("{cause}, so connections are refused");
+                    }
+                    let _ = tokio::time::timeout(PAUSE, hang_up(connection, refusal(cause))).await;
+                    spare = File::open("/dev/null").ok();
+                }
                 (Ok(connection), Ok(place)) => {
+                    has_warned = false;
                     let served = serve(connection);
                     tokio::spawn(async move { (served.await, place) });
                 }
-                (Ok(connection), Err(_)) => drop(tokio::spawn(hang_up(connection, refusal.clone()))),
+                (Ok(connection), Err(_)) => drop(tokio::spawn(hang_up(connection, full.clone()))),
                 (Err(error), _) => {
-                    // Most likely there are no file descriptors left, and some will come free.
-                    tracing::warn!("can't accept a connection: {error}");
-                    tokio::time::sleep(Duration::from_millis(100)).await;
+                    if !std::mem::replace(&mut has_warned, true) {
+                        tracing::warn!("can't accept a connection: {error}");
+                    }
+                    tokio::time::sleep(PAUSE).await;
                 }
             }
         }
@@ -94,6 +123,10 @@ impl Drop for Listener {
             let _ = fs::remove_file(path);
         }
     }
+}
+
+pub(super) fn is_out_of_descriptors(error: &io::Error) -> bool {
+    matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE))
 }
 
 /// Says a last word. Closing with input unread would reset the connection, and the word might be lost.

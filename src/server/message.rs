@@ -1,8 +1,10 @@
 //! What connections ask of the sequencer.
 
 use super::clients::ClientId;
+use super::control::Count;
 use super::metrics::Report;
 use super::outbox::Outbox;
+use super::producers::{Sequence, Writer};
 use crate::Update;
 use crate::format::subscription::{Place, Subscription, Topic};
 use crate::format::{FeedRows, Read};
@@ -46,6 +48,8 @@ pub(super) struct Job {
     pub received: Instant,
     /// Its share of the bound on waiting input.
     pub _room: OwnedSemaphorePermit,
+    /// By its count, the connection knows whether all its lines are answered.
+    pub _ticket: Arc<()>,
 }
 
 pub(super) enum Request {
@@ -59,7 +63,8 @@ pub(super) enum Request {
     Status(u64),
     /// An answer that the connection made itself, and that must keep its place in the order.
     Say(Vec<u8>),
-    Reject(String),
+    Reject(Box<Rejection>),
+    Standing(Box<Check>),
 }
 
 pub(super) enum Write {
@@ -68,5 +73,19 @@ pub(super) enum Write {
     Rows(Box<FeedRows>),
 }
 
-/// A producer's name and its number for a transaction.
-pub(super) type Sequence = (Arc<str>, u64);
+/// A line that the connection itself turned down.
+pub(super) struct Rejection {
+    pub cause: String,
+    pub sequence: Option<Sequence>,
+    /// Whether it is no fault of the line.
+    pub may_pass: bool,
+}
+
+/// A question for a producer's standing.
+pub(super) struct Check {
+    pub producer: Arc<str>,
+    /// What to do first: give the name to this sender, or move the producer on.
+    pub claim: Option<u64>,
+    pub place: Option<(Arc<Writer>, Count)>,
+    pub settled: u64,
+}

@@ -13,13 +13,17 @@ mod address;
 mod background;
 mod changes;
 mod clients;
+mod complaints;
 mod consumers;
+pub(crate) mod control;
 mod http;
 mod listener;
 mod message;
 mod metrics;
 mod outbox;
+mod producers;
 mod protocol;
+mod pulse;
 mod recent;
 mod sequencer;
 mod session;
@@ -30,6 +34,7 @@ pub(crate) use access::Access;
 pub(crate) use address::Address;
 pub(crate) use protocol::{ERROR, done, ended_by, is_committed};
 
+use crate::engine::Budget;
 use crate::format::Parser;
 use crate::source::Sources;
 use crate::store::{Retention, Volume};
@@ -42,13 +47,17 @@ use state::State;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::{Semaphore, watch};
+use tokio::task::JoinSet;
 
 /// The most bytes of input, from all clients, that wait for the sequencer or the disk.
 const INPUT: usize = 512 << 10;
 /// How long a stopping server lets clients read their last answers.
 const FAREWELL: Duration = Duration::from_secs(2);
+
+/// How long a stopping server waits for the transactions in hand.
+const LAST_CALL: Duration = Duration::from_secs(3);
 
 pub(crate) struct Settings {
     pub pipeline: Pipeline,
@@ -59,6 +68,7 @@ pub(crate) struct Settings {
     pub guard: fn() -> bool,
     /// Names, besides addresses and `localhost`, that an HTTP request may call the server by.
     pub hosts: Vec<String>,
+    pub pulse: pulse::Pulse,
 }
 
 pub(crate) struct Limits {
@@ -71,6 +81,10 @@ pub(crate) struct Limits {
     pub backlog: usize,
     /// The bytes of `--max-memory`.
     pub memory: Option<usize>,
+    /// How many of them are in use.
+    pub heap: fn() -> usize,
+    /// For one transaction.
+    pub budget: Budget,
 }
 
 /// Where a server listens, for lines and for HTTP.
@@ -118,45 +132,62 @@ pub(crate) fn serve(
     let (socket, http) = (bind(&doors.socket)?, bind(&doors.http)?);
     let address = |listener: &Option<_>| listener.as_ref().map(Listener::address).transpose();
     let bound = Doors { socket: address(&socket)?, http: address(&http)? };
-    let (state, journal) = State::open(volume, &settings, load)?;
+    let (sender, messages) = crossbeam_channel::unbounded();
+    let (hub, mut listening) = (Arc::new(Hub::new(settings, sender)), JoinSet::new());
+    // The health routes answer during the load. Connections that carry lines wait for its end.
+    if let Some((listener, address)) = http.zip(bound.http.as_ref()) {
+        let site = http::Site::new(&hub);
+        listening.spawn(
+            listener.run(hub.clone(), http::refusal, move |connection| site.clone().serve(connection)),
+        );
+        tracing::info!(http = %address, "loading");
+    }
+    let (state, journal) = State::open(volume, &hub.settings, load)?;
     tracing::info!("serving from transaction {}", state.engine.tx());
 
-    let (sender, messages) = crossbeam_channel::unbounded();
-    let hub = Arc::new(Hub::new(settings, sender));
-    for kind in [SignalKind::interrupt(), SignalKind::terminate()] {
-        let (mut signal, hub) = (signal(kind).map_err(failed)?, hub.clone());
-        runtime.spawn(async move { signal.recv().await.map(|()| hub.sequencer.send(Message::Stop).is_ok()) });
-    }
-    let full = format!(
-        "the server has {} connections, which is the limit (--max-connections)",
-        hub.settings.limits.connections
-    );
-    let mut listening = tokio::task::JoinSet::new();
+    let signals =
+        [signal(SignalKind::interrupt()).map_err(failed)?, signal(SignalKind::terminate()).map_err(failed)?];
+    let sequencer = Sequencer::new(hub.settings.clone(), state, journal);
     if let Some(listener) = socket {
-        let (refusal, shared) = (protocol::error_line(&full, &[("retry", &true)]), hub.clone());
+        let (refusal, shared) = (|cause: &str| protocol::error_line(cause, &[("retry", &true)]), hub.clone());
         listening.spawn(
             listener.run(hub.clone(), refusal, move |connection| socket::serve(shared.clone(), connection)),
         );
     }
-    if let Some(listener) = http {
-        let site = http::Site::new(&hub);
-        listening.spawn(
-            listener.run(hub.clone(), http::refusal(&full), move |connection| site.clone().serve(connection)),
-        );
-    }
+    let closing = runtime.spawn(close(hub.clone(), signals, listening));
     ready(&bound);
 
-    let outcome = Sequencer::new(hub.settings.clone(), state, journal).run(&messages);
+    let outcome = sequencer.run(&messages);
     drop(messages);
     hub.input.close();
     hub.stopping.send_replace(true);
     runtime.block_on(async {
-        listening.shutdown().await;
+        let _ = closing.await;
         let _ = tokio::time::timeout(FAREWELL, hub.connections.acquire_many(hub.settings.limits.connections))
             .await;
     });
     runtime.shutdown_background();
     outcome
+}
+
+/// Stops the sequencer at a signal, and closes the doors once it has stopped.
+///
+/// A costly transaction, or the undoing of one, is not waited for. It is not acknowledged, so to end the process is as
+/// safe as a crash.
+async fn close(hub: Arc<Hub>, [mut interrupt, mut terminate]: [Signal; 2], mut listening: JoinSet<()>) {
+    let mut stopping = hub.stopping.subscribe();
+    let overdue = async {
+        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+        let _ = hub.sequencer.send(Message::Stop);
+        tokio::time::sleep(LAST_CALL).await;
+    };
+    let is_overdue =
+        tokio::select! { () = overdue => true, _ = stopping.wait_for(|&stopping| stopping) => false };
+    listening.shutdown().await;
+    if is_overdue {
+        tracing::warn!("stopping in the middle of long work; lines without an answer may not be applied");
+        std::process::exit(0);
+    }
 }
 
 /// The same on Linux, macOS and the BSDs.

@@ -90,6 +90,13 @@ pub(super) fn error(out: &mut Vec<u8>, message: impl Display, fields: &[(&str, &
     out.extend_from_slice(b"}\n");
 }
 
+/// The line for an error, which says `retry` if the server only ran out of descriptors.
+pub(super) fn failure(error: &Error, line: Option<u64>) -> Vec<u8> {
+    let may_pass = matches!(error, Error::Io(_, cause) if super::listener::is_out_of_descriptors(cause));
+    let line = line.as_ref().map(|line| ("line", line as &dyn Display));
+    error_line(error, &line.into_iter().chain(may_pass.then_some(("retry", &true as _))).collect::<Vec<_>>())
+}
+
 pub(super) fn error_line(message: impl Display, fields: &[(&str, &dyn Display)]) -> Vec<u8> {
     let mut line = Vec::new();
     error(&mut line, message, fields);

@@ -1,6 +1,6 @@
 //! A connection that carries lines both ways.
 
-use super::access::AUTH_LINE;
+use super::access::{AUTH_LINE, Role};
 use super::clients::ClientId;
 use super::listener::{Connection, hang_up};
 use super::message::Message;
@@ -23,17 +23,22 @@ pub(super) async fn serve(hub: Arc<Hub>, connection: Connection) {
     let (input, mut output) = tokio::io::split(connection);
     let mut input = BufReader::with_capacity(JOB, input);
     let needs_token = hub.settings.access.needs_token();
+    let mut role = Role::Writer;
     if needs_token {
-        if let Err(error) = authenticate(&hub, &mut input).await {
-            let refusal = protocol::error_line(error, &[("line", &1)]);
-            return hang_up(input.into_inner().unsplit(output), refusal).await;
-        }
+        role = match authenticate(&hub, &mut input).await {
+            Ok(role) => role,
+            Err(error) => {
+                let refusal = protocol::error_line(error, &[("line", &1)]);
+                return hang_up(input.into_inner().unsplit(output), refusal).await;
+            }
+        };
         let _ = output.write_all(protocol::OK).await;
     }
     let (session, answers) = Session::open(&hub, true, needs_token.into());
     {
         let ((ended, input_end), client) = (oneshot::channel(), session.client);
-        let mut reading = std::pin::pin!(async { (read(&mut input, session).await, ended.send(())) });
+        let mut reading =
+            std::pin::pin!(async { (read(&mut input, session.with_role(role)).await, ended.send(())) });
         let mut writing = std::pin::pin!(write(&hub, client, &mut output, answers, input_end));
         tokio::select! {
             _ = &mut reading => drop(writing.await),
@@ -47,7 +52,7 @@ pub(super) async fn serve(hub: Arc<Hub>, connection: Connection) {
 }
 
 /// No error repeats what was sent, since that may be a token.
-async fn authenticate(hub: &Hub, input: &mut BufReader<impl AsyncRead + Unpin>) -> Result<()> {
+async fn authenticate(hub: &Hub, input: &mut BufReader<impl AsyncRead + Unpin>) -> Result<Role> {
     let (mut line, patience) = (Vec::new(), hub.settings.limits.auth);
     if tokio::time::timeout(patience, input.take(AUTH_LINE as u64).read_until(b'\n', &mut line))
         .await

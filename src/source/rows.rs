@@ -19,6 +19,7 @@ pub(crate) struct RowStream {
 }
 
 /// The source that the rows go to.
+#[derive(Clone)]
 struct Target {
     source: SourceId,
     schema: Schema,
@@ -58,6 +59,17 @@ impl RowStream {
     /// The one that the user named, which its files must be opened with.
     pub fn encoding(&self) -> Option<&'static Encoding> {
         self.form.encoding
+    }
+
+    /// Another like it, that warns of nothing.
+    pub fn muted(&self) -> Self {
+        Self { target: self.target.clone(), form: self.form.clone(), left_out: 1 }
+    }
+
+    /// A text that is the same for two streams if they read the same columns in the same way.
+    pub fn columns(&self) -> String {
+        let slots = self.target.schema.slots.iter();
+        slots.map(|slot| format!("{:?}", (&slot.label, &slot.given, &slot.ty))).collect()
     }
 
     /// Reads one file to its end. Each file shows by itself how it is written.

@@ -10,7 +10,7 @@ use socket2::Socket;
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::{Shutdown, TcpStream};
 use std::os::unix::net::UnixStream;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 #[derive(Args)]
@@ -24,13 +24,16 @@ impl TokenArgs {
     pub fn read(&self) -> Result<Option<String>> {
         let token = match &self.token_file {
             None => std::env::var("REACHOUT_TOKEN").ok().filter(|token| !token.is_empty()),
-            Some(path) => {
-                let text = Lines::open(path).and_then(|lines| lines.into_text(1 << 20));
-                Some(text.map_err(|error| Error::Usage(format!("--token-file: {error}")))?)
-            }
+            Some(path) => Some(read_token("token-file", path)?),
         };
         Ok(token.map(|token| token.trim().into()))
     }
+}
+
+/// The token in the file that an option names.
+pub(in crate::cli) fn read_token(option: &str, path: &Path) -> Result<String> {
+    let text = Lines::open(path).and_then(|lines| lines.into_text(1 << 20));
+    Ok(text.map_err(|error| Error::Usage(format!("--{option}: {error}")))?.trim().into())
 }
 
 #[derive(Args)]
@@ -69,7 +72,6 @@ pub(super) struct Link {
 pub(super) struct Status {
     tx: u64,
     history: String,
-    pub settled: u64,
 }
 
 /// An error line.
@@ -80,6 +82,8 @@ pub(super) struct Complaint {
     pub resume: Option<u64>,
     #[serde(default)]
     pub retry: bool,
+    #[serde(default)]
+    pub superseded: bool,
 }
 
 impl Status {

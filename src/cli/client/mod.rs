@@ -8,7 +8,7 @@ mod subscribe;
 mod why;
 
 pub(super) use get::Get;
-pub(super) use link::TokenArgs;
+pub(super) use link::{TokenArgs, read_token};
 pub(super) use send::Send;
 pub(super) use subscribe::Subscribe;
 pub(super) use why::Why;

@@ -170,7 +170,7 @@ impl<'a> Search<'a> {
             join,
             assignment: vec![0; join.arity],
             steps: 0,
-            guard: nodes.network.guard.anew(),
+            guard: nodes.network.guard.for_rows(0),
             visit,
         }
     }

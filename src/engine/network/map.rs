@@ -158,7 +158,7 @@ impl Nodes<'_> {
         let given = arguments.iter().enumerate().filter(|(_, argument)| is_given(argument));
         let (mut rows, mut guard) = (
             self.rows(source, given.map(|(at, argument)| (at, element(argument, partial)))),
-            self.network.guard.anew(),
+            self.network.guard.for_rows(keys.len()),
         );
         while let Some((row, _)) = rows.step(true) {
             keys.extend(unify(arguments, &row, partial.len()));

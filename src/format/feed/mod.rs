@@ -86,6 +86,7 @@ impl Feed {
     pub fn spoil(&mut self) {
         if self.state == State::Open {
             self.state = State::Spoiled;
+            self.rows.clear();
         }
     }
 

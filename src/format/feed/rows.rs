@@ -60,6 +60,11 @@ impl FeedRows {
         self.changes.is_empty()
     }
 
+    /// About the memory that it takes.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.changes) + size_of_val(&*self.cells) + self.names.len() + self.text.len()
+    }
+
     /// Adds a row for a change to refer to, whose fields `fill` adds.
     #[inline]
     pub fn row<E>(&mut self, fill: impl FnOnce(&mut Self) -> Result<(), E>) -> Result<Span, E> {

@@ -9,7 +9,7 @@ mod tuple;
 #[cfg(feature = "cli")]
 pub(crate) use cache::claim_ahead;
 pub(crate) use cache::{prefetch, prefetch_all, prefetch_from};
-pub(crate) use meter::{Counter, Guard, OutOfMemory};
+pub(crate) use meter::{Counter, Guard, OutOfMemory, allowance};
 pub(crate) use pace::{Pace, draw};
 pub(crate) use row_map::RowMap;
 pub(crate) use tuple::{Element, Tuple};

@@ -124,7 +124,7 @@ impl Listing {
         let printed =
             self.print(&mut out, |out| if out.len() < CHUNK { !sender.is_closed() } else { send(out) });
         if let Err(error) = printed {
-            let line = protocol::error_line(error, &[("line", &self.line)]);
+            let line = protocol::failure(&error, Some(self.line));
             match self.question {
                 // It leaves no gap in the changes, so the connection can stay.
                 Question::Read(_) => out.extend(line),

@@ -155,7 +155,7 @@ impl Waiter {
     }
 
     fn fail(self, error: &Error) {
-        let _ = self.sender.try_send(Part::Failed(protocol::error_line(error, &[])));
+        let _ = self.sender.try_send(Part::Failed(protocol::failure(error, None)));
     }
 }
 

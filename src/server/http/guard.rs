@@ -62,12 +62,13 @@ fn check_site(request: &Request, hosts: &[String]) -> Result<(), String> {
     Ok(())
 }
 
-pub(super) async fn token(State(hub): State<Arc<Hub>>, request: Request, next: Next) -> Response {
+pub(super) async fn token(State(hub): State<Arc<Hub>>, mut request: Request, next: Next) -> Response {
     let given = request.headers().get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
     let given = given
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
         .map_or("", |(_, token)| token.trim());
-    if hub.settings.access.check(given.as_bytes()).is_ok() {
+    if let Ok(role) = hub.settings.access.check(given.as_bytes()) {
+        request.extensions_mut().insert(role);
         return next.run(request).await;
     }
     let cause = "the token is missing or wrong; send `Authorization: Bearer TOKEN`";

@@ -3,7 +3,9 @@
 mod changes;
 mod events;
 mod guard;
+mod health;
 mod queries;
+mod watch;
 
 use super::listener::Connection;
 use super::message::Message;
@@ -18,14 +20,15 @@ use axum::http::header::CONTENT_TYPE;
 use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post, put};
-use futures_util::{Stream, StreamExt, stream};
+use futures_util::{Stream, StreamExt, TryFutureExt, stream};
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use std::convert::Infallible;
 use std::fmt::Display;
 use std::sync::Arc;
-use tokio::sync::oneshot;
+use tokio::sync::{Notify, oneshot};
 
 const JSON: &str = "application/json";
 const JSON_LINES: &str = "application/x-ndjson";
@@ -57,9 +60,11 @@ impl Site {
             .route("/consumers/{name}", put(changes::commit).delete(changes::forget))
             .route("/queries/{name}/why", get(queries::why))
             .route("/metrics", get(metrics))
+            .route_layer(from_fn_with_state(hub.clone(), health::once_loaded))
             .route_layer(from_fn_with_state(hub.clone(), guard::token))
             // These hold no data. The page must load before it can ask for the token.
-            .route("/healthz", get(health))
+            .route("/healthz", get(health::alive))
+            .route("/readyz", get(health::ready))
             .route("/", file("text/html; charset=utf-8", include_str!("page/index.html")))
             .route("/page.css", file("text/css; charset=utf-8", include_str!("page/page.css")))
             .route("/page.js", file("text/javascript; charset=utf-8", include_str!("page/page.js")))
@@ -74,11 +79,26 @@ impl Site {
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new())
             .header_read_timeout(self.hub.settings.limits.auth)
+            .half_close(true)
             .max_buf_size(64 << 10);
-        let serving = http.serve_connection(TokioIo::new(connection), TowerToHyperService::new(self.router));
+        let ((input, output), endless) = (tokio::io::split(connection), Arc::new(Notify::new()));
+        let ([input, watched], routes, begun) =
+            (watch::Input::pair(input), TowerToHyperService::new(self.router), endless.clone());
+        let service = service_fn(move |request| {
+            let begun = begun.clone();
+            routes.call(request).inspect_ok(move |response: &Response| {
+                if response.headers().get(CONTENT_TYPE).is_some_and(|kind| kind == "text/event-stream") {
+                    begun.notify_one();
+                }
+            })
+        });
+        let serving = http.serve_connection(TokioIo::new(tokio::io::join(input, output)), service);
         let (mut serving, mut stopping) = (std::pin::pin!(serving), self.hub.stopping.subscribe());
+        let gone = async { (endless.notified().await, watched.closed().await) };
         tokio::select! {
+            biased;
             _ = &mut serving => return,
+            _ = gone => return,
             _ = stopping.wait_for(|&stopping| stopping) => serving.as_mut().graceful_shutdown(),
         }
         let _ = serving.await;
@@ -93,15 +113,6 @@ pub(super) fn refusal(cause: &str) -> Vec<u8> {
         body.len()
     );
     [head.into_bytes(), body].concat()
-}
-
-async fn health(State(hub): State<Arc<Hub>>) -> Outcome {
-    match report(&hub).await?.refusal {
-        None => Ok(([(CONTENT_TYPE, JSON)], protocol::OK).into_response()),
-        Some(cause) => {
-            Err(Refused::new(StatusCode::SERVICE_UNAVAILABLE, format!("the log can't be written: {cause}")))
-        }
-    }
 }
 
 async fn metrics(State(hub): State<Arc<Hub>>) -> Outcome {

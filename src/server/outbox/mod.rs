@@ -69,7 +69,22 @@ pub(super) fn outbox(limits: &Limits) -> (Outbox, Answers, Arc<Backlog>) {
     (Outbox { items: sender, backlog: backlog.clone() }, Answers::new(items, backlog.clone()), backlog)
 }
 
+/// Lets a connection add answers of its own, without keeping the outbox open.
+pub(super) struct Aside(mpsc::WeakUnboundedSender<(Item, Claim)>, Arc<Backlog>);
+
+impl Aside {
+    pub fn put(&self, lines: Vec<u8>) {
+        if let Some(items) = self.0.upgrade() {
+            Outbox { items, backlog: self.1.clone() }.put(Item::Asked(Delivery::answers(Text::new(lines))));
+        }
+    }
+}
+
 impl Outbox {
+    pub fn aside(&self) -> Aside {
+        Aside(self.items.downgrade(), self.backlog.clone())
+    }
+
     pub fn put(&self, item: Item) {
         let claim = match &item {
             _ if self.backlog.is_evicted() => return,

@@ -98,6 +98,10 @@ impl Sequencer {
             (self.copies.in_use() + usize::from(self.replays.is_running()), outbox::unread());
         if !cause.contains("memory limit") {
             error
+        } else if let held = crate::server::session::unfinished::held()
+            && held > memory / 16
+        {
+            error.at(format_args!("while unfinished lines took {held} bytes of --max-memory"))
         } else if engines > 0 {
             error.at("while second engines for long listings or resumes took some of --max-memory")
         } else if unread > memory / 16 {

@@ -17,6 +17,7 @@ mod write;
 
 use super::background::{Copies, Replays};
 use super::clients::{ClientId, Clients};
+use super::complaints::Complaints;
 use super::consumers::Consumer;
 use super::message::{Job, Message, Request};
 use super::metrics::{Counts, Latency, Report};
@@ -52,6 +53,7 @@ pub(super) struct Sequencer {
     /// How long a group may go on: long enough that the disk takes a small share of the time.
     patience: Duration,
     refusal: Option<Refusal>,
+    complaints: Complaints,
     counts: Counts,
     latency: Latency,
     changes: Vec<Change>,
@@ -80,6 +82,7 @@ struct Refusal {
 impl Sequencer {
     pub fn new(settings: Arc<Settings>, mut state: State, journal: Journal) -> Self {
         let recent = state.recent.take().unwrap_or_else(|| Recent::new(&mut state.engine, &settings));
+        settings.pulse.start((journal.start().identity, journal.term()), state.engine.tx());
         Self {
             clients: Clients::new(settings.clone(), recent),
             terms: Terms(journal.terms().into()),
@@ -96,6 +99,7 @@ impl Sequencer {
             group: Group::default(),
             patience: Duration::from_millis(1),
             refusal: None,
+            complaints: Complaints::default(),
             counts: Counts::default(),
             latency: Latency::default(),
             changes: Vec::new(),
@@ -119,6 +123,7 @@ impl Sequencer {
                 self.clients.tick(&mut self.state.engine);
                 self.clients.shed();
                 self.replays.start(&self.journal);
+                self.complaints.tick();
                 self.probe()?;
                 tick = Instant::now() + TICK;
             }
@@ -199,13 +204,15 @@ impl Sequencer {
                 self.clients.hold(client, |out| protocol::status(out, tx, history, *settled));
             }
             Request::Say(lines) => self.clients.hold(client, |out| out.extend_from_slice(lines)),
-            Request::Reject(cause) => self.reject(client, line, cause),
+            Request::Reject(rejection) => self.turn_down(client, line, rejection),
+            Request::Standing(check) => self.standing(client, line, check),
         }
     }
 
-    fn reject(&mut self, client: ClientId, line: u64, cause: impl std::fmt::Display) {
+    fn reject(&mut self, client: ClientId, line: u64, error: Error) {
         self.group.counts.rejections += 1;
-        self.clients.hold(client, |out| protocol::error(out, cause, &[("line", &line)]));
+        self.complaints.note(client, line, &error.to_string());
+        self.clients.hold(client, |out| out.extend(protocol::failure(&error, Some(line))));
     }
 
     /// Runs and releases all that waits. Afterwards the engine holds only what is durable.
@@ -228,6 +235,7 @@ impl Sequencer {
             self.patience = (took * 32).clamp(Duration::from_millis(4), Duration::from_millis(50));
             self.group.counts.commits += 1;
             now += took;
+            self.settings.pulse.advance(self.state.engine.tx());
         }
         self.clients.release(&mut self.state.engine);
         self.counts.add(std::mem::take(&mut self.group.counts));
@@ -263,6 +271,7 @@ impl Sequencer {
         self.state = State::empty(&self.settings);
         self.state = State::recover(&mut self.journal.history(u64::MAX)?, &self.settings, &mut Tail::new(0))?;
         self.clients.recent.attend(&mut self.state.engine);
+        *self.settings.pulse.refusal() = Some(cause.clone());
         self.refusal = Some(Refusal { cause, tried: Instant::now() });
         Ok(())
     }
@@ -279,6 +288,7 @@ impl Sequencer {
                     Some(Refusal { cause: survivable(failure)?.to_string(), tried: Instant::now() })
                 }
             };
+            *self.settings.pulse.refusal() = self.refusal.as_ref().map(|refusal| refusal.cause.clone());
         }
         Ok(())
     }

@@ -23,10 +23,19 @@ fn settings() -> Settings {
     Settings {
         pipeline: Pipeline::compile("weight w: int  query total = w ?? 0").unwrap(),
         access: Access::Local,
-        limits: Limits { line: 1000, connections: 10, auth: TICK, backlog: 1 << 20, memory: None },
+        limits: Limits {
+            line: 1000,
+            heap: || 0,
+            budget: crate::engine::Budget::UNLIMITED,
+            connections: 10,
+            auth: TICK,
+            backlog: 1 << 20,
+            memory: None,
+        },
         retention: Retention { snapshot_after: 1 << 30, retain: 1 << 30 },
         guard: || false,
         hosts: Vec::new(),
+        pulse: Default::default(),
     }
 }
 

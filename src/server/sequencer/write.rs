@@ -1,25 +1,32 @@
 //! One transaction: checked against its producer's numbers, applied, logged and acknowledged.
 
 use super::Sequencer;
-use crate::Result;
 use crate::engine::{Effects, RowChanges, Transaction};
+use crate::error::bad_input;
 use crate::server::clients::ClientId;
-use crate::server::message::{Job, Sequence, Write};
+use crate::server::control::Synced;
+use crate::server::message::{Check, Job, Rejection, Write};
+use crate::server::producers::{Sequence, Verdict};
 use crate::server::protocol;
-use crate::store::Producer;
+use crate::{Error, Result};
+use std::fmt::Display;
+
+const SUPERSEDED: &str = "a newer sender has taken this producer's name";
 
 impl Sequencer {
     pub(super) fn write(&mut self, job: &Job, line: u64, write: &Write, sequence: Option<&Sequence>) {
         let client = job.client;
-        if let Some(last) = sequence.and_then(|(name, seq)| self.state.producers.repeated(name, *seq)) {
-            self.group.counts.duplicates += 1;
-            return self.clients.hold(client, |out| protocol::ack(out, last, ",\"duplicate\":true"));
+        match self.verdict(sequence) {
+            Verdict::New => {}
+            Verdict::Duplicate(last) => {
+                self.group.counts.duplicates += 1;
+                return self.clients.hold(client, |out| protocol::ack(out, last, ",\"duplicate\":true"));
+            }
+            Verdict::Again(cause) => return self.refuse(client, line, cause, "again"),
+            Verdict::Superseded => return self.refuse(client, line, SUPERSEDED, "superseded"),
         }
-        if let Some(cause) = self.obstacle(client, sequence) {
-            self.group.counts.rejections += 1;
-            return self
-                .clients
-                .hold(client, |out| protocol::error(out, cause, &[("line", &line), ("retry", &true)]));
+        if let Some(cause) = self.obstacle(client, sequence, None) {
+            return self.refuse(client, line, cause, "retry");
         }
         match self.apply(job, write, sequence) {
             Ok(tx) => {
@@ -29,31 +36,108 @@ impl Sequencer {
                 }
                 self.clients.hold(client, |out| protocol::ack(out, tx, ""));
             }
-            Err(error) => self.reject(client, line, self.with_other_causes(error)),
+            Err(error) => self.reject_numbered(client, line, sequence, self.with_other_causes(error), false),
         }
         self.changes.clear();
     }
 
-    /// Why a sound transaction can't be taken now.
+    /// Answers a line that never got as far as the engine.
+    pub(super) fn turn_down(&mut self, client: ClientId, line: u64, rejection: &Rejection) {
+        let Rejection { cause, sequence, may_pass } = rejection;
+        let (sequence, passing) = (sequence.as_ref(), may_pass.then(|| cause.clone()));
+        let obstacle = match self.verdict(sequence) {
+            Verdict::Superseded => return self.refuse(client, line, SUPERSEDED, "superseded"),
+            Verdict::New if sequence.is_some() => match self.obstacle(client, sequence, passing) {
+                None => return self.reject_numbered(client, line, sequence, bad_input!("{cause}"), true),
+                obstacle => obstacle,
+            },
+            _ => passing,
+        };
+        match obstacle {
+            Some(cause) => self.refuse(client, line, cause, "retry"),
+            None => self.reject(client, line, bad_input!("{cause}")),
+        }
+    }
+
+    /// Tells how far a producer is.
+    pub(super) fn standing(&mut self, client: ClientId, line: u64, check: &Check) {
+        let Check { producer, claim, place, settled } = check;
+        let is_blocked = self.clients.blocked(client).is_some_and(|blocked| blocked.contains_key(producer));
+        if let Some(sender) = claim {
+            if let Some(cause) = self.obstacle(client, None, None) {
+                return self.refuse(client, line, cause, "retry");
+            }
+            self.state.producers.claim(producer, *sender, &mut self.group.entries);
+        } else if let Some((writer, count)) = place.as_ref().filter(|_| self.refusal.is_none() && !is_blocked)
+        {
+            self.state.producers.pass(writer, *count, (&mut self.state.notes, &mut self.group.entries));
+        }
+        let synced = Synced {
+            standing: self.state.producers.standing(producer, &self.state.notes),
+            settled: *settled,
+        };
+        self.clients.hold(client, |out| {
+            serde_json::to_writer(&mut *out, &synced).expect("texts and numbers are JSON");
+            out.push(b'\n');
+        });
+    }
+
+    #[inline]
+    fn verdict(&self, sequence: Option<&Sequence>) -> Verdict {
+        sequence.map_or(Verdict::New, |sequence| self.state.producers.judge(sequence, &self.state.notes))
+    }
+
+    /// An error with a field that tells its kind.
+    fn refuse(&mut self, client: ClientId, line: u64, cause: impl Display, kind: &str) {
+        self.group.counts.rejections += 1;
+        self.complaints.note(client, line, &cause.to_string());
+        self.clients.hold(client, |out| protocol::error(out, cause, &[("line", &line), (kind, &true)]));
+    }
+
+    /// Remembers the rejection too, or the line would pass for a duplicate once a later one is applied.
+    fn reject_numbered(
+        &mut self,
+        client: ClientId,
+        line: u64,
+        sequence: Option<&Sequence>,
+        error: Error,
+        is_malformed: bool,
+    ) {
+        if let Some(sequence) = sequence {
+            let keep = (&mut self.state.notes, &mut self.group.entries);
+            self.state.producers.reject(sequence, &error.to_string(), is_malformed, keep);
+        }
+        self.reject(client, line, error);
+    }
+
+    /// Why a line can't be taken now, though it may be sound. `known` is such a cause that the connection found.
     ///
-    /// Once a producer's transaction is refused, its later ones wait for it. If one of them got in first,
-    /// the refused one would count as a duplicate when it came again, and be lost.
-    fn obstacle(&mut self, client: ClientId, sequence: Option<&Sequence>) -> Option<String> {
-        let cause =
-            self.refusal.as_ref().map(|refusal| format!("the log can't be written: {}", refusal.cause));
-        let Some(((name, seq), blocked)) =
+    /// Once a producer's line is refused, its later ones wait for it. If one of them got in first, the refused one
+    /// would count as a duplicate when it came again, and be lost.
+    fn obstacle(
+        &mut self,
+        client: ClientId,
+        sequence: Option<&Sequence>,
+        known: Option<String>,
+    ) -> Option<String> {
+        let cause = self
+            .refusal
+            .as_ref()
+            .map(|refusal| format!("the log can't be written: {}", refusal.cause))
+            .or(known);
+        let Some((Sequence { writer, seq, .. }, blocked)) =
             sequence.and_then(|sequence| Some((sequence, self.clients.blocked(client)?)))
         else {
             return cause;
         };
-        match (blocked.get(name), &cause) {
+        match (blocked.get(&writer.name), &cause) {
             (Some(first), _) if first < seq => {
                 return cause.or_else(|| {
                     Some(format!("this producer's transaction {first} was refused, and must come first"))
                 });
             }
-            (_, Some(_)) => drop(blocked.insert(name.clone(), *seq)),
-            (Some(_), None) => drop(blocked.remove(name)),
+            (_, Some(_)) => drop(blocked.insert(writer.name.clone(), *seq)),
+            (Some(_), None) => drop(blocked.remove(&writer.name)),
             (None, None) => {}
         }
         cause
@@ -72,15 +156,13 @@ impl Sequencer {
         };
         let (rows, effects) = ((&*typed, 0..typed.len()), Effects::Recorded(given));
         let tx = state.engine.stage(Transaction { updates, rows, effects })?;
-        state.engine.settle(&mut self.changes)?;
+        state.engine.settle_within(self.settings.limits.budget, &mut self.changes)?;
         entries.clock(tx - 1);
         if let Write::Rows(rows) = write {
             entries.rows(self.settings.pipeline.catalog(), rows);
         }
-        if let Some((name, seq)) = sequence {
-            let producer = Producer { name: name.clone(), seq: *seq, tx, bytes: Vec::new() };
-            entries.producer(&producer);
-            state.producers.note(&producer);
+        if let Some(sequence) = sequence {
+            state.producers.accept(sequence, tx, (&mut state.notes, entries));
         }
         given.iter().for_each(|update| entries.update(update));
         entries.transaction(updates);

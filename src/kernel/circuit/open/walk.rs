@@ -111,7 +111,7 @@ impl<'a> Odometer<'a> {
 
     /// Appends the key of each derivation.
     pub(super) fn gather(mut self, keys: &mut Vec<Tuple>, guard: Guard) -> Result<(), OutOfMemory> {
-        let mut guard = guard.anew();
+        let mut guard = guard.for_rows(keys.len());
         while self.turn(true).is_some() {
             keys.push(self.key());
             guard.poll(keys.len() as u64)?;

@@ -1,40 +1,59 @@
 //! One client's input, whatever carries it: bytes to lines, and lines to jobs for the sequencer.
 
+mod commands;
+mod numbering;
+pub(super) mod unfinished;
+
+use super::access::{READ_ONLY, Role};
 use super::clients::ClientId;
-use super::message::{Ask, Job, Message, Request, Sequence, Write};
-use super::outbox::{self, Answers, Backlog};
+use super::control::{self, Stamped};
+use super::message::{Ask, Job, Message, Rejection, Request, Write};
+use super::outbox::{self, Answers, Aside, Backlog};
+use super::producers::Sequence;
 use super::{Hub, INPUT, protocol};
 use crate::error::bad_input;
 use crate::format::subscription::Subscribing;
 use crate::format::{Line, Parser, Read};
 use crate::types::Type;
 use crate::{Error, Result, Update};
+use numbering::Numbering;
 use std::sync::Arc;
 use std::time::Instant;
 use tokio::sync::oneshot;
+use unfinished::{Share, Shortage};
 
 /// A job holds the lines that end in this many bytes of input.
 pub(super) const JOB: usize = 32 << 10;
 /// A read of more lines than this is answered between groups, and the client's next line waits for it.
 const SHORT_READ: u64 = 32;
-const PRODUCER_NAME: usize = 256;
+/// What `send` may add to a line, and the longest line of its own.
+const STAMP: usize = 18;
+const CONTROL: usize = 4096;
 
 /// Dropping it tells the sequencer that nothing more will come.
 pub(super) struct Session {
     hub: Arc<Hub>,
     pub client: ClientId,
     backlog: Arc<Backlog>,
+    aside: Aside,
+    /// Each job that is not yet answered has a clone.
+    ticket: Arc<()>,
+    /// Whether the sequencer may send it lines at any time.
+    has_subscribed: bool,
+    role: Role,
     parser: Parser,
     may_subscribe: bool,
     /// The start of a line whose end has not come.
     partial: Vec<u8>,
+    /// The memory of that, and of a feed's open transaction.
+    line_share: Share,
+    feed_share: Share,
     /// Whether the present line was refused for its length.
     is_skipping: bool,
     line: u64,
     /// The last line that is not part of a feed's open transaction.
     settled: u64,
-    /// After `producer NAME next N`, the name and the next line's number.
-    numbering: Option<Sequence>,
+    numbering: Numbering,
     requests: Vec<(u64, Request)>,
     updates: Vec<Update>,
     /// The bytes of the lines that are not yet submitted.
@@ -48,18 +67,25 @@ impl Session {
     /// `lines` have already been read from the connection.
     pub fn open(hub: &Arc<Hub>, may_subscribe: bool, lines: u64) -> (Self, Answers) {
         let ((outbox, answers, backlog), client) = (outbox::outbox(&hub.settings.limits), hub.next_client());
+        let aside = outbox.aside();
         let _ = hub.sequencer.send(Message::Join(client, outbox));
         let session = Self {
             hub: hub.clone(),
             client,
             backlog,
+            aside,
+            ticket: Arc::default(),
+            has_subscribed: false,
+            role: Role::Writer,
+            line_share: Share::default(),
+            feed_share: Share::default(),
             parser: hub.parser.clone(),
             may_subscribe,
             partial: Vec::new(),
             is_skipping: false,
             line: lines,
             settled: lines,
-            numbering: None,
+            numbering: Numbering::None,
             requests: Vec::new(),
             updates: Vec::new(),
             bytes: 0,
@@ -67,9 +93,13 @@ impl Session {
         (session, answers)
     }
 
+    pub fn with_role(mut self, role: Role) -> Self {
+        self.role = role;
+        self
+    }
+
     /// Takes more input. It waits while the server or the client is too far behind.
     pub async fn feed(&mut self, input: &[u8]) -> Result<(), Closed> {
-        let most = self.hub.settings.limits.line;
         for mut rest in input.chunks(JOB) {
             while !rest.is_empty() {
                 let end = memchr::memchr(b'\n', rest);
@@ -77,13 +107,11 @@ impl Session {
                 rest = &rest[end.map_or(rest.len(), |end| end + 1)..];
                 if self.is_skipping {
                     self.is_skipping = end.is_none();
-                } else if self.partial.len() + piece.len() > most {
-                    (self.partial, self.is_skipping) = (Vec::new(), end.is_none());
-                    self.count_line();
-                    self.parser.reject();
-                    self.reject(bad_input!(
-                        "the line is longer than {most} bytes, which is the limit (--max-line)"
-                    ));
+                } else if let Err(shortage) = self.make_room(piece, end.is_some()) {
+                    (self.partial, self.line_share, self.is_skipping) =
+                        (Vec::new(), Share::default(), end.is_none());
+                    let sequence = self.count_line();
+                    self.lose(shortage, sequence);
                 } else if end.is_none() {
                     self.partial.extend_from_slice(piece);
                 } else if let Some(event) = self.end_line(piece) {
@@ -106,13 +134,15 @@ impl Session {
                 self.attend(event).await?;
             }
         } else {
+            // It is not held against its number, since its producer may be sending it again already.
             self.count_line();
-            self.reject(bad_input!(
-                "the last line has no line end, so it may be cut short; it was not applied"
-            ));
+            self.reject(
+                bad_input!("the last line has no line end, so it may be cut short; it was not applied"),
+                None,
+            );
         }
         if let Err(error) = self.parser.finish() {
-            self.reject(error);
+            self.reject(error, None);
         }
         self.submit().await
     }
@@ -120,7 +150,10 @@ impl Session {
     /// Puts a question, and waits until its answer is made.
     pub async fn ask(&mut self, question: Ask) -> Result<(), Closed> {
         self.submit().await?;
+        self.has_subscribed |= !matches!(question, Ask::Read(_));
         let _ = self.put(question)?.await;
+        // Its answer may still be held, and nothing is to overtake it.
+        self.send_job().await?;
         self.backlog.room().await;
         Ok(())
     }
@@ -143,13 +176,68 @@ impl Session {
         if self.requests.is_empty() {
             return Ok(());
         }
-        let received = Instant::now();
         self.backlog.room().await;
+        if self.answer_aside() { Ok(()) } else { self.send_job().await }
+    }
+
+    /// Answers `status` without the sequencer, if no other answer is due before it.
+    fn answer_aside(&mut self) -> bool {
+        let pulse = &self.hub.settings.pulse;
+        let is_plain =
+            |(_, request): &(u64, Request)| matches!(request, Request::Status(_) | Request::Say(_));
+        let is_idle = !self.has_subscribed && Arc::get_mut(&mut self.ticket).is_some();
+        let Some(history) = pulse.history().filter(|_| is_idle && self.requests.iter().all(is_plain)) else {
+            return false;
+        };
+        let mut lines = Vec::new();
+        for (_, request) in self.requests.drain(..) {
+            match request {
+                Request::Status(settled) => protocol::status(&mut lines, pulse.tx(), history, settled),
+                Request::Say(said) => lines.extend(said),
+                _ => unreachable!("all are plain"),
+            }
+        }
+        self.bytes = 0;
+        self.aside.put(lines);
+        true
+    }
+
+    async fn send_job(&mut self) -> Result<(), Closed> {
+        let received = Instant::now();
         let share = std::mem::take(&mut self.bytes).clamp(128, INPUT) as u32;
         let room = self.hub.input.clone().acquire_many_owned(share).await.map_err(|_| Closed)?;
         let (requests, updates) = (take_like(&mut self.requests), take_like(&mut self.updates));
-        let job = Job { client: self.client, requests, updates, received, _room: room };
+        let job = Job {
+            client: self.client,
+            requests,
+            updates,
+            received,
+            _room: room,
+            _ticket: self.ticket.clone(),
+        };
         self.hub.sequencer.send(Message::Lines(job)).map_err(|_| Closed)
+    }
+
+    /// Sees to it that the present line may go on with this piece.
+    #[inline]
+    fn make_room(&mut self, piece: &[u8], is_last: bool) -> Result<(), Shortage> {
+        let (limits, length) = (&self.hub.settings.limits, self.partial.len() + piece.len());
+        let start = || self.partial.iter().chain(piece).take(2).copied().collect::<Vec<_>>();
+        let most = || match start()[..] {
+            [control::SIGN, b'{' | b'!'] => limits.line.max(CONTROL),
+            [control::SIGN, ..] => limits.line.saturating_add(STAMP),
+            _ => limits.line,
+        };
+        if length > limits.line && length > most() {
+            let cause =
+                format!("the line is longer than {} bytes, which is the limit (--max-line)", limits.line);
+            return Err(Shortage { cause, may_pass: false });
+        } else if length > self.partial.capacity() && !(is_last && self.partial.is_empty()) {
+            let capacity = length + length / 8;
+            self.line_share.resize(capacity, "the line", limits)?;
+            self.partial.reserve_exact(capacity - self.partial.len());
+        }
+        Ok(())
     }
 
     /// Handles the line that ends with `piece`.
@@ -160,36 +248,63 @@ impl Session {
         }
         let mut line = std::mem::take(&mut self.partial);
         line.extend_from_slice(piece);
+        let _held = std::mem::take(&mut self.line_share);
         self.take_line(&line)
     }
 
     fn take_line(&mut self, line: &[u8]) -> Option<Event> {
         self.bytes += line.len();
-        let sequence = self.count_line();
-        let parsed = self.command(line).unwrap_or_else(|| self.event(line, sequence));
-        if !self.parser.in_transaction() {
-            self.settled = self.line;
+        let (mut sequence, stamped) =
+            (self.count_line(), line.strip_prefix(&[control::SIGN]).and_then(Stamped::parse));
+        if let Err(shortage) = unfinished::check_parsed_size(line, &self.hub.settings.limits) {
+            self.lose(shortage, sequence);
+            return None;
+        }
+        let text = match stamped {
+            None => line,
+            Some((digest, Stamped::Event(text) | Stamped::Bad(text))) => {
+                sequence.iter_mut().for_each(|sequence| sequence.digest = digest);
+                text
+            }
+        };
+        let parsed = match stamped {
+            Some((_, Stamped::Bad(_))) => {
+                self.parser.reject();
+                Err(bad_input!("{}", String::from_utf8_lossy(text)))
+            }
+            None if let Some(outcome) = self.command(line) => outcome.inspect_err(|_| sequence = None),
+            _ => self.event(text, &mut sequence),
+        };
+        let is_open = self.parser.in_transaction();
+        self.settled = if is_open { self.settled } else { self.line };
+        let bytes = if is_open { self.parser.rows().bytes() } else { 0 };
+        if let Err(shortage) =
+            self.feed_share.resize(bytes, "the feed's open transaction", &self.hub.settings.limits)
+        {
+            self.lose(shortage, sequence);
+            return None;
         }
         parsed.unwrap_or_else(|error| {
             // A web page can make a browser post to this port, with events in the body. Its headers come first.
             let is_http = line.trim_ascii_end().ends_with(b" HTTP/1.1") || line.starts_with(b"Host:");
-            self.reject(if is_http { bad_input!("this port doesn't speak HTTP; see --http") } else { error });
+            let error = if is_http { bad_input!("this port doesn't speak HTTP; see --http") } else { error };
+            self.reject(error, numbering::of_bad_line(text).or(sequence));
             is_http.then_some(Event::HangUp)
         })
     }
 
     /// A line of a stream, as `run` would read it too.
     #[inline]
-    fn event(&mut self, line: &[u8], sequence: Option<Sequence>) -> Result<Option<Event>> {
+    fn event(&mut self, line: &[u8], sequence: &mut Option<Sequence>) -> Result<Option<Event>> {
         let start = self.updates.len();
         let request = match self.parser.parse_bytes(line, &mut self.updates)? {
             Line::Blank => return Ok(None),
-            Line::Transaction => Request::Write(Write::Updates(start..self.updates.len()), sequence),
-            Line::Produced { producer, seq } => Request::Write(
-                Write::Updates(start..self.updates.len()),
-                Some((producer_name(&producer)?, seq)),
-            ),
-            Line::Rows => Request::Write(Write::Rows(self.parser.rows().clone().into()), sequence),
+            Line::Transaction => self.write(Write::Updates(start..self.updates.len()), sequence)?,
+            Line::Produced { producer, seq } => {
+                *sequence = Some(numbering::own(&producer, seq)?);
+                self.write(Write::Updates(start..self.updates.len()), sequence)?
+            }
+            Line::Rows => self.write(Write::Rows(self.parser.rows().clone().into()), sequence)?,
             Line::Skipped => Request::Skip,
             Line::Read(read) if self.is_short(&read) => {
                 // Answers in the making count too, so that few are made for a client that is slow to read.
@@ -207,7 +322,7 @@ impl Session {
                 Subscribing::Forget(name) => Request::Consumer((name, None).into()),
             },
             Line::Auth(token) => {
-                self.hub.settings.access.check(token.as_bytes())?;
+                self.role = self.hub.settings.access.check(token.as_bytes())?;
                 Request::Say(protocol::OK.into())
             }
         };
@@ -215,32 +330,16 @@ impl Session {
         Ok(None)
     }
 
-    /// `status` or `producer NAME next N`. No event looks like these.
     #[inline]
-    fn command(&mut self, line: &[u8]) -> Option<Result<Option<Event>>> {
-        if !matches!(line, [b's', b't', ..] | [b'p', b'r', ..]) {
-            return None;
-        }
-        let line = str::from_utf8(line).ok()?.trim_end();
-        match line.split_once(' ') {
-            None if line == "status" => {
-                let settled = if self.parser.in_transaction() { self.settled } else { self.line };
-                self.requests.push((self.line, Request::Status(settled)));
-                Some(Ok(None))
-            }
-            Some(("producer", rest)) if !rest.starts_with(['(', '=', '+', '-']) => {
-                let (name, next) = rest.rsplit_once(" next ")?;
-                Some(self.number_lines(name, next).map(|()| None))
-            }
-            _ => None,
-        }
+    fn write(&self, write: Write, sequence: &mut Option<Sequence>) -> Result<Request> {
+        self.check_role()?;
+        self.numbering.check(sequence.as_ref())?;
+        Ok(Request::Write(write, sequence.take()))
     }
 
-    fn number_lines(&mut self, producer: &str, next: &str) -> Result<()> {
-        let next = next.parse().map_err(|_| bad_input!("expected a whole number after next"))?;
-        self.numbering = Some((producer_name(producer)?, next));
-        self.requests.push((self.line, Request::Say(protocol::OK.into())));
-        Ok(())
+    #[inline]
+    fn check_role(&self) -> Result<()> {
+        if self.role == Role::Writer { Ok(()) } else { Err(bad_input!("{READ_ONLY}")) }
     }
 
     fn is_short(&self, read: &Read) -> bool {
@@ -253,13 +352,23 @@ impl Session {
     #[inline]
     fn count_line(&mut self) -> Option<Sequence> {
         self.line += 1;
-        let (name, next) = self.numbering.as_mut()?;
-        let seq = std::mem::replace(next, next.saturating_add(1));
-        Some((name.clone(), seq))
+        self.numbering.next()
     }
 
-    fn reject(&mut self, error: Error) {
-        self.requests.push((self.line, Request::Reject(error.to_string())));
+    fn reject(&mut self, error: Error, sequence: Option<Sequence>) {
+        self.turn_down(Rejection { cause: error.to_string(), sequence, may_pass: false });
+    }
+
+    /// Rejects a line for want of room, and with it a feed's open transaction.
+    fn lose(&mut self, Shortage { cause, may_pass }: Shortage, sequence: Option<Sequence>) {
+        self.parser.reject();
+        self.turn_down(Rejection { cause, sequence, may_pass });
+    }
+
+    fn turn_down(&mut self, mut rejection: Rejection) {
+        // A reader must leave no trace under a producer's name.
+        rejection.sequence.take_if(|_| self.role == Role::Reader);
+        self.requests.push((self.line, Request::Reject(rejection.into())));
     }
 }
 
@@ -273,13 +382,6 @@ impl Drop for Session {
     fn drop(&mut self) {
         let _ = self.hub.sequencer.send(Message::Leave(self.client));
     }
-}
-
-fn producer_name(name: &str) -> Result<Arc<str>> {
-    if name.len() > PRODUCER_NAME {
-        return Err(bad_input!("a producer's name is longer than {PRODUCER_NAME} bytes, which is the limit"));
-    }
-    Ok(name.into())
 }
 
 /// The next job is likely to be as long as this one.
