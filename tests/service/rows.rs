@@ -112,7 +112,7 @@ fn a_followed_table_goes_on_under_its_header_after_a_restart_and_a_rotation() {
     reaches(&server, 111);
     drop(server);
 
-    scratch.write("p.flow", SHOP.replace("item: text", "name: text"));
+    scratch.write("p.flow", SHOP.replace("decimal", "rational"));
     let server = scratch.serve(DURABLE);
     stops(&scratch, send, "send", "other columns");
     let _send = follow();
