@@ -98,7 +98,7 @@ fn each_row_of_a_live_pipe_is_applied_as_it_comes() {
 
 #[test]
 fn a_followed_table_goes_on_under_its_header_after_a_restart_and_a_rotation() {
-    let scratch = Scratch::new(SHOP);
+    let scratch = Scratch::new(&SHOP.replace("decimal", "int"));
     let server = scratch.serve(DURABLE);
     let follow = || scratch.spawn("send unix:s.sock app.log --follow --producer app --rows sales", "send");
     scratch.write("app.log", "item,unit price\na,1\n");
@@ -112,7 +112,7 @@ fn a_followed_table_goes_on_under_its_header_after_a_restart_and_a_rotation() {
     reaches(&server, 111);
     drop(server);
 
-    scratch.write("p.flow", SHOP.replace("decimal", "rational"));
+    scratch.write("p.flow", SHOP);
     let server = scratch.serve(DURABLE);
     stops(&scratch, send, "send", "other columns");
     let _send = follow();
