@@ -56,7 +56,7 @@ struct LimitArgs {
     #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = parse_size)]
     max_line: u64,
     /// The most steps of work for one transaction, which is rejected whole past it
-    #[arg(long, value_name = "N", default_value_t = 100_000_000, value_parser = value_parser!(u64).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = 50_000_000, value_parser = value_parser!(u64).range(1..))]
     max_work: u64,
     /// The most rows that one transaction may change in the queries that are subscribed to
     #[arg(long, value_name = "N", default_value_t = 10_000_000)]

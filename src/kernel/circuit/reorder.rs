@@ -94,6 +94,7 @@ impl Circuit {
             if let Some(to) = to.filter(|&to| to != from) {
                 self.gates.take_out(plan, &mut self.ledger, from);
                 self.gates.put_back(plan, &mut self.ledger, to);
+                self.ledger.poll()?;
             }
         }
         self.ledger.levels.promoted(element, self.gates.owned(element));

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// How much work passes between two looks at the memory in use.
 const INTERVAL: u64 = 1 << 14;
 /// A row that is found is kept, sorted and read, which costs about as much as this many gates.
-const ROW: u64 = 8;
+const ROW: u64 = 4;
 
 /// The work that this thread's guards still let pass. They take from it only when they look at the memory.
 pub(crate) mod allowance {
