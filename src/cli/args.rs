@@ -91,7 +91,7 @@ impl LoadArgs {
         memory::is_exhausted
     }
 
-    fn loads(&self, program: &Program, folder: &Path) -> Result<Vec<Load>> {
+    pub fn loads(&self, program: &Program, folder: &Path) -> Result<Vec<Load>> {
         let mut files = Vec::new();
         for given in &self.load {
             match split(program, "load", given)? {

@@ -10,6 +10,8 @@ static LIMIT: AtomicIsize = AtomicIsize::new(0);
 /// Bytes allocated since the limit was set, less those freed.
 static USED: AtomicIsize = AtomicIsize::new(0);
 
+static STRETCH: AtomicIsize = AtomicIsize::new(1);
+
 /// An allocator that counts what another hands out.
 pub struct Metered<A>(pub A);
 
@@ -24,7 +26,13 @@ pub(super) fn used() -> usize {
 }
 
 pub(super) fn is_exhausted() -> bool {
-    USED.load(Relaxed) > LIMIT.load(Relaxed)
+    USED.load(Relaxed) / STRETCH.load(Relaxed) > LIMIT.load(Relaxed)
+}
+
+/// Allows a recovery four times the limit, or ends that.
+#[cfg(feature = "server")]
+pub(super) fn stretch_limit(on: bool) {
+    STRETCH.store(if on { 4 } else { 1 }, Relaxed);
 }
 
 /// Reads a size such as `512M`, `1.5GiB` or `4000000`.

@@ -9,15 +9,22 @@ mod heap;
 mod ingest;
 mod init;
 mod input;
+mod log;
 mod logging;
 mod memory;
+mod playback;
 mod progress;
 mod rejected;
 mod render;
 mod replay;
+mod restore;
+mod results;
+#[cfg(feature = "server")]
+mod retain;
 mod run;
 #[cfg(feature = "server")]
 mod serve;
+mod signals;
 mod stages;
 
 pub use heap::Heap;
@@ -63,6 +70,7 @@ enum Command {
     Check(check::Check),
     Explain(explain::Explain),
     Replay(replay::Replay),
+    Log(log::Log),
     #[cfg(feature = "server")]
     Serve(serve::Serve),
     #[cfg(feature = "server")]
@@ -73,6 +81,9 @@ enum Command {
     Get(client::Get),
     #[cfg(feature = "server")]
     Why(client::Why),
+    #[cfg(feature = "server")]
+    Backup(client::Backup),
+    Restore(restore::Restore),
     Init(init::Init),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(reachout completions bash)")]
@@ -85,6 +96,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let Arguments { command, log_format } = Arguments::parse();
     logging::start(log_format);
+    signals::survive_size_limits();
     let outcome = match command {
         Command::Run(command) => command.run(),
         Command::Check(command) => command.run(),
@@ -100,6 +112,10 @@ pub fn main() -> ExitCode {
         Command::Get(command) => command.run(),
         #[cfg(feature = "server")]
         Command::Why(command) => command.run(),
+        #[cfg(feature = "server")]
+        Command::Backup(command) => command.run(),
+        Command::Restore(command) => command.run(),
+        Command::Log(command) => command.run(),
         Command::Init(command) => command.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -107,7 +123,7 @@ pub fn main() -> ExitCode {
             print(script)
         }
     };
-    match outcome {
+    let status = match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(Error::Io(step, cause)) if step == WRITING && cause.kind() == io::ErrorKind::BrokenPipe => {
             ExitCode::SUCCESS
@@ -116,7 +132,8 @@ pub fn main() -> ExitCode {
             complain(&error);
             ExitCode::from(if matches!(error, Error::Pipeline(_) | Error::Usage(_)) { 2 } else { 1 })
         }
-    }
+    };
+    signals::exit_status().map_or(status, ExitCode::from)
 }
 
 const WRITING: &str = "writing to standard output";

@@ -3,13 +3,13 @@
 use super::args::{LoadArgs, PipelineArgs};
 use super::client::{TokenArgs, read_token};
 use super::memory::parse_size;
-use super::{note, print};
+use super::print;
+use super::retain::Retain;
 use crate::engine::Budget;
 use crate::server::{self, Access, Address, Doors, Limits, Settings};
-use crate::store::{Folder, Memory, Retention, Volume};
+use crate::store::{Folder, Memory, Volume};
 use crate::{Error, Result};
 use clap::{ArgGroup, Args, ValueHint, value_parser};
-use std::cell::Cell;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -70,9 +70,9 @@ struct LimitArgs {
     /// The time for a client to give its token, or an HTTP request's headers
     #[arg(long, value_name = "SECONDS", default_value_t = 10, value_parser = value_parser!(u32).range(1..))]
     auth_timeout: u32,
-    /// Keep at least this much of the log, for subscribers that resume
-    #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = parse_size)]
-    retain: u64,
+    /// Keep at least this much of the log, for resumes, replays and backups: 64M, say, or 30min, 12h or 7d
+    #[arg(long, value_name = "SIZE|TIME", default_value = "64M", value_parser = Retain::parse)]
+    retain: Retain,
     /// Take a snapshot when the log has grown by this much, and by the last snapshot's size
     #[arg(long, value_name = "SIZE", default_value = "16M", value_parser = parse_size)]
     snapshot_after: u64,
@@ -86,18 +86,9 @@ impl Serve {
             Some(path) => Arc::new(Folder::lock(path)?),
             None => Arc::new(Memory::default()),
         };
-        let is_new = Cell::new(false);
-        let load = || {
-            is_new.set(true);
-            self.tables.load(&pipeline, &self.pipeline.path)
-        };
+        let load = || self.tables.load(&pipeline, &self.pipeline.path);
         let doors = Doors { socket: self.listen.clone(), http: self.http.clone() };
-        server::serve(settings, &doors, volume, load, |doors| {
-            if !is_new.get() && !self.tables.load.is_empty() {
-                note("warning: --load was left out, because the data directory already has its facts");
-            }
-            announce(doors);
-        })
+        server::serve(settings, &doors, volume, load, announce)
     }
 
     fn settings(&self) -> Result<Settings> {
@@ -125,12 +116,14 @@ impl Serve {
         // What is held in memory must leave most of `--max-memory` to the engine.
         let share = self.tables.max_memory.map_or(u64::MAX, |bytes| bytes / 16);
         let log_share = if self.data_dir.is_some() { u64::MAX } else { share };
-        let retention = Retention {
-            snapshot_after: limits.snapshot_after.min(log_share),
-            retain: limits.retain.min(log_share),
-        };
+        let retention = limits.retain.retention(limits.snapshot_after, log_share);
+        let pipeline = self.pipeline.compile()?;
         Ok(Settings {
-            pipeline: self.pipeline.compile()?,
+            loads: self
+                .tables
+                .loads(pipeline.program(), self.pipeline.path.parent().unwrap_or("".as_ref()))?,
+            stretch_limit: super::memory::stretch_limit,
+            pipeline,
             access,
             limits: Limits {
                 budget: Budget { work: limits.max_work, changes: limits.max_changes },

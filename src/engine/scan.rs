@@ -1,9 +1,9 @@
 //! The facts and the sources' rows as of one transaction, to be read while the engine goes on.
 
 use super::{Engine, Pipeline, Update, convert, source};
-use crate::Value;
 use crate::kernel::table;
 use crate::plan::catalog::SourceId;
+use crate::{FactId, Value};
 use smallvec::SmallVec;
 
 /// It takes time only in the number of pages to make, and memory only for the pages that change while it lasts.
@@ -43,6 +43,12 @@ impl Scan {
                 facts.iter().filter_map(update).collect::<SmallVec<[_; 2]>>()
             })
         })
+    }
+
+    /// Whether a fact holds for any key.
+    pub fn has(&self, fact: FactId) -> bool {
+        let fact = &self.pipeline.catalog()[fact];
+        self.tables[fact.table.0].rows().any(|row| row.has(fact.column))
     }
 
     /// A source's rows, with `None` for a null. Inserts in this order would give a new engine the same.

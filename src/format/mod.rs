@@ -15,6 +15,7 @@ pub(crate) mod subscription;
 #[cfg(test)]
 mod tests;
 mod text;
+mod transcript;
 mod why;
 
 pub(crate) use feed::{Cell, FeedRows, Fields};
@@ -24,11 +25,10 @@ pub(crate) use json::{Json, Tape};
 pub(crate) use literal::{read_key, read_value};
 pub(crate) use names::suggestion;
 pub(crate) use parser::Parser;
-pub(crate) use print::{Printer, write_string};
-#[cfg(feature = "server")]
-pub(crate) use print::{write_keys, write_value};
+pub(crate) use print::{Printer, write_keys, write_string, write_value};
 pub(crate) use reply::{answer, present};
 pub(crate) use text::is_bare;
+pub(crate) use transcript::write_transaction;
 pub(crate) use why::reasons;
 
 use crate::types::Keys;

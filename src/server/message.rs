@@ -28,6 +28,7 @@ pub(super) enum Message {
     /// If the client subscribes, it is to be sent a `done` line now.
     Beat(ClientId),
     Report(oneshot::Sender<Report>),
+    Backup(oneshot::Sender<crate::Result<crate::store::Backup>>),
     Stop,
 }
 

@@ -11,6 +11,7 @@
 mod access;
 mod address;
 mod background;
+mod backup;
 mod changes;
 mod clients;
 mod complaints;
@@ -32,6 +33,7 @@ mod state;
 
 pub(crate) use access::Access;
 pub(crate) use address::Address;
+pub(crate) use backup::backup_piece;
 pub(crate) use protocol::{ERROR, done, ended_by, is_committed};
 
 use crate::engine::Budget;
@@ -66,6 +68,10 @@ pub(crate) struct Settings {
     pub retention: Retention,
     /// True when memory has run out.
     pub guard: fn() -> bool,
+    /// Raises the limit on memory for a recovery, or puts it back.
+    pub stretch_limit: fn(bool),
+    /// The sources' files.
+    pub loads: Vec<crate::source::Load>,
     /// Names, besides addresses and `localhost`, that an HTTP request may call the server by.
     pub hosts: Vec<String>,
     pub pulse: pulse::Pulse,

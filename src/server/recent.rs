@@ -7,7 +7,7 @@ use super::changes::{Block, Drafts};
 use super::state::State;
 use super::{Settings, consumers};
 use crate::format::subscription::Topic;
-use crate::store::{History, Tail};
+use crate::store::Tail;
 use crate::{Change, Engine, Pipeline, QueryId, Result};
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -64,9 +64,9 @@ impl Recent {
 
     /// Recovers a state, with the changes of its last transactions. Subscribers that the end of the last server cut
     /// off lack no more than those, as a rule.
-    pub fn recover(history: &mut History, settings: &Settings) -> Result<State> {
+    pub fn recover(settings: &Settings, load: impl FnOnce(&mut Tail) -> Result<State>) -> Result<State> {
         let mut tail = Tail::new((room(settings) / 1024).min(TAIL));
-        let mut state = State::recover(history, settings, &mut tail)?;
+        let mut state = load(&mut tail)?;
         let (engine, topics) = (&mut state.engine, consumers::recorded(&state.notes, &settings.pipeline));
         let (mut recent, mut changes) = (Self::new(engine, settings), Vec::new());
         topics.iter().for_each(|topic| recent.join(topic, engine));

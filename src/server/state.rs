@@ -4,8 +4,8 @@ use super::Settings;
 use super::producers::Producers;
 use super::recent::Recent;
 use crate::source::Sources;
-use crate::store::{History, Journal, Notes, Snapshot, Tail, Volume};
-use crate::{Engine, Result};
+use crate::store::{Entries, Failure, Growth, History, Journal, Notes, Snapshot, Tail, Volume};
+use crate::{Engine, Error, Result};
 use std::sync::Arc;
 
 pub(crate) struct State {
@@ -18,6 +18,14 @@ pub(crate) struct State {
     pub(super) recent: Option<Recent>,
 }
 
+/// What was acknowledged must come back, though it may have filled the limit and takes more while it is built.
+fn stretched(settings: &Settings, recover: impl FnOnce() -> Result<State>) -> Result<State> {
+    (settings.stretch_limit)(true);
+    let state = recover();
+    (settings.stretch_limit)(false);
+    state
+}
+
 impl State {
     /// Recovers what a volume holds. Only if it is new does `load` give the facts of transaction 0.
     pub fn open(
@@ -25,23 +33,34 @@ impl State {
         settings: &Settings,
         load: impl FnOnce() -> Result<(Engine, Sources)>,
     ) -> Result<(Self, Journal)> {
-        let Settings { pipeline, retention, .. } = settings;
-        if let Some(mut history) = Journal::stored(&*volume)? {
-            let state = match Recent::recover(&mut history, settings) {
-                // A load may fit where single transactions don't.
-                Err(crate::Error::Limit(_)) => {
-                    history = Journal::stored(&*volume)?.unwrap_or(history);
-                    Self::recover(&mut history, settings, &mut Tail::new(0))?
-                }
-                recovered => recovered?,
-            };
-            let journal = Journal::resume(volume, *retention, pipeline, &history, state.engine.tx())?;
+        let Settings { pipeline, retention, loads, .. } = settings;
+        let Some(mut history) = Journal::stored(&*volume)? else {
+            let (engine, sources) = load()?;
+            let notes = Notes::of_first_load(pipeline, loads)?;
+            let mut state = Self { engine, sources, producers: Producers::default(), notes, recent: None };
+            let journal = Journal::create(volume, *retention, pipeline, state.snapshot())?;
             return Ok((state, journal));
+        };
+        let mut entries = Entries::default();
+        let grow = |growth: Growth, history: &History| {
+            growth.catch_up(history, &*volume).map(|added| entries = added)
+        };
+        let state = stretched(settings, || {
+            Recent::recover(settings, |tail| Self::load(&mut history, settings, tail, grow))
+        })?;
+        if (settings.guard)() {
+            tracing::warn!(
+                "the stored facts fill --max-memory, so transactions that add more will be rejected"
+            );
         }
-        let (engine, sources) = load()?;
-        let mut state =
-            Self { engine, sources, producers: Producers::default(), notes: Notes::default(), recent: None };
-        let journal = Journal::create(volume, *retention, pipeline, state.snapshot())?;
+        let path = volume.path().display().to_string();
+        let mut journal = Journal::resume(volume, *retention, pipeline, &history, history.last_tx())?;
+        if !entries.is_empty() {
+            let unwritten = |(Failure::Refused(cause) | Failure::Unknown(cause))| {
+                Error::Io(format!("can't write to {path}"), cause)
+            };
+            journal.commit(&mut entries).map_err(unwritten)?;
+        }
         Ok((state, journal))
     }
 
@@ -56,12 +75,27 @@ impl State {
         }
     }
 
+    /// Recovers a state that this process had before.
     pub(super) fn recover(history: &mut History, settings: &Settings, tail: &mut Tail) -> Result<Self> {
+        stretched(settings, || Self::load(history, settings, tail, |_, _| Ok(())))
+    }
+
+    /// `grow` may add to the tables before the queries are built.
+    fn load(
+        history: &mut History,
+        Settings { pipeline, loads, guard, .. }: &Settings,
+        tail: &mut Tail,
+        grow: impl FnOnce(Growth, &History) -> Result<()>,
+    ) -> Result<Self> {
         let mut producers = Producers::default();
-        let (loader, sources) =
-            history.recover(&settings.pipeline, settings.guard, tail, |last| producers.note(last))?;
+        let (mut loader, mut sources) =
+            history.recover(pipeline, *guard, tail, |last| producers.note(last))?;
         history.misfits(true)?;
-        Ok(Self { engine: loader.finish()?, sources, producers, notes: history.take_notes(), recent: None })
+        let (mut notes, tables) = (history.take_notes(), &mut loader);
+        let growth =
+            Growth { pipeline, loads, guard: *guard, tables, tail, sources: &mut sources, notes: &mut notes };
+        grow(growth, history)?;
+        Ok(Self { engine: loader.finish()?, sources, producers, notes, recent: None })
     }
 
     pub(super) fn snapshot(&mut self) -> Snapshot {

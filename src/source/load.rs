@@ -16,6 +16,7 @@ const CHUNK: usize = 1024;
 const DEPTH: usize = 16;
 
 /// A file to load into a source.
+#[derive(Clone)]
 pub(crate) struct Load {
     /// An index into the program's sources.
     pub source: usize,

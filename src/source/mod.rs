@@ -15,8 +15,6 @@ mod tests;
 pub(crate) use feed::Sources;
 pub(crate) use follow::{Follower, Generation};
 pub(crate) use lines::{Lines, split_line};
-#[cfg(feature = "probes")]
-pub(crate) use load::read;
-pub(crate) use load::{Load, load};
+pub(crate) use load::{Load, load, read};
 pub(crate) use rows::{PlainRow, RowStream};
 pub(crate) use table::{Form, Mark, Separator, Sink, Spot};

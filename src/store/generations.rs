@@ -7,9 +7,12 @@
 use super::failed;
 use super::frame::{Frames, Kind};
 use super::history::History;
+use super::journal::Retention;
 use super::reader::Source;
+use super::schema::Start;
 use super::volume::Volume;
 use crate::{Error, Result};
+use std::time::Duration;
 
 pub(super) fn name(generation: u64, kind: Kind) -> String {
     format!("{generation:08}.{}", if kind == Kind::Snapshot { "snap" } else { "log" })
@@ -44,22 +47,70 @@ pub(super) fn open_whole(volume: &dyn Volume, generation: u64, kind: Kind) -> Re
     })
 }
 
-/// A generation's snapshot, and every log from its own on.
-pub(super) fn history(volume: &dyn Volume, generation: u64) -> Result<History> {
-    let newest = list(volume, Kind::Log)?.pop().unwrap_or(0).max(generation);
-    let (snapshot, _) = open_whole(volume, generation, Kind::Snapshot)?;
-    let mut logs = Vec::new();
-    for generation in generation..newest {
-        logs.push(open_whole(volume, generation, Kind::Log)?.0);
+/// The newest snapshot that `suffices`, or else the oldest, and every log from its own on.
+///
+/// A server may be pruning meanwhile. It removes the oldest files first, and they are opened newest first, so those
+/// that open make a history. An open file stays readable.
+pub(super) fn history(volume: &dyn Volume, suffices: impl Fn(&Start) -> bool) -> Result<History> {
+    let listing = || Ok::<_, Error>([list(volume, Kind::Snapshot)?, list(volume, Kind::Log)?]);
+    let mut listed = listing()?;
+    loop {
+        match open_listed(volume, &listed, &suffices) {
+            Err(_) if let Some(now) = Some(listing()?).filter(|now| *now != listed) => listed = now,
+            outcome => return outcome,
+        }
     }
-    logs.extend(open(volume, newest, Kind::Log)?.map(|(log, _)| log));
-    Ok(History::new(snapshot, logs))
 }
 
-pub(super) fn oldest_history(volume: &dyn Volume) -> Result<History> {
+fn open_listed(
+    volume: &dyn Volume,
+    [snapshots, logs]: &[Vec<u64>; 2],
+    suffices: &dyn Fn(&Start) -> bool,
+) -> Result<History> {
     let no_snapshot =
         || Error::Stored(format!("{} is not a data directory: it has no snapshot", volume.path().display()));
-    history(volume, *list(volume, Kind::Snapshot)?.first().ok_or_else(no_snapshot)?)
+    let oldest = *snapshots.first().ok_or_else(no_snapshot)?;
+    let newest = snapshots.iter().chain(logs).fold(0, |newest, &own| own.max(newest));
+    // The oldest snapshot so far, with the number of the logs that follow it.
+    let (mut opened, mut found) = (Vec::new(), None);
+    for generation in (oldest..=newest).rev() {
+        let mut open_generation = || {
+            opened.extend(match generation == newest {
+                true => open(volume, generation, Kind::Log)?.map(|(log, _)| log),
+                false => Some(open_whole(volume, generation, Kind::Log)?.0),
+            });
+            snapshots
+                .contains(&generation)
+                .then(|| open_whole(volume, generation, Kind::Snapshot))
+                .transpose()
+        };
+        match open_generation() {
+            Err(error) if is_gone(&error) && logs.contains(&generation) && found.is_some() => break,
+            Err(error) => return Err(error),
+            Ok(None) => {}
+            Ok(Some((snapshot, _))) => {
+                if suffices(&found.insert((snapshot, opened.len())).0.start) {
+                    break;
+                }
+            }
+        }
+    }
+    let (snapshot, count) = found.ok_or_else(no_snapshot)?;
+    opened.truncate(count);
+    Ok(History::new(snapshot, opened.into_iter().rev()))
+}
+
+fn is_gone(error: &Error) -> bool {
+    matches!(error, Error::Io(_, cause) if cause.kind() == std::io::ErrorKind::NotFound)
+}
+
+/// Checks the snapshots that are not pruned meanwhile.
+pub(super) fn verify_snapshots(volume: &dyn Volume) -> Result<()> {
+    let verified = |generation| {
+        verify(volume, generation, Kind::Snapshot)
+            .or_else(|error| if is_gone(&error) { Ok(()) } else { Err(error) })
+    };
+    list(volume, Kind::Snapshot)?.into_iter().try_for_each(verified)
 }
 
 /// Checks every checksum of a file that must have been finished.
@@ -70,13 +121,19 @@ pub(super) fn verify(volume: &dyn Volume, generation: u64, kind: Kind) -> Result
     if frames.is_torn() { Err(frames.damaged("the file is cut short")) } else { Ok(()) }
 }
 
-/// Removes the generations that neither a restart nor the last `retain` bytes of log need.
-pub(super) fn prune(volume: &dyn Volume, retain: u64) -> Result<()> {
+/// Removes the generations that neither a restart nor the retained log needs.
+pub(super) fn prune(volume: &dyn Volume, retention: Retention) -> Result<()> {
     let (snapshots, logs) = (list(volume, Kind::Snapshot)?, list(volume, Kind::Log)?);
-    let mut kept = 0;
+    let (mut kept, mut began) = (0, u64::MAX);
     for &generation in logs.iter().rev() {
-        kept += volume.read(&name(generation, Kind::Log)).map_err(failed("read", volume.path()))?.1;
-        if kept >= retain && snapshots.contains(&generation) {
+        let (log, length) = open_whole(volume, generation, Kind::Log)?;
+        kept += length;
+        // Version 1 doesn't say when a log began, but it was before the next one.
+        began = Some(log.start.about.micros).filter(|&micros| micros > 0).unwrap_or(began);
+        let age = Duration::from_micros(super::now().saturating_sub(began));
+        if (kept >= retention.retain || retention.age.is_some_and(|enough| age >= enough))
+            && snapshots.contains(&generation)
+        {
             // Snapshots go first, so that a crash here leaves none without its log.
             for (kind, generations) in [(Kind::Snapshot, &snapshots), (Kind::Log, &logs)] {
                 for &old in generations.iter().filter(|&&old| old < generation) {

@@ -2,11 +2,12 @@
 
 use super::cells::{StoredCell, StoredRow, StoredValue};
 use super::entry::{Entry, MOST_COPIES, Producer};
-use super::notes::Notes;
+use super::notes::{LOADED, Notes, UNKNOWN_FILES};
 use super::reader::{Place, Point, Reader, Source, Then};
 use super::schema::{Start, Target};
 use crate::engine::Action;
 use crate::format::FeedRows;
+use crate::plan::catalog::{self, SourceId};
 use crate::types::Keys;
 use crate::{Error, Pipeline, Result, Update};
 use foldhash::HashSet;
@@ -39,8 +40,13 @@ struct Translation {
     made_for: Option<(Pipeline, u64)>,
     /// For each of that start's declarations.
     targets: Vec<Target>,
+    /// For each of the pipeline's sources, whether that start has all of its declarations.
+    fits: Vec<bool>,
+    /// The sources whose rows were left out, since they were stored under this start, which they don't fit.
+    outgrown: BTreeMap<usize, Start>,
     /// The present facts that the pipeline has no place for, by declaration, with the reason.
     homeless: BTreeMap<String, (Target, HashSet<Keys>)>,
+    passed_over: Vec<String>,
     notes: Notes,
 }
 
@@ -61,6 +67,28 @@ impl History {
     /// The transaction that the facts stand at.
     pub fn first_tx(&self) -> u64 {
         self.first_tx
+    }
+
+    /// The last transaction that was read.
+    pub fn last_tx(&self) -> u64 {
+        self.reader.place.tx.unwrap_or(self.first_tx)
+    }
+
+    /// Moves up to the next transaction, so that [`Self::start`] is that one's. It passes over producers and notes.
+    /// False at the end.
+    #[inline]
+    pub fn approach(&mut self) -> Result<bool> {
+        self.reader.read(true, |_, _, _| Then::Go)
+    }
+
+    /// A number that changes whenever [`Self::start`] may have another pipeline.
+    pub fn stretch(&self) -> u64 {
+        self.reader.place.starts
+    }
+
+    /// After an approach, whether a batch ended at the last transaction before it was full.
+    pub fn was_cut(&self) -> bool {
+        self.reader.place.cut == Some(self.last_tx())
     }
 
     /// Makes this the end, for now.
@@ -106,6 +134,11 @@ impl History {
         })
     }
 
+    /// If a source's rows were left out because it has gained a declaration, the start that they were stored under.
+    pub(super) fn outgrown(&self, source: SourceId) -> Option<&Start> {
+        self.translation.outgrown.get(&source.0)
+    }
+
     /// The notes as of the last transaction read.
     pub fn take_notes(&mut self) -> Notes {
         std::mem::take(&mut self.translation.notes)
@@ -134,6 +167,12 @@ impl History {
         Ok(())
     }
 
+    /// The declarations that the pipeline lacks, and that have had updates since the last call for the first time.
+    #[inline]
+    pub fn newly_passed_over(&mut self) -> impl Iterator<Item = String> {
+        self.translation.passed_over.drain(..)
+    }
+
     /// The bytes of the files on disk that are not yet read to their end.
     pub fn size(&self) -> u64 {
         self.reader.size()
@@ -147,6 +186,12 @@ impl History {
     /// Whether the history ended in an unfinished record.
     pub fn is_torn(&self) -> bool {
         self.reader.frames().is_torn()
+    }
+
+    pub fn warn_if_torn(&self) {
+        if self.is_torn() {
+            tracing::warn!("the log ends in an unfinished write after transaction {}", self.last_tx());
+        }
     }
 }
 
@@ -171,13 +216,19 @@ impl Translation {
                     into.updates.push(Update { fact, key, action });
                 } else {
                     let declaration = place.start.facts[index as usize].to_string();
+                    if matches!(target, Target::Undeclared) && !self.homeless.contains_key(&declaration) {
+                        self.passed_over.push(declaration.clone());
+                    }
                     let (_, keys) =
                         self.homeless.entry(declaration).or_insert((target.clone(), HashSet::default()));
                     let _ = if action == Action::Delete { keys.remove(&key) } else { keys.insert(key) };
                 }
             }
-            Entry::Commit => (into.tx, into.micros) = (place.tx?, place.micros),
-            Entry::Row(table, row) => self.add_row(pipeline, table, &row, into),
+            Entry::Commit => {
+                (into.tx, into.micros) = (place.tx?, place.micros);
+                self.aim(pipeline, place);
+            }
+            Entry::Row(table, row) => self.add_row(pipeline, place, table, &row, into),
             Entry::NextRow(cells) => self.add_copies(pipeline, place, cells, 1, into)?,
             Entry::Tuple(values, copies) => {
                 // As text, a row is read as whatever types the pipeline now gives its columns.
@@ -208,6 +259,15 @@ impl Translation {
     fn aim(&mut self, pipeline: &Pipeline, place: &Place) {
         if self.made_for.as_ref().is_none_or(|(_, start)| *start != place.starts) {
             self.targets = place.start.facts.iter().map(|fact| fact.target(pipeline.program())).collect();
+            if place.start.is_version_1() {
+                // It doesn't say what was loaded, so anything may have been.
+                place.start.facts.iter().for_each(|fact| self.notes.put(LOADED, &fact.name, UNKNOWN_FILES));
+            }
+            let catalog = pipeline.catalog();
+            let fits = |source: &catalog::Source| {
+                source.bindings.iter().all(|it| place.start.declares(&catalog[it.fact].name))
+            };
+            self.fits = catalog.sources().map(|(_, source)| fits(source)).collect();
             self.made_for = Some((pipeline.clone(), place.starts));
         }
     }
@@ -225,13 +285,30 @@ impl Translation {
         let count = copies.checked_abs().filter(|count| *count <= MOST_COPIES)?;
         let fields = columns.iter().map(String::as_str).zip(cells).collect();
         let row = if copies > 0 { StoredRow::Insert(fields) } else { StoredRow::Delete(fields) };
-        (0..count).for_each(|_| self.add_row(pipeline, table, &row, into));
+        (0..count).for_each(|_| self.add_row(pipeline, place, table, &row, into));
         Some(())
     }
 
-    fn add_row(&mut self, pipeline: &Pipeline, table: &str, row: &StoredRow, into: &mut Transaction) {
-        if let Some((source, _)) = pipeline.catalog().sources().find(|(_, source)| source.name == table) {
-            row.read(source, &mut into.rows);
+    fn add_row(
+        &mut self,
+        pipeline: &Pipeline,
+        place: &Place,
+        table: &str,
+        row: &StoredRow,
+        into: &mut Transaction,
+    ) {
+        let Some((source, _)) = pipeline.catalog().sources().find(|(_, source)| source.name == table) else {
+            return;
+        };
+        self.aim(pipeline, place);
+        if !self.fits[source.0] {
+            self.outgrown.entry(source.0).or_insert_with(|| place.start.clone());
         }
+        if let StoredRow::Truncate = row {
+            self.outgrown.remove(&source.0);
+        } else if self.outgrown.contains_key(&source.0) {
+            return;
+        }
+        row.read(source, &mut into.rows);
     }
 }

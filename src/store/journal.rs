@@ -1,5 +1,6 @@
 //! A server's durable history: logs, and the snapshots that bound them.
 
+use super::copy::Backup;
 use super::entry::{Entries, Entry};
 use super::failed;
 use super::frame::{Kind, VERSION};
@@ -10,8 +11,9 @@ use super::schema::Start;
 use super::snapshot::Snapshot;
 use super::volume::Volume;
 use crate::{Error, Pipeline, Result};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 /// How much log there may be.
 #[derive(Clone, Copy, Debug)]
@@ -20,6 +22,8 @@ pub(crate) struct Retention {
     pub snapshot_after: u64,
     /// At least this much of the newest log is kept, for subscribers that resume.
     pub retain: u64,
+    /// Or else, if that is less, the log of at least this long.
+    pub age: Option<Duration>,
 }
 
 /// Stores transactions in a volume.
@@ -39,8 +43,6 @@ pub(crate) struct Journal {
     due: u64,
     /// It gives the length before which, by its size, no other is due.
     snapshotting: Option<JoinHandle<u64>>,
-    /// Held while files are removed, and while a history's files are opened.
-    pruning: Arc<Mutex<()>>,
 }
 
 impl Journal {
@@ -68,7 +70,7 @@ impl Journal {
                 generations::verify(volume, generation, Kind::Snapshot)?;
             }
         }
-        generations::history(volume, newest).map(Some)
+        generations::history(volume, |_| true).map(Some)
     }
 
     /// Begins a history whose transaction 0 is `snapshot`.
@@ -84,17 +86,7 @@ impl Journal {
             Log::create(&*volume, &name(1, Kind::Log), &start).map_err(failed("write to", volume.path()))?;
         let size = snapshot.write(&*volume, 1, &start).map_err(failed("write to", volume.path()))?;
         let due = log.length() + size.max(retention.snapshot_after);
-        Ok(Self {
-            volume,
-            retention,
-            start,
-            has_term: true,
-            generation: 1,
-            log,
-            due,
-            snapshotting: None,
-            pruning: Arc::default(),
-        })
+        Ok(Self { volume, retention, start, has_term: true, generation: 1, log, due, snapshotting: None })
     }
 
     /// Goes on from a history that was read to its end, at `tx`, and cuts off a torn tail.
@@ -134,9 +126,8 @@ impl Journal {
         }
         // Without its snapshot, a generation's log is read on top of older ones, which should end soon.
         let due = if generation == snapshot { due } else { 0 };
-        let (snapshotting, pruning) = Default::default();
         let mut journal =
-            Self { volume, retention, start, has_term, generation, log, due, snapshotting, pruning };
+            Self { volume, retention, start, has_term, generation, log, due, snapshotting: None };
         match journal.store_term() {
             Err(Failure::Unknown(cause)) => Err(failed("write to", journal.volume.path())(cause)),
             // Reads can be served all the same.
@@ -212,12 +203,12 @@ impl Journal {
         let (snapshot, length) = (content(), self.log.length());
         self.due = length + self.retention.snapshot_after;
         (self.generation, self.start, self.has_term) = (generation, start.clone(), true);
-        let (volume, pruning, retain) = (self.volume.clone(), self.pruning.clone(), self.retention.retain);
+        let (volume, retention) = (self.volume.clone(), self.retention);
         let write = move || {
             let written =
                 snapshot.write(&*volume, generation, &start).map_err(failed("write to", volume.path()));
-            let (due, _pruning) = (length + written.as_ref().unwrap_or(&0), pruning.lock());
-            match written.and_then(|_| generations::prune(&*volume, retain)) {
+            let due = length + written.as_ref().unwrap_or(&0);
+            match written.and_then(|_| generations::prune(&*volume, retention)) {
                 Ok(()) => tracing::debug!("wrote a snapshot at transaction {tx}"),
                 Err(error) => {
                     tracing::warn!("the snapshot at transaction {tx} failed, so its logs are kept: {error}")
@@ -239,13 +230,12 @@ impl Journal {
 
     /// The shortest history that passes through `tx`, or else the oldest one, which starts later.
     pub fn history(&self, tx: u64) -> Result<History> {
-        let _pruning = self.pruning.lock().unwrap_or_else(PoisonError::into_inner);
-        for generation in generations::list(&*self.volume, Kind::Snapshot)?.into_iter().rev() {
-            if generations::open_whole(&*self.volume, generation, Kind::Snapshot)?.0.start.tx <= tx {
-                return generations::history(&*self.volume, generation);
-            }
-        }
-        generations::oldest_history(&*self.volume)
+        generations::history(&*self.volume, |snapshot| snapshot.tx <= tx)
+    }
+
+    /// All that is kept, up to the last commit. This only opens the files.
+    pub fn backup(&self) -> Result<Backup> {
+        generations::history(&*self.volume, |_| false).map(Backup::of)
     }
 }
 

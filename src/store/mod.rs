@@ -1,39 +1,51 @@
-//! Facts and transactions in files: recordings, and a server's logs and snapshots.
+//! Facts and transactions in files: recordings, backups, and a server's logs and snapshots.
 //!
-//! All three are checksummed records (`frame`) of entries (`entry`), and are read the same way (`history`).
+//! All are checksummed records (`frame`) of entries (`entry`), and are read the same way (`reader`, `history`).
 //! They hold facts, never circuits, so the queries can change between writing and reading.
 
 // Without the server, only recordings are written.
 #![cfg_attr(not(feature = "server"), allow(dead_code, unused_imports))]
 
 mod cells;
+mod copy;
+mod draft;
 mod entry;
 mod frame;
 mod generations;
+mod growth;
 mod history;
 mod journal;
 mod lineage;
 mod log;
+mod mapping;
 mod notes;
+mod opening;
 mod reader;
 mod recording;
 mod recovery;
 mod schema;
 mod snapshot;
+mod survey;
 mod tail;
 #[cfg(test)]
 pub(crate) mod tests;
 mod volume;
 mod writer;
 
+pub(crate) use copy::{Backup, cut, restore};
+pub(crate) use draft::Draft;
 pub(crate) use entry::{Entries, Producer};
+pub(crate) use growth::Growth;
 pub(crate) use history::{History, Transaction};
 pub(crate) use journal::{Journal, Retention};
 pub(crate) use log::Failure;
+pub(crate) use mapping::{Mapping, warn_of_passing};
 pub(crate) use notes::Notes;
 pub(crate) use reader::Point;
 pub(crate) use recording::Recorder;
+pub(crate) use schema::{Start, definition};
 pub(crate) use snapshot::Snapshot;
+pub(crate) use survey::Survey;
 pub(crate) use tail::Tail;
 pub(crate) use volume::{Folder, Memory, Volume};
 

@@ -6,6 +6,10 @@
 use super::entry::{Entries, Entry};
 use std::collections::BTreeMap;
 
+/// The kind of note that says which files a declaration was loaded from, and its bytes if that can't be told.
+pub(super) const LOADED: &str = "loaded";
+pub(super) const UNKNOWN_FILES: &[u8] = b"?";
+
 /// By kind, and then by name.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Notes(BTreeMap<String, BTreeMap<String, Vec<u8>>>);

@@ -81,6 +81,12 @@ impl Source {
         }
         Ok(Some(Self { start, frames, record, at: 0 }))
     }
+
+    /// The records in turn, from the first, for one who reads no entries.
+    pub fn next_record(&mut self) -> Result<Option<&[u8]>> {
+        let has_more = std::mem::replace(&mut self.at, 1) == 0 || self.frames.next(&mut self.record)?;
+        Ok(has_more.then_some(&self.record))
+    }
 }
 
 impl Reader {
@@ -148,6 +154,12 @@ impl Reader {
         self.passed += frames.end();
         self.file = next;
         Ok(true)
+    }
+
+    /// The files, if nothing has been read.
+    pub fn into_files(mut self) -> VecDeque<Source> {
+        self.later.push_front(self.file);
+        self.later
     }
 
     /// The file that is being read.

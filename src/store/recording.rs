@@ -1,15 +1,12 @@
 //! A run's loaded facts and accepted transactions, in one file that also holds the pipeline.
 
-use super::frame::{Frames, Kind};
-use super::history::History;
-use super::reader::Source;
+use super::entry::Entry;
+use super::frame::Kind;
 use super::schema::Start;
-use super::volume::{Folder, private};
+use super::volume::private;
 use super::writer::Writer;
-use super::{failed, generations};
-use crate::{Error, Pipeline, Result, Update};
-use std::fs::File;
-use std::io::Read;
+use super::{draft, failed};
+use crate::{Pipeline, Result, Update};
 use std::path::{Path, PathBuf};
 
 /// Writes a recording.
@@ -20,22 +17,14 @@ pub(crate) struct Recorder {
 }
 
 impl Recorder {
-    /// Starts a recording. It replaces an older recording, but no other file.
+    /// Starts a recording. An older one is kept under another name, and any other file is an error.
     pub fn create(path: &Path, pipeline: &Pipeline) -> Result<Self> {
+        // A pipe or a device is written to as it is.
         if path.is_file() {
-            let mut start = Vec::new();
-            File::open(path)
-                .and_then(|file| file.take(12).read_to_end(&mut start))
-                .map_err(failed("read", path))?;
-            if !Kind::Recording.begins(&start) {
-                return Err(Error::Usage(format!(
-                    "{} exists and is not a recording; name another file",
-                    path.display()
-                )));
-            }
+            draft::keep_recording(path)?;
         }
         let file = private().write(true).truncate(true).open(path).map_err(failed("create", path))?;
-        let out = Writer::new(Box::new(file), Kind::Recording, &Start::new(pipeline));
+        let out = Writer::new(Box::new(file), Kind::Recording, &Start::new(pipeline).without_rows());
         Ok(Self { path: path.into(), out: out.map_err(failed("write", path))?, tx: 0 })
     }
 
@@ -60,6 +49,11 @@ impl Recorder {
         added.map_err(failed("write", &self.path))
     }
 
+    /// Notes that a batch ends at the last transaction, before it is full.
+    pub fn cut(&mut self) -> Result<()> {
+        self.out.add(|entries| entries.push(&Entry::Cut)).map_err(failed("write", &self.path))
+    }
+
     /// Hands all that was added to the system.
     pub fn flush(&mut self) -> Result<()> {
         self.out.flush().map_err(failed("write", &self.path))
@@ -73,24 +67,5 @@ impl Recorder {
         } else {
             self.flush()
         }
-    }
-}
-
-impl History {
-    /// Opens a recording, or all that a data directory still keeps.
-    pub fn open(path: &Path) -> Result<Self> {
-        if path.is_dir() {
-            return generations::oldest_history(&Folder::visit(path));
-        }
-        let file = File::open(path).map_err(failed("open", path))?;
-        Self::recording(path, std::io::BufReader::with_capacity(1 << 16, file))
-    }
-
-    /// Reads a recording. `path` names it in errors.
-    pub fn recording(path: &Path, input: impl Read + Send + 'static) -> Result<Self> {
-        let source = Source::new(Frames::new(path, input, Kind::Recording)?)?;
-        let cut_short =
-            || Error::Stored(format!("{} is empty, or cut short before its first record", path.display()));
-        Ok(Self::new(source.ok_or_else(cut_short)?, []))
     }
 }

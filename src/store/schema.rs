@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
+/// The name of a property.
+const ROWS: &str = "rows";
+
 /// What begins a file, or a stretch of one that has another pipeline.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Start {
@@ -115,6 +118,20 @@ impl Start {
         compiler.file(&self.pipeline_name).compile(&self.pipeline_text)
     }
 
+    /// Says that the file has only facts, and not the rows of the sources that gave them.
+    pub(super) fn without_rows(mut self) -> Self {
+        self.about.properties.insert(ROWS.into(), "omitted".into());
+        self
+    }
+
+    pub(super) fn is_version_1(&self) -> bool {
+        self.about.micros == 0
+    }
+
+    pub(super) fn lacks_rows(&self) -> bool {
+        self.about.properties.contains_key(ROWS)
+    }
+
     /// Whether it has a declaration of this name.
     pub fn declares(&self, name: &str) -> bool {
         self.facts.iter().any(|fact| fact.name == name)
@@ -131,8 +148,9 @@ impl Start {
     }
 }
 
-/// Any word that names a declaration counts as a use of it, which errs on the safe side.
-fn definition(program: &Program, name: &str) -> String {
+/// The text of a query and of all that it uses. Any word that names a declaration counts as a use of it, which
+/// errs on the safe side.
+pub(crate) fn definition(program: &Program, name: &str) -> String {
     let (mut text, mut seen, mut unread) = (String::new(), BTreeSet::from([name]), vec![name]);
     while let Some(name) = unread.pop() {
         if let Some(query) = program.queries.iter().find(|query| query.name == name) {
@@ -148,7 +166,7 @@ fn definition(program: &Program, name: &str) -> String {
 }
 
 impl Declaration {
-    fn new(program: &Program, fact: &Fact) -> Self {
+    pub fn new(program: &Program, fact: &Fact) -> Self {
         let kind = match fact.kind {
             FactKind::Relation => "relation",
             FactKind::Weight => "weight",

@@ -47,6 +47,11 @@ impl Tail {
         Ok(())
     }
 
+    /// Gives the load all that was held back.
+    pub(super) fn release(&mut self, loader: &mut Loader) -> Result<()> {
+        [&mut self.older, &mut self.newer].into_iter().try_for_each(|run| run.drain(|it| loader.apply(it)))
+    }
+
     /// Stages each transaction in the engine that the load gave, and has `settle` finish it.
     pub fn apply(
         mut self,

@@ -37,6 +37,11 @@ impl Writer {
         Ok(Self { file, entries: Entries::default(), whole: 0, record, length, sync_at, failure: None })
     }
 
+    /// Where to put the beginning of a unit.
+    pub fn begin(&mut self) -> &mut Entries {
+        &mut self.entries
+    }
+
     /// Adds a unit, or the rest of one.
     #[inline]
     pub fn add(&mut self, add: impl FnOnce(&mut Entries)) -> io::Result<()> {

@@ -1,5 +1,6 @@
 //! `serve` and its clients, and `replay`, from outside.
 
+mod backups;
 mod clients;
 mod consumers;
 mod crashes;
@@ -10,8 +11,10 @@ mod limits;
 mod operating;
 mod producers;
 mod protocol;
+mod recordings;
 mod released;
 mod replay;
+mod restarts;
 mod resuming;
 mod rows;
 mod subscribing;

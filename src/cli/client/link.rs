@@ -40,12 +40,12 @@ pub(in crate::cli) fn read_token(option: &str, path: &Path) -> Result<String> {
 pub(super) struct ServerArgs {
     /// The server: HOST:PORT or unix:PATH
     #[arg(value_name = "ADDR")]
-    address: Address,
+    pub address: Address,
     /// How long to keep trying to connect [default: 60 once connected, and 0 before]
     #[arg(long, value_name = "SECONDS")]
-    retry: Option<u32>,
+    pub retry: Option<u32>,
     #[command(flatten)]
-    token: TokenArgs,
+    pub token: TokenArgs,
 }
 
 /// Makes one link after another to the same server.

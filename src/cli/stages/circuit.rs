@@ -2,12 +2,15 @@
 
 use super::inlet::{Chunk, Step};
 use super::outlet::Outlet;
-use super::{Recorder, Taker};
+use super::turn::Redefined;
+use super::{Mark, Taker};
 use crate::cli::args::{OnError, OutputArgs, Print};
+use crate::cli::render::Renderer;
 use crate::engine::{Effects, Transaction};
 use crate::error::bad_input;
 use crate::format::{self, Read};
 use crate::{Engine, Error, Result, Update};
+use crossbeam_channel::{Receiver, select_biased};
 use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::time::Instant;
@@ -16,10 +19,10 @@ pub(super) struct Circuit<'a, 'r> {
     /// The system takes the memory back faster than we can free it.
     engine: ManuallyDrop<Engine>,
     options: &'a OutputArgs,
-    recorder: Option<&'r mut dyn Recorder>,
     /// For the recorder, the updates that the last transaction's row changes amounted to.
     given: Vec<Update>,
-    outlet: Outlet,
+    outlet: Outlet<'r>,
+    redefined: Redefined,
     /// Transactions of the present batch, whose results are still to come.
     staged: u64,
     counts: Counts,
@@ -35,17 +38,12 @@ struct Counts {
 }
 
 impl<'a, 'r> Circuit<'a, 'r> {
-    pub fn new(
-        engine: Engine,
-        options: &'a OutputArgs,
-        recorder: Option<&'r mut dyn Recorder>,
-        outlet: Outlet,
-    ) -> Self {
+    pub fn new(engine: Engine, options: &'a OutputArgs, outlet: Outlet<'r>) -> Self {
         let (engine, counts) = (ManuallyDrop::new(engine), Counts::default());
         Self {
             engine,
             options,
-            recorder,
+            redefined: Redefined::default(),
             given: Vec::new(),
             outlet,
             staged: 0,
@@ -54,8 +52,8 @@ impl<'a, 'r> Circuit<'a, 'r> {
         }
     }
 
-    /// Works until the input ends, or an error stops it.
-    pub fn run(&mut self, chunks: &Taker<Chunk>) -> Result<()> {
+    /// Works until the input ends, or an error or a signal stops it. Says whether the input ended.
+    pub fn run(&mut self, chunks: &Taker<Chunk>, signal: &Receiver<()>) -> Result<bool> {
         if self.options.print == Print::Changes {
             if !self.options.skip_initial {
                 self.print_rows()?;
@@ -66,18 +64,29 @@ impl<'a, 'r> Circuit<'a, 'r> {
         }
         loop {
             if chunks.full.is_empty() {
-                self.pause()?;
+                self.outlet.flush_recording()?;
             }
             self.outlet.flush()?;
-            let Ok(chunk) = chunks.full.recv() else { return Ok(()) };
+            let chunk = select_biased! {
+                recv(signal) -> _ => break,
+                recv(chunks.full) -> chunk => chunk,
+            };
+            let Ok(chunk) = chunk else { return Ok(true) };
             self.apply(&chunk)?;
             chunks.recycle(chunk);
         }
+        // These lines have left the input, so nobody else can have them.
+        chunks
+            .full
+            .try_iter()
+            .take(chunks.full.len())
+            .try_for_each(|chunk| self.apply(&chunk))
+            .map(|()| false)
     }
 
     /// Reports all that was accepted, even after an error, and gives the outcome of the run.
     pub fn finish(mut self, applied: Result<()>) -> Result<()> {
-        let mut outcome = applied.and(self.settle()).and(self.pause());
+        let mut outcome = applied.and(self.settle()).and(self.outlet.flush_recording());
         if outcome.is_ok() && self.options.print == Print::Final {
             outcome = self.print_rows();
         }
@@ -99,6 +108,7 @@ impl<'a, 'r> Circuit<'a, 'r> {
                     let start = std::mem::replace(&mut start, (updates, rows));
                     self.transaction(chunk, start.0..updates, start.1..rows)
                 }
+                Step::Mark(ref mark) => self.mark(mark),
                 Step::Read(index) => self.read(&chunk.reads[index]),
                 Step::Bad(ref cause) => Err(bad_input!("{cause}")),
             };
@@ -116,8 +126,11 @@ impl<'a, 'r> Circuit<'a, 'r> {
         self.engine.expect_rows(&chunk.rows, rows.clone());
         let (updates, earlier) = (&chunk.updates[updates], self.engine.given());
         self.given.clear();
-        let effects =
-            if self.recorder.is_some() { Effects::Recorded(&mut self.given) } else { Effects::Applied };
+        let effects = if self.outlet.recorder.is_some() {
+            Effects::Recorded(&mut self.given)
+        } else {
+            Effects::Applied
+        };
         self.engine.stage(Transaction { updates, rows: (&chunk.rows, rows), effects })?;
         self.staged += 1;
         if self.staged == self.options.batch.get() {
@@ -125,9 +138,10 @@ impl<'a, 'r> Circuit<'a, 'r> {
         }
         self.counts.transactions += 1;
         self.counts.updates += updates.len() as u64 + self.engine.given() - earlier;
-        self.recorder
-            .as_mut()
-            .map_or(Ok(()), |recorder| recorder.accepted(&mut updates.iter().chain(&self.given)))
+        if let Some(recorder) = &mut self.outlet.recorder {
+            recorder.transaction(updates.iter().chain(&self.given))?;
+        }
+        self.outlet.flush_if_full()
     }
 
     #[inline]
@@ -135,10 +149,23 @@ impl<'a, 'r> Circuit<'a, 'r> {
         if std::mem::take(&mut self.staged) == 0 {
             return Ok(());
         }
-        self.outlet.changes(|changes| self.engine.settle(changes))
+        self.outlet.changes(|changes| {
+            self.engine.settle(changes)?;
+            self.redefined.report(&mut self.engine, changes)
+        })
+    }
+
+    fn mark(&mut self, mark: &Mark) -> Result<()> {
+        self.settle()?;
+        let Mark::Turn(pipeline) = mark else { return Ok(()) };
+        self.redefined = Redefined::turn(&mut self.engine, pipeline, self.options.print == Print::Changes)?;
+        self.outlet.turn(Renderer::new(pipeline, self.options.format))
     }
 
     fn read(&mut self, read: &Read) -> Result<()> {
+        if let Some(recorder) = self.outlet.recorder.as_mut().filter(|_| self.staged > 0) {
+            recorder.cut()?;
+        }
         self.settle()?;
         self.counts.reads += 1;
         let tx = self.engine.tx();
@@ -164,10 +191,6 @@ impl<'a, 'r> Circuit<'a, 'r> {
         Ok(())
     }
 
-    fn pause(&mut self) -> Result<()> {
-        self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.pause())
-    }
-
     fn print_rows(&mut self) -> Result<()> {
         for query in self.engine.pipeline().queries() {
             for row in format::present(&self.engine, query, None)? {
@@ -175,6 +198,7 @@ impl<'a, 'r> Circuit<'a, 'r> {
                     changes.push(row);
                     Ok(())
                 })?;
+                self.outlet.flush_if_full()?;
             }
         }
         Ok(())

@@ -45,6 +45,7 @@ pub(super) enum Step {
     Read(usize),
     /// The cause of a line's rejection.
     Bad(Box<str>),
+    Mark(super::Mark),
 }
 
 /// Takes a stream's transactions and reads, in order. A call fails once the run has stopped.
@@ -108,6 +109,10 @@ impl Inlet {
     pub fn transaction(&mut self, updates: impl IntoIterator<Item = Update>) -> Result<()> {
         self.chunk.updates.extend(updates);
         self.commit()
+    }
+
+    pub fn mark(&mut self, mark: super::Mark) -> Result<()> {
+        self.push(Step::Mark(mark))
     }
 
     pub fn read(&mut self, read: Read) -> Result<()> {

@@ -6,12 +6,15 @@
 mod circuit;
 mod inlet;
 mod outlet;
+mod turn;
 
 pub(super) use inlet::Inlet;
 
 use super::args::OutputArgs;
 use super::render::Renderer;
-use crate::{Engine, Error, Result, Update};
+use super::signals;
+use crate::store::Recorder;
+use crate::{Engine, Error, Pipeline, Result};
 use circuit::Circuit;
 use crossbeam_channel::{Receiver, Sender, bounded};
 use outlet::Outlet;
@@ -20,21 +23,21 @@ use std::thread::{self, JoinHandle};
 /// How many chunks a stage may be ahead of the next.
 const DEPTH: usize = 8;
 
-/// Sees each transaction that the engine accepts.
-pub(super) trait Recorder {
-    fn accepted(&mut self, updates: &mut dyn Iterator<Item = &Update>) -> Result<()>;
-
-    /// The input has nothing more ready, or has ended.
-    fn pause(&mut self) -> Result<()>;
+/// What a replay puts between two transactions. Either ends a batch.
+pub(super) enum Mark {
+    Cut,
+    /// The next ones ran under this pipeline.
+    Turn(Box<Pipeline>),
 }
 
-/// Applies what `produce` gives to the engine, and prints the results.
+/// Applies what `produce` gives to the engine, and prints the results, until that ends or SIGINT or SIGTERM comes.
 pub(super) fn drive(
     engine: Engine,
     options: &OutputArgs,
-    recorder: Option<&mut dyn Recorder>,
+    recorder: Option<&mut Recorder>,
     produce: impl FnOnce(&mut Inlet) -> Result<()> + Send + 'static,
 ) -> Result<()> {
+    let signal = signals::catch()?;
     let ((to_circuit, chunks), (to_output, reports)) = (belt(), belt());
     let renderer = Renderer::new(engine.pipeline(), options.format);
     let output = spawn("output", move || outlet::print(&reports, renderer))?;
@@ -44,9 +47,10 @@ pub(super) fn drive(
         inlet.flush().and(produced)
     })?;
 
-    let mut circuit = Circuit::new(engine, options, recorder, Outlet::new(to_output));
-    // After an error, ingestion may be waiting for input that never comes, so it is left behind.
-    let applied = circuit.run(&chunks).and_then(|()| join(ingestion));
+    let mut circuit = Circuit::new(engine, options, Outlet::new(to_output, recorder));
+    // After an error or a signal, ingestion may be waiting for input that never comes, so it is left behind.
+    let applied =
+        circuit.run(&chunks, &signal).and_then(|has_ended| if has_ended { join(ingestion) } else { Ok(()) });
     let finished = circuit.finish(applied);
     join(output).and(finished)
 }

@@ -1,8 +1,11 @@
 //! The output stage, and the circuit's side of it.
+//!
+//! No line is sent on before the recording, if there is one, has every transaction so far.
 
 use super::{Feeder, Taker};
 use crate::cli::render::Renderer;
 use crate::kernel::collections::claim_ahead;
+use crate::store::Recorder;
 use crate::{Change, QueryId, Result};
 
 /// A report is sent once it has this many lines, or when the circuit has finished a chunk.
@@ -13,6 +16,8 @@ const REPORT: usize = 2048;
 pub(super) struct Report {
     lines: Vec<Change>,
     replies: Vec<Reply>,
+    /// Prints this report and the later ones.
+    renderer: Option<Renderer>,
 }
 
 /// The lines of a report that answer one read.
@@ -23,23 +28,33 @@ struct Reply {
     last: Option<(u64, QueryId)>,
 }
 
-pub(super) struct Outlet {
+pub(super) struct Outlet<'r> {
     belt: Feeder<Report>,
     report: Report,
+    pub recorder: Option<&'r mut Recorder>,
 }
 
-impl Outlet {
-    pub fn new(belt: Feeder<Report>) -> Self {
-        Self { belt, report: Report::default() }
+impl<'r> Outlet<'r> {
+    pub fn new(belt: Feeder<Report>, recorder: Option<&'r mut Recorder>) -> Self {
+        Self { belt, report: Report::default(), recorder }
     }
 
-    /// Prints the changes that `append` adds, or none of them if it fails.
+    /// Takes the changes that `append` adds, or none of them if it fails.
     #[inline]
     pub fn changes(&mut self, append: impl FnOnce(&mut Vec<Change>) -> Result<()>) -> Result<()> {
         let start = self.report.lines.len();
         claim_ahead(&self.report.lines);
-        append(&mut self.report.lines).inspect_err(|_| self.report.lines.truncate(start))?;
+        append(&mut self.report.lines).inspect_err(|_| self.report.lines.truncate(start))
+    }
+
+    #[inline]
+    pub fn flush_if_full(&mut self) -> Result<()> {
         if self.report.lines.len() >= REPORT { self.flush() } else { Ok(()) }
+    }
+
+    /// Has the later lines printed by another renderer.
+    pub fn turn(&mut self, renderer: Renderer) -> Result<()> {
+        self.flush().map(|()| self.report.renderer = Some(renderer))
     }
 
     /// Prints a reply of any length, in bounded memory. One that fails gets no end.
@@ -66,7 +81,11 @@ impl Outlet {
 
     pub fn flush(&mut self) -> Result<()> {
         let is_empty = self.report.lines.is_empty() && self.report.replies.is_empty();
-        if is_empty { Ok(()) } else { self.belt.swap(&mut self.report) }
+        if is_empty { Ok(()) } else { self.flush_recording().and_then(|()| self.belt.swap(&mut self.report)) }
+    }
+
+    pub fn flush_recording(&mut self) -> Result<()> {
+        self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.flush())
     }
 }
 
@@ -74,6 +93,7 @@ impl Outlet {
 pub(super) fn print(reports: &Taker<Report>, mut renderer: Renderer) -> Result<()> {
     let mut out = Vec::new();
     for mut report in &reports.full {
+        renderer = report.renderer.take().unwrap_or(renderer);
         renderer.fit(&report.lines);
         let mut done = 0;
         for reply in report.replies.drain(..) {

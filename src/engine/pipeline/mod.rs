@@ -32,6 +32,8 @@ pub struct Pipeline {
 pub struct Compiler {
     file: Option<String>,
     only: Vec<String>,
+    /// Whether `only` may be empty, or name queries that the pipeline lacks.
+    is_among: bool,
     semirings: Vec<CustomType>,
     room: Option<usize>,
 }
@@ -49,6 +51,12 @@ impl Compiler {
     pub fn query(mut self, name: &str) -> Self {
         self.only.push(name.into());
         self
+    }
+
+    /// Computes those of these queries that the pipeline has, and no others.
+    #[must_use]
+    pub(crate) fn among(self, names: &[String]) -> Self {
+        Self { only: names.into(), is_among: true, ..self }
     }
 
     /// Lets weights be declared with the value type `name`.
@@ -82,10 +90,14 @@ impl Compiler {
         let name = |id: &QueryId| logical[*id].name.as_str();
         let mut queries: Vec<_> =
             (0..logical.queries.len()).map(QueryId).filter(|&id| logical[id].public).collect();
-        if let Some(wrong) = self.only.iter().find(|only| !queries.iter().any(|id| name(id) == *only)) {
+        if !self.is_among
+            && let Some(wrong) = self.only.iter().find(|only| !queries.iter().any(|id| name(id) == *only))
+        {
             return Err(unknown("query", wrong, queries.iter().map(name)));
         }
-        queries.retain(|id| self.only.is_empty() || self.only.iter().any(|only| only == name(id)));
+        queries.retain(|id| {
+            (self.only.is_empty() && !self.is_among) || self.only.iter().any(|only| only == name(id))
+        });
         let plan = Arc::new(Plan::new(&logical, &queries, place)?);
         tracing::debug!(queries = queries.len(), steps = plan.live().count(), work = plan.work, "planned");
         Ok(Pipeline {

@@ -151,6 +151,10 @@ impl Sequencer {
                 self.flush()?;
                 let _ = reply.send(self.report());
             }
+            Message::Backup(reply) => {
+                self.flush()?;
+                let _ = reply.send(self.journal.backup());
+            }
             Message::Stop => {}
         }
         Ok(())

@@ -32,8 +32,10 @@ fn settings() -> Settings {
             backlog: 1 << 20,
             memory: None,
         },
-        retention: Retention { snapshot_after: 1 << 30, retain: 1 << 30 },
+        retention: Retention { snapshot_after: 1 << 30, retain: 1 << 30, age: None },
         guard: || false,
+        stretch_limit: |_| {},
+        loads: Vec::new(),
         hosts: Vec::new(),
         pulse: Default::default(),
     }

@@ -16,6 +16,7 @@ impl Session {
         let request = match line {
             [SIGN, control @ ..] => self.control(control),
             [b's' | b'p' | b'b', ..] => match str::from_utf8(line).ok()?.trim_end() {
+                "backup" => return Some(self.check_role().map(|()| Some(Event::Backup))),
                 "status" => Ok(Some(Request::Status(self.settled_now()))),
                 line => {
                     let rest = line

@@ -5,6 +5,7 @@ mod numbering;
 pub(super) mod unfinished;
 
 use super::access::{READ_ONLY, Role};
+use super::backup::Pieces;
 use super::clients::ClientId;
 use super::control::{self, Stamped};
 use super::message::{Ask, Job, Message, Rejection, Request, Write};
@@ -168,8 +169,20 @@ impl Session {
     async fn attend(&mut self, event: Event) -> Result<(), Closed> {
         match event {
             Event::Ask(question) => self.ask(question).await,
+            Event::Backup => self.back_up().await,
             Event::HangUp => self.submit().await.and(Err(Closed)),
         }
+    }
+
+    async fn back_up(&mut self) -> Result<(), Closed> {
+        self.submit().await?;
+        let mut pieces = Pieces::ask(&self.hub).await.ok_or(Closed)?;
+        while let Some(lines) = pieces.next(self.line).await {
+            self.bytes = lines.len();
+            self.requests.push((self.line, Request::Say(lines)));
+            self.submit().await?;
+        }
+        Ok(())
     }
 
     async fn submit(&mut self) -> Result<(), Closed> {
@@ -375,6 +388,7 @@ impl Session {
 /// A line that interrupts the run of short requests.
 enum Event {
     Ask(Ask),
+    Backup,
     HangUp,
 }
 

@@ -13,7 +13,7 @@ use std::sync::Arc;
 /// A name and its bytes.
 type File = (String, Vec<u8>);
 
-const FOREVER: Retention = Retention { snapshot_after: u64::MAX / 2, retain: u64::MAX };
+const FOREVER: Retention = Retention { snapshot_after: u64::MAX / 2, retain: u64::MAX, age: None };
 
 fn pipeline() -> Pipeline {
     Pipeline::compile("weight w(k: int): int  query total = sum k: w(k)").unwrap()
@@ -122,7 +122,7 @@ fn a_cut_or_a_missing_file_anywhere_else_stops_the_start() {
 
 #[test]
 fn whichever_steps_fail_a_power_cut_leaves_exactly_what_was_committed() {
-    let retention = Retention { snapshot_after: 1, retain: 1 };
+    let retention = Retention { snapshot_after: 1, retain: 1, age: None };
     for length in [1, 2, 1000] {
         for first in 0.. {
             let volume = Flaky::default();
@@ -161,7 +161,8 @@ fn whichever_steps_fail_a_power_cut_leaves_exactly_what_was_committed() {
 #[test]
 fn old_generations_go_once_the_retained_log_is_long_enough() {
     let volume = Arc::new(Memory::default());
-    let (mut journal, _) = start(volume.clone(), Retention { snapshot_after: 1, retain: 3000 }).unwrap();
+    let (mut journal, _) =
+        start(volume.clone(), Retention { snapshot_after: 1, retain: 3000, age: None }).unwrap();
     for tx in (100..=2000).step_by(100) {
         commit(&mut journal, tx - 99..=tx).unwrap();
         journal.snapshot(tx, || facts_at(tx)).unwrap();
