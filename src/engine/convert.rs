@@ -145,7 +145,8 @@ pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
 /// A fact's value, as an update would give it.
 pub(super) fn given(ty: &Type, datum: &Datum) -> Value {
     match value(ty, datum) {
-        Value::Term(tokens) => Value::Text(tokens[0].clone()),
+        Value::Term(tokens) if tokens.len() == 1 => Value::Text(tokens[0].clone()),
+        Value::Term(tokens) => Value::Polynomial([tokens].into_iter().collect()),
         value => value,
     }
 }

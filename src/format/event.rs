@@ -3,9 +3,10 @@
 use super::json::{Items, Json, Object};
 use super::names::{Names, Shape, Verb, suggestion};
 use super::{Line, Read, subscription};
+use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
 use crate::types::{Keys, Type};
-use crate::{Error, Result, Update};
+use crate::{Error, Result, Update, Value};
 use smallvec::SmallVec;
 use std::sync::Arc;
 
@@ -107,7 +108,7 @@ fn update(names: &Names, form: &str, object: &Object) -> Result<Update> {
             product.items()?.map(|token| Ok(token.word()?.into())).collect::<Result<Vec<Arc<str>>>>()
         };
         let sum = object.read("value", |sum| sum.items()?.map(tokens).collect())?;
-        return Ok(Update { fact: fact.id, key, action: names.polynomial(fact, sum)? });
+        return Ok(Update { fact: fact.id, key, action: Action::Set(Value::Polynomial(sum)) });
     }
     let value =
         matches!(verb, Verb::Set | Verb::Add).then(|| object.read("value", Json::word)).transpose()?;

@@ -6,7 +6,7 @@ use crate::error::{Quoted, bad_input};
 use crate::lang::flow::{Column, FactKind, Program};
 use crate::plan::catalog::Catalog;
 use crate::types::{KeyKind, Keys, Type};
-use crate::{Error, FactId, Key, Pipeline, Polynomial, QueryId, Result, Value};
+use crate::{Error, FactId, Key, Pipeline, QueryId, Result, Value};
 use foldhash::HashMap;
 
 /// The names that a line may use.
@@ -17,8 +17,6 @@ pub(super) struct Names {
     first: Vec<FactShape>,
     queries: HashMap<Box<str>, (QueryId, Shape)>,
     pipeline: Pipeline,
-    /// Whether the transactions go into a log or a recording.
-    pub are_stored: bool,
 }
 
 /// The name and the key columns of a fact or a query.
@@ -62,13 +60,7 @@ impl Names {
             )
         });
         let first = facts.clone().take(4).map(|fact| fact.1).collect();
-        Self {
-            first,
-            facts: facts.collect(),
-            queries: queries.collect(),
-            pipeline: pipeline.clone(),
-            are_stored: false,
-        }
+        Self { first, facts: facts.collect(), queries: queries.collect(), pipeline: pipeline.clone() }
     }
 
     pub fn program(&self) -> &Program {
@@ -104,17 +96,6 @@ impl Names {
     /// The key columns of a query that is computed.
     pub fn shape(&self, query: QueryId) -> &Shape {
         &self.queries[self.pipeline.name(query)].1
-    }
-
-    /// What sets a provenance weight to a sum of products.
-    pub fn polynomial(&self, fact: &FactShape, sum: Polynomial) -> Result<Action> {
-        if self.are_stored {
-            return Err(bad_input!(
-                "a log or a recording can't hold a sum of products; set {} to one token, or use `run` without --record",
-                fact.key.name
-            ));
-        }
-        Ok(Action::Set(sum.into()))
     }
 
     #[cold]

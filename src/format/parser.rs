@@ -21,13 +21,6 @@ impl Parser {
         Self { names: Names::new(pipeline), feed: Feed::default(), tape: Tape::default() }
     }
 
-    /// If the transactions are to be stored, it refuses the values that the stored formats lack.
-    #[must_use]
-    pub fn stored(mut self, are_stored: bool) -> Self {
-        self.names.are_stored = are_stored;
-        self
-    }
-
     /// Reads a line, and appends its updates if it is a transaction. A bad line appends nothing.
     #[inline]
     pub fn parse(&mut self, line: &str, updates: &mut Vec<Update>) -> Result<Line> {

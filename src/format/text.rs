@@ -86,7 +86,7 @@ impl<'a> Scanner<'a> {
                 update.action = Action::Set(Value::Int(int.into()))
             }
             (Some(verb), None) => update.action = fact.action(verb, None)?,
-            (None, Some(verb)) => update.action = self.assignment(names, fact, verb)?,
+            (None, Some(verb)) => update.action = self.assignment(fact, verb)?,
             _ => return Err(fact.misused(Verb::Set)),
         }
         Ok(())
@@ -115,13 +115,13 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline]
-    fn assignment(&mut self, names: &Names, fact: &FactShape, verb: Verb) -> Result<Action> {
+    fn assignment(&mut self, fact: &FactShape, verb: Verb) -> Result<Action> {
         let word = match fact.value {
             Type::Text | Type::Provenance => self.word("a value", is_bare)?,
             _ => self.word("a value", |c| is_bare(c) || c == '+' || c == '/')?,
         };
         if fact.value == Type::Provenance && verb == Verb::Set && matches!(self.peek(), Some(b'+' | b'*')) {
-            return self.polynomial(&word).and_then(|sum| names.polynomial(fact, sum));
+            return self.polynomial(&word).map(|sum| Action::Set(sum.into()));
         }
         fact.action(verb, Some(&word))
     }

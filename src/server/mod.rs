@@ -202,7 +202,7 @@ const SIGXFSZ: i32 = 25;
 impl Hub {
     fn new(settings: Settings, sequencer: Sender<Message>) -> Self {
         Self {
-            parser: Parser::new(&settings.pipeline).stored(true),
+            parser: Parser::new(&settings.pipeline),
             sequencer,
             input: Arc::new(Semaphore::new(INPUT)),
             connections: Arc::new(Semaphore::new(settings.limits.connections as usize)),

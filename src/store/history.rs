@@ -259,7 +259,7 @@ impl Translation {
     fn aim(&mut self, pipeline: &Pipeline, place: &Place) {
         if self.made_for.as_ref().is_none_or(|(_, start)| *start != place.starts) {
             self.targets = place.start.facts.iter().map(|fact| fact.target(pipeline.program())).collect();
-            if place.start.is_version_1() {
+            if place.start.is_version_1() || place.start.lacks_rows() {
                 // It doesn't say what was loaded, so anything may have been.
                 place.start.facts.iter().for_each(|fact| self.notes.put(LOADED, &fact.name, UNKNOWN_FILES));
             }

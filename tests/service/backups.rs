@@ -95,3 +95,12 @@ fn a_backup_needs_the_token_that_can_write() {
     back_up("reading").fails(1, "can only read");
     assert!(!scratch.path("b").exists() && back_up("writing").code == 0);
 }
+
+#[test]
+fn a_restored_recording_does_not_load_its_files_again() {
+    let scratch = Scratch::new(&format!("source w = \"w.csv\"\n{TOTAL}"));
+    scratch.write("w.csv", "k,w\na,5\n");
+    scratch.run("run p.flow --record r", "-w(a)").success();
+    assert!(scratch.run("restore r data", "").err.contains("not the rows of sources"));
+    assert_eq!(scratch.serve("--data-dir data").connect().value("total"), 0);
+}

@@ -317,3 +317,26 @@ fn a_replay_to_a_server_that_restarts_applies_each_transaction_once() {
     assert!(replay.wait().success(), "{}", scratch.read("replay.err"));
     assert_eq!(server.connect().value("total"), 60_000);
 }
+
+#[test]
+fn sums_of_products_are_stored_whole() {
+    let scratch = Scratch::new("weight t(k: int): provenance  query q(k) = t(k)");
+    let events = r#"t(1) = a * b\nt(2) = a + a + b * "c d"\nt(3) = z\n{"set":"t","key":[4],"value":[[]]}"#
+        .replace("\\n", "\n");
+    let terms = |printed: String| {
+        let mut terms: Vec<_> =
+            printed.lines().map(|line| line.split_once(',').unwrap().1.to_owned()).collect();
+        terms.sort();
+        terms
+    };
+    let expected = terms(scratch.run("run p.flow --record r --print final", &events).success());
+    assert_eq!(expected.len(), 6);
+    scratch.serve("--data-dir data").connect().apply(events.lines());
+    // The cut has them as a snapshot does.
+    scratch.run("log cut r --from 4 -o part", "").success();
+    for log in ["r", "data", "part"] {
+        assert_eq!(terms(scratch.run(&format!("replay {log} --print final"), "").success()), expected);
+        let lines = scratch.run(&format!("log cat {log}"), "").success();
+        assert_eq!(terms(scratch.run("run p.flow --print final", &lines).success()), expected);
+    }
+}

@@ -143,7 +143,7 @@ fn a_question_that_outgrows_the_memory_limit_harms_nothing() {
 }
 
 #[test]
-fn events_set_sums_of_products_unless_they_would_be_stored() {
+fn events_set_sums_of_products() {
     let scratch = Scratch::new("weight t(k: int): provenance  query q = t(1) * t(2) * t(3)");
     let events =
         "t(2) = y; t(3) = z; t(1) = b*a + \"c d\"\n{\"set\":\"t\",\"key\":[1],\"value\":[[\"c d\"],[]]}\n";
@@ -167,9 +167,6 @@ fn events_set_sums_of_products_unless_they_would_be_stored() {
 
     scratch.run("run p.flow", "t(1) = a +").fails(1, "expected a token");
     scratch.run("run p.flow", r#"{"set":"t","key":[1],"value":["a"]}"#).fails(1, "expected an array");
-    scratch.run("run p.flow --record log", events).fails(1, "can't hold a sum of products");
-    let server = scratch.serve("");
-    assert!(events.lines().all(|line| server.connect().ask(line).contains("can't hold a sum of products")));
 
     let long = Vec::from_iter((0..1000).map(|at| format!("a{at}"))).join(" + ");
     let events = format!("t(1) = {long}; t(2) = {long}; t(3) = {}", long.replace('a', "b"));

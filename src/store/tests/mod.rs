@@ -331,3 +331,39 @@ fn a_newest_log_of_zeros_is_an_unfinished_write_and_any_other_is_damage() {
         assert!(start(holding(files), FOREVER).is_err());
     }
 }
+
+/// A recording with these entries after its start.
+fn recording(start: &Start, add: impl FnOnce(&mut Entries)) -> Result<History> {
+    let (mut bytes, mut entries) =
+        (log::beginning(frame::Kind::Recording, start).unwrap(), Entries::default());
+    add(&mut entries);
+    entries.seal(entries.len(), &mut bytes).unwrap();
+    History::recording(Path::new("r"), io::Cursor::new(bytes))
+}
+
+#[test]
+fn an_unknown_property_is_refused_only_if_it_has_a_capital() {
+    let read = |name: &str| {
+        let mut start = Start::new(&pipeline());
+        start.about.properties.insert(name.into(), "1/4".into());
+        recording(&start, |entries| entries.transaction(&[]))?.next(&pipeline(), &mut Transaction::default())
+    };
+    assert!(read("part").unwrap());
+    assert!(read("Part").unwrap_err().to_string().contains("\"Part\", which needs a later release"));
+}
+
+#[test]
+fn a_tuple_adds_or_removes_its_copies() {
+    let rows_after = |counts: &[i64]| {
+        let mut history = recording(&Start::new(&pipeline()), |entries| {
+            entries.transaction(&[]);
+            entries.heading("w", &["k", "w"]);
+            counts.iter().for_each(|&copies| entries.tuple([Some(7.into()), None].iter(), copies));
+            entries.transaction(&[]);
+        })?;
+        let (mut tables, _) = history.recover(&pipeline(), || false, &mut Tail::new(0), |_| {})?;
+        Ok::<_, Error>(tables.scan().rows(SourceId(0)).collect::<Vec<_>>())
+    };
+    assert_eq!(rows_after(&[5, -2]).unwrap(), vec![vec![Some(7.into()), None]; 3]);
+    assert!([i64::MIN, 257].iter().all(|&copies| rows_after(&[copies]).is_err()));
+}
