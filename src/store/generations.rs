@@ -89,6 +89,9 @@ fn open_listed(
             Err(error) => return Err(error),
             Ok(None) => {}
             Ok(Some((snapshot, _))) => {
+                if generation == newest && opened.is_empty() {
+                    check_unbegun(volume, generation, &snapshot)?;
+                }
                 if suffices(&found.insert((snapshot, opened.len())).0.start) {
                     break;
                 }
@@ -98,6 +101,17 @@ fn open_listed(
     let (snapshot, count) = found.ok_or_else(no_snapshot)?;
     opened.truncate(count);
     Ok(History::new(snapshot, opened.into_iter().rev()))
+}
+
+/// A log's first record is on disk before its snapshot is begun. So no crash can have blanked that record, and a log
+/// that is any longer may have held transactions.
+fn check_unbegun(volume: &dyn Volume, generation: u64, snapshot: &Source) -> Result<()> {
+    let name = name(generation, Kind::Log);
+    let path = volume.path().join(&name);
+    if volume.read(&name).map_err(failed("open", &path))?.1 > snapshot.frames.end() {
+        return Err(Error::Stored(format!("{} is damaged at byte 0: its first record is blank", path.display())));
+    }
+    Ok(())
 }
 
 fn is_gone(error: &Error) -> bool {

@@ -328,6 +328,9 @@ fn a_newest_log_of_zeros_is_an_unfinished_write_and_any_other_is_damage() {
         commit(&mut start(volume.clone(), FOREVER).unwrap().0, 10..=10).unwrap();
         assert_eq!(start(volume, FOREVER).unwrap().1, 10);
         files[2].1.fill(0);
+        assert!(start(holding(files.clone()), FOREVER).is_err());
+        // It is the newest now, but its snapshot shows that it had begun.
+        files.pop();
         assert!(start(holding(files), FOREVER).is_err());
     }
 }
