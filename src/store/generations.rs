@@ -109,7 +109,10 @@ fn check_unbegun(volume: &dyn Volume, generation: u64, snapshot: &Source) -> Res
     let name = name(generation, Kind::Log);
     let path = volume.path().join(&name);
     if volume.read(&name).map_err(failed("open", &path))?.1 > snapshot.frames.end() {
-        return Err(Error::Stored(format!("{} is damaged at byte 0: its first record is blank", path.display())));
+        return Err(Error::Stored(format!(
+            "{} is damaged at byte 0: its first record is blank",
+            path.display()
+        )));
     }
     Ok(())
 }

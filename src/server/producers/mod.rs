@@ -163,8 +163,9 @@ impl Producers {
         tx: Option<u64>,
         (notes, entries): Keep,
     ) {
-        // A mark is long, and the same for many lines.
-        if notes.get(MARK, &writer.name).unwrap_or_default() != writer.mark.as_bytes() {
+        // A mark is long, and the same for many lines. Empty slices aren't compared, since `memcmp` is slow on their
+        // dangling pointers.
+        if notes.get(MARK, &writer.name) != Some(writer.mark.as_bytes()).filter(|mark| !mark.is_empty()) {
             notes.set(MARK, &writer.name, writer.mark.as_bytes(), entries);
         }
         let known = self.entry(&writer.name);
