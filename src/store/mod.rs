@@ -48,6 +48,7 @@ pub(crate) use snapshot::Snapshot;
 pub(crate) use survey::Survey;
 pub(crate) use tail::Tail;
 pub(crate) use volume::{Folder, Memory, Volume};
+pub(crate) use writer::UNSYNCED;
 
 use crate::Error;
 use std::hash::{BuildHasher, RandomState};

@@ -13,7 +13,7 @@ use std::io;
 /// The most bytes of entries in a record of several units.
 const MOST: usize = 60 << 10;
 /// So many bytes are synced at a time. An fsync of the log may have to wait for all that is not.
-const UNSYNCED: u64 = 4 << 20;
+pub(crate) const UNSYNCED: u64 = 4 << 20;
 
 pub(super) struct Writer {
     file: Box<dyn Appender>,
