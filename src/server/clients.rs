@@ -234,14 +234,12 @@ impl Clients {
     /// and are told.
     pub fn shed(&mut self) {
         let Some(memory) = self.settings.limits.memory else { return };
-        // Buffers that come and go keep about twice their size resident, and the process needs some besides.
-        let spare = if (self.settings.guard)() { 0 } else { (memory / 2).saturating_sub(24 << 20) };
-        let most = spare.max(memory / 8);
-        if outbox::unread() <= most {
+        let excess = || outbox::excess(memory, (self.settings.guard)());
+        if excess() == 0 {
             return;
         }
         self.recent.trim(0);
-        let mut excess = outbox::unread().saturating_sub(most);
+        let mut excess = excess();
         // Those that were told before are about to free theirs.
         self.backlogs.sort_by_cached_key(|backlog| std::cmp::Reverse((backlog.is_evicted(), backlog.held())));
         for backlog in self.backlogs.iter().filter(|backlog| backlog.held() > 0) {

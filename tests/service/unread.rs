@@ -28,6 +28,18 @@ fn a_huge_transaction_is_held_once_for_all_subscribers() {
 }
 
 #[test]
+fn a_transaction_that_fits_the_memory_limit_reaches_its_subscribers() {
+    let scratch = Scratch::new("weight w(k: text): int  weight rate: int  query q(k) = w(k) * rate");
+    let server = scratch.serve(&format!("{METERED} --max-memory 64M"));
+    let tx = server.connect().apply((0..20_000).map(|key| format!("w({}{key}) = 1", "k".repeat(500))));
+    let mut subscriber = server.connect();
+    subscriber.send("subscribe q").through(tx);
+    // Its 11 MB are more than small answers may take.
+    server.connect().apply(["rate = 2"]);
+    assert_eq!(subscriber.through(tx + 1).len(), 20_001);
+}
+
+#[test]
 fn unread_answers_stay_within_the_memory_limit_and_their_readers_are_told() {
     let scratch = Scratch::new("weight w(k: text): int  query q(k) = w(k)");
     let long = "k".repeat(1000);

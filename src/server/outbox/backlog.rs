@@ -10,12 +10,23 @@ use tokio::sync::Notify;
 /// A client with this many bytes unread is not read from. With a memory limit, a sixteenth of that is enough.
 const MOST_UNREAD: usize = 64 << 20;
 
-/// Like the memory limit, it is of the whole process.
-static UNREAD: AtomicUsize = AtomicUsize::new(0);
+/// Only the changes of a single transaction make so large a piece.
+const HUGE: usize = 4 << 20;
+
+/// In small pieces, and in huge ones. Like the memory limit, it is of the whole process.
+static UNREAD: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
 
 /// The bytes of all answers and changes that are held.
 pub(in crate::server) fn unread() -> usize {
-    UNREAD.load(Relaxed)
+    UNREAD.iter().map(|bytes| bytes.load(Relaxed)).sum()
+}
+
+/// How many of them a memory limit leaves no room for.
+pub(in crate::server) fn excess(memory: usize, is_needed: bool) -> usize {
+    // Small pieces that come and go keep about twice their size resident, and the process needs some besides.
+    let small = (memory / 2).saturating_sub(24 << 20);
+    let huge = UNREAD[1].load(Relaxed).min(memory / 3);
+    unread().saturating_sub(if is_needed { memory / 8 } else { small.max(memory / 8 + huge) })
 }
 
 /// Some of those bytes, for as long as it lasts.
@@ -45,7 +56,7 @@ pub(super) struct Claim {
 
 impl Charge {
     pub fn new(bytes: usize) -> Self {
-        UNREAD.fetch_add(bytes, Relaxed);
+        UNREAD[usize::from(bytes >= HUGE)].fetch_add(bytes, Relaxed);
         Self(bytes)
     }
 
@@ -56,7 +67,7 @@ impl Charge {
 
 impl Drop for Charge {
     fn drop(&mut self) {
-        UNREAD.fetch_sub(self.0, Relaxed);
+        UNREAD[usize::from(self.0 >= HUGE)].fetch_sub(self.0, Relaxed);
     }
 }
 

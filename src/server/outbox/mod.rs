@@ -14,7 +14,7 @@ mod net;
 mod output;
 
 pub(super) use answers::Answers;
-pub(super) use backlog::{Backlog, Charge, unread};
+pub(super) use backlog::{Backlog, Charge, excess, unread};
 pub(super) use delivery::{Delivery, Lane, Selection, Text};
 
 use super::Limits;
