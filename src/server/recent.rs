@@ -181,6 +181,15 @@ impl Recent {
         }
     }
 
+    /// Stops recording all that lingers, and says whether anything did.
+    #[cold]
+    pub fn stop_lingering(&mut self, engine: &mut Engine) -> bool {
+        let idle = self.costly.iter().filter(|(_, interest)| interest.subscribers == 0);
+        let idle: Vec<_> = idle.map(|(topic, _)| topic.clone()).collect();
+        idle.iter().for_each(|topic| self.stop(topic, engine));
+        !idle.is_empty()
+    }
+
     /// The costly topics, if they have changed since the last call.
     #[inline]
     pub fn news(&mut self) -> Option<impl Iterator<Item = &Topic>> {

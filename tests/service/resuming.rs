@@ -47,6 +47,20 @@ fn a_recent_resume_takes_no_engine_and_waits_for_no_listing() {
 }
 
 #[test]
+fn a_subscriber_that_has_gone_makes_no_transaction_too_costly() {
+    let scratch = Scratch::new(ROADS);
+    let server = scratch.serve(&format!("{METERED} --max-changes 1000"));
+    let (mut writer, mut subscriber, tx) = (server.connect(), server.connect(), hub(&server));
+    subscriber.send("subscribe detour(from1)").through(tx);
+    assert!(writer.ask("+closed(hub)").contains("--max-changes"));
+    drop(subscriber);
+    // The server lets go of it a moment after it stops counting it.
+    eventually("the transaction is taken", || writer.ask("+closed(hub)").contains("ack").then_some(()));
+    let missed = server.connect().send(&format!("subscribe detour(from1) from {tx}")).through(tx + 1);
+    assert_eq!((missed.len(), server.sample("replays_total")), (301, 1));
+}
+
+#[test]
 fn subscribers_that_a_restart_left_behind_take_no_engine() {
     let scratch = Scratch::new(ROADS);
     let server = scratch.serve(METERED);

@@ -28,7 +28,14 @@ impl Sequencer {
         if let Some(cause) = self.obstacle(client, sequence, None) {
             return self.refuse(client, line, cause, "retry");
         }
-        match self.apply(job, write, sequence) {
+        let mut applied = self.apply(job, write, sequence);
+        // Changes that nobody is subscribed to are no reason to reject a transaction.
+        if matches!(applied, Err(Error::Limit(_)))
+            && self.clients.recent.stop_lingering(&mut self.state.engine)
+        {
+            applied = self.apply(job, write, sequence);
+        }
+        match applied {
             Ok(tx) => {
                 self.group.counts.transactions += 1;
                 if !self.changes.is_empty() {
