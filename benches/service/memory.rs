@@ -5,7 +5,7 @@ use crate::{drain, megabytes, weights};
 
 /// One transaction changes a million rows.
 pub fn shared() {
-    let scratch = weights("query q(k) = w(k) * rate", 1_000_000);
+    let scratch = weights("query q(k) = w(k) + (rate ?? 0)", 1_000_000);
     for count in [1, 100] {
         let server = scratch.serve("--http 127.0.0.1:0 --max-memory 512M");
         let mut subscribers: Vec<_> = (0..count).map(|_| server.connect()).collect();

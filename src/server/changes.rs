@@ -116,7 +116,7 @@ fn empty<T>(items: &mut Vec<T>) {
 }
 
 /// Takes the items, with no room to spare. A huge buffer is never copied, and a small one is used again.
-pub(super) fn fitted<T: Copy>(items: &mut Vec<T>) -> Vec<T> {
+fn fitted<T: Copy>(items: &mut Vec<T>) -> Vec<T> {
     let mut taken =
         if items.capacity() * size_of::<T>() > KEPT_BYTES { std::mem::take(items) } else { items.clone() };
     items.clear();

@@ -3,7 +3,6 @@
 //! Answers and changes are *held* until `release`. A change is never copied for a subscriber: its outbox is given
 //! the block that has it.
 
-use super::changes::fitted;
 use super::outbox::{self, Backlog, Delivery, Item, Lane, Outbox, Selection, Text};
 use super::recent::Recent;
 use super::{Settings, protocol};
@@ -218,7 +217,7 @@ impl Clients {
             let Some(client) = self.clients.get_mut(&id) else { continue };
             let is_behind = !client.topics.is_empty() && client.outbox.backlog.is_too_far_behind();
             let delivery = Delivery::changes(std::mem::take(&mut client.lanes));
-            let (answers, fences) = (fitted(&mut client.answers), std::mem::take(&mut client.fences));
+            let (answers, fences) = (std::mem::take(&mut client.answers), std::mem::take(&mut client.fences));
             client.outbox.put(Item::Live(delivery.with_answers(answers, fences)));
             if is_behind {
                 let cause =
@@ -234,6 +233,17 @@ impl Clients {
     /// and are told.
     pub fn shed(&mut self) {
         let Some(memory) = self.settings.limits.memory else { return };
+        // Second engines, and the history that waits for them, give way before a transaction would have to. One
+        // alone is left to its own guard, whose error says more.
+        if (self.settings.limits.heap)() > memory - memory / 8 {
+            let waiting =
+                self.backlogs.iter().filter(|backlog| backlog.has_stream() && !backlog.is_evicted());
+            let waiting: Vec<_> = waiting.collect();
+            for backlog in waiting.iter().filter(|_| waiting.len() > 1) {
+                backlog.evict();
+                self.dropped += 1;
+            }
+        }
         let excess = || outbox::excess(memory, (self.settings.guard)());
         if excess() == 0 {
             return;

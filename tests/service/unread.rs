@@ -71,3 +71,18 @@ fn unread_answers_stay_within_the_memory_limit_and_their_readers_are_told() {
         assert!(readers[..20].iter_mut().any(is_told));
     }
 }
+
+#[test]
+fn long_listings_that_nobody_reads_give_way_to_transactions() {
+    let scratch = Scratch::new("weight w(k: text): int  query q(k) = w(k)");
+    let server = scratch.serve(&format!("{METERED} --max-memory 64M"));
+    let events: Vec<_> = (0..3000).map(|key| format!("w({}{key}) += 1", "k".repeat(1000))).collect();
+    let (mut writer, mut readers) = (server.connect(), Vec::new());
+    // Each waiting listing keeps the history from its transaction on, which is 120 MB in all.
+    for _ in 0..40 {
+        writer.apply(&events);
+        readers.push(server.connect());
+        readers.last_mut().unwrap().send("? q");
+    }
+    assert!(readers[0].until("error").pop().unwrap().contains("second engines"));
+}

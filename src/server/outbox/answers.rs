@@ -110,7 +110,8 @@ impl Answers {
 
     fn advance(&mut self) -> Pause {
         if self.backlog.is_evicted() && !self.backlog.is_abandoned() {
-            let cause = "unread answers took more memory than --max-memory leaves them, so this connection's were dropped";
+            let cause = "unread answers, or second engines for long ones, took more than --max-memory leaves them, so this \
+                         connection's were dropped";
             let line = match self.output.clear() {
                 Some(tx) => protocol::error_line(cause, &[("resume", &tx)]),
                 None => protocol::error_line(cause, &[("retry", &true)]),

@@ -10,6 +10,8 @@ use tokio::sync::Notify;
 /// A client with this many bytes unread is not read from. With a memory limit, a sixteenth of that is enough.
 const MOST_UNREAD: usize = 64 << 20;
 
+/// About what a stream holds while it waits for its reader.
+const STREAM: usize = 8 * super::CHUNK;
 /// Only the changes of a single transaction make so large a piece.
 const HUGE: usize = 4 << 20;
 
@@ -40,6 +42,7 @@ pub(in crate::server) struct Backlog {
     pub most_behind: usize,
     held: AtomicUsize,
     behind: AtomicUsize,
+    streams: AtomicUsize,
     chunks: AtomicU64,
     is_abandoned: AtomicBool,
     is_evicted: AtomicBool,
@@ -52,6 +55,7 @@ pub(super) struct Claim {
     backlog: Arc<Backlog>,
     held: usize,
     behind: usize,
+    is_stream: bool,
 }
 
 impl Charge {
@@ -78,6 +82,7 @@ impl Backlog {
             most_behind: limits.backlog,
             held: AtomicUsize::new(0),
             behind: AtomicUsize::new(0),
+            streams: AtomicUsize::new(0),
             chunks: AtomicU64::new(0),
             is_abandoned: AtomicBool::new(false),
             is_evicted: AtomicBool::new(false),
@@ -91,7 +96,19 @@ impl Backlog {
         let behind = if is_live { held.min(self.most_behind.div_ceil(2)) } else { 0 };
         self.held.fetch_add(held, Relaxed);
         self.behind.fetch_add(behind, Relaxed);
-        Claim { backlog: self.clone(), held, behind }
+        Claim { backlog: self.clone(), held, behind, is_stream: false }
+    }
+
+    pub(super) fn claim_stream(self: &Arc<Self>) -> Claim {
+        let mut claim = self.claim(STREAM, false);
+        self.streams.fetch_add(1, Relaxed);
+        claim.is_stream = true;
+        claim
+    }
+
+    /// Whether the client reads from a second engine, or waits for one.
+    pub fn has_stream(&self) -> bool {
+        self.streams.load(Relaxed) > 0
     }
 
     /// The bytes that are held for the client.
@@ -147,6 +164,7 @@ impl Drop for Claim {
     fn drop(&mut self) {
         self.backlog.held.fetch_sub(self.held, Relaxed);
         self.backlog.behind.fetch_sub(self.behind, Relaxed);
+        self.backlog.streams.fetch_sub(self.is_stream.into(), Relaxed);
         self.backlog.shrunk.notify_one();
     }
 }

@@ -27,8 +27,6 @@ use tokio::sync::mpsc;
 
 /// About how many bytes are written at once.
 pub(super) const CHUNK: usize = 32 << 10;
-/// About what a stream holds while it waits for its reader.
-const STREAM: usize = 8 * CHUNK;
 
 /// The sequencer's end. Dropping it ends the connection, after all that was put.
 pub(super) struct Outbox {
@@ -90,7 +88,7 @@ impl Outbox {
             _ if self.backlog.is_evicted() => return,
             Item::Live(delivery) => self.backlog.claim(delivery.bytes(), true),
             Item::Asked(delivery) => self.backlog.claim(delivery.bytes(), false),
-            Item::Listing(_) | Item::Stream(_) => self.backlog.claim(STREAM, false),
+            Item::Listing(_) | Item::Stream(_) => self.backlog.claim_stream(),
             _ => self.backlog.claim(0, false),
         };
         let _ = self.items.send((item, claim));

@@ -26,6 +26,7 @@ use super::recent::Recent;
 use super::state::State;
 use super::{Settings, protocol};
 use crate::format::Printer;
+use crate::kernel::collections::prefetch_all;
 use crate::store::{Entries, Failure, Journal, RECORD, Tail};
 use crate::{Change, Error, Result};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
@@ -180,6 +181,11 @@ impl Sequencer {
         let most_held = (self.settings.limits.backlog / 16).clamp(*MOST_HELD.start(), *MOST_HELD.end());
         let (before, mut is_full) = (self.group.counts.transactions, false);
         while !is_full && let Some((line, request)) = job.requests.get(self.next.1) {
+            // Another core wrote them, so they are not in this one's cache.
+            job.requests
+                .get(self.next.1 + 4)
+                .into_iter()
+                .for_each(|later| prefetch_all(std::slice::from_ref(later)));
             self.run_line(job, *line, request);
             self.next.1 += 1;
             is_full = self.clients.held_bytes() >= most_held

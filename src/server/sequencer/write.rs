@@ -164,7 +164,10 @@ impl Sequencer {
         let (rows, effects) = ((&*typed, 0..typed.len()), Effects::Recorded(given));
         let tx = state.engine.stage(Transaction { updates, rows, effects })?;
         state.engine.settle_within(self.settings.limits.budget, &mut self.changes)?;
-        entries.clock(tx - 1);
+        // A group's transactions become durable together, so few of them need to ask the time.
+        if self.group.counts.transactions.is_multiple_of(16) {
+            entries.clock(tx - 1);
+        }
         if let Write::Rows(rows) = write {
             entries.rows(self.settings.pipeline.catalog(), rows);
         }
