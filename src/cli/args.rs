@@ -128,6 +128,7 @@ impl FormArgs {
         let encoding = |word: &str| Encoding::for_label_no_replacement(word.as_bytes());
         let table = Choice { program, source };
         Ok(Form {
+            heading: Vec::new(),
             header: table.choose("header", &self.header, "yes or no", yes_or_no)?,
             separator: table.choose(
                 "separator",

@@ -35,6 +35,7 @@ impl Ingest {
 
     pub fn read(mut self, mut input: Input, mut rows: Option<RowStream>, inlet: &mut Inlet) -> Result<()> {
         inlet.set_aside_in(input.rejected);
+        rows.iter_mut().for_each(|rows| rows.follow_load(&self.sources));
         while let Some(lines) = input.files.next(rows.as_ref().and_then(RowStream::encoding), |_| Ok(()))? {
             inlet.enter(lines.name())?;
             match &mut rows {

@@ -25,6 +25,7 @@ struct Columns {
     schema: Schema,
     /// The name that each slot was last found under. An update may leave columns out, so places won't do.
     names: Vec<Option<String>>,
+    loaded: Vec<String>,
     /// Those that were seen since the names last changed.
     headings: Vec<Heading>,
     /// Whether the last change was in a transaction that couldn't be read.
@@ -50,7 +51,7 @@ impl Sources {
         let columns = |(id, _)| {
             let schema = Schema::new(pipeline, id);
             let names = schema.slots.iter().map(|slot| slot.required_name().map(String::from)).collect();
-            Columns { schema, names, headings: Vec::new(), has_gap: false }
+            Columns { schema, names, loaded: Vec::new(), headings: Vec::new(), has_gap: false }
         };
         Self { sources: pipeline.catalog().sources().map(columns).collect() }
     }
@@ -76,6 +77,12 @@ impl Sources {
     /// Notes the names of all of a table's columns.
     pub(super) fn learn(&mut self, source: SourceId, names: &[impl AsRef<str>]) {
         self.sources[source.0].learn(names);
+        self.sources[source.0].loaded = names.iter().map(|name| name.as_ref().into()).collect();
+    }
+
+    /// Those of the last table that was loaded.
+    pub(super) fn heading(&self, source: SourceId) -> &[String] {
+        &self.sources[source.0].loaded
     }
 
     /// The fields of a stored row: for each slot, `\0LABEL\0COLUMN` and its place in a remembered row.

@@ -3,7 +3,7 @@
 use super::feed::own_name;
 use super::schema::{Row, Schema};
 use super::table::{self, Pace, Sink, Spot};
-use super::{Form, Lines};
+use super::{Form, Lines, Sources};
 use crate::engine::RowChanges;
 use crate::format::write_string;
 use crate::plan::catalog::SourceId;
@@ -72,11 +72,30 @@ impl RowStream {
         slots.map(|slot| format!("{:?}", (&slot.label, &slot.given, &slot.ty))).collect()
     }
 
-    /// Reads one file to its end. Each file shows by itself how it is written.
+    /// Reads one file to its end. Each file shows by itself how it is written, but may lack a header after one that had it.
     pub fn read(&mut self, lines: Lines, sink: &mut impl for<'r> Sink<PlainRow<'r>>) -> Result<()> {
         let (target, file) = (&self.target, lines.name().to_owned());
         let mut sieve = Sieve { target, file, left_out: &mut self.left_out, sink };
-        table::read(lines, (&self.form, Pace::Live), &target.schema, &mut sieve).map(drop)
+        let names = table::read(lines, (&self.form, Pace::Live), &target.schema, &mut sieve)?;
+        if names.iter().any(|name| !name.is_empty()) {
+            self.form.heading = names;
+        }
+        Ok(())
+    }
+
+    /// The last header that was read.
+    pub fn heading(&self) -> &[String] {
+        &self.form.heading
+    }
+
+    /// Goes on under a header that was read elsewhere.
+    pub fn resume(&mut self, heading: &[String]) {
+        self.form.heading = heading.into();
+    }
+
+    /// Goes on under the header of the source's loaded file, as the end of that file from `tail -f` needs.
+    pub fn follow_load(&mut self, sources: &Sources) {
+        self.resume(sources.heading(self.target.source));
     }
 
     /// Ends the stream.

@@ -122,6 +122,27 @@ fn a_followed_table_goes_on_under_its_header_after_a_restart_and_a_rotation() {
 }
 
 #[test]
+fn rows_without_a_header_go_on_under_the_last() {
+    // By their places, the columns would be taken the wrong way round.
+    let scratch = Scratch::new("weight w(k: int): int  query total = sum k: w(k)");
+    scratch.write("app.log", "w,k\n1,7\n");
+    let out = scratch.run("run p.flow --load w=app.log --rows w --print final", "10,8\n").success();
+    assert_eq!(json(&out)["value"], 11);
+
+    let server = scratch.serve(DURABLE);
+    let follow = || scratch.spawn("send unix:s.sock app.log --follow --producer app --rows w", "send");
+    let send = follow();
+    reaches(&server, 1);
+    Log::new(&scratch).rotate(Rotation::CopyTruncate);
+    append(&scratch, "app.log", "10,8\n");
+    reaches(&server, 11);
+    drop(send);
+    append(&scratch, "app.log", "100,9\n");
+    let _send = follow();
+    reaches(&server, 111);
+}
+
+#[test]
 fn a_column_may_be_a_path_and_a_member_of_that_very_name_wins() {
     let clicks =
         r#"weight time(u: text): decimal from clicks("user.id", "page.load.ms")  query each(u) = time(u)"#;

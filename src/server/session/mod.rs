@@ -30,6 +30,7 @@ const SHORT_READ: u64 = 32;
 /// What `send` may add to a line, and the longest line of its own.
 const STAMP: usize = 18;
 const CONTROL: usize = 4096;
+const LONG: usize = 1 << 20;
 
 /// Dropping it tells the sequencer that nothing more will come.
 pub(super) struct Session {
@@ -262,7 +263,12 @@ impl Session {
         let mut line = std::mem::take(&mut self.partial);
         line.extend_from_slice(piece);
         let _held = std::mem::take(&mut self.line_share);
-        self.take_line(&line)
+        // Other connections on this thread shouldn't wait while a long line is parsed.
+        if line.len() > LONG {
+            tokio::task::block_in_place(|| self.take_line(&line))
+        } else {
+            self.take_line(&line)
+        }
     }
 
     fn take_line(&mut self, line: &[u8]) -> Option<Event> {

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use std::sync::Arc;
 
 const PRODUCER_NAME: usize = 256;
-const MARK: usize = 1024;
+const MARK: usize = 1 << 20;
 
 #[derive(Default)]
 pub(super) enum Numbering {

@@ -6,7 +6,7 @@ use super::split::{Cell, Fault, Separator, comment, too_wide};
 use super::text::Text;
 use crate::Result;
 use crate::error::{Quoted, bad_input};
-use crate::source::schema::Schema;
+use crate::source::schema::{Schema, same_name};
 use crate::source::split_line;
 
 /// In order of preference.
@@ -66,6 +66,11 @@ pub(super) fn find(text: &Text, form: &Form, schema: &Schema) -> Result<Option<L
     let fail = |error| Err(text.place(text.line + first.line, error));
     if let Err(Fault::TooWide) = best.separator.split(&text.ready()[first.byte..], &mut Vec::new()) {
         return fail(too_wide());
+    }
+    if let Some(layout) =
+        trials.iter().filter(|_| !best.score.is_named).find_map(|it| it.continued(text, form, schema))
+    {
+        return Ok(Some(layout));
     }
     let places = match schema.require(&best.names) {
         Ok(places) => places,
@@ -132,6 +137,27 @@ impl<'a> Trial<'a> {
             is_whole_line && form.separator.is_none() && ['\t', ';', '|'].into_iter().any(has_signs);
         let score = if is_unsplit { Score::default() } else { score };
         Some(Self { separator, records, end, start, names, score })
+    }
+
+    /// The layout, if the rows fit under the heading of an earlier file, and the first is no header.
+    fn continued(&self, text: &Text, form: &Form, schema: &Schema) -> Option<Layout> {
+        let (names, first) = (&form.heading, self.records.iter().find(|record| !record.is_comment)?);
+        let places = schema
+            .require(names)
+            .ok()
+            .filter(|_| form.header.is_none() && names.iter().any(|name| !name.is_empty()))?;
+        let is_name = |cell: &Cell| !cell.is_blank() && names.iter().any(|name| same_name(name, &cell.text));
+        let is_row = first.cells.len() == names.len()
+            && !first.cells.iter().any(is_name)
+            && fits(schema, &schema.locate(names), &first.cells);
+        let is_padded = self.records.iter().all(|record| record.cells.iter().any(Cell::is_padded));
+        is_row.then(|| Layout {
+            separator: self.separator,
+            names: names.clone(),
+            places,
+            is_padded,
+            body: (0, text.line),
+        })
     }
 
     /// Whether this is as good a reading as the best one, and a different one.

@@ -27,6 +27,8 @@ pub(crate) struct Form {
     pub decimal: Option<Mark>,
     pub comments: Option<bool>,
     pub skip_lines: Option<u64>,
+    /// The header of the file that this one goes on from. It counts if this one has none.
+    pub heading: Vec<String>,
 }
 
 /// Where a row is: the number of its first line, and its text.

@@ -22,7 +22,7 @@ pub(super) struct Batch {
     /// The input up to the last of them.
     pub end: Count,
     /// Set if the file is followed under a name.
-    pub origin: Option<Origin>,
+    pub origin: Option<Arc<Origin>>,
     /// The first unsettled line's number on the present connection.
     pub on_link: u64,
     /// Whether its answers were printed, or are not to be.
@@ -38,16 +38,18 @@ pub(super) struct Item {
 }
 
 /// A generation of a followed file, and the input before it.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(super) struct Origin {
     pub generation: Generation,
     pub before: Count,
+    /// For rows, the last header before it.
+    pub heading: Vec<String>,
 }
 
 /// What the server keeps for a follower, besides its count. It is stored, so its fields must stay as they are.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(super) struct Mark {
-    pub origin: Origin,
+    pub origin: Arc<Origin>,
     /// The rejections up to this number have been reported. Later lines are sent again after a restart, for theirs.
     pub reported: u64,
 }
@@ -55,7 +57,7 @@ pub(super) struct Mark {
 impl Batch {
     /// One without lines, that stands at this one's end.
     pub fn after(&self) -> Self {
-        Self { file: self.file.clone(), end: self.end, origin: self.origin, ..Self::default() }
+        Self { file: self.file.clone(), end: self.end, origin: self.origin.clone(), ..Self::default() }
     }
 
     /// The number of the first unsettled line.
@@ -75,10 +77,10 @@ impl Batch {
 
     /// The unsettled lines, between one that numbers them and one that asks how far the server is.
     pub fn framed(&self, identity: &Identity, reported: u64) -> Vec<u8> {
-        let mark = self.origin.map(|origin| Mark { origin, reported }.encode()).unwrap_or_default();
+        let mark = self.origin.clone().map(|origin| Mark { origin, reported }.encode()).unwrap_or_default();
         let (producer, sender) = (identity.name.clone(), identity.sender);
         let begin = Control::Begin { producer: producer.clone(), sender, next: self.seq(), mark };
-        let sync = Control::Sync { producer, place: self.origin.map(|_| self.end) };
+        let sync = Control::Sync { producer, place: self.origin.as_ref().map(|_| self.end) };
         [&begin.line(), &self.wire[self.before(self.done).wire..], &sync.line()].concat()
     }
 

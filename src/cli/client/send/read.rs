@@ -54,7 +54,7 @@ impl Reader {
 
     /// The number up to which an earlier follower has reported all rejections.
     pub fn settled(&self) -> u64 {
-        self.mark.map_or(0, |mark| mark.reported)
+        self.mark.as_ref().map_or(0, |mark| mark.reported)
     }
 
     /// The batches come from a thread of their own. An error is the last of them.
@@ -78,11 +78,12 @@ impl Reader {
             );
         }
         if let Files::Followed(follower) = &mut files {
+            rows.iter_mut().zip(&self.mark).for_each(|(rows, mark)| rows.resume(&mark.origin.heading));
             self.resume(follower, rows.as_ref())?;
         }
         self.check()?;
         let encoding = rows.as_ref().and_then(RowStream::encoding);
-        while let Some(lines) = files.next(encoding, |generation| self.begin(generation))? {
+        while let Some(lines) = files.next(encoding, |generation| self.begin(generation, rows.as_ref()))? {
             self.batch.file = lines.name().into();
             read(lines, rows.as_mut(), self)?;
             self.pause()?;
@@ -97,7 +98,7 @@ impl Reader {
         else {
             return Ok(());
         };
-        let before = self.mark.map_or_else(Count::default, |mark| mark.origin.before);
+        let before = self.mark.as_ref().map_or_else(Count::default, |mark| mark.origin.before);
         let begins_alike = |lines| {
             let mut counter = Counter(before, applied.seq);
             if before.seq < applied.seq {
@@ -105,21 +106,22 @@ impl Reader {
             }
             is_reached(counter.0, applied)
         };
-        let generation = self.mark.map(|mark| mark.origin.generation);
+        let generation = self.mark.as_ref().map(|mark| mark.origin.generation);
         if !follower.resume(generation, rows.and_then(RowStream::encoding), begins_alike)? {
             return Err(self.differs(applied));
         }
         (self.batch.end, self.passed) =
-            (before, self.mark.map_or(applied.seq, |mark| mark.reported.min(applied.seq)));
+            (before, self.mark.as_ref().map_or(applied.seq, |mark| mark.reported.min(applied.seq)));
         Ok(())
     }
 
     /// Has the server note a new generation at once. If the last was truncated, nothing else shows that it was all read.
-    fn begin(&mut self, generation: Generation) -> Result<()> {
+    fn begin(&mut self, generation: Generation, rows: Option<&RowStream>) -> Result<()> {
         if !self.is_named {
             return Ok(());
         }
-        self.batch.origin = Some(Origin { generation, before: self.batch.end });
+        let heading = rows.map_or(&[][..], RowStream::heading).to_vec();
+        self.batch.origin = Some(Arc::new(Origin { generation, before: self.batch.end, heading }));
         if self.applied.is_none() { self.send(self.batch.after()) } else { Ok(()) }
     }
 
@@ -136,7 +138,7 @@ impl Reader {
         self.pause()?;
         self.applied = None;
         let mut held = std::mem::take(&mut self.held);
-        held.extend(self.batch.origin.map(|_| self.batch.after()));
+        held.extend(self.batch.origin.as_ref().map(|_| self.batch.after()));
         held.into_iter().try_for_each(|batch| self.send(batch))
     }
 
