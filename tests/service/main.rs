@@ -9,6 +9,7 @@ mod following;
 mod harness;
 mod limits;
 mod operating;
+mod ordeal;
 mod producers;
 mod protocol;
 mod recordings;

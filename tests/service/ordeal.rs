@@ -21,8 +21,14 @@ enum Part {
     Backup,
 }
 
-const PARTS: [Part; 6] =
-    [Part::Producer(0), Part::Producer(1), Part::Follower, Part::Consumer(0), Part::Consumer(1), Part::Backup];
+const PARTS: [Part; 6] = [
+    Part::Producer(0),
+    Part::Producer(1),
+    Part::Follower,
+    Part::Consumer(0),
+    Part::Consumer(1),
+    Part::Backup,
+];
 
 struct Clients<'a> {
     scratch: &'a Scratch,
@@ -40,7 +46,11 @@ impl Clients<'_> {
         let words = match PARTS[index] {
             Part::Producer(id) => {
                 let numbers = self.written[id] + 1..=self.written[id] + more_lines;
-                append(self.scratch, &format!("p{id}"), &numbers.map(|n| format!("w(p{id}) += {n}\n")).collect::<String>());
+                append(
+                    self.scratch,
+                    &format!("p{id}"),
+                    &numbers.map(|n| format!("w(p{id}) += {n}\n")).collect::<String>(),
+                );
                 self.written[id] += more_lines;
                 format!("send unix:s.sock p{id} --producer p{id} --quiet")
             }
@@ -48,7 +58,8 @@ impl Clients<'_> {
             Part::Consumer(id) => format!("subscribe unix:s.sock sums --consumer c{id}"),
             Part::Backup => format!("backup unix:s.sock {run}.backup"),
         };
-        self.running[index] = Some((run, self.scratch.spawn(&format!("{words} --retry 90"), &run.to_string())));
+        self.running[index] =
+            Some((run, self.scratch.spawn(&format!("{words} --retry 90"), &run.to_string())));
         self.runs.push(PARTS[index]);
     }
 
@@ -70,10 +81,14 @@ impl Clients<'_> {
         let mut seen = BTreeMap::new();
         for run in (0..self.runs.len()).filter(|run| self.runs[*run] == Part::Consumer(id)) {
             let output = self.scratch.read(&format!("{run}.out"));
-            let lines = output.split_inclusive('\n').filter(|line| line.ends_with('\n') && line.contains("sums"));
+            let lines =
+                output.split_inclusive('\n').filter(|line| line.ends_with('\n') && line.contains("sums"));
             for line in lines.map(json) {
                 let row = (line["key"][0].as_str().unwrap().to_owned(), line["value"].as_u64().unwrap());
-                assert!(seen.insert(line["tx"].as_u64().unwrap(), row.clone()).is_none_or(|old| old == row), "{line}");
+                assert!(
+                    seen.insert(line["tx"].as_u64().unwrap(), row.clone()).is_none_or(|old| old == row),
+                    "{line}"
+                );
             }
         }
         seen
@@ -104,7 +119,8 @@ fn two_hundred_kills_lose_and_repeat_nothing() {
     let seed = std::env::var("REACHOUT_SEED").map_or(13, |seed| seed.parse().unwrap());
     let (scratch, mut random) = (Scratch::new(PIPELINE), Random(seed));
     let (mut server, mut log) = (scratch.serve(SERVE), Log::new(&scratch));
-    let mut clients = Clients { scratch: &scratch, runs: Vec::new(), running: Default::default(), written: [0; 2] };
+    let mut clients =
+        Clients { scratch: &scratch, runs: Vec::new(), running: Default::default(), written: [0; 2] };
     for index in [3, 4] {
         clients.start(index, 0);
         let output = format!("{}.out", clients.runs.len() - 1);
@@ -118,7 +134,9 @@ fn two_hundred_kills_lose_and_repeat_nothing() {
         for _ in 0..1 + random.below(4) {
             log.write(random.below(20));
             if random.below(8) == 0 {
-                log.rotate([Rotation::Shift, Rotation::CopyTruncate, Rotation::Gzip][random.below(3) as usize]);
+                log.rotate(
+                    [Rotation::Shift, Rotation::CopyTruncate, Rotation::Gzip][random.below(3) as usize],
+                );
             }
             let (index, lines) = ([0, 1, 5][random.below(3) as usize], random.below(60));
             if clients.has_ended(index) {
@@ -141,7 +159,9 @@ fn two_hundred_kills_lose_and_repeat_nothing() {
     let total = clients.catch_up(&server, &log);
     let mut history = BTreeMap::new();
     for id in 0..2 {
-        history = eventually("a consumer has all", || Some(clients.consumed(id)).filter(|seen| seen.contains_key(&total)));
+        history = eventually("a consumer has all", || {
+            Some(clients.consumed(id)).filter(|seen| seen.contains_key(&total))
+        });
         assert!(history.keys().copied().eq(1..=total), "consumer {id} missed a transaction");
         let mut counts = BTreeMap::new();
         for (key, value) in history.values() {
@@ -158,7 +178,9 @@ fn two_hundred_kills_lose_and_repeat_nothing() {
         std::fs::remove_dir_all(scratch.path("data")).unwrap();
         scratch.run(&format!("restore {backup} data"), "").success();
         let server = scratch.serve(SERVE);
-        let rows = history.range(..=last_tx(&server)).map(|(_, (key, value))| (format!("sums[\"{key}\"]"), (*value).into()));
+        let rows = history
+            .range(..=last_tx(&server))
+            .map(|(_, (key, value))| (format!("sums[\"{key}\"]"), (*value).into()));
         assert_eq!(fold(server.connect().send("? sums").until("\"end\"")), rows.collect(), "{backup}");
         // The producers' places are as of the backup too, so they can bring it up to date.
         if number % 4 == 0 {
