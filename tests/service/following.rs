@@ -109,6 +109,24 @@ fn no_rotation_loses_or_repeats_a_line_whether_the_sender_runs_is_held_up_or_is_
 }
 
 #[test]
+fn gzipped_files_of_the_same_time_are_each_read_once() {
+    let scratch = Scratch::new(TOTAL);
+    let (server, mut log, time) = (scratch.serve(DURABLE), Log::new(&scratch), std::time::SystemTime::now());
+    for round in 0..2 {
+        for _ in 0..1 + round {
+            log.write(2);
+            File::open(scratch.path("app.log")).unwrap().set_modified(time).unwrap();
+            if round > 0 {
+                log.rotate(Rotation::Gzip);
+            }
+        }
+        log.write(round);
+        let _send = scratch.spawn(FOLLOW, "send");
+        reaches(&server, log.sum());
+    }
+}
+
+#[test]
 fn a_new_file_with_the_same_lines_is_new() {
     let scratch = Scratch::new(TOTAL);
     let (server, mut log) = (scratch.serve(DURABLE), Log::new(&scratch));

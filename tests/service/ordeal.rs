@@ -137,6 +137,8 @@ fn two_hundred_kills_lose_and_repeat_nothing() {
                 log.rotate(
                     [Rotation::Shift, Rotation::CopyTruncate, Rotation::Gzip][random.below(3) as usize],
                 );
+                // With ways of rotating mixed, only their times give the files' order, and a clock ticks slowly.
+                std::thread::sleep(Duration::from_millis(11));
             }
             let (index, lines) = ([0, 1, 5][random.below(3) as usize], random.below(60));
             if clients.has_ended(index) {

@@ -10,6 +10,8 @@
 //!     the trail's floor
 //! ```
 
+mod files;
+mod names;
 mod system;
 mod tail;
 mod trail;
@@ -17,13 +19,14 @@ mod trail;
 use super::Lines;
 use crate::{Error, Result};
 use encoding_rs::Encoding;
+use files::{Identity, Listed, Piece};
 use serde::{Deserialize, Serialize};
 use std::io;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use tail::Tail;
-use trail::{Floor, Identity, Piece, Trail};
+use trail::{Floor, Trail};
 
 /// The longest wait between two looks at a file.
 const POLL: Duration = Duration::from_millis(20);
@@ -62,22 +65,35 @@ impl Follower {
         let mut trail = lock(&self.trail);
         let path = trail.path().to_owned();
         let failed = |cause| unfollowed(&path, cause);
-        for piece in trail.rewind(generation.map(|it| (it.floor, it.file))).map_err(failed)? {
-            let Some(piece) = piece.open().map_err(failed)? else { continue };
-            let content = Box::new(piece.file.try_clone().map_err(failed)?);
-            if begins_alike(Lines::new(&piece.name, content, encoding)?) {
-                if piece.is_live() && generation.is_some_and(|it| it.file != piece.identity()) {
-                    let name = &piece.name;
-                    tracing::warn!(
-                        "{name} was replaced, and the old file is gone with any lines that were added to it"
-                    );
+        let mut list = || trail.rewind(generation.map(|it| (it.floor, it.file))).map_err(failed);
+        let mut files = list()?;
+        // A rotation meanwhile may hide the right file, so the search counts only if the files stood still.
+        self.found = loop {
+            let (mut found, mut has_moved) = (None, false);
+            for file in files.iter().cloned() {
+                let Some(piece) = file.open().map_err(failed)? else {
+                    has_moved = true;
+                    break;
+                };
+                let content = Box::new(piece.file.try_clone().map_err(failed)?);
+                if begins_alike(Lines::new(&piece.name, content, encoding)?) {
+                    found = Some(piece);
+                    break;
                 }
-                trail.learn_name(&piece).map_err(failed)?;
-                self.found = Some(piece);
-                break;
             }
+            let earlier = std::mem::replace(&mut files, list()?);
+            if !has_moved && Listed::are_same(&earlier, &files) {
+                break found;
+            }
+        };
+        let Some(piece) = &self.found else { return Ok(false) };
+        if piece.is_live() && generation.is_some_and(|it| it.file != piece.identity()) {
+            let name = &piece.name;
+            tracing::warn!(
+                "{name} was replaced, and the old file is gone with any lines that were added to it"
+            );
         }
-        Ok(self.found.is_some())
+        trail.learn_name(piece).map_err(failed).map(|()| true)
     }
 
     /// The next generation, once there is one. The last must have been read to its end.

@@ -1,6 +1,7 @@
 //! The bytes of one generation. A read waits for more, and gives none only when the generation is over.
 
-use super::trail::{Piece, Trail, read_at};
+use super::files::{Piece, read_at};
+use super::trail::Trail;
 use super::{POLL, lock};
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex};

@@ -3,16 +3,13 @@
 //! They are in the order of their last change, since some tools number them up and others down. The *floor* is the
 //! last one that is done with.
 
+use super::files::{Identity, Listed, Piece, Stamp, unless_gone};
+use super::names::{is_usual, name_of, stem, unpacked, without_digits};
 use super::system;
-use flate2::read::MultiGzDecoder;
 use serde::{Deserialize, Serialize};
-use std::fs::{self, File, Metadata};
-use std::io::{self, ErrorKind, Seek};
+use std::fs::{self, Metadata};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::time::{SystemTime, UNIX_EPOCH};
-
-/// How the names of compressed files end. Only the first kind can be read.
-const PACKED: [&str; 5] = [".gz", ".zst", ".xz", ".bz2", ".zip"];
 
 pub(super) struct Trail {
     path: PathBuf,
@@ -23,43 +20,11 @@ pub(super) struct Trail {
     last: Option<(Piece, u64)>,
 }
 
-/// Tells a file from all others, though its number may be used again. The time is 0 where none is kept.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) struct Identity {
-    born: u64,
-    inode: u64,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-struct Stamp {
-    changed: u64,
-    file: Identity,
-}
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Floor {
     stamp: Stamp,
-    /// Of its content, by which it is known once it is gzipped.
-    crc: Option<u32>,
-}
-
-/// A file that was seen in the folder.
-#[derive(Clone, PartialEq)]
-pub(super) struct Listed {
-    path: PathBuf,
-    stamp: Stamp,
-    is_empty: bool,
-    /// Whether it has the log's own name.
-    is_live: bool,
-}
-
-/// An open file that holds a generation. One that was gzipped has been unpacked.
-pub(super) struct Piece {
-    pub file: File,
-    pub name: String,
-    /// Whether no writer can have it open.
-    pub is_copy: bool,
-    listed: Listed,
+    /// Of its content and of those before it with the same time, by which they are known once they are gzipped.
+    crcs: [Option<u32>; 4],
 }
 
 impl Trail {
@@ -86,14 +51,14 @@ impl Trail {
     pub fn rewind(&mut self, generation: Option<(Floor, Identity)>) -> io::Result<Vec<Listed>> {
         let Some((floor, own)) = generation else { return Ok(self.live()?.into_iter().collect()) };
         self.floor = floor;
-        // The log's own name is looked at first, so a file that is renamed meanwhile is in the list.
         let (live, name) = (self.live()?, self.place().1);
         let rotated = self.later()?;
         let mut files = self.list(|other, inode| inode == own.inode || other.starts_with(stem(&name)))?;
-        files.retain(|file| file.stamp.file == own || file.stamp > floor.stamp);
+        files.retain(|file| file.stamp.file == own || self.is_above_floor(file));
         files.extend(live);
         // A copy that the log still begins with is no generation, and one with an odd name may be a mere backup.
-        let is_odd = |file: &Listed| !file.is_live && !rotated.contains(file);
+        let is_odd =
+            |file: &Listed| !file.is_live && rotated.iter().all(|other| other.stamp.file != file.stamp.file);
         files
             .retain(|file| file.stamp.file == own || !is_odd(file) || !is_usual(&name, &name_of(&file.path)));
         files.sort_by_key(|file| (file.is_live || file.stamp.file != own, is_odd(file)));
@@ -169,10 +134,12 @@ impl Trail {
 
     /// Makes this piece the floor. `whole` has its length and checksum, if it was read to its end.
     pub fn pass(&mut self, piece: &Piece, whole: Option<(u64, u32)>) -> io::Result<()> {
-        let is_packed = piece.listed.is_packed();
-        let mut stamp = if is_packed { piece.listed.stamp } else { Stamp::of(&piece.file.metadata()?) };
-        stamp.changed = stamp.changed.max(self.floor.stamp.changed);
-        self.floor = Floor { stamp, crc: whole.filter(|_| !is_packed).map(|(_, crc)| crc) };
+        let (stamp, crc) = match piece.listed.is_packed() {
+            true => (piece.listed.stamp, piece.crc),
+            false => (Stamp::of(&piece.file.metadata()?), whole.map(|(_, crc)| crc)),
+        };
+        let [a, b, c, _] = if stamp.changed > self.floor.stamp.changed { [None; 4] } else { self.floor.crcs };
+        self.floor = Floor { stamp: stamp.max(self.floor.stamp), crcs: [crc, a, b, c] };
         self.watch_the_last()?;
         let copy = |(length, _)| {
             let (file, name, listed) = (piece.file.try_clone()?, piece.name.clone(), piece.listed.clone());
@@ -202,13 +169,25 @@ impl Trail {
     /// The rotated files above the floor, in order.
     fn later(&self) -> io::Result<Vec<Listed>> {
         let name = self.place().1;
-        let mut files = self.list(|other, _| self.is_rotated(&name, other))?;
+        let list = || self.list(|other, _| self.is_rotated(&name, other));
+        let mut files = list()?;
+        loop {
+            let later = self.above_floor(files.clone())?;
+            // They were looked into by name, so that counts only if none has been renamed meanwhile.
+            if Listed::are_same(&std::mem::replace(&mut files, list()?), &files) {
+                return Ok(later);
+            }
+        }
+    }
+
+    fn above_floor(&self, mut files: Vec<Listed>) -> io::Result<Vec<Listed>> {
         let is_floor_there = files.iter().any(|file| file.stamp.file == self.floor.stamp.file);
         files.retain(|file| !file.is_empty && self.is_above_floor(file));
         // Not every tool keeps the time when it compresses.
         if !is_floor_there
-            && let Some(crc) = self.floor.crc
-            && files.first().is_some_and(|first| first.packs(crc))
+            && self.floor.stamp.is_plain
+            && self.floor.crcs[0].is_some()
+            && files.first().is_some_and(|first| first.packed_crc() == self.floor.crcs[0])
         {
             files.remove(0);
         }
@@ -221,10 +200,12 @@ impl Trail {
     }
 
     fn is_above_floor(&self, file: &Listed) -> bool {
-        let floor = self.floor.stamp;
+        let Floor { stamp: floor, crcs } = self.floor;
         // Compressing makes a new file, and may keep the time.
-        let is_later = if file.is_packed() { file.stamp.changed > floor.changed } else { file.stamp > floor };
-        is_later && file.stamp.file != floor.file
+        if file.is_packed() && file.stamp.changed == floor.changed {
+            return crcs[0].is_some() && file.packed_crc().is_none_or(|crc| !crcs.contains(&Some(crc)));
+        }
+        file.stamp > floor && file.stamp.file != floor.file
     }
 
     fn is_live(&self, piece: &Piece) -> io::Result<bool> {
@@ -273,8 +254,7 @@ impl Trail {
         let mut files = look()?;
         loop {
             let earlier = std::mem::replace(&mut files, look()?);
-            let which = |file: &Listed| (file.path.clone(), file.stamp.file);
-            if earlier.iter().map(which).eq(files.iter().map(which)) {
+            if Listed::are_same(&earlier, &files) {
                 break;
             }
         }
@@ -287,131 +267,4 @@ impl Trail {
         files.sort_by_key(|file| file.stamp);
         Ok(files)
     }
-}
-
-impl Stamp {
-    fn of(file: &Metadata) -> Self {
-        let nanos = |time: io::Result<SystemTime>| {
-            time.ok()
-                .and_then(|time| time.duration_since(UNIX_EPOCH).ok())
-                .map_or(0, |time| time.as_nanos() as u64)
-        };
-        Self {
-            changed: nanos(file.modified()),
-            file: Identity { born: nanos(file.created()), inode: system::number(file) },
-        }
-    }
-}
-
-impl Listed {
-    fn new(path: PathBuf, file: &Metadata, is_live: bool) -> Self {
-        Self { path, stamp: Stamp::of(file), is_empty: file.len() == 0, is_live }
-    }
-
-    /// `None` if the name has gone to another file since it was listed.
-    pub fn open(self) -> io::Result<Option<Piece>> {
-        let Some(mut file) = unless_gone(File::open(&self.path))? else { return Ok(None) };
-        if Stamp::of(&file.metadata()?).file != self.stamp.file {
-            return Ok(None);
-        }
-        let name = self.path.display().to_string();
-        if self.is_packed() {
-            let mut plain = tempfile::tempfile()?;
-            io::copy(&mut MultiGzDecoder::new(file), &mut plain)
-                .map_err(|cause| io::Error::other(format!("{name} can't be unpacked as gzip: {cause}")))?;
-            plain.rewind()?;
-            file = plain;
-        }
-        Ok(Some(Piece { file, name, is_copy: self.is_packed(), listed: self }))
-    }
-
-    fn is_packed(&self) -> bool {
-        let name = name_of(&self.path);
-        !self.is_live && unpacked(&name) != name
-    }
-
-    /// Whether it is a gzip of bytes with this checksum, which is the first half of its trailer (RFC 1952).
-    fn packs(&self, crc: u32) -> bool {
-        let trailer = |file: File| read_at(&file, file.metadata()?.len().saturating_sub(8), 4);
-        self.is_packed()
-            && File::open(&self.path).and_then(trailer).is_ok_and(|bytes| bytes == crc.to_le_bytes())
-    }
-
-    /// Whether it is a copy of a log that has not been truncated yet.
-    fn is_start_of(&self, live: &Self) -> io::Result<bool> {
-        const COMPARED: u64 = 4096;
-        let was_the_log = live.stamp.file.born != 0 && self.stamp.file.born <= live.stamp.file.born;
-        if was_the_log || self.is_packed() {
-            return Ok(false);
-        }
-        let (Some(copy), Some(live)) = (self.clone().open()?, live.clone().open()?) else { return Ok(false) };
-        let length = copy.file.metadata()?.len();
-        let (count, last) = (length.min(COMPARED) as usize, length.saturating_sub(COMPARED));
-        let is_alike =
-            |at| Ok::<_, io::Error>(read_at(&copy.file, at, count)? == read_at(&live.file, at, count)?);
-        Ok(is_alike(0)? && is_alike(last)?)
-    }
-}
-
-impl Piece {
-    /// Whether it had the log's own name when it was opened.
-    pub fn is_live(&self) -> bool {
-        self.listed.is_live
-    }
-
-    pub fn identity(&self) -> Identity {
-        self.listed.stamp.file
-    }
-}
-
-/// Up to `count` bytes, which are fewer only at the end of the file.
-pub(super) fn read_at(file: &File, offset: u64, count: usize) -> io::Result<Vec<u8>> {
-    let mut bytes = vec![0; count];
-    loop {
-        // One call, since the file may be truncated and written again between two.
-        match system::read_at(file, &mut bytes, offset) {
-            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            length => {
-                bytes.truncate(length?);
-                return Ok(bytes);
-            }
-        }
-    }
-}
-
-fn unless_gone<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
-    match outcome {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-        outcome => outcome.map(Some),
-    }
-}
-
-fn name_of(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into()
-}
-
-fn stem(name: &str) -> &str {
-    name.rsplit_once('.').map_or(name, |(stem, _)| stem)
-}
-
-fn unpacked(name: &str) -> &str {
-    PACKED.iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(name)
-}
-
-/// Such as `app.log.1`, `app.log-20260301.gz` or `app.log.old`. A name like `app-2.log` may be another log's, so it
-/// counts only once this log has been seen to get one like it.
-fn is_usual(name: &str, other: &str) -> bool {
-    let Some(suffix) = unpacked(other).strip_prefix(name) else { return false };
-    let digits = suffix.bytes().filter(u8::is_ascii_digit).count();
-    let is_number = suffix.chars().all(|sign| sign.is_ascii_digit() || ".-_:TZ".contains(sign));
-    let (is_count, is_date) =
-        (suffix.starts_with('.') && digits > 0, suffix.starts_with(['-', '_']) && digits >= 6);
-    suffix == ".old" || (is_number && (is_count || is_date))
-}
-
-/// A text with a `0` for each run of digits.
-fn without_digits(text: &str) -> String {
-    let mut signs: Vec<_> = text.chars().map(|sign| if sign.is_ascii_digit() { '0' } else { sign }).collect();
-    signs.dedup_by(|a, b| (*a, *b) == ('0', '0'));
-    signs.into_iter().collect()
 }
