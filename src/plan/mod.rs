@@ -23,6 +23,8 @@ use std::collections::{HashMap, HashSet};
 
 /// The most blocks that a query may have before a simpler plan is tried.
 const MOST_BLOCKS: usize = 128;
+/// The most rules that a query may have for the sake of eliminated quantifiers.
+const MOST_RULES: usize = 4000;
 /// The most formula nodes that one attempt may go through.
 const MOST_WORK: usize = 400_000;
 /// The planner recurses over formulas, which may be hundreds of levels deep.
@@ -40,6 +42,8 @@ pub(crate) struct Plan {
     /// of term, whose keys start with the query's, unless it is folded.
     pub outputs: Vec<Vec<NodeId>>,
     pub spaces: Spaces,
+    /// The queries that ran into a limit of the planner.
+    fallbacks: HashMap<QueryId, Fallback>,
     /// The formula nodes and rules that the planner went through, in all its attempts.
     pub work: usize,
 }
@@ -59,7 +63,17 @@ enum Effort {
     Bare,
     /// Alternatives become cases.
     Plain,
+    /// Conditions are subtracted, and bodies multiplied out.
     Full,
+    /// Quantifiers that spread are eliminated.
+    Eliminating,
+}
+
+/// What a query had to do without.
+#[derive(Clone, Copy, Debug)]
+enum Fallback {
+    KeptQuantifier,
+    SimplerPlan,
 }
 
 /// The attempt outgrew its budget, or no attempt fits the named query.
@@ -76,6 +90,21 @@ struct Attempt {
     effort: Effort,
     blocks: usize,
     work: usize,
+    rules: usize,
+    has_eliminated: bool,
+    /// Whether it has kept a quantifier that spreads. More than a little elimination is then in vain.
+    has_kept: bool,
+}
+
+impl Attempt {
+    fn new(effort: Effort) -> Self {
+        Self { effort, blocks: 0, work: 0, rules: 0, has_eliminated: false, has_kept: false }
+    }
+
+    fn fallback(self) -> Option<Fallback> {
+        let simpler = (self.effort < Effort::Eliminating).then_some(Fallback::SimplerPlan);
+        simpler.or(self.has_kept.then_some(Fallback::KeptQuantifier))
+    }
 }
 
 struct Planner<'a> {
@@ -90,6 +119,7 @@ struct Planner<'a> {
     families: Vec<Family>,
     /// The quantifiers that could not be eliminated.
     kept: HashSet<Formula>,
+    fallbacks: HashMap<QueryId, Fallback>,
     attempt: Attempt,
     /// Whether the blocks of a minimum or a maximum must have terms that can be ranked.
     ranks: bool,
@@ -140,6 +170,7 @@ impl Plan {
             constants: planner.constants,
             outputs,
             spaces: Spaces::default(),
+            fallbacks: planner.fallbacks,
             work: planner.work,
         };
         for &query in queries.iter().rev() {
@@ -212,7 +243,8 @@ impl<'a> Planner<'a> {
             binders: Vec::new(),
             families: Vec::new(),
             kept: HashSet::new(),
-            attempt: Attempt { effort: Effort::Full, blocks: 0, work: 0 },
+            fallbacks: HashMap::new(),
+            attempt: Attempt::new(Effort::Eliminating),
             ranks: false,
             work: 0,
         }
@@ -221,11 +253,14 @@ impl<'a> Planner<'a> {
     /// Plans a query with the most effort that fits the budget.
     fn query(&mut self, query: QueryId) -> Planned<Vec<NodeId>> {
         let outer = self.attempt;
-        for effort in [Effort::Full, Effort::Plain, Effort::Bare] {
+        for effort in [Effort::Eliminating, Effort::Full, Effort::Plain, Effort::Bare] {
             if !self.results.contains_key(&query) {
-                self.attempt = Attempt { effort, blocks: 0, work: 0 };
+                self.attempt = Attempt::new(effort);
                 match self.result(query) {
-                    Ok(nodes) => drop(self.results.insert(query, nodes)),
+                    Ok(nodes) => {
+                        self.results.insert(query, nodes);
+                        self.fallbacks.extend(self.attempt.fallback().map(|fallback| (query, fallback)));
+                    }
                     Err(Failure::TooLarge) => {}
                     Err(refused) => return Err(refused),
                 }
@@ -243,7 +278,8 @@ impl<'a> Planner<'a> {
         self.work += work;
         self.attempt.work += work;
         let most_blocks = if self.tries(Effort::Plain) { MOST_BLOCKS } else { MOST_BLOCKS * 8 };
-        if self.attempt.work > MOST_WORK || self.attempt.blocks > most_blocks {
+        let Attempt { blocks, work, rules, has_eliminated, .. } = self.attempt;
+        if work > MOST_WORK || blocks > most_blocks || has_eliminated && rules > MOST_RULES {
             Err(Failure::TooLarge)
         } else {
             Ok(())

@@ -6,7 +6,7 @@ use fastrand::Rng;
 const VARIABLES: usize = 5;
 const DEPTH: usize = 3;
 
-/// An `extended` query may also have functions and counts.
+/// An `extended` query may also have functions, counts, minima and maxima.
 pub fn query(rng: &mut Rng, extended: bool) -> Query {
     let head = [Head::Count, Head::Count, Head::Sum, Head::Min, Head::List][rng.usize(..5)];
     let (width, depth) = (if rng.u32(..3) == 0 { 2 } else { 1 }, rng.usize(1..=DEPTH));
@@ -76,6 +76,10 @@ impl Generator<'_> {
             let body = [self.bind(new), self.quantifiers(new + 1, depth - 1)].concat();
             let body = Box::new(Condition::All(body));
             let quantifier = match self.extended && self.chance(20) {
+                true if self.chance(40) => {
+                    let relation = ["<", "<=", "=", "!=", ">=", ">"][self.rng.usize(..6)];
+                    Condition::Best(self.rng.bool(), relation, new, body)
+                }
                 true => Condition::MoreThan(self.rng.usize(..3), new, body),
                 false => Condition::Exists(new, body),
             };

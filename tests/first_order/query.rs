@@ -1,5 +1,6 @@
 //! First-order queries over one graph: their text, and their rows by brute force.
 
+use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
@@ -22,6 +23,8 @@ pub enum Condition {
     Any(Vec<Condition>),
     Exists(Variable, Box<Condition>),
     MoreThan(usize, Variable, Box<Condition>),
+    /// The witnesses' greatest weight, or else their least, stands in this relation to 30.
+    Best(bool, &'static str, Variable, Box<Condition>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,6 +67,19 @@ impl Condition {
         match self {
             Self::Exists(variable, body) => witnesses(*variable, body, 1) > 0,
             Self::MoreThan(bound, variable, body) => witnesses(*variable, body, bound + 1) > *bound,
+            Self::Best(is_greatest, relation, variable, body) => {
+                let mut at = *at;
+                let weights = graph.nodes.iter().filter_map(|(&node, &weight)| {
+                    at[*variable] = node;
+                    body.holds(graph, &mut at).then_some(weight)
+                });
+                let best = if *is_greatest { weights.max() } else { weights.min() };
+                best.is_some_and(|best| match best.cmp(&30) {
+                    Ordering::Less => relation.starts_with(['<', '!']),
+                    Ordering::Equal => ["<=", "=", ">="].contains(relation),
+                    Ordering::Greater => relation.starts_with(['>', '!']),
+                })
+            }
             Self::Node(x) => graph.nodes.contains_key(&at[*x]),
             Self::Above(x, bound) => graph.nodes.get(&at[*x]).is_some_and(|weight| weight > bound),
             Self::BossAbove(x, bound) => graph
@@ -122,6 +138,10 @@ impl fmt::Display for Condition {
             Self::All(parts) => out.write_str(&list(parts, " and ")),
             Self::Any(parts) => write!(out, "({})", list(parts, " or ")),
             Self::Exists(x, body) => write!(out, "(exists {} where {body})", name(*x)),
+            Self::Best(is_greatest, relation, x, body) => {
+                let (fold, x) = (if *is_greatest { "max" } else { "min" }, name(*x));
+                write!(out, "({fold} {x} where {body}: node({x})) {relation} 30")
+            }
             Self::MoreThan(bound, x, body) => write!(out, "(count {} where {body}) > {bound}", name(*x)),
         }
     }

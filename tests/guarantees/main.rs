@@ -60,7 +60,7 @@ fn costs_are_as_stated(shape: &Shape) {
             let figures =
                 format!("{} on {family:?}: {small:.1} then {large:.1} gates for {what}", shape.name);
             println!("{figures}");
-            // Work steps up once where a plan's dearer case sets in, as when the first hubs get slots. Growth
+            // Work steps up once where a plan's dearer case sets in, as when the first hubs become symbols. Growth
             // goes on, so it must show again at the next size.
             if large > factor * small + 5.0 {
                 let last = measure(largest.get_or_insert_with(|| bench(NODES[2])));

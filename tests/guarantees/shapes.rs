@@ -82,17 +82,26 @@ shapes! {
     bounded covered(int, 0) "query q = count x where node(x) and exists y where edge(x, y) and node(y) > 50"
     bounded surrounded(int, 0) "query q = count x where node(x) and forall y where edge(x, y): node(y) > 50"
     bounded free(int, 1) "query q(x) = node(x) <= 50 and not exists y where edge(x, y) and node(y) > 50"
+    bounded far(int, 1) "query q(x) = node(x) and not exists y, z where edge(x, y) and edge(y, z) and node(z) > 90"
+    bounded alternating(int, 0) "query q = count x where node(x)
+        and forall y where edge(x, y): exists z where edge(y, z) and forall w where edge(z, w): node(w) > 10"
+    bounded distinct_pairs(int, 0) "query q = count x, z where exists y where edge(x, y) and edge(y, z) and node(y) > 50"
+    bounded no_common_neighbour(int, 2)
+        "query q(x, z) = node(x) > 50 and node(z) > 50 and not exists y where edge(x, y) and edge(y, z)"
+    bounded several_heavy(int, 0) "let heavy(x) = count y where edge(x, y) and node(y) > 50
+        query q = count x where node(x) and heavy(x) > 1"
+    bounded heaviest_below(int, 0) "let heaviest(x) = max y where edge(x, y): node(y)
+        query q = count x where heaviest(x) < 90"
 
     any best_average(int, 0) "query q = max x: avg y where edge(x, y): node(y)"
     any near_heavy(int, 1) "query q(x) = exists y where edge(x, y) and node(y) > sum z where edge(y, z): node(z)"
     any histogram(int, 1) "let degree(x) = count y where edge(x, y) query q(d) = count x where degree(x) = d"
-    any far(int, 1) "query q(x) = node(x) and not exists y, z where edge(x, y) and edge(y, z) and node(z) > 90"
     any uphill(int, 0) "query q = count x, y where edge(x, y) and node(x) < node(y)"
     any opaque(int, 0) "query q = sum x, y where edge(x, y): abs(node(x) - node(y))"
     any above_mean(int, 1) "query q(x) = node(x) > avg y: node(y)"
     any heavy_groups(int, 1) "query q(x) = node(x) and (sum y where edge(x, y): node(y)) > 150"
     any fork_at(int, 1) "query q(c) = max x, y where edge(c, x) and edge(c, y) and x != y: node(x) + node(y)"
-    any best_simple_path(int, 0) "query q = max a, b, c, d where edge(a, b) and edge(b, c) and edge(c, d)
+    bounded best_simple_path(int, 0) "query q = max a, b, c, d where edge(a, b) and edge(b, c) and edge(c, d)
         and a != c and b != d and a != d: node(a) + node(d)"
     any own_fork(spread, 0) "query q = sum x, y, z where edge(x, y) and edge(y, z) and x != z: node(x) * node(z)"
     any by_weight(int, 1) "query q(k) = count x, y where edge(x, y) and node(x) = k and node(y) > 50"

@@ -80,6 +80,7 @@ impl Planner<'_> {
             .then(|| views::design(inputs, shape))
             .flatten()
             .ok_or(Failure::TooLarge)?;
+        self.attempt.rules += block.blueprint.rules.len();
         self.spend(block.blueprint.rules.len())?;
         let known = self.nodes.len();
         let node = self.add(arity, Step::Block(block));

@@ -1,6 +1,7 @@
 //! Brings a query's body into the plan: over fresh variables, simplified, and with each name resolved to a node
 //! or to a copy of the query that it names.
 
+use super::quantifier::Bound;
 use crate::plan::logical::{Fold, Formula, Op, Query, QueryId, Sums, Symbol};
 use crate::plan::{Effort, NodeId, Planned, Planner};
 use crate::types::{Function, Polynomial, Type};
@@ -59,6 +60,9 @@ impl Planner<'_> {
             Formula::Apply(Op::Otherwise, parts) if used == Use::Terms && at == parts.len() - 1 => used,
             _ => Use::Value,
         };
+        if let Some(quantified) = self.bound_on_query(formula, scope)? {
+            return Ok(quantified);
+        }
         let parts = match formula {
             Formula::Variable(variable) => return Ok(scope[*variable].clone()),
             Formula::Named(symbol, arguments) => return self.look_up(*symbol, arguments, scope, used),
@@ -72,8 +76,31 @@ impl Planner<'_> {
                 let own = variables.iter().filter_map(|&variable| scope[variable].variable()).collect();
                 Formula::aggregate(fold.clone(), own, parts.remove(0), parts.remove(0))
             }
-            _ => formula.with_parts(parts),
+            _ => {
+                let whole = formula.with_parts(parts);
+                let bound = Bound::of(&whole).filter(|_| self.tries(Effort::Eliminating));
+                bound.and_then(|bound| bound.quantified(bound.value)).unwrap_or(whole)
+            }
         })
+    }
+
+    /// A query that is compared with a constant is copied in, if that makes quantifiers of it.
+    fn bound_on_query(&mut self, formula: &Formula, scope: &[Formula]) -> Planned<Option<Formula>> {
+        let Some(bound @ Bound { value: Formula::Named(Symbol::Query(query), arguments), .. }) =
+            Bound::of(formula)
+        else {
+            return Ok(None);
+        };
+        let query = &self.logical[*query];
+        let is_aggregate = matches!(query.body, Formula::Aggregate(..)) && operations(&query.body) <= INLINED;
+        if !is_aggregate
+            || !self.tries(Effort::Eliminating)
+            || arguments.iter().any(|it| it.variable().is_none())
+        {
+            return Ok(None);
+        }
+        let arguments = arguments.iter().map(|it| self.resolved(it, scope)).collect::<Planned<_>>()?;
+        Ok(bound.quantified(&self.inline(query, arguments, Use::Value)?))
     }
 
     fn look_up(

@@ -5,7 +5,7 @@ mod block;
 use super::node::{Input, Map, Node, NodeId, Step, Threshold};
 use crate::kernel::residual::program::Program;
 use crate::plan::catalog::{Catalog, FactId, FactKind};
-use crate::plan::{Formula, Plan, QueryId};
+use crate::plan::{Fallback, Formula, Plan, QueryId};
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,7 +50,8 @@ struct Assessor<'a> {
 }
 
 impl Plan {
-    /// A line each for an update, a read, the next row of a listing, and an update that is listened to.
+    /// A line each for an update, a read, the next row of a listing, and an update that is listened to. One more
+    /// names the limit that the planner ran into, if any.
     pub fn cost(&self, catalog: &Catalog, query: QueryId) -> String {
         let mut assessor = Assessor {
             plan: self,
@@ -72,7 +73,16 @@ impl Plan {
             }
             _ => next.to_string(),
         };
-        format!("update: {update}\nread: {read}\nnext row: {next}\nchanges: {changes}")
+        let limit = match self.fallbacks.get(&query) {
+            Some(Fallback::KeptQuantifier) => {
+                "\nlimit: a quantifier is too tangled to eliminate, so its rows are stored"
+            }
+            Some(Fallback::SimplerPlan) => {
+                "\nlimit: its best plan would be too large, so it has a simpler one"
+            }
+            None => "",
+        };
+        format!("update: {update}\nread: {read}\nnext row: {next}\nchanges: {changes}{limit}")
     }
 }
 

@@ -66,40 +66,29 @@ impl Links {
 }
 
 impl Planner<'_> {
-    /// The condition that so many witnesses meet some conjuncts, each of which is a link or is covered by one.
-    pub(super) fn count(
-        &mut self,
-        least: i64,
-        witness: Variable,
-        own: &[Formula],
-        context: &Context,
-    ) -> Planned<Formula> {
+    /// Sorts some conjuncts, each of which is a link or is covered by one.
+    pub(super) fn links(&mut self, witness: Variable, own: &[Formula]) -> Planned<Links> {
         let supports: Vec<_> = own.iter().filter_map(support).map(|support| support.free()).collect();
         let is_held = |conjunct: &Formula| {
             conjunct.free().len() == 1 || supports.iter().any(|support| support.is_superset(&conjunct.free()))
         };
         let (mut held, negated): (Vec<_>, Vec<_>) = own.iter().cloned().partition(is_held);
         if supports.is_empty() {
-            let range = Formula::any(self.cover(&[witness].into(), &[])?);
-            if range == Formula::Never {
-                return Ok(range);
-            }
-            held.push(range);
+            held.push(Formula::any(self.cover(&[witness].into(), &[])?));
         }
         if negated.len() > MOST_NEGATED {
             return Err(Failure::TooLarge);
         }
-        let links = Links {
+        Ok(Links {
             witness,
             held,
             negated: negated.into_iter().map(Formula::negation).collect(),
             light: None,
-        };
-        if links.terms().all(|term| self.sparse_join(&links, &links.term(term), context).is_some()) {
-            self.count_sparse(least, &links, 0, context)
-        } else {
-            self.count_common(least, &links, context)
-        }
+        })
+    }
+
+    pub(super) fn are_sparse(&self, links: &Links, context: &Context) -> bool {
+        links.terms().all(|term| self.sparse_join(links, &links.term(term), context).is_some())
     }
 
     /// A term as a sparse join, with the guards that it takes.
@@ -154,10 +143,8 @@ impl Planner<'_> {
             let near =
                 self.count_sparse(least, links, known + 1, &context.under(std::slice::from_ref(&meets)))?;
             let far = self.count_sparse(least, &fewer, known, context)?;
-            return Ok(Formula::any([
-                Formula::all([meets.clone(), near]),
-                Formula::all([meets.negation(), far]),
-            ]));
+            // A link only ever takes witnesses away.
+            return Ok(Formula::all([far, Formula::all([meets, near.negation()]).negation()]));
         } else if known > 0 {
             return Err(Failure::TooLarge);
         }

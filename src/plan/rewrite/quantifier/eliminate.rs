@@ -2,6 +2,8 @@
 //!
 //! A *link* is a condition that holds only on the rows of a sparse relation, its support, or that fails only there.
 
+use super::count::Joined;
+use super::cut::{Cut, assume};
 use super::support::{argument, support};
 use crate::plan::logical::{Formula, Op, Variable};
 use crate::plan::rewrite::cases::options;
@@ -122,17 +124,11 @@ impl Planner<'_> {
         let loose = || own.iter().filter(is_loose);
         // A function that is needed is named first: that takes no second case, and may give a link.
         let terms = || loose().filter_map(|conjunct| argument(conjunct).or_else(|| compared(conjunct)));
-        let needed = terms().find(|term| whole.needs().contains(term));
-        if let Some((conjunct, options)) =
-            loose().find_map(|it| Some((it, options(it)?))).filter(|_| needed.is_none())
-        {
-            let (first, others) = (options[0].clone(), Formula::any(options[1..].to_vec()));
-            let others = if least == 1 { others } else { Formula::all([first.clone().negation(), others]) };
-            let kinds = [first, others].map(|kind| Formula::all([without(conjunct), kind]));
-            return self.together(least, |planner, nth, least| {
-                planner.at_least(least, witness, &kinds[nth], context)
-            });
-        } else if let Some(term) = needed.or_else(|| terms().next()) {
+        if let Some(needed) = terms().find(|term| whole.needs().contains(term)) {
+            return self.name_term(least, witness, &whole, needed, context);
+        } else if let Some((conjunct, cut)) = Cut::best(loose()) {
+            return self.cut_witnesses(least, witness, own, (conjunct, cut), context);
+        } else if let Some(term) = terms().next() {
             return self.name_term(least, witness, &whole, term, context);
         } else if loose().next().is_some() {
             return Err(Failure::TooLarge);
@@ -145,7 +141,43 @@ impl Planner<'_> {
             let is_among = rest.rename(&[witness], &[other]);
             return Ok(Formula::all([enough?, Formula::any([more?, is_among.negation()])]));
         }
-        self.count(least, witness, own, context)
+        let links = self.links(witness, own)?;
+        if links.held.contains(&Formula::Never) {
+            return Ok(Formula::Never);
+        } else if self.are_sparse(&links, context) {
+            return self.count_sparse(least, &links, 0, context);
+        }
+        // Classes go by links, so a link must not depend on what holds at one of its ends.
+        let filters = Joined::of(&links.held).rest;
+        let mut mixed = filters.iter().filter(|filter| filter.free().len() > 1);
+        match mixed.find_map(|filter| Some((filter, Cut::Options(options(filter)?)))) {
+            Some(cut) => self.cut_witnesses(least, witness, own, cut, context),
+            None => self.count_common(least, &links, context),
+        }
+    }
+
+    /// Counts two kinds of witnesses apart, or names a function's value.
+    fn cut_witnesses(
+        &mut self,
+        least: i64,
+        witness: Variable,
+        own: &[Formula],
+        (conjunct, cut): (&Formula, Cut<'_>),
+        context: &Context,
+    ) -> Planned<Formula> {
+        let whole = Formula::all(own.to_vec());
+        let kinds = match cut {
+            Cut::Argument(term) => return self.name_term(least, witness, &whole, term, context),
+            Cut::Atom(atom) => [true, false].map(|holds| assume(&whole, atom, holds)),
+            Cut::Options(options) => {
+                let (first, others) = (options[0].clone(), Formula::any(options[1..].to_vec()));
+                let others =
+                    if least == 1 { others } else { Formula::all([first.clone().negation(), others]) };
+                let rest = || own.iter().filter(|other| *other != conjunct).cloned();
+                [first, others].map(|kind| Formula::all(rest().chain([kind])))
+            }
+        };
+        self.together(least, |planner, nth, least| planner.at_least(least, witness, &kinds[nth], context))
     }
 
     /// Puts a variable in the place of a function's value.

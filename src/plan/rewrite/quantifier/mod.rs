@@ -8,20 +8,24 @@
 //!
 //! Both reach the block as functions, from a key to its class. A quantifier that this can't take is stored as it is.
 
+mod bound;
 mod common;
 mod count;
+mod cut;
 mod eliminate;
 mod gates;
 mod support;
 
-use super::cases::{Case, options, split_branches};
+pub(super) use bound::Bound;
+
+use super::cases::{Case, split_branches};
 use super::lower::guards;
 use crate::plan::logical::{Fold, Formula, Op, Sums, Variables};
 use crate::plan::{Effort, Failure, Planned, Planner};
-use crate::types::{Comparison, Datum, Function};
+use crate::types::Comparison;
+use cut::{Cut, assume};
 use eliminate::Context;
 use gates::has_gates;
-use support::argument;
 
 /// An aggregate over witnesses, and how many of them make a condition hold.
 struct Quantifier<'a> {
@@ -37,12 +41,10 @@ impl<'a> Quantifier<'a> {
     fn of(formula: &'a Formula) -> Option<Self> {
         let (comparison, aggregate, bound) = match formula {
             Formula::Aggregate(Fold::Exists, ..) => (Comparison::Greater, formula, 0),
-            Formula::Apply(Op::Call(Function::Compare(comparison)), sides) => match &sides[..] {
-                [count, Formula::Constant(bound)] => (*comparison, count, counted(count, bound)?),
-                [Formula::Constant(bound), count] => (comparison.mirrored(), count, counted(count, bound)?),
-                _ => return None,
-            },
-            _ => return None,
+            _ => {
+                let Bound { value, comparison, constant } = Bound::of(formula)?;
+                (comparison, value, counted(value, constant)?)
+            }
         };
         let (least, excess) = match comparison {
             Comparison::Equal | Comparison::Unequal => (bound, Some(bound + 1)),
@@ -54,7 +56,8 @@ impl<'a> Quantifier<'a> {
     }
 }
 
-fn counted(count: &Formula, bound: &Datum) -> Option<i64> {
+fn counted(count: &Formula, bound: &Formula) -> Option<i64> {
+    let Formula::Constant(bound) = bound else { return None };
     let Formula::Aggregate(Fold::Sum(Sums::Numbers), variables, parts) = count else { return None };
     // A count of plain links is cheaper in a block, and as well bounded.
     let is_predicate = |read: &&Formula| read.free().is_disjoint(&count.free()) || spreads(read);
@@ -83,15 +86,26 @@ impl Planner<'_> {
     /// The case without the quantifiers that can be eliminated, if it has any.
     pub(super) fn eliminate_quantifiers(&mut self, whole: &Case) -> Planned<Option<Case>> {
         let is_open = |planner: &Self, part: &Formula| {
-            planner.tries(Effort::Full) && Quantifier::of(part).is_some() && !planner.kept.contains(part)
+            planner.tries(Effort::Eliminating)
+                && Quantifier::of(part).is_some()
+                && !planner.kept.contains(part)
         };
-        let (mut done, context) = (None, Context::new(guards(whole.condition.conjuncts())));
+        self.attempt.has_kept |= whole.find(|part| self.kept.contains(part)).is_some();
+        let (mut done, guards) = (None, guards(whole.condition.conjuncts()));
         while let Some(quantifier) = done.as_ref().unwrap_or(whole).find(|part| is_open(self, part)).cloned()
         {
             let (case, blocks) = (done.as_ref().unwrap_or(whole), self.attempt.blocks);
+            let context = Context::new(guards.clone());
+            let context = if self.attempt.has_kept { context.inner() } else { context };
             match self.eliminate_all(&quantifier, &context) {
-                Ok(free) => done = Some(case.given(Formula::ALWAYS, &quantifier, &free)),
-                Err(Failure::TooLarge) => (_, self.attempt.blocks) = (self.kept.insert(quantifier), blocks),
+                Ok(free) => {
+                    done = Some(case.given(Formula::ALWAYS, &quantifier, &free));
+                    self.attempt.has_eliminated = true;
+                }
+                Err(Failure::TooLarge) => {
+                    self.kept.insert(quantifier);
+                    (self.attempt.blocks, self.attempt.has_kept) = (blocks, true);
+                }
                 Err(refused) => return Err(refused),
             }
         }
@@ -129,20 +143,9 @@ impl Planner<'_> {
         let (eliminated, plain): (Vec<_>, Vec<_>) =
             case.condition.conjuncts().iter().cloned().partition(is_eliminated);
         let rest = Case { condition: Formula::all(plain), body: case.body.clone() };
-        let loose: Vec<_> = eliminated.iter().filter(|conjunct| !rest.covers(&conjunct.free())).collect();
-        // What must hold comes first, since it may cover the rest.
-        let mut arguments = loose.iter().filter_map(|conjunct| argument(conjunct));
-        let needed = loose.iter().filter(|it| matches!(it, Formula::Look(..))).find_map(|it| argument(it));
-        if let Some(needed) = needed {
-            return Ok(Some(vec![self.name_arguments(case, &[needed])]));
-        } else if let Some(cases) = loose.iter().find_map(|it| Some(case.choose(it, &options(it)?, true))) {
-            return Ok(Some(cases));
-        } else if let Some(argument) = arguments.next() {
-            if self.is_class(argument) {
-                return Ok(Some(vec![self.name_class(case, argument)]));
-            }
-            let missing = case.given(argument.clone().negation(), argument, &Formula::Never);
-            return Ok(Some(vec![self.name_arguments(case, &[argument]), missing]));
+        let loose = eliminated.iter().filter(|conjunct| !rest.covers(&conjunct.free()));
+        if let Some((conjunct, cut)) = Cut::best(loose) {
+            return Ok(Some(self.cut_case(case, conjunct, cut)));
         }
         let Some(widest) = eliminated.iter().map(Formula::free).max_by_key(Variables::len) else {
             return Ok(None);
@@ -151,5 +154,23 @@ impl Planner<'_> {
             eliminated.into_iter().partition(|part| part.free().is_subset(&widest));
         let chained = self.chain(&Formula::all(within), &rest.condition)?;
         Ok(Some(vec![Case { condition: Formula::all([chained].into_iter().chain(others)), body: rest.body }]))
+    }
+
+    fn cut_case(&mut self, case: &Case, conjunct: &Formula, cut: Cut<'_>) -> Vec<Case> {
+        match cut {
+            Cut::Options(options) => case.choose(conjunct, &options, true),
+            Cut::Atom(atom) => Vec::from([true, false].map(|holds| Case {
+                condition: assume(&case.condition, atom, holds),
+                body: case.body.clone(),
+            })),
+            Cut::Argument(term) if matches!(conjunct, Formula::Look(..)) => {
+                vec![self.name_arguments(case, &[term])]
+            }
+            Cut::Argument(term) if self.is_class(term) => vec![self.name_class(case, term)],
+            Cut::Argument(term) => {
+                let missing = case.given(term.clone().negation(), term, &Formula::Never);
+                vec![self.name_arguments(case, &[term]), missing]
+            }
+        }
     }
 }
