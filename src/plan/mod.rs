@@ -254,7 +254,9 @@ impl<'a> Planner<'a> {
     fn query(&mut self, query: QueryId) -> Planned<Vec<NodeId>> {
         let outer = self.attempt;
         for effort in [Effort::Eliminating, Effort::Full, Effort::Plain, Effort::Bare] {
-            if !self.results.contains_key(&query) {
+            // Without quantifiers it would be the same attempt again.
+            let is_repeat = effort == Effort::Full && !self.attempt.has_eliminated && !self.attempt.has_kept;
+            if !self.results.contains_key(&query) && !is_repeat {
                 self.attempt = Attempt::new(effort);
                 match self.result(query) {
                     Ok(nodes) => {

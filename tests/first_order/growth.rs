@@ -46,13 +46,13 @@ fn nearly_all_are_called_bounded() {
     assert!(bounded >= 190, "{bounded}");
 }
 
-/// In a small room, a graph of a hundred nodes has hubs already.
+/// In a small room, a graph of 200 nodes has hubs already.
 #[test]
 fn the_work_of_those_at_most_doubles() {
     for seed in seeds(0..24) {
-        let (query, pipeline, cost) = compile(Compiler::default().room(8), seed);
+        let (query, pipeline, cost) = compile(Compiler::default().room(16), seed);
         if is_bounded(&cost) {
-            let [small, large] = [100, 3000].map(|nodes| work(&pipeline, Family::Hubs, nodes));
+            let [small, large] = [200, 6000].map(|nodes| work(&pipeline, Family::Hubs, nodes));
             assert!((0..2).all(|at| large[at] <= 2.0 * small[at]), "{small:?} then {large:?} for {query}");
         }
     }

@@ -350,11 +350,10 @@ impl<'a> Writer<'a> {
 
     /// Plans something with the most effort that fits the budget.
     fn attempt<T>(&mut self, plan: impl Fn(&mut Planner<'a>) -> Planned<T>) -> Planned<T> {
-        let mut attempts =
-            [Effort::Eliminating, Effort::Full, Effort::Plain, Effort::Bare].into_iter().map(|effort| {
-                self.planner.attempt = Attempt::new(effort);
-                plan(&mut self.planner)
-            });
+        let mut attempts = [Effort::Eliminating, Effort::Plain, Effort::Bare].into_iter().map(|effort| {
+            self.planner.attempt = Attempt::new(effort);
+            plan(&mut self.planner)
+        });
         attempts.find(|outcome| !matches!(outcome, Err(Failure::TooLarge))).unwrap_or(Err(Failure::TooLarge))
     }
 }
