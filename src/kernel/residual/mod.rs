@@ -28,7 +28,7 @@ use program::Program;
 use std::sync::Arc;
 use tier::{Tier, Tiers};
 
-/// Each tier cuts the readers of a hub by hundreds.
+/// Each tier cuts the readers of a hub by about a cell's room.
 pub(crate) const TIERS: usize = 3;
 
 #[derive(Clone)]
@@ -39,6 +39,7 @@ pub(crate) struct Residuals {
 }
 
 impl Residuals {
+    /// A gate with more than `room` readers is a symbol to them.
     pub fn new(program: Arc<Program>, room: usize, guard: Guard) -> Self {
         Self { ground: Ground::new(program), tiers: vec![Tier::new(room); TIERS], guard }
     }
@@ -59,7 +60,11 @@ impl Residuals {
             tiers.settle(self.guard.anew())?;
             tiers.report(changes);
         }
-        Ok(())
+        let relaxes = |at: usize| {
+            let (before, after) = self.tiers.split_at_mut(at);
+            before[at - 1].relax(&after[0])
+        };
+        if (1..TIERS).any(relaxes) { self.settle(changes) } else { Ok(()) }
     }
 
     pub fn set_guard(&mut self, guard: Guard) {

@@ -13,6 +13,10 @@ use slab::Slab;
 
 /// More than any count, each of whose terms is a row in memory.
 const MOST_COUNTED: i64 = 1 << 40;
+/// Symbols pay if they have this many times as many wires as the next tier.
+const LEAST_GAIN: u64 = 5;
+/// Where they don't, a gate may have this many rooms of readers.
+const RELAXED: usize = 16;
 
 /// `offset + scale * symbol`. A constant has the scale 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,9 +57,12 @@ pub(super) struct Tier {
     watches: Watches,
     /// A gate with more readers than this is a symbol to them.
     most_readers: usize,
+    is_relaxed: bool,
     /// A residual with more symbols than this is not shared.
     most_symbols: usize,
     wires: u64,
+    /// The wires from symbols to its gates.
+    symbol_wires: u64,
     touched: u64,
 }
 
@@ -89,11 +96,21 @@ impl Gate {
 }
 
 impl Tier {
-    /// To tell a reader costs far less than to give it a symbol, so the usual room allows 512 readers. With 64, the
-    /// dense core of a real network is all symbols, and ten times slower.
     pub fn new(room: usize) -> Self {
-        let most_readers = room.saturating_mul(room / 8).max(room);
-        Self { most_readers, most_symbols: (room / 4).max(2), ..Self::default() }
+        Self { most_readers: room, most_symbols: (room / 4).max(2), ..Self::default() }
+    }
+
+    /// In a dense core few residuals are equal, and symbols only add work: ten times as much on a real network.
+    /// So if the next tier isn't far smaller, only the greatest hubs stay symbols. Says whether gates are due.
+    pub fn relax(&mut self, next: &Self) -> bool {
+        let relaxed = self.most_readers.saturating_mul(RELAXED);
+        if self.is_relaxed || next.wires < relaxed as u64 || next.wires * LEAST_GAIN < self.symbol_wires {
+            return false;
+        }
+        (self.most_readers, self.is_relaxed) = (relaxed, true);
+        let twinned = self.gates.iter().filter(|(_, gate)| gate.twin.is_some());
+        Vec::from_iter(twinned.map(|(id, _)| id as GateId)).into_iter().for_each(|id| self.wake(id));
+        true
     }
 
     pub fn size(&self) -> u64 {
@@ -235,6 +252,8 @@ impl<'a> Tiers<'a> {
             let most = if self.later[0].gates[symbol as usize].kind == Kind::Test { 1 } else { MOST_COUNTED };
             let gate = &mut self.this.gates[id as usize];
             let old = gate.symbols.add(symbol, weight);
+            self.this.symbol_wires =
+                self.this.symbol_wires + u64::from(old == 0) - u64::from(old + weight == 0);
             gate.range[0] += ((old + weight).min(0) - old.min(0)) * most;
             gate.range[1] += ((old + weight).max(0) - old.max(0)) * most;
             if let Some(twin) = gate.twin {
