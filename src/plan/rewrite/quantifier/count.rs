@@ -21,7 +21,8 @@ pub(super) struct Links {
     pub held: Vec<Formula>,
     /// What must not hold. Each has a support.
     pub negated: Vec<Formula>,
-    /// A condition on the witness under which it has few links, if it is known to have.
+    /// A condition on the witness under which it has few links, if it is known to have. After the last round of
+    /// classes, all witnesses are taken to have few.
     pub light: Option<Formula>,
 }
 
@@ -98,15 +99,16 @@ impl Planner<'_> {
             atom.free().len() == 2 && self.determined_by(atom).is_some_and(|value| value != links.witness)
         };
         let wide: Vec<_> = atoms.iter().filter(|atom| !is_function(atom)).cloned().collect();
-        if let Some(light) = &links.light {
-            // Whatever changes at a light witness changes few rows.
-            let is_own = |conjunct: &mut Formula| {
-                conjunct.free().len() == 1 && is_atom(&Formula::all([light.clone(), conjunct.clone()]))
-            };
-            let own = Formula::all(rest.extract_if(.., is_own).chain([light.clone()]));
-            atoms.extend((own != Formula::ALWAYS).then_some(own));
-        } else if wide.len() > 1 {
-            atoms.extend(self.guards_of(&links.keys(&wide), &context.guards)?);
+        match &links.light {
+            // Whatever changes at a light witness changes few rows. Any other keeps its conditions in gates.
+            Some(light) if *light != Formula::ALWAYS => {
+                let is_own = |conjunct: &mut Formula| {
+                    conjunct.free().len() == 1 && is_atom(&Formula::all([light.clone(), conjunct.clone()]))
+                };
+                atoms.push(Formula::all(rest.extract_if(.., is_own).chain([light.clone()])));
+            }
+            None if wide.len() > 1 => atoms.extend(self.guards_of(&links.keys(&wide), &context.guards)?),
+            _ => {}
         }
         Some(Joined { atoms, rest })
     }
