@@ -16,6 +16,9 @@ use tokio::sync::oneshot;
 const MOST_AT_ONCE: usize = 2 << 20;
 /// The most rows that it looks at for one, wanted or not.
 const MOST_ROWS: usize = 1 << 16;
+/// Where rows are slow to come, it gives up sooner. It looks at the clock after each so many.
+const LONGEST: Duration = Duration::from_millis(15);
+const ROWS_UNTIMED: usize = 1 << 12;
 /// For this long after an answer proved too long, it is not tried again.
 const STAYS_LONG: Duration = Duration::from_secs(1);
 
@@ -77,11 +80,11 @@ impl Sequencer {
         if must_build || long.iter().any(|(asked, _)| asked == question) {
             return Ok(None);
         }
-        let (most, mut rows, mut lines) =
-            (MOST_AT_ONCE.min(self.settings.limits.backlog / 2), 0..MOST_ROWS, Vec::new());
-        if !question
-            .print(engine, &self.printer, &mut lines, |out| out.len() <= most && rows.next().is_some())?
-        {
+        let (most, began) = (MOST_AT_ONCE.min(self.settings.limits.backlog / 2), Instant::now());
+        let (mut rows, mut lines) = (1..MOST_ROWS, Vec::new());
+        let is_in_time = |row: usize| !row.is_multiple_of(ROWS_UNTIMED) || began.elapsed() < LONGEST;
+        let go_on = |out: &mut Vec<u8>| out.len() <= most && rows.next().is_some_and(is_in_time);
+        if !question.print(engine, &self.printer, &mut lines, go_on)? {
             long.push((question.clone(), Instant::now()));
             return Ok(None);
         }
