@@ -10,6 +10,7 @@ use super::{Hub, protocol};
 use crate::Result;
 use crate::error::bad_input;
 use crate::format::Line;
+use futures_util::future::OptionFuture;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -101,7 +102,7 @@ async fn write(
                         }
                         is_probed = true;
                     }
-                    Some(()) = async { tokio::time::sleep(pause?).await.into() } => {
+                    Some(()) = OptionFuture::from(pause.map(tokio::time::sleep)) => {
                         let _ = output.write(&[]).await?;
                         let places = hub.settings.limits.connections as usize;
                         let is_crowded = places - hub.connections.available_permits() > places / 16;

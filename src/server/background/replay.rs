@@ -114,7 +114,7 @@ fn replay(
             drafts.add(&mut changes, &mut engine);
         }
         let (blocks, tx, deadline) = (drafts.seal(), engine.tx(), Instant::now() + PATIENCE);
-        while !served.iter_mut().fold(true, |all, waiter| waiter.offer(&blocks, tx) && all) {
+        while served.iter_mut().map(|waiter| waiter.offer(&blocks, tx)).filter(|has| !has).count() > 0 {
             let is_wanted = || {
                 served.iter().any(|waiter| waiter.from >= tx) || locked(waiting).iter().any(Waiter::has_room)
             };

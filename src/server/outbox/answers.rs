@@ -6,9 +6,11 @@ use super::backlog::Claim;
 use super::output::Output;
 use super::{Backlog, CHUNK, Charge, Delivery, Item, Part, Stream};
 use crate::server::protocol;
+use futures_util::future::OptionFuture;
 use std::convert::Infallible;
 use std::sync::Arc;
 use tokio::sync::mpsc::{UnboundedReceiver, error::TryRecvError};
+use tokio::time::sleep_until;
 
 /// After reading this many bytes of blocks, it lets other connections run.
 const FUEL: usize = 16 * CHUNK;
@@ -93,7 +95,7 @@ impl Answers {
                 biased;
                 () = self.receive() => {}
                 () = backlog.eviction() => {}
-                Some(()) = async { tokio::time::sleep_until(deadline?.into()).await.into() } => {}
+                Some(()) = OptionFuture::from(deadline.map(|end| sleep_until(end.into()))) => {}
             },
         }
     }
