@@ -127,6 +127,23 @@ fn gzipped_files_of_the_same_time_are_each_read_once() {
 }
 
 #[test]
+fn a_copy_of_the_file_with_the_place_comes_before_that_file() {
+    let scratch = Scratch::new(TOTAL);
+    let (server, mut log) = (scratch.serve(DURABLE), Log::new(&scratch));
+    log.write(0);
+    let send = scratch.spawn(FOLLOW, "send");
+    let standing = || json(&server.connect().ask(r#"@{"sync":{"producer":"app","place":null}}"#));
+    eventually("it has a place", || standing()["standing"]["mark"].as_str()?.chars().next());
+    drop(send);
+    for how in [Rotation::CopyTruncate, Rotation::Shift] {
+        log.write(2);
+        log.rotate(how);
+    }
+    let _send = scratch.spawn(FOLLOW, "send");
+    reaches(&server, log.sum());
+}
+
+#[test]
 fn a_new_file_with_the_same_lines_is_new() {
     let scratch = Scratch::new(TOTAL);
     let (server, mut log) = (scratch.serve(DURABLE), Log::new(&scratch));

@@ -61,7 +61,7 @@ impl Trail {
             |file: &Listed| !file.is_live && rotated.iter().all(|other| other.stamp.file != file.stamp.file);
         files
             .retain(|file| file.stamp.file == own || !is_odd(file) || !is_usual(&name, &name_of(&file.path)));
-        files.sort_by_key(|file| (file.is_live || file.stamp.file != own, is_odd(file)));
+        files.sort_by_key(|file| file.stamp.file != own && is_odd(file));
         Ok(files)
     }
 
