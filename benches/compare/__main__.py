@@ -143,7 +143,9 @@ def main() -> None:
         "--peers", nargs="+", default=["differential", "dbsp"], help="names, or paths of builds"
     )
     parser.add_argument("--graphs", nargs="+", default=[f"{family}-100000" for family in workload.FAMILIES])
-    parser.add_argument("--queries", nargs="+", help="names from shapes.toml; for growth also core, full and logic")
+    parser.add_argument(
+        "--queries", nargs="+", help="names from shapes.toml; for growth also those of its sets"
+    )
     parser.add_argument("--batches", nargs=2, type=int, metavar=("OURS", "THEIRS"))
     parser.add_argument("--family", default="hubs", choices=workload.FAMILIES, help="for plot and growth")
     parser.add_argument("--sizes", nargs="+", type=int, help="nodes, for plot and growth")
