@@ -29,14 +29,17 @@ fn a_huge_transaction_is_held_once_for_all_subscribers() {
 
 #[test]
 fn a_transaction_that_fits_the_memory_limit_reaches_its_subscribers() {
-    let scratch = Scratch::new("weight w(k: text): int  weight rate: int  query q(k) = w(k) * rate");
+    // A long name makes the lines large, while the engine and its copy stay far below the limit.
+    let name = "q".repeat(128);
+    let scratch =
+        Scratch::new(&format!("weight w(k: int): int  weight rate: int  query {name}(k) = w(k) * rate"));
     let server = scratch.serve(&format!("{METERED} --max-memory 64M"));
-    let tx = server.connect().apply((0..20_000).map(|key| format!("w({}{key}) = 1", "k".repeat(500))));
+    let tx = server.connect().apply((0..60_000).map(|key| format!("w({key}) = 1")));
     let mut subscriber = server.connect();
-    subscriber.send("subscribe q").through(tx);
-    // Its 11 MB are more than small answers may take.
+    subscriber.send(&format!("subscribe {name}")).through(tx);
+    // Its 10 MB are more than small answers may take.
     server.connect().apply(["rate = 2"]);
-    assert_eq!(subscriber.through(tx + 1).len(), 20_001);
+    assert_eq!(subscriber.through(tx + 1).len(), 60_001);
 }
 
 #[test]
