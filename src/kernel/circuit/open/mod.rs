@@ -54,9 +54,9 @@ pub(super) struct OpenRows {
 }
 
 impl OpenRows {
-    /// A level stands for two or three doublings of the degree, so a hub has about as many links as fill a room.
+    /// Any level makes a hub. In a dense core few elements have a higher one, and searches would scan all the rest.
     pub fn new(room: usize) -> Self {
-        let hub = (room.max(1).ilog2() / 3).min(2) as u8;
+        let hub = u8::from(room >= 8);
         Self { lists: Slab::new(), hub, touched: Counter::default() }
     }
 
