@@ -38,9 +38,7 @@ pub(crate) fn read_value(ty: &Type, word: &str) -> Result<Value> {
         Type::Bits => {
             number()?.to_u64().map(Value::Bits).ok_or_else(|| expected("bits, from 0 to 2^64 - 1", word))
         }
-        Type::Bool | Type::Custom(_) | Type::Row(_) => {
-            Err(bad_input!("a value of type {ty} can't be read from text"))
-        }
+        _ => Err(bad_input!("a value of type {ty} can't be read from text")),
     }
 }
 

@@ -6,7 +6,7 @@
 //! A table's columns are numbered from 0, those of its key first. No two rows have the same key. A bag is a
 //! table whose columns are all key: its equal rows are one row with a multiplicity.
 
-use crate::types::Type;
+use crate::types::{Datum, Domain, Type};
 use std::ops::Index;
 
 /// Names a table of one catalog. It is also the table's number in the engine's store.
@@ -27,6 +27,7 @@ pub(crate) struct Catalog {
     tables: Vec<Table>,
     facts: Vec<Fact>,
     sources: Vec<Source>,
+    stored: Vec<Stored>,
 }
 
 #[derive(Clone, Debug)]
@@ -97,7 +98,55 @@ pub(crate) struct Home {
     pub columns: Vec<usize>,
 }
 
+/// Names a SQL table of one catalog.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct StoredId(pub(crate) usize);
+
+/// A table as SQL declares it. Without a primary key, its key is one int that no column shows.
+#[derive(Clone, Debug)]
+#[allow(dead_code, reason = "not connected yet")]
+pub(crate) struct Stored {
+    pub name: String,
+    pub table: TableId,
+    /// As declared.
+    pub fields: Vec<Field>,
+    /// The fact that each row has: a relation, or in a bag the number of the row's copies.
+    pub present: FactId,
+    pub is_bag: bool,
+}
+
+#[derive(Clone, Debug)]
+#[allow(dead_code, reason = "not connected yet")]
+pub(crate) struct Field {
+    pub name: String,
+    pub domain: Domain,
+    pub nullable: bool,
+    pub default: Option<Datum>,
+    pub place: Place,
+}
+
+/// Where a query finds a field.
+#[derive(Clone, Copy, Debug)]
+#[allow(dead_code, reason = "not connected yet")]
+pub(crate) enum Place {
+    Key(usize),
+    Fact(FactId),
+}
+
+impl Index<StoredId> for Catalog {
+    type Output = Stored;
+
+    fn index(&self, id: StoredId) -> &Stored {
+        &self.stored[id.0]
+    }
+}
+
 impl Catalog {
+    #[allow(dead_code, reason = "not connected yet")]
+    pub fn stored(&self) -> impl Iterator<Item = (StoredId, &Stored)> + Clone {
+        self.stored.iter().enumerate().map(|(id, stored)| (StoredId(id), stored))
+    }
+
     pub fn add_table(&mut self, name: &str, key: Vec<Column>, others: Vec<Column>) -> TableId {
         self.tables.push(Table { name: name.into(), arity: key.len(), columns: [key, others].concat() });
         TableId(self.tables.len() - 1)

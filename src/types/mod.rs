@@ -1,11 +1,15 @@
 //! Keys, values and their types. Everything else builds on these.
 
 mod datum;
+#[allow(dead_code, reason = "not connected yet")]
+mod domain;
 mod function;
 mod key;
 mod number;
 mod order;
 mod polynomial;
+#[allow(dead_code, reason = "not connected yet")]
+mod scalar;
 mod semiring;
 mod tally;
 
@@ -13,12 +17,14 @@ use std::fmt;
 use std::sync::Arc;
 
 pub(crate) use datum::{Datum, Other};
+pub(crate) use domain::Domain;
 pub(crate) use function::{Comparison, Extreme, Function};
 pub use key::Key;
 pub(crate) use key::{KeyKind, Keys};
 pub use number::Number;
 pub(crate) use polynomial::Products;
 pub use polynomial::{Enumerator, Polynomial};
+pub(crate) use scalar::Scalar;
 pub(crate) use semiring::CustomType;
 pub use semiring::{Custom, Semiring};
 pub(crate) use tally::Tally;
@@ -56,6 +62,7 @@ pub enum Value {
 
 /// The type of a weight or an expression.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[allow(dead_code, reason = "not connected yet")]
 pub(crate) enum Type {
     Bool,
     Int,
@@ -67,8 +74,20 @@ pub(crate) enum Type {
     Provenance,
     Text,
     Custom(CustomType),
+    Boolean,
+    Real,
+    Double,
+    Date,
+    Time,
+    Timestamp,
+    Timestamptz,
+    Interval,
+    Uuid,
+    Bytea,
+    Json,
+    /// Its name, and its labels.
+    Enum(Arc<(String, Vec<String>)>),
     /// Of a query's result only. Its body rounds each field that is a float.
-    #[cfg_attr(not(test), expect(dead_code, reason = "a `.flow` query has one value"))]
     Row(Arc<[Type]>),
 }
 
@@ -188,6 +207,18 @@ impl fmt::Display for Type {
             Self::Provenance => "provenance",
             Self::Text => "text",
             Self::Custom(custom) => custom.name(),
+            Self::Boolean => "boolean",
+            Self::Real => "real",
+            Self::Double => "double precision",
+            Self::Date => "date",
+            Self::Time => "time",
+            Self::Timestamp => "timestamp",
+            Self::Timestamptz => "timestamptz",
+            Self::Interval => "interval",
+            Self::Uuid => "uuid",
+            Self::Bytea => "bytea",
+            Self::Json => "jsonb",
+            Self::Enum(declared) => &declared.0,
             Self::Row(_) => "row",
         })
     }

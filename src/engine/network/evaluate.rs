@@ -39,7 +39,7 @@ impl Nodes<'_> {
             Formula::Look(node, arguments) => {
                 self.value(*node, &arguments.iter().map(|argument| element(argument, key)).collect(), when)
             }
-            Formula::Apply(op, parts) => apply(*op, parts, |part| self.evaluate(part, key, when)),
+            Formula::Apply(op, parts) => apply(op, parts, |part| self.evaluate(part, key, when)),
             Formula::Named(..) | Formula::Aggregate(..) => unreachable!("the planner replaced {formula:?}"),
         }
     }
@@ -58,7 +58,7 @@ impl Nodes<'_> {
 
 /// What an operation makes of its parts. It asks for the values of only those that it needs.
 #[inline]
-pub(super) fn apply<T>(op: Op, parts: &[T], value: impl Fn(&T) -> Option<Datum> + Copy) -> Option<Datum> {
+pub(super) fn apply<T>(op: &Op, parts: &[T], value: impl Fn(&T) -> Option<Datum> + Copy) -> Option<Datum> {
     let truth = |holds: bool| holds.then_some(Datum::Unit);
     match (op, parts) {
         (Op::Not, _) => truth(value(&parts[0]).is_none()),
@@ -80,6 +80,9 @@ pub(super) fn apply<T>(op: Op, parts: &[T], value: impl Fn(&T) -> Option<Datum> 
         (Op::Vector, _) => Datum::sparse_vector(parts.iter().map(value)),
         (Op::Row, _) => Some(Other::Parts(parts.iter().map(value).collect()).into()),
         (Op::Gate(_), _) => unreachable!("the planner made atoms of all gates"),
+        (Op::Scalar(scalar), [operand]) => scalar.apply(&[value(operand)?]),
+        (Op::Scalar(scalar), [a, b]) => scalar.apply(&[value(a)?, value(b)?]),
+        (Op::Scalar(scalar), _) => scalar.apply(&parts.iter().map(value).collect::<Option<Vec<_>>>()?),
         (Op::Call(function), [operand]) => function.apply(&[value(operand)?]),
         (Op::Call(function), _) => function.apply(&[value(&parts[0])?, value(&parts[1])?]),
     }

@@ -116,7 +116,7 @@ impl Expression {
         match self {
             Self::Key(at) => rows.iter().flatten().next()?.get(*at),
             Self::If(parts) => (if parts.0.holds(rows) { &parts.1 } else { &parts.2 }).evaluate(rows),
-            Self::Apply(op, parts) => apply(*op, parts, |part| part.evaluate(rows)),
+            Self::Apply(op, parts) => apply(op, parts, |part| part.evaluate(rows)),
             Self::Constant(constant) => constant.clone(),
             Self::Column(column) | Self::Link(column) => column.get(rows),
         }
@@ -162,7 +162,7 @@ impl Compiler<'_> {
                 self.expression(&parts[2]),
             ))),
             Formula::Apply(op, parts) => {
-                Expression::Apply(*op, parts.iter().map(|part| self.expression(part)).collect())
+                Expression::Apply(op.clone(), parts.iter().map(|part| self.expression(part)).collect())
             }
             _ => unreachable!("a projection reads only its row: {formula:?}"),
         }

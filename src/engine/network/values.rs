@@ -23,7 +23,7 @@ impl<'a> Nodes<'a> {
                 let key = arguments.iter().map(|argument| self.value_of(argument, variable));
                 self.value_at(*node, &key.collect::<Option<Vec<_>>>()?)
             }
-            Formula::Apply(op, parts) => apply(*op, parts, |part| self.value_of(part, variable)),
+            Formula::Apply(op, parts) => apply(op, parts, |part| self.value_of(part, variable)),
             Formula::Named(..) | Formula::Aggregate(..) => unreachable!("the planner replaced {formula:?}"),
         }
     }

@@ -1,8 +1,8 @@
 //! Every variable must range over facts, never over "all values".
 
-use super::diagnostic::{Checked, Fault};
 use super::syntax::Name;
 use super::{Aggregate, Argument, Comparison, Expr, ExprKind, Span, VariableId};
+use crate::lang::diagnostic::{Checked, Fault};
 use crate::types::Type;
 use std::collections::HashMap;
 

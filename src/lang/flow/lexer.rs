@@ -1,7 +1,7 @@
 //! From text to tokens.
 
-use super::diagnostic::{Checked, Fault};
 use super::{Span, limits};
+use crate::lang::diagnostic::{Checked, Fault};
 
 #[derive(Clone, Debug)]
 pub(super) struct Token<'a> {

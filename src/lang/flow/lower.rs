@@ -27,6 +27,7 @@ impl Program {
             ty: query.body.ty.clone(),
             variables: query.variables.len(),
             body: formula(&query.body),
+            form: logical::Form::Formula,
             grouped: query.arity > 0 && matches!(query.body.kind, ExprKind::Aggregate(Aggregate::Sum, ..)),
         }
     }

@@ -2,7 +2,6 @@
 
 mod binding;
 mod catalog;
-mod diagnostic;
 mod lexer;
 mod limits;
 mod lower;
@@ -20,6 +19,7 @@ pub(crate) use diagnostic::nearest;
 pub(crate) use limits::TEXT_BYTES;
 pub(crate) use program::*;
 
+use super::diagnostic;
 use crate::types::CustomType;
 use crate::{Error, Result};
 use diagnostic::Checked;

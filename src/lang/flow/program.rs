@@ -1,19 +1,17 @@
 //! A checked pipeline: every name is resolved, every expression typed and every variable bound.
 
 use crate::Error;
+pub(crate) use crate::lang::diagnostic::Span;
 use crate::plan::Refusal;
 use crate::plan::catalog::Catalog;
 pub(crate) use crate::plan::logical::{QueryId, Symbol};
 pub(crate) use crate::types::Comparison;
 use crate::types::{Key, KeyKind, Number, Type};
-use std::ops::Range;
 
 /// An index into [`Program::key_types`].
 pub(crate) type KeyTypeId = usize;
 /// An index into [`Query::variables`].
 pub(crate) type VariableId = usize;
-/// Bytes of the pipeline's text.
-pub(crate) type Span = Range<usize>;
 
 #[derive(Debug)]
 pub(crate) struct Program {
@@ -168,7 +166,7 @@ impl Program {
     /// The planner's refusal of a query, with its place in the pipeline.
     pub fn refused(&self, Refusal { query, message, help }: Refusal) -> Error {
         let (span, help) = (&self.queries[query.0].span, format!("{help}; split it with `let`"));
-        Error::Pipeline(super::diagnostic::render(&self.file, &self.text, span, &message, &help))
+        Error::Pipeline(crate::lang::diagnostic::render(&self.file, &self.text, span, &message, &help))
     }
 }
 

@@ -1,9 +1,9 @@
 //! What each name in a query stands for, and the order in which queries depend on one another.
 
-use super::diagnostic::{Checked, Fault, suggest};
 use super::parser::EXPRESSION_WORDS;
 use super::syntax::{Form, Name, Node, QueryDeclaration};
 use super::{QueryId, Span, Symbol, VariableId, limits};
+use crate::lang::diagnostic::{Checked, Fault, suggest};
 use std::collections::HashMap;
 
 /// The names of one query.

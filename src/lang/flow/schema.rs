@@ -1,8 +1,8 @@
 //! Key types, sources and facts, and the names by which queries find them.
 
-use super::diagnostic::{Checked, Fault, counted, line_of, nearest, suggest};
 use super::syntax::{Declarations, FactDeclaration, FactValue, Name};
 use super::{Column, Fact, FactKind, KeyType, KeyTypeId, Program, QueryId, Source, Span, Symbol, limits};
+use crate::lang::diagnostic::{Checked, Fault, counted, line_of, nearest, suggest};
 use crate::plan::catalog::{Catalog, FactId};
 use crate::types::{CustomType, KeyKind, Type};
 use std::collections::{HashMap, HashSet};

@@ -75,7 +75,7 @@ impl LogicalPlan {
                 Formula::Named(Symbol::Query(QueryId(self.queries.len() + 2 * query.0 + 1)), parts)
             }
             Formula::Named(symbol, _) => Formula::Named(*symbol, parts),
-            Formula::Apply(op, _) => Formula::Apply(*op, parts),
+            Formula::Apply(op, _) => Formula::Apply(op.clone(), parts),
             Formula::Aggregate(_, own, _) if is_provenance => {
                 Formula::Aggregate(Fold::Sum(Sums::Registered(Polynomial::semiring())), own.clone(), parts)
             }

@@ -5,7 +5,7 @@
 use super::Symbol;
 use crate::kernel::collections::Element;
 use crate::plan::NodeId;
-use crate::types::{Comparison, CustomType, Datum, Extreme, Function, Number};
+use crate::types::{Comparison, CustomType, Datum, Extreme, Function, Number, Scalar};
 use std::collections::BTreeSet;
 
 /// A variable while planning, and a column in a finished map.
@@ -28,7 +28,7 @@ pub(crate) enum Formula {
     Aggregate(Fold, Vec<Variable>, Vec<Formula>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Op {
     Not,
     And,
@@ -50,6 +50,9 @@ pub(crate) enum Op {
     Gate(usize),
     /// None if an operand is.
     Call(Function),
+    /// The same, for a routine.
+    #[allow(dead_code, reason = "not connected yet")]
+    Scalar(Scalar),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -79,12 +82,12 @@ impl From<Function> for Op {
 
 impl Op {
     /// Whether the result is none where an operand is.
-    pub fn is_strict(self) -> bool {
-        matches!(self, Self::And | Self::Gate(_) | Self::Call(_))
+    pub fn is_strict(&self) -> bool {
+        matches!(self, Self::And | Self::Gate(_) | Self::Call(_) | Self::Scalar(_))
     }
 
     /// Whether the result has a value just where some operand has.
-    pub fn is_union(self) -> bool {
+    pub fn is_union(&self) -> bool {
         matches!(
             self,
             Self::Or | Self::Otherwise | Self::Total | Self::Best(_) | Self::Singles | Self::Vector

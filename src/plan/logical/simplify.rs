@@ -147,6 +147,7 @@ impl Formula {
                 _,
             ) => self,
             Self::Apply(Op::Row, _) => Self::ALWAYS,
+            Self::Apply(Op::Scalar(ref scalar), _) if !scalar.is_total() => self,
             _ if may_overflow => self,
             Self::Apply(Op::If, mut parts) if parts[0].size() <= COPIED || parts[2] == Self::Never => {
                 let (otherwise, then, condition) =
@@ -182,7 +183,7 @@ impl Formula {
             Self::Named(..) | Self::Look(..) if parts.contains(&Self::Never) => Self::Never,
             Self::Named(symbol, _) => Self::Named(*symbol, parts),
             Self::Look(node, _) => Self::Look(*node, parts),
-            Self::Apply(op, _) => Self::apply(*op, parts),
+            Self::Apply(op, _) => Self::apply(op.clone(), parts),
             Self::Aggregate(fold, variables, _) => {
                 Self::aggregate(fold.clone(), variables.clone(), parts.remove(0), parts.remove(0))
             }

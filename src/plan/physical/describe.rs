@@ -179,7 +179,7 @@ impl Description<'_> {
 
     fn threshold(&self, Threshold { value, comparison, bound, by, summed }: &Threshold) -> String {
         let columns = 0..self.plan.nodes[*value].arity;
-        let symbol = infix(Function::Compare(*comparison).into()).unwrap_or_default();
+        let symbol = infix(&Function::Compare(*comparison).into()).unwrap_or_default();
         let test = format!(
             "{} {symbol} {}",
             self.look(*value, columns.clone()),
@@ -212,11 +212,14 @@ impl Description<'_> {
             Formula::Variable(variable) => name(*variable),
             Formula::Look(node, _) if !has_arguments => self.name(*node),
             Formula::Look(node, _) => format!("{}({})", self.name(*node), list(parts(), ", ")),
-            Formula::Apply(op, _) => match infix(*op) {
+            Formula::Apply(op, _) => match infix(op) {
                 Some(symbol) => format!("({})", list(parts(), &format!(" {symbol} "))),
                 None => {
-                    let name =
-                        if let Op::Call(function) = op { format!("{function:?}") } else { format!("{op:?}") };
+                    let name = match op {
+                        Op::Call(function) => format!("{function:?}"),
+                        Op::Scalar(scalar) => scalar.to_string(),
+                        _ => format!("{op:?}"),
+                    };
                     let name = name.to_lowercase().replace('(', "_").replace(')', "");
                     format!("{name}({})", list(parts(), ", "))
                 }
@@ -253,7 +256,7 @@ fn operators(algebra: &Algebra) -> (&'static str, &'static str) {
     }
 }
 
-fn infix(op: Op) -> Option<&'static str> {
+fn infix(op: &Op) -> Option<&'static str> {
     let function = match op {
         Op::And => return Some("and"),
         Op::Or => return Some("or"),

@@ -209,14 +209,14 @@ fn ordered([a, b]: [usize; 2]) -> [usize; 2] {
 
 /// The parts of a value whose order doesn't matter.
 fn operands(value: &Formula) -> Vec<&Formula> {
-    fn under(op: Op, value: &Formula) -> Vec<&Formula> {
+    fn under(op: Function, value: &Formula) -> Vec<&Formula> {
         value
             .operands(op)
             .map_or_else(|| vec![value], |parts| parts.iter().flat_map(|it| under(op, it)).collect())
     }
     use Function::{Add, Intersect, Multiply, Union};
     match value {
-        Formula::Apply(op @ Op::Call(Add | Multiply | Union | Intersect), _) => under(*op, value),
+        Formula::Apply(Op::Call(op @ (Add | Multiply | Union | Intersect)), _) => under(*op, value),
         _ => vec![value],
     }
 }

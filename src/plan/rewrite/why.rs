@@ -306,7 +306,7 @@ impl<'a> Writer<'a> {
                 Formula::Look(node, arguments)
             }
             Formula::Apply(Op::Call(_), parts) if is_provenance => Formula::Apply(Op::And, each(parts)?),
-            Formula::Apply(op, parts) => Formula::Apply(*op, each(parts)?),
+            Formula::Apply(op, parts) => Formula::Apply(op.clone(), each(parts)?),
             Formula::Aggregate(..) if is_provenance => Formula::ALWAYS,
             Formula::Aggregate(..) => {
                 let lowered = self.attempt(|planner| {

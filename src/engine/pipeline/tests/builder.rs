@@ -49,6 +49,7 @@ impl Builder {
             keys: keys.iter().map(column).collect(),
             ty,
             variables: N,
+            form: crate::plan::logical::Form::Formula,
             grouped: !keys.is_empty() && matches!(body, Formula::Aggregate(Fold::Sum(_), ..)),
             body,
         });

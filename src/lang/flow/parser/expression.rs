@@ -1,7 +1,7 @@
 //! Expressions, by precedence climbing.
 
 use super::{Parser, is_reserved};
-use crate::lang::flow::diagnostic::{Checked, Fault, nearest};
+use crate::lang::diagnostic::{Checked, Fault, nearest};
 use crate::lang::flow::lexer::TokenKind;
 use crate::lang::flow::syntax::{Form, Name, Node, Quantifier};
 use crate::lang::flow::{Aggregate, Builtin, Comparison, Operator, Span, limits};

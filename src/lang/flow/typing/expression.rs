@@ -2,7 +2,7 @@
 
 use super::keys::misplaced_wildcard;
 use super::{Typer, rules};
-use crate::lang::flow::diagnostic::{Checked, Fault};
+use crate::lang::diagnostic::{Checked, Fault};
 use crate::lang::flow::syntax::{Form, Node, Quantifier};
 use crate::lang::flow::{Aggregate, Expr, ExprKind, Span, Symbol, VariableId, limits};
 use crate::types::Type;

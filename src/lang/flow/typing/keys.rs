@@ -1,7 +1,7 @@
 //! The key types of a query's variables, and the arguments of its look-ups.
 
 use super::{Signature, Typer};
-use crate::lang::flow::diagnostic::{Checked, Fault, counted};
+use crate::lang::diagnostic::{Checked, Fault, counted};
 use crate::lang::flow::schema::{PLAIN_INT, PLAIN_TEXT};
 use crate::lang::flow::syntax::{Form, Node, Quantifier};
 use crate::lang::flow::{

@@ -1,6 +1,6 @@
 //! Which value types have which operations, and what they give.
 
-use crate::lang::flow::diagnostic::{Checked, Fault};
+use crate::lang::diagnostic::{Checked, Fault};
 use crate::lang::flow::{Aggregate, Builtin, Comparison, Expr, ExprKind, Operator, Span};
 use crate::types::Type;
 

@@ -78,7 +78,7 @@ pub(super) fn assume(condition: &Formula, atom: &Formula, holds: bool) -> Formul
     fn decide(part: &Formula, atom: &Formula, truth: &Formula) -> Formula {
         match part {
             Formula::Apply(op @ (Op::And | Op::Or | Op::Not), parts) => {
-                Formula::apply(*op, parts.iter().map(|part| decide(part, atom, truth)))
+                Formula::apply(op.clone(), parts.iter().map(|part| decide(part, atom, truth)))
             }
             _ => if part == atom { truth } else { part }.clone(),
         }

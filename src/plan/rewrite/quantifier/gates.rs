@@ -143,7 +143,7 @@ impl Planner<'_> {
                 return Ok(Literal { is_negated: !literal.is_negated, ..literal });
             }
             Formula::Apply(op @ (Op::And | Op::Or), parts) => {
-                let literals = merge_atoms(*op, parts)
+                let literals = merge_atoms(op, parts)
                     .iter()
                     .map(|part| self.literal(part, rows))
                     .collect::<Planned<Vec<_>>>()?;
@@ -227,10 +227,10 @@ fn test(arity: usize, constant: i64) -> Family {
 }
 
 /// The same parts, with those that make one atom together as one.
-fn merge_atoms(op: Op, parts: &[Formula]) -> Vec<Formula> {
+fn merge_atoms(op: &Op, parts: &[Formula]) -> Vec<Formula> {
     let mut merged: Vec<Formula> = Vec::new();
     for part in parts {
-        let with = |other: &Formula| Formula::apply(op, [other.clone(), part.clone()]);
+        let with = |other: &Formula| Formula::apply(op.clone(), [other.clone(), part.clone()]);
         match merged.iter_mut().find(|other| is_atom(&with(other))) {
             Some(other) => *other = with(other),
             None => merged.push(part.clone()),

@@ -117,7 +117,7 @@ impl Planner<'_> {
         if let Formula::Apply(op @ (Op::And | Op::Or | Op::Not), parts) = formula {
             let context = context.under(if *op == Op::And { parts } else { &[] });
             let parts = parts.iter().map(|part| self.eliminate_all(part, &context));
-            return Ok(Formula::apply(*op, parts.collect::<Planned<Vec<_>>>()?));
+            return Ok(Formula::apply(op.clone(), parts.collect::<Planned<Vec<_>>>()?));
         }
         let Some(Quantifier { aggregate, least, excess, is_negated }) = Quantifier::of(formula) else {
             return Ok(formula.clone());

@@ -1,16 +1,19 @@
 //! Error messages that show the place, and say what to do.
 
-use super::Span;
+use std::ops::Range;
 use unicode_width::UnicodeWidthChar;
+
+/// Bytes of a text.
+pub(crate) type Span = Range<usize>;
 
 /// Characters shown on either side of the place, on a long line.
 const CONTEXT: usize = 60;
 
 /// What is wrong with a pipeline, where, and how to fix it.
 #[derive(Debug)]
-pub(super) struct Fault(Box<(Span, String, String)>);
+pub(crate) struct Fault(Box<(Span, String, String)>);
 
-pub(super) type Checked<T> = Result<T, Fault>;
+pub(crate) type Checked<T> = Result<T, Fault>;
 
 impl Fault {
     pub fn new(span: &Span, message: impl Into<String>, help: impl Into<String>) -> Self {
@@ -23,7 +26,7 @@ impl Fault {
     }
 }
 
-pub(super) fn render(file: &str, text: &str, span: &Span, message: &str, help: &str) -> String {
+pub(crate) fn render(file: &str, text: &str, span: &Span, message: &str, help: &str) -> String {
     let start = text.floor_char_boundary(span.start);
     let (number, line_start) = line_of(text, start);
     let line_end = text[start..].find(['\n', '\r']).map_or(text.len(), |length| start + length);
@@ -51,7 +54,7 @@ pub(super) fn render(file: &str, text: &str, span: &Span, message: &str, help: &
 }
 
 /// The number of the line that holds a byte, and where that line starts.
-pub(super) fn line_of(text: &str, offset: usize) -> (usize, usize) {
+pub(crate) fn line_of(text: &str, offset: usize) -> (usize, usize) {
     let before = &text[..offset];
     let ends = before.matches(['\n', '\r']).count() - before.matches("\r\n").count();
     (ends + 1, before.rfind(['\n', '\r']).map_or(0, |end| end + 1))
@@ -102,11 +105,11 @@ pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a s
 }
 
 /// Suggests the nearest candidate, or else gives the other advice.
-pub(super) fn suggest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>, other: &str) -> String {
+pub(crate) fn suggest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>, other: &str) -> String {
     nearest(name, candidates).map_or_else(|| other.into(), |near| format!("did you mean `{near}`?"))
 }
 
 /// `1 key`, `2 keys`.
-pub(super) fn counted(count: usize, noun: &str) -> String {
+pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
