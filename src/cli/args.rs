@@ -4,7 +4,7 @@ use super::progress::Progress;
 use super::{Format, memory};
 use crate::error::Quoted;
 use crate::format::suggestion;
-use crate::lang::flow::Program;
+use crate::plan::catalog::{Source, SourceId};
 use crate::source::{self, Form, Lines, Load, Mark, Separator, Sources};
 use crate::{Compiler, Engine, Error, Pipeline, Result};
 use clap::{Args, ValueEnum, ValueHint};
@@ -78,7 +78,7 @@ pub(super) struct FormArgs {
 impl LoadArgs {
     /// Loads the tables that the options and the pipeline name.
     pub fn load(&self, pipeline: &Pipeline, pipeline_path: &Path) -> Result<(Engine, Sources)> {
-        let loads = self.loads(pipeline.program(), pipeline_path.parent().unwrap_or(Path::new("")))?;
+        let loads = self.loads(pipeline, pipeline_path.parent().unwrap_or(Path::new("")))?;
         let sizes = loads.iter().filter_map(|load| load.path.metadata().ok()).map(|file| file.len());
         let progress = Progress::new("loading", sizes.sum());
         source::load(pipeline, &loads, self.guard(), &|bytes| progress.set(bytes))
@@ -91,30 +91,30 @@ impl LoadArgs {
         memory::is_exhausted
     }
 
-    pub fn loads(&self, program: &Program, folder: &Path) -> Result<Vec<Load>> {
+    pub fn loads(&self, pipeline: &Pipeline, folder: &Path) -> Result<Vec<Load>> {
         let mut files = Vec::new();
         for given in &self.load {
-            match split(program, "load", given)? {
+            match split(pipeline, "load", given)? {
                 (Some(source), file) => files.push((source, PathBuf::from(file))),
                 (None, _) => {
                     return Err(Error::Usage(format!("--load takes SOURCE=FILE, not {}", Quoted(given))));
                 }
             }
         }
-        for (index, source) in program.sources.iter().enumerate() {
+        for (id @ SourceId(index), _) in pipeline.catalog().sources() {
             if let Some(file) =
-                source.file.as_ref().filter(|_| files.iter().all(|(given, _)| *given != index))
+                pipeline.default_file(id).filter(|_| files.iter().all(|(given, _)| *given != index))
             {
                 files.push((index, folder.join(file)));
             }
         }
-        let load = |(source, path)| Ok(Load { source, path, form: self.form.of(program, source)? });
+        let load = |(source, path)| Ok(Load { source, path, form: self.form.of(pipeline, source)? });
         files.into_iter().map(load).collect()
     }
 }
 
 impl FormArgs {
-    pub fn of(&self, program: &Program, source: usize) -> Result<Form> {
+    pub fn of(&self, pipeline: &Pipeline, source: usize) -> Result<Form> {
         let yes_or_no = |word: &str| match word {
             "yes" | "true" => Some(true),
             "no" | "false" => Some(false),
@@ -126,7 +126,7 @@ impl FormArgs {
             _ => None,
         };
         let encoding = |word: &str| Encoding::for_label_no_replacement(word.as_bytes());
-        let table = Choice { program, source };
+        let table = Choice { pipeline, source };
         Ok(Form {
             heading: Vec::new(),
             header: table.choose("header", &self.header, "yes or no", yes_or_no)?,
@@ -146,7 +146,7 @@ impl FormArgs {
 
 /// Picks the value of an option that holds for one source.
 struct Choice<'a> {
-    program: &'a Program,
+    pipeline: &'a Pipeline,
     source: usize,
 }
 
@@ -161,7 +161,7 @@ impl Choice<'_> {
     ) -> Result<Option<T>> {
         let (mut own, mut general) = (None, None);
         for given in given {
-            let (source, word) = split(self.program, option, given)?;
+            let (source, word) = split(self.pipeline, option, given)?;
             let wrong = || Error::Usage(format!("--{option} takes {expected}, not {}", Quoted(word)));
             let value = Some(read(word).ok_or_else(wrong)?);
             match source {
@@ -175,21 +175,23 @@ impl Choice<'_> {
 }
 
 /// Takes `SOURCE=VALUE` apart.
-fn split<'a>(program: &Program, option: &str, given: &'a str) -> Result<(Option<usize>, &'a str)> {
+fn split<'a>(pipeline: &Pipeline, option: &str, given: &'a str) -> Result<(Option<usize>, &'a str)> {
     let Some((name, value)) = given.split_once('=').filter(|(name, _)| !name.is_empty()) else {
         return Ok((None, given));
     };
-    Ok((Some(source_named(program, option, name)?), value))
+    Ok((Some(source_named(pipeline, option, name)?), value))
 }
 
 /// The index of the source that an option names.
-pub(super) fn source_named(program: &Program, option: &str, name: &str) -> Result<usize> {
-    let names = || program.sources.iter().map(|source| source.name.as_str());
+pub(super) fn source_named(pipeline: &Pipeline, option: &str, name: &str) -> Result<usize> {
+    let catalog = pipeline.catalog();
+    let names = || catalog.sources().map(|(_, source)| source.name.as_str());
     if let Some(source) = names().position(|known| known == name) {
         return Ok(source);
     }
-    let hint = match program.facts.iter().find(|fact| fact.name == name) {
-        Some(fact) => format!("; {name} comes from the source {}", program.sources[fact.source].name),
+    let feeds = |source: &Source| source.bindings.iter().any(|binding| catalog[binding.fact].name == name);
+    let hint = match catalog.sources().find(|(_, source)| feeds(source)) {
+        Some((_, source)) => format!("; {name} comes from the source {}", source.name),
         None => suggestion(name, names()),
     };
     Err(Error::Usage(format!("--{option}: no source is named {}{hint}", Quoted(name))))

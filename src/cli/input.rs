@@ -58,8 +58,8 @@ impl InputArgs {
     /// The reader for `--rows`.
     pub fn rows(&self, pipeline: &Pipeline, form: &FormArgs) -> Result<Option<RowStream>> {
         let Some(name) = &self.rows else { return Ok(None) };
-        let source = source_named(pipeline.program(), "rows", name)?;
-        Ok(Some(RowStream::new(pipeline, source, form.of(pipeline.program(), source)?)))
+        let source = source_named(pipeline, "rows", name)?;
+        Ok(Some(RowStream::new(pipeline, source, form.of(pipeline, source)?)))
     }
 }
 

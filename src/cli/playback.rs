@@ -74,7 +74,7 @@ impl Playback {
         let (start, mut turns) = (self.history.start(), false);
         if let Some(compiler) = &self.compiler
             && is_new
-            && start.pipeline_text != self.pipeline.program().text
+            && start.script() != *self.pipeline.script()
         {
             (self.pipeline, turns) = (start.compile(compiler.clone())?, true);
             tracing::info!("the pipeline changes after transaction {}", self.history.last_tx());

@@ -28,7 +28,7 @@ impl Renderer {
         match format.unwrap_or(if io::stdout().is_terminal() { Format::Text } else { Format::Json }) {
             Format::Json => Self::Json(Printer::new(pipeline)),
             Format::Text => {
-                Self::text(pipeline.program().queries.iter().map(|query| query.name.clone()).collect())
+                Self::text(pipeline.logical().queries.iter().map(|query| query.name.clone()).collect())
             }
         }
     }

@@ -119,9 +119,7 @@ impl Serve {
         let retention = limits.retain.retention(limits.snapshot_after, log_share);
         let pipeline = self.pipeline.compile()?;
         Ok(Settings {
-            loads: self
-                .tables
-                .loads(pipeline.program(), self.pipeline.path.parent().unwrap_or("".as_ref()))?,
+            loads: self.tables.loads(&pipeline, self.pipeline.path.parent().unwrap_or("".as_ref()))?,
             stretch_limit: super::memory::stretch_limit,
             pipeline,
             access,

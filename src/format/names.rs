@@ -46,25 +46,21 @@ pub(super) enum Verb {
 
 impl Names {
     pub fn new(pipeline: &Pipeline) -> Self {
-        let program = pipeline.program();
-        let facts = program.facts.iter().enumerate().map(|(index, fact)| {
-            let key = Shape::new(program, &fact.name, &fact.columns);
-            let shape = FactShape { id: FactId(index), key, kind: fact.kind, value: fact.value.clone() };
-            (fact.name.as_str().into(), shape)
+        let facts = pipeline.flow().into_iter().flat_map(|program| {
+            program.facts.iter().enumerate().map(|(index, fact)| {
+                let key = Shape::new(program, &fact.name, &fact.columns);
+                let shape = FactShape { id: FactId(index), key, kind: fact.kind, value: fact.value.clone() };
+                (fact.name.as_str().into(), shape)
+            })
         });
         let queries = pipeline.queries().map(|id| {
-            let query = &program.queries[id.0];
-            (
-                query.name.as_str().into(),
-                (id, Shape::new(program, &query.name, &query.variables[..query.arity])),
-            )
+            let query = &pipeline.logical()[id];
+            let kind = |ty: &Type| if *ty == Type::Int { KeyKind::Int } else { KeyKind::Text };
+            let columns = query.keys.iter().map(|key| (key.name.clone(), kind(&key.ty))).collect();
+            (query.name.as_str().into(), (id, Shape { name: query.name.clone(), columns }))
         });
         let first = facts.clone().take(4).map(|fact| fact.1).collect();
         Self { first, facts: facts.collect(), queries: queries.collect(), pipeline: pipeline.clone() }
-    }
-
-    pub fn program(&self) -> &Program {
-        self.pipeline.program()
     }
 
     pub fn catalog(&self) -> &Catalog {
@@ -90,7 +86,7 @@ impl Names {
     }
 
     pub fn has_query(&self, name: &str) -> bool {
-        self.program().queries.iter().any(|query| query.name == name)
+        self.pipeline.logical().queries.iter().any(|query| query.name == name)
     }
 
     /// The key columns of a query that is computed.
@@ -100,16 +96,16 @@ impl Names {
 
     #[cold]
     fn unknown_fact(&self, name: &str) -> Error {
-        if self.program().queries.iter().any(|query| query.name == name) {
+        if self.pipeline.logical().queries.iter().any(|query| query.name == name) {
             return bad_input!("{name} is a query, so events can't change it; read it with `? {name}`");
         }
-        let known = self.program().facts.iter().map(|fact| fact.name.as_str());
+        let known = self.catalog().facts().map(|(_, fact)| fact.name.as_str());
         bad_input!("no relation, weight or function is named {}{}", Quoted(name), suggestion(name, known))
     }
 
     #[cold]
     fn unknown_query(&self, name: &str) -> Error {
-        match self.program().queries.iter().find(|query| query.name == name) {
+        match self.pipeline.logical().queries.iter().find(|query| query.name == name) {
             Some(query) if query.public => bad_input!("{name} is not computed; add --query {name}"),
             Some(_) => bad_input!("{name} is a `let`, which only queries can use; declare it with `query`"),
             None if self.facts.contains_key(name) => {

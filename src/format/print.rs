@@ -17,7 +17,7 @@ impl Printer {
             write_string(&mut label, name);
             label
         };
-        let queries = pipeline.program().queries.iter();
+        let queries = pipeline.logical().queries.iter();
         Self {
             labels: queries.map(|query| ["query", "reply"].map(|field| label(field, &query.name))).collect(),
         }

@@ -26,10 +26,10 @@ fn lines<'a>(
     key: Option<&[Key]>,
     tell_absent: bool,
 ) -> Result<impl Iterator<Item = Change> + use<'a>> {
-    let declared = &engine.pipeline().program().queries[query.0];
-    let has_one_value = declared.arity == 0 || (tell_absent && key.is_some());
+    let declared = &engine.pipeline().logical().queries[query.0];
+    let has_one_value = declared.arity() == 0 || (tell_absent && key.is_some());
     let tx = engine.tx();
-    let (single, rows) = if has_one_value && declared.body.ty != Type::Provenance {
+    let (single, rows) = if has_one_value && declared.ty != Type::Provenance {
         let key = key.unwrap_or_default();
         let delta = Delta::Value(engine.get(query, key)?);
         (Some(Change { tx, query, key: key.into(), delta }), None)

@@ -55,7 +55,7 @@ impl Block {
 
 impl Drafts {
     pub fn new(pipeline: &Pipeline) -> Self {
-        let contents = pipeline.program().queries.iter().map(|_| Content::default()).collect();
+        let contents = pipeline.logical().queries.iter().map(|_| Content::default()).collect();
         Self { printer: Printer::new(pipeline), contents, begun: Vec::new(), bytes: 0 }
     }
 

@@ -57,7 +57,7 @@ impl Clients {
     pub fn new(settings: Arc<Settings>, recent: Recent) -> Self {
         Self {
             clients: HashMap::default(),
-            audiences: vec![Vec::new(); settings.pipeline.program().queries.len()],
+            audiences: vec![Vec::new(); settings.pipeline.logical().queries.len()],
             settings,
             recent,
             published: 0,

@@ -52,7 +52,7 @@ impl Recent {
     /// Records from the engine's last transaction on.
     pub fn new(engine: &mut Engine, settings: &Settings) -> Self {
         let (pipeline, most) = (settings.pipeline.clone(), room(settings));
-        let mut queries = vec![Record::default(); pipeline.program().queries.len()];
+        let mut queries = vec![Record::default(); pipeline.logical().queries.len()];
         for query in pipeline.queries() {
             queries[query.0] = Record { is_cheap: engine.reports_cheaply(query), floor: engine.tx() };
         }
@@ -210,7 +210,7 @@ fn room(settings: &Settings) -> usize {
 
 /// The least that an engine can report for a topic: one key, or else the whole query.
 pub(super) fn unit(pipeline: &Pipeline, topic: &Topic) -> Topic {
-    let is_key = topic.prefix.len() == pipeline.program().queries[topic.query.0].arity;
+    let is_key = topic.prefix.len() == pipeline.logical().queries[topic.query.0].arity();
     if is_key { topic.clone() } else { Topic::whole(topic.query) }
 }
 

@@ -51,7 +51,8 @@ pub(super) struct Binding {
 
 impl Schema {
     pub fn new(pipeline: &Pipeline, id: SourceId) -> Self {
-        let (program, catalog) = (pipeline.program(), pipeline.catalog());
+        let (program, catalog) =
+            (pipeline.flow().expect("only `.flow` declares such a source"), pipeline.catalog());
         let (source, mut slots, mut bindings) = (&catalog[id], Vec::new(), Vec::new());
         let slot = |column: usize, label, name: &str, given, is_key: bool| {
             let ty = source.columns[column].ty.clone();

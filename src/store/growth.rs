@@ -134,11 +134,11 @@ impl Growth<'_> {
     }
 
     fn warn_of_leaving_out(&self, id: SourceId, files: &[Load], loaded: Option<&[u8]>) {
-        let (source, path) = (&self.pipeline.program().sources[id.0], &files[0].path);
+        let (source, path) = (&self.pipeline.catalog()[id], &files[0].path);
         // A file may be removed once it is loaded.
         let is_other =
             fingerprint(files).is_ok_and(|now| now.as_deref() != loaded) && loaded != Some(UNKNOWN_FILES);
-        let is_option = source.file.as_ref().is_none_or(|own| !path.ends_with(own));
+        let is_option = self.pipeline.default_file(id).is_none_or(|own| !path.ends_with(own));
         let (name, path) = (&source.name, path.display());
         let option = if is_option { "--load" } else { "its file" };
         if is_other {

@@ -122,7 +122,7 @@ impl History {
         into.rows.clear();
         into.producers.clear();
         let translation = &mut self.translation;
-        translation.made_for.take_if(|(own, _)| !std::ptr::eq(own.program(), pipeline.program()));
+        translation.made_for.take_if(|(own, _)| !std::ptr::eq(own.script(), pipeline.script()));
         self.reader.read(false, |place, entry, _| {
             most -= 1;
             let is_last = most == 0 || matches!(entry, Entry::Commit);
@@ -258,7 +258,7 @@ impl Translation {
     #[inline]
     fn aim(&mut self, pipeline: &Pipeline, place: &Place) {
         if self.made_for.as_ref().is_none_or(|(_, start)| *start != place.starts) {
-            self.targets = place.start.facts.iter().map(|fact| fact.target(pipeline.program())).collect();
+            self.targets = place.start.facts.iter().map(|fact| fact.target(pipeline)).collect();
             if place.start.is_version_1() || place.start.lacks_rows() {
                 // It doesn't say what was loaded, so anything may have been.
                 place.start.facts.iter().for_each(|fact| self.notes.put(LOADED, &fact.name, UNKNOWN_FILES));

@@ -12,8 +12,8 @@ pub(crate) struct Mapping {
 
 impl Mapping {
     pub fn new(from: &Pipeline, to: &Pipeline) -> Self {
-        let declarations = from.program().facts.iter().map(|fact| Declaration::new(from.program(), fact));
-        let targets = declarations.map(|own| (own.clone(), own.target(to.program()), false));
+        let declarations = from.catalog().facts().map(|(_, fact)| Declaration::new(from.catalog(), fact));
+        let targets = declarations.map(|own| (own.clone(), own.target(to), false));
         Self { to: to.clone(), targets: targets.collect() }
     }
 
@@ -23,7 +23,7 @@ impl Mapping {
         if let Some(fact) = target.admit(&mut update.action) {
             return Ok(Some(Update { fact, ..update }));
         } else if let Target::Changed(now) = target {
-            let file = &self.to.program().file;
+            let file = &self.to.script().file;
             return Err(Error::Stored(format!(
                 "there are facts of `{declaration}`, but {file} now declares `{now}`"
             )));
@@ -46,6 +46,6 @@ impl Mapping {
 pub(crate) fn warn_of_passing(declaration: &str, pipeline: &Pipeline) {
     tracing::warn!(
         "the facts of `{declaration}` are passed over, since {} doesn't declare it",
-        pipeline.program().file
+        pipeline.script().file
     );
 }

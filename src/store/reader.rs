@@ -195,8 +195,7 @@ impl Place {
             Entry::Start(start) if self.starts > 0 && !self.leads_to(start) => return Err(out_of_order()),
             Entry::Start(start) => (self.start, self.starts) = (Start::clone(start), self.starts + 1),
             Entry::About(about) => {
-                if let Some(name) = about.properties.keys().find(|name| name.starts_with(char::is_uppercase))
-                {
+                if let Some(name) = about.unknown_property() {
                     let (path, name) = (frames.path().display(), Quoted(name));
                     return Err(crate::Error::Stored(format!(
                         "{path} uses {name}, which needs a later release"

@@ -4,14 +4,18 @@
 
 use super::lineage::Lineage;
 use crate::engine::Action;
-use crate::lang::flow::{Fact, FactKind, Program};
-use crate::{Compiler, FactId, Pipeline, Result, Value};
+use crate::lang::{Language, Script};
+use crate::plan::catalog::{Catalog, Fact, FactKind};
+use crate::{Compiler, FactId, Pipeline, QueryId, Result, Value};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-/// The name of a property.
+/// The names of properties.
 const ROWS: &str = "rows";
+const SQL: &str = "SQL";
+/// Before the name of a file that the pipeline took something from.
+const ATTACHED: &str = "Attached ";
 
 /// What begins a file, or a stretch of one that has another pipeline.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -67,6 +71,14 @@ pub(super) enum Target {
     Changed(Declaration),
 }
 
+impl About {
+    /// A property that this release can't do without understanding.
+    pub fn unknown_property(&self) -> Option<&String> {
+        let is_known = |name: &str| name == SQL || name.starts_with(ATTACHED);
+        self.properties.keys().find(|name| name.starts_with(char::is_uppercase) && !is_known(name))
+    }
+}
+
 impl Start {
     /// The start of a new history.
     pub fn new(pipeline: &Pipeline) -> Self {
@@ -84,10 +96,13 @@ impl Start {
 
     /// The start of a file that goes on after `tx`, perhaps under another pipeline.
     pub fn continued(&self, pipeline: &Pipeline, tx: u64) -> Self {
-        let program = pipeline.program();
+        let (script, catalog) = (pipeline.script(), pipeline.catalog());
+        let attached = script.attached.iter().map(|(name, text)| (format!("{ATTACHED}{name}"), text.clone()));
+        let language = (script.language == Language::Sql).then(|| (SQL.into(), String::new()));
+        let properties = attached.chain(language).collect();
         let mut queries = self.queries.clone();
         for name in pipeline.queries().map(|query| pipeline.name(query)) {
-            let definition = definition(program, name);
+            let definition = definition(pipeline, name);
             let since = match queries.get(name) {
                 None => 0,
                 Some(old) if old.definition == definition => old.since,
@@ -98,11 +113,11 @@ impl Start {
         Self {
             identity: self.identity,
             tx,
-            pipeline_name: program.file.clone(),
-            pipeline_text: program.text.clone(),
-            facts: program.facts.iter().map(|fact| Declaration::new(program, fact)).collect(),
+            pipeline_name: script.file.clone(),
+            pipeline_text: script.text.clone(),
+            facts: catalog.facts().map(|(_, fact)| Declaration::new(catalog, fact)).collect(),
             queries,
-            about: About { micros: super::now(), lineage: self.about.lineage.clone(), ..About::default() },
+            about: About { micros: super::now(), lineage: self.about.lineage.clone(), properties },
         }
     }
 
@@ -115,7 +130,19 @@ impl Start {
 
     /// The pipeline that it was written under.
     pub fn compile(&self, compiler: Compiler) -> Result<Pipeline> {
-        compiler.file(&self.pipeline_name).compile(&self.pipeline_text)
+        compiler.compile_script(self.script())
+    }
+
+    pub fn script(&self) -> Script {
+        let properties = &self.about.properties;
+        let attached =
+            properties.iter().filter_map(|(name, text)| Some((name.strip_prefix(ATTACHED)?, text)));
+        Script {
+            file: self.pipeline_name.clone(),
+            text: self.pipeline_text.clone(),
+            language: if properties.contains_key(SQL) { Language::Sql } else { Language::Flow },
+            attached: attached.map(|(name, text)| (name.into(), text.clone())).collect(),
+        }
     }
 
     /// Says that the file has only facts, and not the rows of the sources that gave them.
@@ -139,7 +166,7 @@ impl Start {
 
     /// Whether a file that starts with this can also hold what follows `other`.
     pub fn serves(&self, other: &Self) -> bool {
-        (&self.pipeline_text, &self.queries) == (&other.pipeline_text, &other.queries)
+        self.script() == other.script() && self.queries == other.queries
     }
 
     /// The first transaction at which a subscriber's rows of this query are sure to mean what they do now.
@@ -150,39 +177,42 @@ impl Start {
 
 /// The text of a query and of all that it uses. Any word that names a declaration counts as a use of it, which
 /// errs on the safe side.
-pub(crate) fn definition(program: &Program, name: &str) -> String {
+pub(crate) fn definition(pipeline: &Pipeline, name: &str) -> String {
+    let (queries, catalog) = (&pipeline.logical().queries, pipeline.catalog());
     let (mut text, mut seen, mut unread) = (String::new(), BTreeSet::from([name]), vec![name]);
     while let Some(name) = unread.pop() {
-        if let Some(query) = program.queries.iter().find(|query| query.name == name) {
-            let source = &program.text[query.span.clone()];
+        if let Some(query) = queries.iter().position(|query| query.name == name) {
+            let source = pipeline.definition(QueryId(query));
             let words = source.split(|c: char| c.is_whitespace() || (c.is_ascii_punctuation() && c != '_'));
             unread.extend(words.filter(|word| seen.insert(word)));
             text += &format!("{source}\n");
-        } else if let Some(fact) = program.facts.iter().find(|fact| fact.name == name) {
-            text += &format!("{}\n", Declaration::new(program, fact));
+        } else if let Some((_, fact)) = catalog.facts().find(|(_, fact)| fact.name == name) {
+            text += &format!("{}\n", Declaration::new(catalog, fact));
         }
     }
     text
 }
 
 impl Declaration {
-    pub fn new(program: &Program, fact: &Fact) -> Self {
+    pub fn new(catalog: &Catalog, fact: &Fact) -> Self {
         let kind = match fact.kind {
             FactKind::Relation => "relation",
             FactKind::Weight => "weight",
-            FactKind::Function(_) => "function",
+            FactKind::Function => "function",
         };
-        let keys = fact.columns.iter().map(|column| program.key_types[column.key_type].kind.to_string());
-        let value = (fact.kind != FactKind::Relation).then(|| fact.value.to_string());
+        let table = &catalog[fact.table];
+        let keys = table.key().iter().map(|column| column.ty.to_string());
+        let value = (fact.kind != FactKind::Relation).then(|| table.columns()[fact.column].ty.to_string());
         Self { name: fact.name.clone(), kind: kind.into(), keys: keys.collect(), value }
     }
 
     /// A declaration fits if it is the same, or if it widens an exact number.
-    pub fn target(&self, program: &Program) -> Target {
-        let Some(index) = program.facts.iter().position(|fact| fact.name == self.name) else {
+    pub fn target(&self, pipeline: &Pipeline) -> Target {
+        let catalog = pipeline.catalog();
+        let Some((fact, declared)) = catalog.facts().find(|(_, fact)| fact.name == self.name) else {
             return Target::Undeclared;
         };
-        let (fact, now) = (FactId(index), Self::new(program, &program.facts[index]));
+        let now = Self::new(catalog, declared);
         match (self.value.as_deref(), now.value.as_deref()) {
             _ if *self == now => Target::Same(fact),
             _ if self.kind != now.kind || self.keys != now.keys => Target::Changed(now),

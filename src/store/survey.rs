@@ -45,12 +45,16 @@ impl Survey {
                     (*last, updates) = (*last + 1, updates + std::mem::take(&mut pending));
                     times.get_or_insert([place.micros; 2])[1] = place.micros;
                 }
-                Entry::Start(next) if next.pipeline_text != present.pipeline_text => {
-                    stretches.push((place.start.clone(), next.tx));
-                }
+                Entry::Start(next) => stretches.push((place.start.clone(), next.tx)),
+                Entry::About(_) if present.tx == place.start.tx => *present = place.start.clone(),
                 _ => {}
             }
             Then::Go
+        });
+        stretches.dedup_by(|(next, until), (present, last)| {
+            let is_same = next.script() == present.script();
+            *last = if is_same { *until } else { *last };
+            is_same
         });
         let frames = history.reader.frames();
         let mut survey = Self {

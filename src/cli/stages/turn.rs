@@ -18,9 +18,7 @@ impl Redefined {
         for query in next.queries().filter(|_| are_printed) {
             let name = next.name(query);
             match last.query(name) {
-                Ok(_) if definition(last.program(), name) == definition(next.program(), name) => {
-                    unchanged.push(query)
-                }
+                Ok(_) if definition(&last, name) == definition(next, name) => unchanged.push(query),
                 Ok(old) => redefined.push((query, Results::present(engine, old, None)?)),
                 Err(_) => redefined.push((query, Results::default())),
             }

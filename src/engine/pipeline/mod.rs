@@ -4,8 +4,9 @@
 mod tests;
 
 use crate::error::Quoted;
-use crate::lang::flow::{self, Program, nearest};
-use crate::plan::catalog::Catalog;
+use crate::lang::diagnostic::nearest;
+use crate::lang::{Language, Program, Script, flow, sql};
+use crate::plan::catalog::{Catalog, SourceId};
 use crate::plan::{Description, LogicalPlan, NodeId, Plan, Query, Refusal};
 use crate::types::CustomType;
 use crate::{Error, FactId, QueryId, Result, Semiring};
@@ -31,6 +32,7 @@ pub struct Pipeline {
 #[derive(Clone, Debug, Default)]
 pub struct Compiler {
     file: Option<String>,
+    language: Option<Language>,
     only: Vec<String>,
     /// Whether `only` may be empty, or name queries that the pipeline lacks.
     is_among: bool,
@@ -39,11 +41,17 @@ pub struct Compiler {
 }
 
 impl Compiler {
-    /// The name that errors give the pipeline.
+    /// The name that errors give the pipeline. One that ends in `.sql` also says that it is SQL.
     #[must_use]
     pub fn file(mut self, name: &str) -> Self {
         self.file = Some(name.into());
         self
+    }
+
+    /// Reads the text as SQL, whatever its file is named.
+    #[must_use]
+    pub fn sql(self) -> Self {
+        Self { language: Some(Language::Sql), ..self }
     }
 
     /// Computes this query. If none is named, all are computed.
@@ -76,8 +84,15 @@ impl Compiler {
 
     /// Checks and plans a pipeline's text.
     pub fn compile(&self, text: &str) -> Result<Pipeline> {
-        let program = flow::check(self.file.as_deref().unwrap_or("pipeline"), text, &self.semirings)?;
-        let pipeline = self.plan(program.lower(), |refusal| program.refused(refusal))?;
+        let file = self.file.clone().unwrap_or_else(|| "pipeline".into());
+        let language = self.language.unwrap_or(Language::of(&file));
+        self.compile_script(Script { file, text: text.into(), language, ..Script::default() })
+    }
+
+    /// The same, for what an earlier pipeline was compiled from.
+    pub(crate) fn compile_script(&self, script: Script) -> Result<Pipeline> {
+        let (program, logical) = Program::check(script, &self.semirings)?;
+        let pipeline = self.plan(logical, |refusal| program.refused(refusal))?;
         Ok(Pipeline { program: Some(Arc::new(program)), ..pipeline })
     }
 
@@ -150,7 +165,31 @@ impl Pipeline {
         self.plan.cost(self.catalog(), query)
     }
 
-    pub(crate) fn program(&self) -> &Program {
+    /// What it was compiled from.
+    pub(crate) fn script(&self) -> &Script {
+        &self.program().script
+    }
+
+    /// The text that declares a query.
+    pub(crate) fn definition(&self, query: QueryId) -> &str {
+        self.program().definition(query)
+    }
+
+    /// The file that a source is loaded from unless an option names another. It is relative to the pipeline.
+    pub(crate) fn default_file(&self, source: SourceId) -> Option<&str> {
+        self.flow()?.sources.get(source.0)?.file.as_deref()
+    }
+
+    pub(crate) fn flow(&self) -> Option<&flow::Program> {
+        self.program().flow.as_ref()
+    }
+
+    #[allow(dead_code, reason = "not connected yet")]
+    pub(crate) fn sql(&self) -> Option<&sql::Program> {
+        self.program().sql.as_ref()
+    }
+
+    fn program(&self) -> &Program {
         self.program.as_ref().expect("the pipeline was compiled from a text")
     }
 

@@ -15,7 +15,6 @@ mod tests;
 mod typing;
 
 pub(crate) use catalog::same_name;
-pub(crate) use diagnostic::nearest;
 pub(crate) use limits::TEXT_BYTES;
 pub(crate) use program::*;
 

@@ -3,7 +3,7 @@
 use super::{JSON, JSON_LINES, Outcome, Refused, continued, report, streamed};
 use crate::error::Quoted;
 use crate::format::Read;
-use crate::lang::flow::{Column, FactKind};
+use crate::plan::catalog::{Column, FactKind};
 use crate::server::message::Ask;
 use crate::server::outbox::Answers;
 use crate::server::session::Session;
@@ -21,26 +21,31 @@ type Parameters = Query<Vec<(String, String)>>;
 
 /// The part of `GET /queries` that never changes.
 pub(super) fn catalogue(pipeline: &Pipeline) -> Value {
-    let program = pipeline.program();
+    let catalog = pipeline.catalog();
     let keys = |columns: &[Column]| -> Value {
-        let kind = |column: &Column| program.key_types[column.key_type].kind.to_string();
-        columns.iter().map(|column| json!({"name": column.name, "type": kind(column)})).collect()
+        columns.iter().map(|column| json!({"name": column.name, "type": column.ty.to_string()})).collect()
     };
     let queries = pipeline.queries().map(|id| {
-        let query = &program.queries[id.0];
+        let query = &pipeline.logical()[id];
         json!({
             "name": query.name,
-            "keys": keys(&query.variables[..query.arity]),
-            "type": query.body.ty.to_string(),
-            "text": program.text[query.span.clone()],
+            "keys": keys(&query.keys),
+            "type": query.ty.to_string(),
+            "text": pipeline.definition(id),
             "cost": pipeline.cost(id).lines().map(str::trim).collect::<Vec<_>>(),
         })
     });
-    let declarations = program.facts.iter().map(|fact| {
-        let value = (fact.kind != FactKind::Relation).then(|| fact.value.to_string());
-        json!({"name": fact.name, "keys": keys(&fact.columns), "type": value})
-    });
-    let name = std::path::Path::new(&program.file).file_name().map(|name| name.to_string_lossy());
+    let declarations = pipeline.flow().into_iter().flat_map(|flow| &flow.facts).zip(catalog.facts()).map(
+        |(fact, (_, own))| {
+            let value = (own.kind != FactKind::Relation).then(|| fact.value.to_string());
+            // Facts that share a table may each have their own names for its key.
+            let named = fact.columns.iter().zip(catalog[own.table].key());
+            let named: Vec<_> =
+                named.map(|(own, key)| Column { name: own.name.clone(), ..key.clone() }).collect();
+            json!({"name": fact.name, "keys": keys(&named), "type": value})
+        },
+    );
+    let name = std::path::Path::new(&pipeline.script().file).file_name().map(|name| name.to_string_lossy());
     json!({"pipeline": name, "queries": queries.collect::<Value>(), "declarations": declarations.collect::<Value>()})
 }
 

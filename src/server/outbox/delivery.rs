@@ -57,7 +57,7 @@ impl Selection {
         if !topic.prefix.is_empty() {
             let mut start = Vec::new();
             write_keys(&mut start, &topic.prefix);
-            if topic.prefix.len() < pipeline.program().queries[topic.query.0].arity {
+            if topic.prefix.len() < pipeline.logical()[topic.query].arity() {
                 start.pop();
                 start.push(b',');
             }

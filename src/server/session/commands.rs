@@ -43,7 +43,7 @@ impl Session {
         let settled = self.settled_now();
         let check = match control {
             Control::Pipeline {} => {
-                let served = serde_json::json!({"pipeline": self.hub.settings.pipeline.program().text});
+                let served = serde_json::json!(self.hub.settings.pipeline.script());
                 return Ok(Some(Request::Say(format!("{served}\n").into())));
             }
             Control::Begin { producer, sender, next, mark } => {

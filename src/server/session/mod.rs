@@ -362,8 +362,8 @@ impl Session {
     }
 
     fn is_short(&self, read: &Read) -> bool {
-        let query = &self.hub.settings.pipeline.program().queries[read.query.0];
-        let is_one_value = (read.key.is_some() || query.arity == 0) && query.body.ty != Type::Provenance;
+        let query = &self.hub.settings.pipeline.logical()[read.query];
+        let is_one_value = (read.key.is_some() || query.arity() == 0) && query.ty != Type::Provenance;
         !read.is_why && (is_one_value || read.limit.is_some_and(|limit| limit <= SHORT_READ))
     }
 

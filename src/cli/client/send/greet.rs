@@ -4,7 +4,7 @@ use crate::cli::client::link::{Complaint, Dialler, Link};
 use crate::error::bad_input;
 use crate::server::control::{Control, Standing, Synced};
 use crate::source::RowStream;
-use crate::{Error, Pipeline, Result};
+use crate::{Compiler, Error, Pipeline, Result};
 use serde::Deserialize;
 use std::io;
 use std::sync::Arc;
@@ -24,11 +24,6 @@ pub(super) struct Greeted {
     pub link: Link,
     pub standing: Standing,
     pub rows: Option<RowStream>,
-}
-
-#[derive(Deserialize)]
-struct Served {
-    pipeline: String,
 }
 
 impl Identity {
@@ -71,9 +66,7 @@ impl Identity {
     ) -> Result<Greeted> {
         let rows = match rows {
             None => None,
-            Some(rows) => {
-                rows(&Pipeline::compile(&ask::<Served>(&mut link, &Control::Pipeline {})?.pipeline)?)?
-            }
+            Some(rows) => rows(&Compiler::default().compile_script(ask(&mut link, &Control::Pipeline {})?)?)?,
         };
         if let Some(columns) = rows.as_ref().map(RowStream::columns)
             && *self.columns.get_or_insert_with(|| columns.clone()) != columns
