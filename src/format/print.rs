@@ -104,6 +104,7 @@ pub(crate) fn write_value(out: &mut Vec<u8>, value: &Value) {
         Value::Rational(_) | Value::Custom(_) | Value::Polynomial(_) | Value::Row(_) => {
             write_string(out, &value.to_string())
         }
+        _ => value.typed().into_iter().for_each(|(domain, datum)| domain.write_json(&datum, out)),
     }
 }
 

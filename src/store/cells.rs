@@ -54,6 +54,8 @@ pub(super) enum StoredValue<'a> {
     Bool(bool),
     /// A sum of products of tokens. Since version 2.
     Sum(Vec<Vec<String>>),
+    /// A date, a float that is no number or the like, as the text that its column reads back.
+    Written(String),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -137,6 +139,7 @@ impl StoredValue<'_> {
             Self::Mod(residue) => Value::Mod(residue),
             Self::Bits(flags) => Value::Bits(flags),
             Self::Text(text) => Value::Text(text.into()),
+            Self::Written(text) => text.into(),
             Self::Bool(holds) => Value::Bool(holds),
             Self::Sum(products) => Value::Polynomial(products.into_iter().collect()),
         })
@@ -149,7 +152,7 @@ impl<'a> From<&'a Value> for StoredValue<'a> {
             Value::Int(number) => Self::Int(number.into()),
             Value::Decimal(number) => Self::Decimal(number.into()),
             Value::Rational(number) => Self::Rational(number.into()),
-            Value::Float(number) => Self::Float(*number),
+            Value::Float(number) if number.is_finite() => Self::Float(*number),
             Value::Mod(residue) => Self::Mod(*residue),
             Value::Bits(flags) => Self::Bits(*flags),
             Value::Text(text) => Self::Text(text),
@@ -160,6 +163,7 @@ impl<'a> From<&'a Value> for StoredValue<'a> {
             Value::Term(_) | Value::Custom(_) | Value::Row(_) => {
                 unreachable!("no event or table that is stored can give such a value")
             }
+            _ => Self::Written(value.to_string()),
         }
     }
 }

@@ -212,6 +212,33 @@ impl Hash for Datum {
     }
 }
 
+impl From<i64> for Datum {
+    #[inline]
+    fn from(int: i64) -> Self {
+        Self::Number(int.into())
+    }
+}
+
+/// As a `boolean`.
+impl From<bool> for Datum {
+    #[inline]
+    fn from(truth: bool) -> Self {
+        i64::from(truth).into()
+    }
+}
+
+impl From<&str> for Datum {
+    fn from(text: &str) -> Self {
+        Other::Text(text.into()).into()
+    }
+}
+
+impl From<String> for Datum {
+    fn from(text: String) -> Self {
+        text.as_str().into()
+    }
+}
+
 impl From<&Key> for Datum {
     fn from(key: &Key) -> Self {
         match key {

@@ -1,10 +1,16 @@
 //! Keys, values and their types. Everything else builds on these.
 
+#[allow(dead_code, reason = "not connected yet")]
+mod bytes;
 mod datum;
 #[allow(dead_code, reason = "not connected yet")]
 mod domain;
+mod float;
 mod function;
+#[allow(dead_code, reason = "not connected yet")]
+mod json;
 mod key;
+#[allow(dead_code, reason = "not connected yet")]
 mod number;
 mod order;
 mod polynomial;
@@ -12,28 +18,38 @@ mod polynomial;
 mod scalar;
 mod semiring;
 mod tally;
+#[allow(dead_code, reason = "not connected yet")]
+mod time;
 
 use std::fmt;
 use std::sync::Arc;
 
 pub(crate) use datum::{Datum, Other};
-pub(crate) use domain::Domain;
+#[allow(unused_imports, reason = "not connected yet")]
+pub(crate) use domain::{Domain, Modifier};
 pub(crate) use function::{Comparison, Extreme, Function};
 pub use key::Key;
 pub(crate) use key::{KeyKind, Keys};
 pub use number::Number;
+pub(crate) use number::Toward;
 pub(crate) use polynomial::Products;
 pub use polynomial::{Enumerator, Polynomial};
-pub(crate) use scalar::Scalar;
+#[allow(unused_imports, reason = "not connected yet")]
+pub(crate) use scalar::{Scalar, Site};
 pub(crate) use semiring::CustomType;
 pub use semiring::{Custom, Semiring};
 pub(crate) use tally::Tally;
+#[allow(unused_imports, reason = "not connected yet")]
+pub(crate) use time::Zone;
+
+/// Why a text is no value, or why a routine has none.
+pub(crate) type Cause = &'static str;
 
 /// What a weight is set to, or what a query's row holds.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Value {
-    /// The value of a condition.
+    /// The value of a condition, or a `boolean`.
     Bool(bool),
     /// An integer of any size.
     Int(Number),
@@ -41,7 +57,7 @@ pub enum Value {
     Decimal(Number),
     /// An exact fraction.
     Rational(Number),
-    /// A finite double, never negative zero.
+    /// A double, never negative zero. Only SQL's `double precision` may be NaN or infinite.
     Float(f64),
     /// A residue of a `mod(m)` type.
     Mod(u64),
@@ -55,6 +71,27 @@ pub enum Value {
     Custom(Custom),
     /// What a provenance weight is set to, if that is more than a token.
     Polynomial(Polynomial),
+    /// A `real`.
+    Real(f32),
+    /// Days since 1970-01-01. Here and in timestamps, `i64::MAX` is `infinity` and its negative is `-infinity`.
+    Date(i64),
+    /// Microseconds since midnight.
+    Time(i64),
+    /// What a clock shows, in microseconds since it showed 1970-01-01.
+    Timestamp(i64),
+    /// An instant, in microseconds since 1970-01-01 UTC.
+    Timestamptz(i64),
+    /// A span of time, in parts that don't convert into each other.
+    Interval {
+        /// Twelve for each year.
+        months: i32,
+        /// Each of which may have 23, 24 or 25 hours.
+        days: i32,
+        /// The hours, minutes and seconds, in microseconds.
+        micros: i64,
+    },
+    /// The text of a `jsonb`.
+    Json(Arc<str>),
     /// Several values, any of which may be none. No `.flow` query gives one.
     #[doc(hidden)]
     Row(Arc<[Option<Value>]>),
@@ -180,6 +217,7 @@ impl fmt::Display for Value {
                 let field = |field: &Option<Self>| field.as_ref().map_or("none".into(), Self::to_string);
                 out.pad(&format!("({})", fields.iter().map(field).collect::<Vec<_>>().join(", ")))
             }
+            _ => out.pad(&self.typed().map(|(domain, datum)| domain.text(&datum)).ok_or(fmt::Error)?),
         }
     }
 }

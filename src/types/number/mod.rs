@@ -14,6 +14,7 @@
 
 mod big;
 mod double;
+mod rounding;
 mod scaled;
 mod small;
 #[cfg(test)]
@@ -21,6 +22,7 @@ mod tests;
 mod text;
 
 use big::Big;
+pub(crate) use rounding::Toward;
 use scaled::Scaled;
 use small::Small;
 use std::borrow::Cow;

@@ -32,6 +32,23 @@ impl Number {
         }
     }
 
+    /// Reads all that `from_str` does but a fraction.
+    #[inline]
+    pub(crate) fn parse_decimal(text: &str) -> Option<Self> {
+        match plain(text.as_bytes()) {
+            Some((units, places)) => Some(Self::from_scaled(units.into(), places)),
+            None => decimal(text, MOST_DIGITS).ok(),
+        }
+    }
+
+    /// A decimal, and the places that it is written with.
+    pub(crate) fn parse_with_scale(text: &str) -> Option<(Self, u32)> {
+        let number = Self::parse_decimal(text)?;
+        let (digits, power) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+        let places = digits.split_once('.').map_or(0, |(_, fraction)| fraction.len() as i32);
+        Some((number, (places - power.parse::<i32>().ok()?).max(0) as u32))
+    }
+
     /// The double that is nearest to a number's text, or `None` if that is too large for one.
     #[inline]
     pub(crate) fn parse_f64(text: &str) -> Result<Option<f64>, Error> {
