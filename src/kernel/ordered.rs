@@ -76,6 +76,17 @@ impl<K: Ord + Clone, T: Total> Ordered<K, T> {
         }
     }
 
+    /// The key at which the totals' sizes, added up in order, first exceed a rank.
+    pub fn nth(&self, mut rank: i128, size: &impl Fn(&T) -> i128) -> Option<&K> {
+        for (at, (key, total)) in self.entries.iter().enumerate() {
+            if (0..size(total)).contains(&rank) {
+                return self.children.get(at).map_or(Some(key), |child| child.nth(rank, size));
+            }
+            rank -= size(total);
+        }
+        None
+    }
+
     /// Shows partial sums that make up the total on one side of a threshold. The keys that are `below` it
     /// must come first. Gives the number of nodes that it read.
     pub fn side(&self, side: Extreme, below: &impl Fn(&K) -> bool, visit: &mut impl FnMut(&T)) -> u64 {

@@ -34,6 +34,8 @@ impl Datum {
     pub fn number(&self) -> &Number {
         match self {
             Self::Number(number) => number,
+            // A null key, on its way to a join in which it has no partner.
+            Self::Unit => &Number::ZERO,
             _ => unreachable!("the checker typed this as a number: {self:?}"),
         }
     }
@@ -122,6 +124,7 @@ impl Datum {
                 Self::vector(long.iter().zip(padded).map(|(a, b)| a.plus(&b)))
             }
             (Some(Other::Tokens(_)), _) | (_, Some(Other::Tokens(_))) => Polynomial::plus(self, other),
+            (None, None) => Self::Number(self.number().plus(other.number())),
             _ => unreachable!("the terms of a sum have one type: {self:?}, {other:?}"),
         }
     }

@@ -8,8 +8,8 @@ use super::{Exhausted, Network, Running, Work};
 use crate::kernel::Change;
 use crate::kernel::circuit::Circuit;
 use crate::kernel::collections::{Guard, OutOfMemory, RowMap, Tuple};
-use crate::kernel::table::Tables;
-use crate::plan::{Block, Input, NodeId, Plan, Step};
+use crate::kernel::table::{Cell, Tables};
+use crate::plan::{Block, Holder, Input, NodeId, Plan, Step};
 use crate::types::Datum;
 
 impl Network {
@@ -92,6 +92,19 @@ impl Network {
                 let (gate, rows) = Gate::load(self.nodes(tables), threshold)?;
                 self.states[node].rows = rows;
                 Work::Threshold(Box::new(gate))
+            }
+            Step::Ranked(source, ranking) => {
+                let (gate, rows) = super::ranking::Gate::load(self.nodes(tables), *source, ranking)?;
+                self.states[node].rows = rows;
+                Work::Ranking(Box::new(gate))
+            }
+            Step::Listed(rows) => {
+                for (at, row) in (0..).zip(rows.iter()) {
+                    let key = [self.elements.number(plan.spaces.of(Holder::Node(node, 0)), Cell::Int(at))?];
+                    self.elements.mention(&key, 1);
+                    self.states[node].rows.insert(&key[..].into(), row.clone());
+                }
+                Work::None
             }
             step @ (Step::Residuals(_) | Step::Classes(_)) => {
                 Work::Whole(Box::new(self.load_whole(step, tables)?))

@@ -12,6 +12,7 @@ mod join;
 mod map;
 mod parts;
 mod projector;
+mod ranking;
 mod rows;
 mod shortlist;
 mod threshold;
@@ -91,6 +92,7 @@ enum Work {
     Join(Box<join::Join>),
     Block(Box<Running>),
     Threshold(Box<threshold::Gate>),
+    Ranking(Box<ranking::Gate>),
     Whole(Box<parts::Whole>),
 }
 
@@ -185,6 +187,7 @@ impl Network {
             Work::Whole(whole) => whole.gates(),
             Work::Join(join) => join.len(),
             Work::Threshold(gate) => gate.len() + state.rows.len() as u64,
+            Work::Ranking(gate) => gate.len() + state.rows.len() as u64,
             _ => state.rows.len() as u64,
         };
         self.states.iter().map(gates).sum::<u64>() + self.shortlists.gates()

@@ -76,6 +76,11 @@ impl Network {
                 gate.update(self.nodes(tables), threshold, &mut rows, &mut out);
                 self.states[node].rows = rows;
             }
+            (Step::Ranked(source, ranking), Work::Ranking(gate)) => {
+                let mut rows = std::mem::take(&mut self.states[node].rows);
+                gate.update(self.nodes(tables), (*source, ranking), &mut rows, &mut out);
+                self.states[node].rows = rows;
+            }
             (_, Work::Whole(whole)) => self.touched.add(whole.update(&self.changes)?),
             (step @ &(Step::Store(source) | Step::Bind(source)), _) => {
                 let changes = std::mem::take(&mut self.changes[source]);

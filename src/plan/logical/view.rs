@@ -3,12 +3,15 @@
 use super::QueryId;
 use crate::types::{Datum, Domain, Number};
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 /// Where a query's rows come from.
 #[derive(Clone, Debug)]
 pub(crate) enum Form {
     /// From its body.
     Formula,
+    /// These, under the keys from 0.
+    Listed(Arc<[Datum]>),
     Ranked(QueryId, Ranking),
     View(View),
 }

@@ -7,7 +7,7 @@ use crate::kernel::collections::bits;
 use crate::kernel::semiring::{Algebra, Combine};
 use crate::plan::Plan;
 use crate::plan::catalog::FactId;
-use crate::plan::logical::{Formula, LogicalPlan, Op, QueryId};
+use crate::plan::logical::{Formula, LogicalPlan, Op, Pick, QueryId, Ranking};
 use crate::types::{Comparison, Extreme, Function};
 use std::collections::BTreeSet;
 use std::fmt::Write;
@@ -96,6 +96,17 @@ impl Description<'_> {
             Step::Map(map) | Step::Join(map) => self.formula(&map.formula),
             Step::Store(source) => format!("a stored copy of {}", self.name(*source)),
             Step::Bind(source) => format!("{} = {}", variables([node.arity - 1]), whole(*source)),
+            Step::Listed(rows) => format!("{} rows of constants", rows.len()),
+            Step::Ranked(source, Ranking { by, pick, .. }) => {
+                let picked = match pick {
+                    Pick::Stretch { offset, limit: Some(limit) } => format!("{limit} rows after {offset}"),
+                    Pick::Stretch { offset, limit: None } => format!("the rows after {offset}"),
+                    Pick::Share(share, _) => format!("the percentile {share}"),
+                    Pick::Joined => "the joined texts".into(),
+                };
+                let each = if *by == 0 { String::new() } else { format!(", for each {}", variables(0..*by)) };
+                format!("in order, {picked} of {}{each}", self.name(*source))
+            }
             Step::Threshold(gate) => self.threshold(gate),
             Step::Residuals(program) => format!(
                 "residuals of {} kinds of gates over {}, for each row of {}",

@@ -5,8 +5,8 @@ use crate::kernel::circuit::blueprint::Blueprint;
 use crate::kernel::residual::program::Program;
 use crate::kernel::semiring::Algebra;
 use crate::plan::catalog::FactId;
-use crate::plan::logical::Formula;
-use crate::types::Comparison;
+use crate::plan::logical::{Formula, Ranking};
+use crate::types::{Comparison, Datum};
 use std::sync::Arc;
 
 /// A position in [`Plan::nodes`](crate::plan::Plan::nodes). The facts come first, in their own order.
@@ -33,6 +33,10 @@ pub(crate) enum Step {
     Block(Block),
     /// The rows that pass a comparison with a moving bound, or their sum, in an ordered gate.
     Threshold(Threshold),
+    /// Rows that never change, under the keys from 0.
+    Listed(Arc<[Datum]>),
+    /// What a ranking picks from the source's rows, in an ordered gate.
+    Ranked(NodeId, Ranking),
     /// A condition with quantifiers, whose inputs are nodes. Its parts are the functions of its tiers.
     Residuals(Arc<Program>),
     /// Splits these links by the degree of their last column. Its parts are the light elements, and for each link the
@@ -130,7 +134,7 @@ impl Node {
     /// The nodes that it is made from, each once. Projections read tables, and are made from no node.
     pub fn sources(&self) -> Vec<NodeId> {
         let mut sources = match &self.step {
-            Step::Fact(_) => Vec::new(),
+            Step::Fact(_) | Step::Listed(_) => Vec::new(),
             Step::Map(map) | Step::Join(map) => map.looks().iter().map(|look| look.target().0).collect(),
             Step::Block(block) => block.inputs.iter().filter_map(Input::node).collect(),
             Step::Threshold(gate) => {
@@ -138,7 +142,10 @@ impl Node {
             }
             Step::Residuals(program) => program.inputs(),
             Step::Classes(links) => links.clone(),
-            Step::Store(source) | Step::Bind(source) | Step::Part(Part { whole: source, .. }) => {
+            Step::Store(source)
+            | Step::Bind(source)
+            | Step::Ranked(source, _)
+            | Step::Part(Part { whole: source, .. }) => {
                 vec![*source]
             }
         };

@@ -10,6 +10,18 @@ use crate::plan::logical::{Formula, Op};
 use crate::types::{Datum, Function, Type};
 use std::collections::HashMap;
 
+fn of_type(ty: &Type) -> Numbers {
+    match ty {
+        Type::Bool | Type::Int | Type::Mod(_) | Type::Bits | Type::Boolean | Type::Enum(_) => {
+            Numbers::Integers
+        }
+        Type::Date | Type::Time | Type::Timestamp | Type::Timestamptz => Numbers::Integers,
+        Type::Decimal => Numbers::Decimals,
+        Type::Float | Type::Real | Type::Double => Numbers::Binary,
+        _ => Numbers::Any,
+    }
+}
+
 pub(super) struct Guesser<'a> {
     planner: &'a Planner<'a>,
     known: HashMap<NodeId, Numbers>,
@@ -36,16 +48,12 @@ impl<'a> Guesser<'a> {
         let numbers = match &self.planner.nodes[node].step {
             Step::Fact(id) => {
                 let fact = &catalog[FactId(*id)];
-                match catalog[fact.table].columns()[fact.column].ty {
-                    Type::Bool | Type::Int | Type::Mod(_) | Type::Bits => Numbers::Integers,
-                    Type::Decimal => Numbers::Decimals,
-                    Type::Float => Numbers::Binary,
-                    _ => Numbers::Any,
-                }
+                of_type(&catalog[fact.table].columns()[fact.column].ty)
             }
             Step::Map(map) | Step::Join(map) => self.formula(&map.formula),
             Step::Block(block) => block.shape.numbers,
             Step::Store(source) => self.node(*source),
+            Step::Listed(_) | Step::Ranked(..) => Numbers::Any,
             Step::Threshold(threshold) => {
                 threshold.summed.as_ref().map_or(Numbers::Integers, |sum| self.node(sum.node))
             }
@@ -75,8 +83,23 @@ impl<'a> Guesser<'a> {
                 Numbers::Vectors => Numbers::Decimals,
                 other => other,
             },
+            Formula::Apply(Op::Call(Function::Field(at)), parts) => self.field(&parts[0], *at),
+            Formula::Apply(Op::Scalar(routine), _) => of_type(routine.result()),
             Formula::Apply(Op::Call(Function::Round | Function::Quotient), _) => Numbers::Binary,
             Formula::Apply(Op::Call(Function::Reduce(_) | Function::Remainder), _) => Numbers::Integers,
+            _ => Numbers::Any,
+        }
+    }
+
+    fn field(&mut self, row: &Formula, at: usize) -> Numbers {
+        match row {
+            Formula::Apply(Op::Row, fields) => self.formula(&fields[at]),
+            Formula::Apply(Op::If, parts) if parts[2] == Formula::Never => self.field(&parts[1], at),
+            Formula::Look(node, _) => match &self.planner.nodes[*node].step {
+                Step::Map(map) => self.field(&map.formula, at),
+                Step::Ranked(source, _) => self.field(&Formula::Look(*source, Vec::new()), at),
+                _ => Numbers::Any,
+            },
             _ => Numbers::Any,
         }
     }

@@ -68,6 +68,8 @@ impl Spaces {
                 }
             }
             Step::Store(source) | Step::Bind(source) => pairs.extend(same(*source, nodes[*source].arity)),
+            Step::Ranked(source, _) => pairs.extend(same(*source, arity)),
+            Step::Listed(_) => {}
             Step::Residuals(program) => pairs.extend(equated(id, program)),
             Step::Classes(links) => {
                 let last = |link: NodeId| Holder::Node(link, nodes[link].arity - 1);

@@ -4,7 +4,7 @@ use super::cases::Case;
 use super::totals::{Lowered, substitute, substitute_condition};
 use crate::kernel::semiring::Algebra;
 use crate::plan::QueryId;
-use crate::plan::logical::{Fold, Formula, Op, Variable, Variables};
+use crate::plan::logical::{Fold, Form, Formula, Op, Query, Variable, Variables};
 use crate::plan::physical::cost;
 use crate::plan::physical::node::{Map, Node, NodeId, Step};
 use crate::plan::{Planned, Planner};
@@ -18,6 +18,16 @@ impl Planner<'_> {
     /// The nodes of a query's rows.
     pub fn result(&mut self, query: QueryId) -> Planned<Vec<NodeId>> {
         let query = &self.logical[query];
+        let step = match &query.form {
+            Form::Formula => return self.formula_result(query),
+            Form::View(view) => return view.parts.iter().map(|&part| Ok(self.query(part)?[0])).collect(),
+            Form::Listed(rows) => Step::Listed(rows.clone()),
+            Form::Ranked(source, ranking) => Step::Ranked(self.query(*source)?[0], ranking.clone()),
+        };
+        Ok(vec![self.add(query.arity(), step)])
+    }
+
+    fn formula_result(&mut self, query: &Query) -> Planned<Vec<NodeId>> {
         let keys: Vec<_> = (0..query.arity()).map(|_| self.variable()).collect();
         let body = self.body(query, keys.iter().copied().map(Formula::Variable).collect())?;
         let grouped = query.grouped.then(|| self.open(&body));

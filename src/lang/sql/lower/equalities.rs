@@ -6,8 +6,8 @@
 
 use super::scalar::compare;
 use super::{Branch, Lowering, Value};
-use crate::plan::logical::{Fold, Formula, Op, Sums, Symbol, Variable, Variables};
 use crate::plan::catalog::{Place, TableId};
+use crate::plan::logical::{Fold, Formula, Op, Sums, Symbol, Variable, Variables};
 use crate::types::{Comparison, Extreme, Function};
 
 /// A larger expression of an outer query doesn't take a variable's place.
@@ -36,7 +36,12 @@ impl Closed {
     }
 
     pub fn exists(&self, test: Formula) -> Formula {
-        Formula::aggregate(Fold::Exists, self.variables.clone(), Formula::all([self.condition.clone(), test]), Formula::ALWAYS)
+        Formula::aggregate(
+            Fold::Exists,
+            self.variables.clone(),
+            Formula::all([self.condition.clone(), test]),
+            Formula::ALWAYS,
+        )
     }
 
     fn aggregate(&self, fold: Fold, condition: Formula, body: Formula) -> Formula {
@@ -53,7 +58,12 @@ type Class = Vec<Formula>;
 
 impl Lowering<'_> {
     /// A branch under more conditions.
-    pub(super) fn close(&mut self, branch: &Branch, more: impl IntoIterator<Item = Formula>, values: Vec<Formula>) -> Closed {
+    pub(super) fn close(
+        &mut self,
+        branch: &Branch,
+        more: impl IntoIterator<Item = Formula>,
+        values: Vec<Formula>,
+    ) -> Closed {
         let condition = Formula::all(branch.conjuncts.iter().cloned().chain(more));
         let (mut conjuncts, classes) = classes(branch, &condition);
         let (mut variables, mut names) = (branch.variables.clone(), Vec::new());
@@ -70,21 +80,34 @@ impl Lowering<'_> {
 
         let aggregates = conjuncts.iter().chain(&values).flat_map(outermost);
         let mut by_value = Vec::new();
-        for (aggregate, arguments) in Vec::from_iter(aggregates.map(|it| (it.clone(), self.arguments(branch, it)))) {
-            for argument in arguments.iter().filter(|argument| !names.iter().any(|name| name.0 == **argument)).cloned().collect::<Vec<_>>() {
+        for (aggregate, arguments) in
+            Vec::from_iter(aggregates.map(|it| (it.clone(), self.arguments(branch, it))))
+        {
+            for argument in arguments
+                .iter()
+                .filter(|argument| !names.iter().any(|name| name.0 == **argument))
+                .cloned()
+                .collect::<Vec<_>>()
+            {
                 let variable = self.variable();
                 variables.push(variable);
                 conjuncts.push(Formula::equal(variable, self.key_of(&argument)));
                 names.push((argument, Formula::Variable(variable)));
             }
-            let name = |part: &Formula| Some(names.iter().find(|name| name.0 == *part && arguments.contains(part))?.1.clone());
+            let name = |part: &Formula| {
+                Some(names.iter().find(|name| name.0 == *part && arguments.contains(part))?.1.clone())
+            };
             by_value.push((aggregate.clone(), aggregate.rewrite(&name)));
         }
 
-        let is_merged = |term: &Formula| term.variable().is_some_and(|variable| branch.variables.contains(&variable));
+        let is_merged =
+            |term: &Formula| term.variable().is_some_and(|variable| branch.variables.contains(&variable));
         let finish = |formula: Formula| {
-            let named = formula.rewrite(&|part| Some(by_value.iter().find(|pair| pair.0 == *part)?.1.clone()));
-            named.rewrite(&|part| Some(names.iter().find(|name| is_merged(part) && name.0 == *part)?.1.clone()))
+            let named =
+                formula.rewrite(&|part| Some(by_value.iter().find(|pair| pair.0 == *part)?.1.clone()));
+            named.rewrite(&|part| {
+                Some(names.iter().find(|name| is_merged(part) && name.0 == *part)?.1.clone())
+            })
         };
         let (condition, values) = (finish(Formula::all(conjuncts)), values.into_iter().map(finish).collect());
         Closed { variables, condition, values, is_keyed: false }
@@ -104,7 +127,9 @@ impl Lowering<'_> {
     /// The columns of a branch that a subquery depends on, if it only equates them, and with one row of its own.
     fn arguments(&self, branch: &Branch, aggregate: &Formula) -> Vec<Formula> {
         let Formula::Aggregate(_, own, parts) = aggregate else { return Vec::new() };
-        let is_inner = |term: &Formula| !term.free().is_empty() && term.free().iter().all(|variable| own.contains(variable));
+        let is_inner = |term: &Formula| {
+            !term.free().is_empty() && term.free().iter().all(|variable| own.contains(variable))
+        };
         let (mut arguments, mut rows, mut rest) = (Vec::new(), Variables::new(), parts[1].free());
         for conjunct in parts[0].conjuncts() {
             let sides = conjunct.operands(Function::Compare(Comparison::Equal)).unwrap_or_default();
@@ -115,7 +140,10 @@ impl Lowering<'_> {
             }
         }
         rest.retain(|variable| !own.contains(variable));
-        let is_one_row = parts[0].conjuncts().iter().any(|it| matches!(it, Formula::Named(..)) && it.free().is_superset(&(&rows | &rest)));
+        let is_one_row = parts[0]
+            .conjuncts()
+            .iter()
+            .any(|it| matches!(it, Formula::Named(..)) && it.free().is_superset(&(&rows | &rest)));
         if is_one_row || arguments.len() == 1 && rest.is_empty() { arguments } else { Vec::new() }
     }
 
@@ -123,7 +151,8 @@ impl Lowering<'_> {
         let is_it = |place: Place| matches!((place, term), (Place::Fact(own), Formula::Named(Symbol::Fact(fact), _)) if own == *fact);
         let mut fields = self.catalog.stored().flat_map(|(_, stored)| &stored.fields);
         // A column that can't be null is still none for a row that isn't there.
-        let is_present = |anchor: &Formula| anchor.parts() == term.parts() && self.table_of(anchor) == self.table_of(term);
+        let is_present =
+            |anchor: &Formula| anchor.parts() == term.parts() && self.table_of(anchor) == self.table_of(term);
         let is_total = fields.any(|field| is_it(field.place) && !field.nullable)
             && term.free().first().is_some_and(|&variable| is_present(&self.anchors[variable]));
         Value { formula: term.clone(), is_total }.key()
@@ -137,13 +166,22 @@ impl Lowering<'_> {
 /// The conjuncts that are no equalities between terms, and the classes that the others make.
 fn classes(branch: &Branch, condition: &Formula) -> (Vec<Formula>, Vec<Class>) {
     let is_outer = |term: &Formula| {
-        !branch.owns(term) && !term.free().is_empty() && outermost(term).is_empty() && term.size() <= MOST_COPIED
+        !branch.owns(term)
+            && !term.free().is_empty()
+            && outermost(term).is_empty()
+            && term.size() <= MOST_COPIED
     };
     let (mut others, mut classes) = (Vec::new(), Vec::<Class>::new());
     for conjunct in condition.conjuncts() {
         match conjunct.operands(Function::Compare(Comparison::Equal)) {
-            Some(sides) if sides[0] != sides[1] && sides.iter().all(|side| is_outer(side) || is_own_term(branch, side)) => {
-                let mut class: Class = classes.extract_if(.., |class| sides.iter().any(|side| class.contains(side))).flatten().collect();
+            Some(sides)
+                if sides[0] != sides[1]
+                    && sides.iter().all(|side| is_outer(side) || is_own_term(branch, side)) =>
+            {
+                let mut class: Class = classes
+                    .extract_if(.., |class| sides.iter().any(|side| class.contains(side)))
+                    .flatten()
+                    .collect();
                 class.extend(Vec::from_iter(sides.iter().filter(|side| !class.contains(side)).cloned()));
                 classes.push(class);
             }
@@ -158,13 +196,18 @@ pub(super) fn is_own_term(branch: &Branch, term: &Formula) -> bool {
     fn reads_only(formula: &Formula, row: &Variables) -> bool {
         match formula {
             Formula::Aggregate(..) => false,
-            Formula::Named(_, key) => key.iter().all(|part| part.variable().is_some()) && formula.free() == *row,
+            Formula::Named(_, key) => {
+                key.iter().all(|part| part.variable().is_some()) && formula.free() == *row
+            }
             _ => formula.parts().iter().all(|part| reads_only(part, row)),
         }
     }
     let row = term.free();
     let is_one_row = row.len() == 1 || term.find(&|part| matches!(part, Formula::Named(..))).is_some();
-    !row.is_empty() && row.iter().all(|variable| branch.variables.contains(variable)) && is_one_row && reads_only(term, &row)
+    !row.is_empty()
+        && row.iter().all(|variable| branch.variables.contains(variable))
+        && is_one_row
+        && reads_only(term, &row)
 }
 
 /// The aggregates that no other holds.

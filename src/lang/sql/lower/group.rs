@@ -18,23 +18,36 @@ struct Input {
 }
 
 impl Lowering<'_> {
-    pub(super) fn group(&mut self, input: &Relation, keys: &[(ColumnId, Expr)], aggregates: &[(ColumnId, Aggregate)], outer: Scope) -> Checked<Vec<Branch>> {
-        let aggregates: Vec<_> = aggregates.iter().filter(|aggregate| self.needed.contains(&aggregate.0)).collect();
-        let most = if aggregates.iter().any(|aggregate| is_ranked(&aggregate.1.fold)) { 1 } else { MOST_BRANCHES };
+    pub(super) fn group(
+        &mut self,
+        input: &Relation,
+        keys: &[(ColumnId, Expr)],
+        aggregates: &[(ColumnId, Aggregate)],
+        outer: Scope,
+    ) -> Checked<Vec<Branch>> {
+        let aggregates: Vec<_> =
+            aggregates.iter().filter(|aggregate| self.needed.contains(&aggregate.0)).collect();
+        let most =
+            if aggregates.iter().any(|aggregate| is_ranked(&aggregate.1.fold)) { 1 } else { MOST_BRANCHES };
         let branches = self.rows(input, outer)?;
         let branches = if branches.len() > most { vec![self.merge(branches)?] } else { branches };
         if branches.is_empty() && !keys.is_empty() {
             return Ok(branches);
         }
         let mut branches: Vec<_> = branches.into_iter().map(|branch| self.sealed(branch)).collect();
-        let asked = keys.iter().map(|key| self.in_each(&branches, &key.1, outer)).collect::<Checked<Vec<_>>>()?;
+        let asked =
+            keys.iter().map(|key| self.in_each(&branches, &key.1, outer)).collect::<Checked<Vec<_>>>()?;
         let found = self.keys(&mut branches, &asked);
         let mut group = Branch { variables: found.variables, ..Branch::default() };
         group.columns.extend(keys.iter().map(|key| key.0).zip(found.values));
 
         // All plain aggregates go over the same variables, so that the planner can add them up together.
-        let (plain, special): (Vec<_>, Vec<_>) = aggregates.iter().partition(|it| !it.1.is_distinct && !is_ranked(&it.1.fold));
-        let arguments = plain.iter().map(|it: &&&(_, Aggregate)| self.in_each(&branches, &it.1.argument, outer)).collect::<Checked<_>>()?;
+        let (plain, special): (Vec<_>, Vec<_>) =
+            aggregates.iter().partition(|it| !it.1.is_distinct && !is_ranked(&it.1.fold));
+        let arguments = plain
+            .iter()
+            .map(|it: &&&(_, Aggregate)| self.in_each(&branches, &it.1.argument, outer))
+            .collect::<Checked<_>>()?;
         let input = self.input(&branches, arguments, &group.variables);
         let sums = plain.iter().filter(|it| !matches!(it.1.fold, Fold::Best(_))).count();
         for (at, (id, aggregate)) in plain.into_iter().enumerate() {
@@ -67,20 +80,40 @@ impl Lowering<'_> {
     }
 
     /// An aggregate of distinct values, or one that needs them in order.
-    fn special(&mut self, branches: &[Branch], aggregate: &Aggregate, (keys, is_keyed): (&[Variable], bool), outer: Scope) -> Checked<Value> {
-        let mut values = aggregate.exprs().into_iter().map(|expr| self.in_each(branches, expr, outer)).collect::<Checked<Vec<_>>>()?;
+    fn special(
+        &mut self,
+        branches: &[Branch],
+        aggregate: &Aggregate,
+        (keys, is_keyed): (&[Variable], bool),
+        outer: Scope,
+    ) -> Checked<Value> {
+        let mut values = aggregate
+            .exprs()
+            .into_iter()
+            .map(|expr| self.in_each(branches, expr, outer))
+            .collect::<Checked<Vec<_>>>()?;
         let mut branches = branches.to_vec();
         if aggregate.is_distinct && !matches!(aggregate.fold, Fold::Best(_)) && !branches.is_empty() {
             let variable = self.variable();
             let is_argument = |(branch, value): (&Branch, &Value)| {
-                self.close(branch, [compare(Comparison::Equal, Formula::Variable(variable), value.formula.clone())], Vec::new()).exists(Formula::ALWAYS)
+                self.close(
+                    branch,
+                    [compare(Comparison::Equal, Formula::Variable(variable), value.formula.clone())],
+                    Vec::new(),
+                )
+                .exists(Formula::ALWAYS)
             };
             let some = Formula::any(branches.iter().zip(&values[0]).map(is_argument));
-            let (argument, is_total) = (values[0][0].formula.clone(), values[0].iter().all(|value| value.is_total));
+            let (argument, is_total) =
+                (values[0][0].formula.clone(), values[0].iter().all(|value| value.is_total));
             for value in &mut values {
                 let formula = value[0].formula.replace(&argument, &Formula::Variable(variable));
                 if branches[0].owns(&formula) {
-                    return Err(Fault::new(&self.span, "under `distinct`, an aggregate's order and separator can use only its argument", ""));
+                    return Err(Fault::new(
+                        &self.span,
+                        "under `distinct`, an aggregate's order and separator can use only its argument",
+                        "",
+                    ));
                 }
                 *value = vec![Value { formula, is_total: value[0].is_total }];
             }
@@ -99,9 +132,18 @@ impl Lowering<'_> {
         let (pick, mut order) = match &aggregate.fold {
             Fold::Joined { order, .. } => {
                 fields.extend(values.pop().map(|separator| separator.formula));
-                (Pick::Joined, values.into_iter().zip(order).map(|(value, sort)| sort_key(&mut fields, value.formula, sort.1)).collect())
+                (
+                    Pick::Joined,
+                    values
+                        .into_iter()
+                        .zip(order)
+                        .map(|(value, sort)| sort_key(&mut fields, value.formula, sort.1))
+                        .collect(),
+                )
             }
-            Fold::Share(share, rounding, direction) => (Pick::Share(share.clone(), *rounding), vec![SortKey { field: 0, direction: *direction }]),
+            Fold::Share(share, rounding, direction) => {
+                (Pick::Share(share.clone(), *rounding), vec![SortKey { field: 0, direction: *direction }])
+            }
             _ => unreachable!("it is ranked"),
         };
         order.extend((0..fields.len()).map(|field| SortKey { field, direction: Direction::default() }));
@@ -115,14 +157,19 @@ impl Input {
     /// `is_keyed` says that a group has a row, and `is_alone` that no other sum stands beside this one.
     fn fold(&self, fold: &Fold, at: usize, is_keyed: bool, is_alone: bool) -> Value {
         let is_total = self.values[at].iter().all(|value| value.is_total);
-        let each = || self.branches.iter().zip(&self.values[at]).map(|(closed, value)| {
-            let value = Value { formula: closed.values[at].clone(), is_total: value.is_total };
-            (closed, value, closed.values[closed.values.len() - 1].clone())
-        });
+        let each = || {
+            self.branches.iter().zip(&self.values[at]).map(|(closed, value)| {
+                let value = Value { formula: closed.values[at].clone(), is_total: value.is_total };
+                (closed, value, closed.values[closed.values.len() - 1].clone())
+            })
+        };
         let count = || total(each().map(|(closed, value, weight)| closed.sum(value.holds(), weight)));
         let formula = match fold {
             Fold::Count => return Value::total(count()),
-            Fold::Best(extreme) => Formula::apply(Op::Best(*extreme), each().map(|(closed, value, _)| closed.best(*extreme, value.formula))),
+            Fold::Best(extreme) => Formula::apply(
+                Op::Best(*extreme),
+                each().map(|(closed, value, _)| closed.best(*extreme, value.formula)),
+            ),
             _ => {
                 let sum = total(each().map(|(closed, value, weight)| {
                     let (test, term) = nonzero(value.formula);
@@ -132,7 +179,9 @@ impl Input {
                 // Whether a sum has any term is known for nothing, unless it must share its place with others.
                 sum.only_if(match (is_keyed, is_total) {
                     (true, true) => Formula::ALWAYS,
-                    (false, _) if is_total || is_alone => Formula::any(each().map(|(closed, value, _)| closed.exists(value.holds()))),
+                    (false, _) if is_total || is_alone => {
+                        Formula::any(each().map(|(closed, value, _)| closed.exists(value.holds())))
+                    }
                     _ => compare(Comparison::Greater, count(), Formula::number(0)),
                 })
             }
@@ -144,7 +193,9 @@ impl Input {
 /// A term as a condition, without which it adds nothing, and its value under that.
 fn nonzero(term: Formula) -> (Formula, Formula) {
     match term.operands(Op::If) {
-        Some([test, then, rest]) if *rest == Formula::Never || *rest == Formula::number(0) => (test.clone(), then.clone()),
+        Some([test, then, rest]) if *rest == Formula::Never || *rest == Formula::number(0) => {
+            (test.clone(), then.clone())
+        }
         _ => (Formula::ALWAYS, term),
     }
 }

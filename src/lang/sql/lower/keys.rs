@@ -20,7 +20,8 @@ impl Lowering<'_> {
     pub(super) fn keys(&mut self, branches: &mut [Branch], asked: &[Vec<Value>]) -> Keys {
         let mut keys = Keys { variables: Vec::new(), values: vec![Value::NULL; asked.len()] };
         let is_open = |at: usize| branches.len() != 1 || branches[0].owns(&asked[at][0].formula);
-        let first = |at: usize| asked.iter().position(|other| *other == asked[at]).expect("it is there itself");
+        let first =
+            |at: usize| asked.iter().position(|other| *other == asked[at]).expect("it is there itself");
         let open: Vec<_> = (0..asked.len()).filter(|&at| is_open(at) && first(at) == at).collect();
         let closed: Vec<_> = (0..asked.len()).filter(|&at| !is_open(at)).collect();
         for set in packs(branches, asked, &open) {
@@ -50,7 +51,11 @@ impl Lowering<'_> {
     fn in_row(&self, value: Formula, is_in_row: bool) -> Formula {
         let row = value.free();
         match row.first().map(|&variable| &self.anchors[variable]) {
-            Some(anchor @ Formula::Named(..)) if !is_in_row && value.variable().is_none() && anchor.free() == row => value.only_if(anchor.clone()),
+            Some(anchor @ Formula::Named(..))
+                if !is_in_row && value.variable().is_none() && anchor.free() == row =>
+            {
+                value.only_if(anchor.clone())
+            }
             _ => value,
         }
     }

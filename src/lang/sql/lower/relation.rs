@@ -20,7 +20,10 @@ impl Lowering<'_> {
             Relation::Group { input, keys, aggregates } => return self.group(input, keys, aggregates, outer),
             Relation::Cut { .. } => return self.cut(relation, outer),
             Relation::Union(columns, parts) => return self.union(columns, parts, outer),
-            Relation::Extend(input, _) | Relation::Named(input, _) | Relation::Filter(input, _) | Relation::Repeat(input, _) => self.rows(input, outer)?,
+            Relation::Extend(input, _)
+            | Relation::Named(input, _)
+            | Relation::Filter(input, _)
+            | Relation::Repeat(input, _) => self.rows(input, outer)?,
         };
         for branch in &mut branches {
             let scope = Scope(&branch.columns, Some(&outer));
@@ -53,7 +56,11 @@ impl Lowering<'_> {
         Ok(branches.into_iter().map(|branch| self.sealed(branch)).collect())
     }
 
-    fn columns<'e>(&mut self, exprs: impl Iterator<Item = (&'e ColumnId, &'e Expr)>, scope: Scope) -> Checked<Columns> {
+    fn columns<'e>(
+        &mut self,
+        exprs: impl Iterator<Item = (&'e ColumnId, &'e Expr)>,
+        scope: Scope,
+    ) -> Checked<Columns> {
         let needed: Vec<_> = exprs.filter(|column| self.needed.contains(column.0)).collect();
         needed.into_iter().map(|(id, expr)| Ok((*id, self.value(expr, scope)?))).collect()
     }
@@ -61,20 +68,29 @@ impl Lowering<'_> {
     fn scan(&mut self, table: StoredId, ids: &[ColumnId]) -> Branch {
         let stored = &self.catalog[table];
         let variables: Vec<_> = (0..self.catalog[stored.table].arity()).map(|_| self.variable()).collect();
-        let look = |fact| Formula::Named(Symbol::Fact(fact), variables.iter().copied().map(Formula::Variable).collect());
+        let look = |fact| {
+            Formula::Named(Symbol::Fact(fact), variables.iter().copied().map(Formula::Variable).collect())
+        };
         let value = |place| match place {
             Place::Key(at) => Formula::Variable(variables[at]),
             Place::Fact(fact) => look(fact),
         };
         let needed = ids.iter().zip(&stored.fields).filter(|column| self.needed.contains(column.0));
-        let columns = needed.map(|(id, field)| (*id, Value { formula: value(field.place), is_total: !field.nullable })).collect();
+        let columns = needed
+            .map(|(id, field)| (*id, Value { formula: value(field.place), is_total: !field.nullable }))
+            .collect();
         let present = look(stored.present);
         self.anchor(&variables, &present);
         let copies = Vec::from_iter(stored.is_bag.then(|| present.clone()));
         Branch { variables, conjuncts: vec![present], copies, columns, is_grouped: false }
     }
 
-    fn union(&mut self, ids: &[ColumnId], parts: &[(std::rc::Rc<Relation>, Vec<Expr>)], outer: Scope) -> Checked<Vec<Branch>> {
+    fn union(
+        &mut self,
+        ids: &[ColumnId],
+        parts: &[(std::rc::Rc<Relation>, Vec<Expr>)],
+        outer: Scope,
+    ) -> Checked<Vec<Branch>> {
         let mut branches = Vec::new();
         for (input, values) in parts {
             for branch in self.rows(input, outer)? {
@@ -86,9 +102,19 @@ impl Lowering<'_> {
     }
 
     /// An outer join is the inner one, and the rows without a partner, padded with nulls.
-    fn join(&mut self, kind: Join, [left, right]: [&Relation; 2], on: &Expr, outer: Scope) -> Checked<Vec<Branch>> {
+    fn join(
+        &mut self,
+        kind: Join,
+        [left, right]: [&Relation; 2],
+        on: &Expr,
+        outer: Scope,
+    ) -> Checked<Vec<Branch>> {
         let (lefts, mut joined) = (self.operand(left, outer)?, Vec::new());
-        let padding = [left, right].map(|side| Columns::from_iter(side.columns().into_iter().filter(|id| self.needed.contains(id)).map(|id| (id, Value::NULL))));
+        let padding = [left, right].map(|side| {
+            Columns::from_iter(
+                side.columns().into_iter().filter(|id| self.needed.contains(id)).map(|id| (id, Value::NULL)),
+            )
+        });
         for own in &lefts {
             let partners = self.operand(right, Scope(&own.columns, Some(&outer)))?;
             let tests = self.tests(own, &partners, on, outer)?;

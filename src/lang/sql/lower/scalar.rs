@@ -22,7 +22,9 @@ impl Lowering<'_> {
                 self.spend(scope.get(*id).formula.size())?;
                 scope.get(*id).clone()
             }
-            Expr::Apply(op, parts) => applied(op, parts.iter().map(|part| self.value(part, scope)).collect::<Checked<_>>()?),
+            Expr::Apply(op, parts) => {
+                applied(op, parts.iter().map(|part| self.value(part, scope)).collect::<Checked<_>>()?)
+            }
             Expr::Case(arms, last) => {
                 let mut value = self.value(last, scope)?;
                 for (when, then) in arms.iter().rev() {
@@ -43,7 +45,10 @@ impl Lowering<'_> {
                 let is_total = self.is_decided(expr, scope)?;
                 let no = if is_total { Formula::ALWAYS } else { self.is(expr, false, scope)? };
                 let rest = Formula::number(0).only_if(no);
-                Value { formula: Formula::apply(Op::If, [self.is(expr, true, scope)?, Formula::number(1), rest]), is_total }
+                Value {
+                    formula: Formula::apply(Op::If, [self.is(expr, true, scope)?, Formula::number(1), rest]),
+                    is_total,
+                }
             }
         })
     }
@@ -54,7 +59,8 @@ impl Lowering<'_> {
         Ok(match expr {
             Expr::Not(part) => self.is(part, !truth, scope)?,
             Expr::And(parts) | Expr::Or(parts) => {
-                let parts = parts.iter().map(|part| self.is(part, truth, scope)).collect::<Checked<Vec<_>>>()?;
+                let parts =
+                    parts.iter().map(|part| self.is(part, truth, scope)).collect::<Checked<Vec<_>>>()?;
                 if matches!(expr, Expr::And(_)) == truth { Formula::all(parts) } else { factored(parts) }
             }
             Expr::Compare(comparison, sides) => {
@@ -70,7 +76,11 @@ impl Lowering<'_> {
                 let mut some = Vec::new();
                 for branch in self.operand(relation, scope)? {
                     let scope = Scope(&branch.columns, Some(&scope));
-                    let options = if truth { vec![self.is(test, true, scope)?] } else { self.may_be(test, true, scope)? };
+                    let options = if truth {
+                        vec![self.is(test, true, scope)?]
+                    } else {
+                        self.may_be(test, true, scope)?
+                    };
                     some.extend(options.into_iter().map(|option| self.exists(&branch, option)));
                 }
                 or_not(Formula::any(some))
@@ -84,13 +94,17 @@ impl Lowering<'_> {
         let mut options = match expr {
             Expr::Not(part) => self.may_be(part, !truth, scope)?,
             Expr::And(parts) | Expr::Or(parts) => {
-                let parts = parts.iter().map(|part| self.may_be(part, truth, scope)).collect::<Checked<Vec<_>>>()?;
+                let parts =
+                    parts.iter().map(|part| self.may_be(part, truth, scope)).collect::<Checked<Vec<_>>>()?;
                 if matches!(expr, Expr::And(_)) != truth {
                     parts.concat()
                 } else {
                     parts.into_iter().fold(vec![Formula::ALWAYS], |all, own| {
-                        let own = if all.len() * own.len() > MOST_OPTIONS { vec![Formula::any(own)] } else { own };
-                        all.iter().flat_map(|a| own.iter().map(|b| Formula::all([a.clone(), b.clone()]))).collect()
+                        let own =
+                            if all.len() * own.len() > MOST_OPTIONS { vec![Formula::any(own)] } else { own };
+                        all.iter()
+                            .flat_map(|a| own.iter().map(|b| Formula::all([a.clone(), b.clone()])))
+                            .collect()
                     })
                 }
             }
@@ -110,8 +124,12 @@ impl Lowering<'_> {
             Expr::Same(_) | Expr::IsNull(_) => true,
             Expr::Any(_, test) => **test == Expr::TRUE,
             Expr::Not(part) => self.is_decided(part, scope)?,
-            Expr::And(parts) | Expr::Or(parts) => parts.iter().try_fold(true, |all, part| Ok(all && self.is_decided(part, scope)?))?,
-            Expr::Compare(_, sides) => self.is_decided(&sides[0], scope)? && self.is_decided(&sides[1], scope)?,
+            Expr::And(parts) | Expr::Or(parts) => {
+                parts.iter().try_fold(true, |all, part| Ok(all && self.is_decided(part, scope)?))?
+            }
+            Expr::Compare(_, sides) => {
+                self.is_decided(&sides[0], scope)? && self.is_decided(&sides[1], scope)?
+            }
             _ => self.value(expr, scope)?.is_total,
         })
     }
@@ -119,13 +137,22 @@ impl Lowering<'_> {
     /// Whether a branch has a row that meets one more condition.
     pub(super) fn exists(&mut self, branch: &Branch, test: Formula) -> Formula {
         let closed = self.close(branch, [test], Vec::new());
-        let is_inner = |conjunct: &Formula| closed.variables.iter().any(|&variable| conjunct.mentions(variable));
-        let (inner, outer): (Vec<_>, Vec<_>) = closed.condition.conjuncts().iter().cloned().partition(is_inner);
-        let some = Formula::aggregate(Fold::Exists, closed.variables.clone(), Formula::all(inner), Formula::ALWAYS);
+        let is_inner =
+            |conjunct: &Formula| closed.variables.iter().any(|&variable| conjunct.mentions(variable));
+        let (inner, outer): (Vec<_>, Vec<_>) =
+            closed.condition.conjuncts().iter().cloned().partition(is_inner);
+        let some =
+            Formula::aggregate(Fold::Exists, closed.variables.clone(), Formula::all(inner), Formula::ALWAYS);
         Formula::all(outer.into_iter().chain([some]))
     }
 
-    fn only(&mut self, relation: &Relation, column: ColumnId, routine: &Scalar, scope: Scope) -> Checked<Value> {
+    fn only(
+        &mut self,
+        relation: &Relation,
+        column: ColumnId,
+        routine: &Scalar,
+        scope: Scope,
+    ) -> Checked<Value> {
         let branches = self.operand(relation, scope)?;
         let (mut counts, mut values, mut is_single) = (Vec::new(), Vec::new(), branches.len() == 1);
         for branch in &branches {
@@ -139,8 +166,13 @@ impl Lowering<'_> {
             counts.push(closed.sum(Formula::ALWAYS, closed.values[1].clone()));
         }
         let value = Formula::apply(Op::Best(Extreme::Least), values);
-        let is_single = is_single || matches!(relation, Relation::Cut { by, limit: Some(..=1), .. } if by.is_empty());
-        let formula = if is_single { value } else { Formula::apply(Op::Scalar(routine.clone()), [total(counts), value]) };
+        let is_single =
+            is_single || matches!(relation, Relation::Cut { by, limit: Some(..=1), .. } if by.is_empty());
+        let formula = if is_single {
+            value
+        } else {
+            Formula::apply(Op::Scalar(routine.clone()), [total(counts), value])
+        };
         Ok(Value { formula, is_total: false })
     }
 }
@@ -189,7 +221,10 @@ fn applied(op: &Op, mut parts: Vec<Value>) -> Value {
     let parts = parts.into_iter().map(|part| part.formula);
     let formula = match op {
         // The planner takes `??` to have two operands.
-        Op::Otherwise => parts.rev().reduce(|rest, first| Formula::apply(Op::Otherwise, [first, rest])).unwrap_or(Formula::Never),
+        Op::Otherwise => parts
+            .rev()
+            .reduce(|rest, first| Formula::apply(Op::Otherwise, [first, rest]))
+            .unwrap_or(Formula::Never),
         _ => Formula::apply(op.clone(), parts),
     };
     Value { formula, is_total }
@@ -197,9 +232,16 @@ fn applied(op: &Op, mut parts: Vec<Value>) -> Value {
 
 /// Keys are compared as they are, so that they can be joined.
 pub(super) fn compare(comparison: Comparison, a: Formula, b: Formula) -> Formula {
-    let plain = |a: &Formula, b: &Formula| Formula::apply(Function::Compare(comparison), [a.clone(), b.clone()]);
+    let plain =
+        |a: &Formula, b: &Formula| Formula::apply(Function::Compare(comparison), [a.clone(), b.clone()]);
     match (&a, &b, decoded(&a), decoded(&b)) {
-        (Formula::Constant(a), Formula::Constant(b), ..) => if comparison.holds(a, b) { Formula::ALWAYS } else { Formula::Never },
+        (Formula::Constant(a), Formula::Constant(b), ..) => {
+            if comparison.holds(a, b) {
+                Formula::ALWAYS
+            } else {
+                Formula::Never
+            }
+        }
         _ if comparison != Comparison::Equal => plain(&a, &b),
         (_, _, Some(a), Some(b)) => Formula::all([plain(a, b), is_value(a.clone())]),
         (_, _, left, right) => plain(left.unwrap_or(&a), right.unwrap_or(&b)),
@@ -221,8 +263,11 @@ fn opposite(comparison: Comparison) -> Comparison {
 fn factored(mut options: Vec<Formula>) -> Formula {
     options.retain(|option| *option != Formula::Never);
     let is_common = |conjunct: &&Formula| options.iter().all(|option| option.conjuncts().contains(conjunct));
-    let common: Vec<_> = options.iter().take(1).flat_map(Formula::conjuncts).filter(is_common).cloned().collect();
-    let rest = |option: &Formula| Formula::all(option.conjuncts().iter().filter(|own| !common.contains(own)).cloned());
+    let common: Vec<_> =
+        options.iter().take(1).flat_map(Formula::conjuncts).filter(is_common).cloned().collect();
+    let rest = |option: &Formula| {
+        Formula::all(option.conjuncts().iter().filter(|own| !common.contains(own)).cloned())
+    };
     let rest = Formula::any(options.iter().map(rest));
     Formula::all(common.into_iter().chain([rest]))
 }

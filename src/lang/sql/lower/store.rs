@@ -7,7 +7,9 @@ use super::{Branch, Lowering, Scope, Value, place, sort_key};
 use crate::lang::diagnostic::Checked;
 use crate::lang::sql::algebra::Relation;
 use crate::plan::catalog::{Column, FactKind};
-use crate::plan::logical::{Direction, Form, Formula, Op, Pick, Query, QueryId, Ranking, SortKey, Symbol, Variable, Variables};
+use crate::plan::logical::{
+    Direction, Form, Formula, Op, Pick, Query, QueryId, Ranking, SortKey, Symbol, Variable, Variables,
+};
 use crate::types::{Datum, Function, Number, Other, Type};
 
 /// More rows of constants are a table of their own.
@@ -24,8 +26,18 @@ pub(super) struct Part {
 /// Nobody outside sees its keys or its values, so their types are left open.
 pub(super) fn query(arity: usize, variables: usize, body: Formula) -> Query {
     let ty = Type::Row([].into());
-    let keys = (0..arity).map(|at| Column { name: format!("k{at}"), ty: ty.clone(), nullable: false }).collect();
-    Query { name: String::new(), public: false, keys, ty, variables, body, grouped: false, form: Form::Formula }
+    let keys =
+        (0..arity).map(|at| Column { name: format!("k{at}"), ty: ty.clone(), nullable: false }).collect();
+    Query {
+        name: String::new(),
+        public: false,
+        keys,
+        ty,
+        variables,
+        body,
+        grouped: false,
+        form: Form::Formula,
+    }
 }
 
 fn look(query: QueryId, keys: &[Variable]) -> Formula {
@@ -34,15 +46,31 @@ fn look(query: QueryId, keys: &[Variable]) -> Formula {
 
 impl Lowering<'_> {
     /// A query that has a row of fields where a condition holds, or without fields is that condition.
-    fn define(&mut self, own: &[Variable], condition: Formula, fields: Option<Vec<Formula>>) -> (QueryId, Vec<Variable>) {
-        let (is_row, value) = (fields.is_some(), fields.map_or(Formula::ALWAYS, |fields| Formula::apply(Op::Row, fields)));
+    fn define(
+        &mut self,
+        own: &[Variable],
+        condition: Formula,
+        fields: Option<Vec<Formula>>,
+    ) -> (QueryId, Vec<Variable>) {
+        let (is_row, value) =
+            (fields.is_some(), fields.map_or(Formula::ALWAYS, |fields| Formula::apply(Op::Row, fields)));
         let (mut conjuncts, mut keys) = (vec![condition], Vec::new());
-        while let Some(outer) = conjuncts.iter().chain([&value]).flat_map(Formula::free).find(|it| !own.contains(it) && !keys.contains(it)) {
+        let next = |conjuncts: &[Formula], keys: &[Variable]| {
+            conjuncts
+                .iter()
+                .chain([&value])
+                .flat_map(Formula::free)
+                .find(|it| !own.contains(it) && !keys.contains(it))
+        };
+        while let Some(outer) = next(&conjuncts, &keys) {
             keys.push(outer);
             conjuncts.push(self.anchors[outer].clone());
         }
         keys.extend(own);
-        let (body, mut numbers) = (if is_row { value.only_if(Formula::all(conjuncts)) } else { Formula::all(conjuncts) }, keys.clone());
+        let (body, mut numbers) = (
+            if is_row { value.only_if(Formula::all(conjuncts)) } else { Formula::all(conjuncts) },
+            keys.clone(),
+        );
         let body = renumbered(&body, &mut numbers);
         if let Some(&known) = self.known.get(&(keys.len(), body.clone())) {
             return (known, keys);
@@ -58,13 +86,18 @@ impl Lowering<'_> {
         if !branch.is_grouped {
             return branch;
         }
-        let is_stored = |formula: &Formula| formula.find(&|part| matches!(part, Formula::Aggregate(..))).is_some();
+        let is_stored =
+            |formula: &Formula| formula.find(&|part| matches!(part, Formula::Aggregate(..))).is_some();
         let mut fields = Vec::new();
         for formula in branch.columns.values().map(|value| &value.formula).chain(&branch.copies) {
             fields.extend((is_stored(formula) && !fields.contains(formula)).then(|| formula.clone()));
         }
         let condition = Formula::all(branch.conjuncts.drain(..));
-        let (query, keys) = self.define(&branch.variables, condition, Some(fields.clone()).filter(|fields| !fields.is_empty()));
+        let (query, keys) = self.define(
+            &branch.variables,
+            condition,
+            Some(fields.clone()).filter(|fields| !fields.is_empty()),
+        );
         let row = look(query, &keys);
         for formula in branch.columns.values_mut().map(|value| &mut value.formula).chain(&mut branch.copies) {
             if let Some(at) = fields.iter().position(|field| field == formula) {
@@ -76,7 +109,12 @@ impl Lowering<'_> {
     }
 
     /// A branch's rows as a query. Its conjuncts bind the variables `by`, which come before its other keys.
-    pub(super) fn part(&mut self, mut branch: Branch, by: &[Variable], mut fields: Vec<Formula>) -> Checked<Part> {
+    pub(super) fn part(
+        &mut self,
+        mut branch: Branch,
+        by: &[Variable],
+        mut fields: Vec<Formula>,
+    ) -> Checked<Part> {
         fields.push(branch.weight());
         self.spend(branch.conjuncts.iter().chain(&fields).map(Formula::size).sum())?;
         if let [row @ Formula::Named(Symbol::Query(query), keys)] = &branch.conjuncts[..]
@@ -92,7 +130,8 @@ impl Lowering<'_> {
             branch = self.counted(branch, by, &mut fields);
             fields.push(branch.weight());
         }
-        let (query, keys) = self.define(&[by, &branch.variables].concat(), Formula::all(branch.conjuncts), Some(fields));
+        let (query, keys) =
+            self.define(&[by, &branch.variables].concat(), Formula::all(branch.conjuncts), Some(fields));
         Ok(Part { query, by: keys.len() - branch.variables.len(), keys })
     }
 
@@ -100,12 +139,19 @@ impl Lowering<'_> {
     fn counted(&mut self, branch: Branch, by: &[Variable], fields: &mut [Formula]) -> Branch {
         let (mut leaves, mut guards) = (Vec::new(), Vec::new());
         fields.iter().for_each(|field| self.leaves(&branch, field, &mut leaves, &mut guards));
-        let is_total = |leaf: &Formula| leaf.variable().is_some() || branch.columns.values().any(|it| it.is_total && it.formula == *leaf);
-        let asked: Vec<_> = leaves.iter().map(|leaf| vec![Value { formula: self.valued(leaf), is_total: is_total(leaf) }]).collect();
+        let is_total = |leaf: &Formula| {
+            leaf.variable().is_some() || branch.columns.values().any(|it| it.is_total && it.formula == *leaf)
+        };
+        let asked: Vec<_> = leaves
+            .iter()
+            .map(|leaf| vec![Value { formula: self.valued(leaf), is_total: is_total(leaf) }])
+            .collect();
         let mut branches = [branch];
         let (keys, [branch]) = (self.keys(&mut branches, &asked), branches);
         let keyed = |formula: &Formula| {
-            let key = |part: &Formula| Some(keys.values[leaves.iter().position(|leaf| leaf == part)?].formula.clone());
+            let key = |part: &Formula| {
+                Some(keys.values[leaves.iter().position(|leaf| leaf == part)?].formula.clone())
+            };
             formula.rewrite(&|part| match part {
                 Formula::Aggregate(..) => Some(part.rewrite(&|part| part.variable().and_then(|_| key(part)))),
                 _ => key(part),
@@ -114,22 +160,35 @@ impl Lowering<'_> {
         fields.iter_mut().for_each(|field| *field = keyed(field));
         let is_keyed = !by.is_empty() || !keys.variables.is_empty();
         let closed = Closed { is_keyed, ..self.close(&branch, [], vec![branch.weight()]) };
-        let (present, copies) = (closed.exists(Formula::ALWAYS), closed.sum(Formula::ALWAYS, closed.values[0].clone()));
+        let (present, copies) =
+            (closed.exists(Formula::ALWAYS), closed.sum(Formula::ALWAYS, closed.values[0].clone()));
         let rename = |guard: &Formula| guard.with_parts(guard.parts().iter().map(keyed).collect());
         let conjuncts = [present].into_iter().chain(guards.iter().map(rename)).collect();
-        Branch { variables: keys.variables, conjuncts, copies: vec![copies], is_grouped: true, ..Branch::default() }
+        Branch {
+            variables: keys.variables,
+            conjuncts,
+            copies: vec![copies],
+            is_grouped: true,
+            ..Branch::default()
+        }
     }
 
     /// The largest parts of a field that one row gives. A subquery needs that row's key, and the row as its guard.
     fn leaves(&self, branch: &Branch, field: &Formula, leaves: &mut Vec<Formula>, guards: &mut Vec<Formula>) {
         if let Formula::Aggregate(..) = field {
             for variable in field.free().into_iter().filter(|variable| branch.variables.contains(variable)) {
-                let guard = Some(&self.anchors[variable]).filter(|anchor| matches!(anchor, Formula::Named(..)) && field.free().len() > 1);
+                let guard = Some(&self.anchors[variable])
+                    .filter(|anchor| matches!(anchor, Formula::Named(..)) && field.free().len() > 1);
                 let variables = guard.map_or_else(|| Variables::from([variable]), Formula::free);
-                variables.into_iter().for_each(|variable| self.leaves(branch, &Formula::Variable(variable), leaves, guards));
+                variables
+                    .into_iter()
+                    .for_each(|variable| self.leaves(branch, &Formula::Variable(variable), leaves, guards));
                 guards.extend(guard.cloned());
             }
-        } else if is_own_term(branch, field) && (field.variable().is_some() || field.find(&|part| matches!(part, Formula::Named(..))).is_some()) {
+        } else if is_own_term(branch, field)
+            && (field.variable().is_some()
+                || field.find(&|part| matches!(part, Formula::Named(..))).is_some())
+        {
             leaves.extend((!leaves.contains(field)).then(|| field.clone()));
         } else {
             field.parts().iter().for_each(|part| self.leaves(branch, part, leaves, guards));
@@ -141,7 +200,9 @@ impl Lowering<'_> {
         let is_condition = match leaf {
             Formula::Named(Symbol::Fact(fact), _) => self.catalog[*fact].kind == FactKind::Relation,
             Formula::Named(Symbol::Query(query), _) => self.queries[query.0].ty == Type::Bool,
-            _ => matches!(leaf, Formula::Apply(Op::And | Op::Or | Op::Not | Op::Call(Function::Compare(_)), _)),
+            _ => {
+                matches!(leaf, Formula::Apply(Op::And | Op::Or | Op::Not | Op::Call(Function::Compare(_)), _))
+            }
         };
         if is_condition { Formula::number(1).only_if(leaf.clone()) } else { leaf.clone() }
     }
@@ -158,15 +219,25 @@ impl Lowering<'_> {
             let field = |at| look(query, &keys).under(Function::Field(at));
             let row = Formula::apply(Op::Row, (0..ids.len()).map(field)).only_if(look(query, &keys));
             let condition = Formula::all([look(query, &keys), Formula::equal(whole, row)]);
-            let closed = Closed { variables: keys[by..].into(), condition, values: Vec::new(), is_keyed: true };
+            let closed =
+                Closed { variables: keys[by..].into(), condition, values: Vec::new(), is_keyed: true };
             present.push(closed.exists(Formula::ALWAYS));
             copies.push(closed.sum(Formula::ALWAYS, field(ids.len())));
         }
         let present = Formula::any(present);
         self.anchor(&[whole], &present);
-        let value = |at: usize| Value { formula: Formula::Variable(whole).under(Function::Field(at)), is_total: are_total[at] };
+        let value = |at: usize| Value {
+            formula: Formula::Variable(whole).under(Function::Field(at)),
+            is_total: are_total[at],
+        };
         let columns = ids.iter().enumerate().map(|(at, id)| (*id, value(at))).collect();
-        Ok(Branch { variables: vec![whole], conjuncts: vec![present], copies: vec![super::scalar::total(copies)], columns, is_grouped: true })
+        Ok(Branch {
+            variables: vec![whole],
+            conjuncts: vec![present],
+            copies: vec![super::scalar::total(copies)],
+            columns,
+            is_grouped: true,
+        })
     }
 
     /// The same rows, with those that are all constants in one branch, if they are many.
@@ -179,49 +250,89 @@ impl Lowering<'_> {
             return branches;
         }
         let constant: Vec<_> = branches.extract_if(.., |branch| is_constant(branch)).collect();
-        let datum = |value: &Value| if let Formula::Constant(datum) = &value.formula { Some(datum.clone()) } else { None };
-        let row = |branch: &Branch| Other::Parts(branch.columns.values().map(datum).chain([Some(Datum::Number(Number::ONE))]).collect()).into();
+        let datum = |value: &Value| {
+            if let Formula::Constant(datum) = &value.formula { Some(datum.clone()) } else { None }
+        };
+        let row = |branch: &Branch| {
+            Other::Parts(
+                branch.columns.values().map(datum).chain([Some(Datum::Number(Number::ONE))]).collect(),
+            )
+            .into()
+        };
         let form = Form::Listed(constant.iter().map(row).collect());
-        let (id, variables) = (self.add(Query { form, ..query(1, 1, Formula::Never) }), vec![self.variable()]);
-        let totals = constant[0].columns.keys().map(|id| (*id, constant.iter().all(|branch| branch.columns[id].is_total)));
+        let (id, variables) =
+            (self.add(Query { form, ..query(1, 1, Formula::Never) }), vec![self.variable()]);
+        let totals = constant[0]
+            .columns
+            .keys()
+            .map(|id| (*id, constant.iter().all(|branch| branch.columns[id].is_total)));
         branches.push(self.fields_of(look(id, &variables), variables, totals, None));
         branches
     }
 
     /// A look-up of what a ranking picks from a part.
     pub(super) fn ranked(&mut self, part: &Part, ranking: Ranking) -> Formula {
-        let keys = if matches!(ranking.pick, Pick::Stretch { .. }) { &part.keys } else { &part.keys[..part.by] };
+        let keys =
+            if matches!(ranking.pick, Pick::Stretch { .. }) { &part.keys } else { &part.keys[..part.by] };
         let is_it = |query: &Query| matches!(&query.form, Form::Ranked(source, own) if (source, own) == (&part.query, &ranking));
         let known = self.queries.iter().position(is_it).map(QueryId);
-        let ranked = Query { form: Form::Ranked(part.query, ranking), ..query(keys.len(), keys.len(), Formula::Never) };
+        let ranked = Query {
+            form: Form::Ranked(part.query, ranking),
+            ..query(keys.len(), keys.len(), Formula::Never)
+        };
         look(known.unwrap_or_else(|| self.add(ranked)), keys)
     }
 
     pub(super) fn cut(&mut self, cut: &Relation, outer: Scope) -> Checked<Vec<Branch>> {
-        let Relation::Cut { input, columns, by, order, offset, limit } = cut else { unreachable!("it is a cut") };
+        let Relation::Cut { input, columns, by, order, offset, limit } = cut else {
+            unreachable!("it is a cut")
+        };
         let mut branches = self.rows(input, outer)?;
-        let Some(branch) = (if branches.len() > 1 { Some(self.merge(branches)?) } else { branches.pop() }) else {
+        let Some(branch) = (if branches.len() > 1 { Some(self.merge(branches)?) } else { branches.pop() })
+        else {
             return Ok(Vec::new());
         };
         let mut branches = [if by.is_empty() { branch } else { self.sealed(branch) }];
         let scope = Scope(&branches[0].columns, Some(&outer));
         let totals: Vec<_> = columns.iter().map(|id| (*id, scope.get(*id).is_total)).collect();
         let mut fields: Vec<_> = columns.iter().map(|id| scope.get(*id).formula.clone()).collect();
-        let mut order = order.iter().map(|sort| Ok(sort_key(&mut fields, self.value(&sort.0, scope)?.formula, sort.1))).collect::<Checked<Vec<_>>>()?;
+        let mut order = order
+            .iter()
+            .map(|sort| Ok(sort_key(&mut fields, self.value(&sort.0, scope)?.formula, sort.1)))
+            .collect::<Checked<Vec<_>>>()?;
         order.extend((0..fields.len()).map(|field| SortKey { field, direction: Direction::default() }));
         let by = by.iter().map(|key| Ok(vec![self.value(key, scope)?])).collect::<Checked<Vec<_>>>()?;
         let (by, [branch], copies) = (self.keys(&mut branches, &by).variables, branches, fields.len());
         let part = self.part(branch, &by, fields)?;
-        let row = self.ranked(&part, Ranking { by: part.by, order, pick: Pick::Stretch { offset: *offset, limit: *limit } });
+        let row = self.ranked(
+            &part,
+            Ranking { by: part.by, order, pick: Pick::Stretch { offset: *offset, limit: *limit } },
+        );
         Ok(vec![self.fields_of(row, part.keys[part.by - by.len()..].into(), totals, Some(copies))])
     }
 
     /// The branch whose columns are the first fields of a look-up, each with whether it is never null.
-    fn fields_of(&mut self, row: Formula, variables: Vec<Variable>, columns: impl IntoIterator<Item = (usize, bool)>, copies: Option<usize>) -> Branch {
+    fn fields_of(
+        &mut self,
+        row: Formula,
+        variables: Vec<Variable>,
+        columns: impl IntoIterator<Item = (usize, bool)>,
+        copies: Option<usize>,
+    ) -> Branch {
         self.anchor(&variables, &row);
         let field = |at| row.clone().under(Function::Field(at));
-        let columns = columns.into_iter().enumerate().map(|(at, (id, is_total))| (id, Value { formula: field(at), is_total })).collect();
-        Branch { variables, copies: copies.map(field).into_iter().collect(), columns, conjuncts: vec![row], is_grouped: false }
+        let columns = columns
+            .into_iter()
+            .enumerate()
+            .map(|(at, (id, is_total))| (id, Value { formula: field(at), is_total }))
+            .collect();
+        Branch {
+            variables,
+            copies: copies.map(field).into_iter().collect(),
+            columns,
+            conjuncts: vec![row],
+            is_grouped: false,
+        }
     }
 }
 

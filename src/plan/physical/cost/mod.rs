@@ -5,6 +5,7 @@ mod block;
 use super::node::{Input, Map, Node, NodeId, Step, Threshold};
 use crate::kernel::residual::program::Program;
 use crate::plan::catalog::{Catalog, FactId, FactKind};
+use crate::plan::logical::{Pick, Ranking};
 use crate::plan::{Fallback, Formula, Plan, QueryId};
 use std::fmt;
 
@@ -119,6 +120,10 @@ impl Assessor<'_> {
                     format!("the rows of {} that a moving threshold passes over", self.name(gate.value));
                 stored(fed.or_worse(Class::GrowsWith(cause)))
             }
+            Step::Ranked(source, Ranking { pick: Pick::Joined, .. }) => {
+                stored(fed.or_worse(Class::GrowsWith(format!("the texts of {} that are joined in one", self.name(*source)))))
+            }
+            Step::Ranked(..) => stored(fed.or_worse(Class::Logarithmic)),
             Step::Residuals(program) => stored(fed.or_worse(self.assess_functions(program))),
             _ => stored(fed),
         }
