@@ -34,7 +34,6 @@ pub(crate) enum Function {
     /// One number of a vector.
     Component(usize),
     /// One value of a row.
-    #[cfg_attr(not(test), expect(dead_code, reason = "a `.flow` query has one value"))]
     Field(usize),
 
     // Of two operands.

@@ -44,7 +44,6 @@ pub(crate) enum Op {
     /// A vector of numbers, with a zero for each operand that is none. It is none if they all are.
     Vector,
     /// A row of values, any of which may be none. The row itself never is.
-    #[cfg_attr(not(test), expect(dead_code, reason = "a `.flow` query has one value"))]
     Row,
     /// Whether a family of gates holds at these arguments. None is left in a finished plan.
     Gate(usize),
