@@ -51,7 +51,9 @@ mod source;
 mod store;
 mod types;
 
-pub use engine::{Change, Compiler, Cursor, Delta, Engine, Fact, Pipeline, Row, Stats, Term, Update, Why};
+pub use engine::{
+    Change, Columns, Compiler, Cursor, Delta, Engine, Fact, Pipeline, Row, Stats, Term, Update, Why,
+};
 pub use error::{Error, Result};
 pub use plan::QueryId;
 pub use plan::catalog::FactId;

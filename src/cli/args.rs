@@ -1,9 +1,11 @@
 //! The options that several subcommands share.
 
+use super::memory;
 use super::progress::Progress;
-use super::{Format, memory};
+use super::render::{Layout, Renderer};
 use crate::error::Quoted;
 use crate::format::suggestion;
+use crate::lang::flow;
 use crate::plan::catalog::{Source, SourceId};
 use crate::source::{self, Form, Lines, Load, Mark, Separator, Sources};
 use crate::{Compiler, Engine, Error, Pipeline, Result};
@@ -15,19 +17,40 @@ use std::path::{Path, PathBuf};
 
 #[derive(Args)]
 pub(super) struct PipelineArgs {
-    /// The file that declares the facts and the queries
-    #[arg(value_name = "PIPELINE", value_hint = ValueHint::FilePath)]
-    pub path: PathBuf,
-    /// Compute only this query; repeatable
+    /// The .sql or .flow file that declares the tables and the queries
+    #[arg(value_name = "PIPELINE", value_hint = ValueHint::FilePath, required_unless_present = "command")]
+    path: Option<PathBuf>,
+    /// The pipeline itself, in either language, in place of a file
+    #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true)]
+    command: Option<String>,
+    /// Compute only this query or view; repeatable
     #[arg(long, value_name = "NAME")]
-    pub query: Vec<String>,
+    query: Vec<String>,
 }
 
 impl PipelineArgs {
+    pub fn file(path: PathBuf, query: Vec<String>) -> Self {
+        Self { path: Some(path), command: None, query }
+    }
+
+    /// With `-c`, the first file that is named is not the pipeline.
+    pub fn take_other_file(&mut self) -> Option<PathBuf> {
+        self.path.take_if(|_| self.command.is_some())
+    }
+
+    /// What the pipeline's own paths are relative to.
+    pub fn folder(&self) -> &Path {
+        self.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""))
+    }
+
     pub fn compile(&self) -> Result<Pipeline> {
-        let compiler = Compiler::default().file(&self.path.to_string_lossy());
-        let compiler = self.query.iter().fold(compiler, |compiler, name| compiler.query(name));
-        compiler.compile(&read_pipeline(&self.path)?)
+        let compiler = self.query.iter().fold(Compiler::default(), |compiler, name| compiler.query(name));
+        match (&self.path, &self.command) {
+            (Some(path), None) => compiler.file(&path.to_string_lossy()).compile(&read_pipeline(path)?),
+            (None, Some(text)) if flow::begins(text) => compiler.file("-c").compile(text),
+            (None, Some(text)) => compiler.file("-c").sql().compile(text),
+            _ => Err(Error::Usage("give either a pipeline's file or -c, but not both".into())),
+        }
     }
 }
 
@@ -77,8 +100,8 @@ pub(super) struct FormArgs {
 
 impl LoadArgs {
     /// Loads the tables that the options and the pipeline name.
-    pub fn load(&self, pipeline: &Pipeline, pipeline_path: &Path) -> Result<(Engine, Sources)> {
-        let loads = self.loads(pipeline, pipeline_path.parent().unwrap_or(Path::new("")))?;
+    pub fn load(&self, pipeline: &Pipeline, folder: &Path) -> Result<(Engine, Sources)> {
+        let loads = self.loads(pipeline, folder)?;
         let sizes = loads.iter().filter_map(|load| load.path.metadata().ok()).map(|file| file.len());
         let progress = Progress::new("loading", sizes.sum());
         source::load(pipeline, &loads, self.guard(), &|bytes| progress.set(bytes))
@@ -211,7 +234,7 @@ pub(super) struct OutputArgs {
     pub batch: NonZeroU64,
     /// How to print [default: text on a terminal, and otherwise json]
     #[arg(long, value_enum)]
-    pub format: Option<Format>,
+    pub format: Option<Layout>,
     /// At the end, write one JSON line of counts and times to standard error
     #[arg(long)]
     pub stats: bool,
@@ -221,6 +244,10 @@ pub(super) struct OutputArgs {
 }
 
 impl OutputArgs {
+    pub fn renderer(&self, pipeline: &Pipeline) -> Result<Renderer> {
+        Renderer::new(pipeline, self.format, self.print == Print::Changes)
+    }
+
     /// A bar for a stream of this size, unless changes that scroll past on the terminal would tear it.
     pub fn progress(&self, label: &str, total: Option<u64>) -> Option<Progress> {
         let is_quiet = self.print != Print::Changes || !io::stdout().is_terminal();

@@ -36,7 +36,8 @@ enum Drawing {
 impl Explain {
     pub fn run(self) -> Result<()> {
         let pipeline = self.pipeline.compile()?;
-        let loaded = (!self.no_data).then(|| self.tables.load(&pipeline, &self.pipeline.path)).transpose()?;
+        let loaded =
+            (!self.no_data).then(|| self.tables.load(&pipeline, self.pipeline.folder())).transpose()?;
         let engine = loaded.as_ref().map(|(engine, _)| engine).filter(|engine| engine.stats().facts > 0);
         let text = match (self.format, engine) {
             (Drawing::Text, None) => pipeline.explain(),

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 pub(super) struct InputArgs {
     /// Files of events, reads or a database's changes; standard input if none or -
     #[arg(value_hint = ValueHint::FilePath)]
-    events: Vec<PathBuf>,
+    pub events: Vec<PathBuf>,
     /// Keep reading the one file as it grows, through rotation by renaming or truncation
     #[arg(long)]
     follow: bool,

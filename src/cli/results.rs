@@ -1,7 +1,7 @@
 //! One query's rows or changes, held so that two pipelines' can be compared.
 
-use crate::types::Keys;
-use crate::{Change, Delta, Engine, Key, QueryId, Result, format};
+use crate::types::{Datum, Domain, Keys};
+use crate::{Change, Delta, Engine, Pipeline, QueryId, Result, format};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -13,16 +13,18 @@ pub(super) enum Part {
     Value,
     Answer,
     Term(Vec<Arc<str>>),
+    /// A view's columns, with their names. A number has no trailing zeros.
+    Row(Vec<(String, Option<String>)>),
 }
 
-/// With the lines of one term added up.
+/// With the lines of one term, or of one row of a view, added up.
 #[derive(Default)]
 pub(super) struct Results(BTreeMap<Subject, Delta>);
 
 impl Results {
-    /// A query's present rows, or those of one key.
-    pub fn present(engine: &Engine, query: QueryId, key: Option<&[Key]>) -> Result<Self> {
-        Ok(format::present(engine, query, key)?.collect())
+    /// A query's present rows, or those that begin with values that fit it.
+    pub fn present(engine: &Engine, query: QueryId, prefix: &[Option<Datum>]) -> Result<Self> {
+        Ok(Self::of(engine.pipeline(), format::present(engine, query, prefix)?))
     }
 
     pub fn get(&self, subject: &Subject) -> Option<&Delta> {
@@ -48,6 +50,9 @@ impl Results {
                 (Some(Delta::Term(_, old)), Delta::Term(tokens, new)) => {
                     came.push((subject.0, Delta::Term(tokens, new - old)))
                 }
+                (Some(Delta::Row(_, old)), Delta::Row(row, new)) => {
+                    came.push((subject.0, Delta::Row(row, new - old)))
+                }
                 (_, new) => came.push((subject.0, new)),
             }
         }
@@ -55,29 +60,44 @@ impl Results {
             Delta::Value(Some(_)) => Some((key, Delta::Value(None))),
             Delta::Answer(count) => Some((key, Delta::Answer(-count))),
             Delta::Term(tokens, count) => Some((key, Delta::Term(tokens, -count))),
+            Delta::Row(row, count) => Some((key, Delta::Row(row, -count))),
             Delta::Value(None) | Delta::Reason(_) => None,
         });
+        came.sort_by_key(|(_, delta)| !matches!(delta, Delta::Row(_, ..0)));
         went.chain(came).map(move |(key, delta)| Change { tx, query, key, delta })
     }
-}
 
-impl FromIterator<Change> for Results {
-    fn from_iter<Lines: IntoIterator<Item = Change>>(lines: Lines) -> Self {
+    pub fn of(pipeline: &Pipeline, lines: impl Iterator<Item = Change>) -> Self {
         let mut results = BTreeMap::new();
-        for Change { key, delta, .. } in lines {
-            let part = match &delta {
+        for Change { query, key, mut delta, .. } in lines {
+            let part = match &mut delta {
+                Delta::Row(row, _) => {
+                    let view = pipeline.view(query).expect("a row is of a view");
+                    row.name(view);
+                    let column = |((name, domain), field): (&(String, Domain), &Option<Datum>)| {
+                        (
+                            name.clone(),
+                            field.as_ref().map(|datum| Domain::from(domain.ty.clone()).text(datum)),
+                        )
+                    };
+                    Part::Row(view.columns.iter().zip(row.fields()).map(column).collect())
+                }
                 Delta::Term(tokens, _) => Part::Term(tokens.clone()),
                 Delta::Answer(_) => Part::Answer,
                 Delta::Value(_) | Delta::Reason(_) => Part::Value,
             };
             let add = |sum: &mut Delta| {
-                if let (Delta::Term(_, sum), Delta::Term(_, count)) = (sum, &delta) {
-                    *sum += count;
+                if let (
+                    Delta::Term(_, sum) | Delta::Row(_, sum),
+                    Delta::Term(_, count) | Delta::Row(_, count),
+                ) = (sum, &delta)
+                {
+                    *sum = sum.saturating_add(*count);
                 }
             };
             results.entry((key, part)).and_modify(add).or_insert(delta);
         }
-        results.retain(|_, delta| !matches!(delta, Delta::Term(_, 0)));
+        results.retain(|_, delta| !matches!(delta, Delta::Term(_, 0) | Delta::Row(_, 0)));
         Self(results)
     }
 }
@@ -90,6 +110,7 @@ fn same(a: &Delta, b: &Delta) -> bool {
             Delta::Value(Some(Int(a) | Decimal(a) | Rational(a))),
             Delta::Value(Some(Int(b) | Decimal(b) | Rational(b))),
         ) => a == b,
+        (Delta::Row(_, a), Delta::Row(_, b)) => a == b,
         _ => a == b,
     }
 }

@@ -13,6 +13,8 @@ use std::path::PathBuf;
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
+  reachout run shop.sql monday.events
+  reachout run -c \"select town, count(*) from 'roads.csv' group by 1\" --print final --format csv < /dev/null
   reachout run roads.flow monday.events tuesday.events.gz
   echo 'road(Ely, March) = 19' | reachout run roads.flow --skip-initial
   reachout run shop.flow sales.csv --rows sales --follow --on-error skip --rejected bad.jsonl
@@ -32,13 +34,15 @@ pub(super) struct Run {
 }
 
 impl Run {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
+        self.input.events.splice(..0, self.pipeline.take_other_file());
         let pipeline = self.pipeline.compile()?;
         // A mistyped name should show before a long load, and before any file is applied.
+        self.output.renderer(&pipeline)?;
         let input = self.input.open()?;
         let rows = self.input.rows(&pipeline, &self.tables.form)?;
         let mut recorder = self.record.map(|path| Recorder::create(&path, &pipeline)).transpose()?;
-        let (mut engine, sources) = self.tables.load(&pipeline, &self.pipeline.path)?;
+        let (mut engine, sources) = self.tables.load(&pipeline, self.pipeline.folder())?;
         recorder.as_mut().map_or(Ok(()), |recorder| recorder.loaded(engine.scan().facts()))?;
         let progress = self.output.progress("events", input.size);
         let ingest = Ingest::new(&pipeline, sources, progress);

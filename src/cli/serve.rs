@@ -86,7 +86,7 @@ impl Serve {
             Some(path) => Arc::new(Folder::lock(path)?),
             None => Arc::new(Memory::default()),
         };
-        let load = || self.tables.load(&pipeline, &self.pipeline.path);
+        let load = || self.tables.load(&pipeline, self.pipeline.folder());
         let doors = Doors { socket: self.listen.clone(), http: self.http.clone() };
         server::serve(settings, &doors, volume, load, announce)
     }
@@ -119,7 +119,7 @@ impl Serve {
         let retention = limits.retain.retention(limits.snapshot_after, log_share);
         let pipeline = self.pipeline.compile()?;
         Ok(Settings {
-            loads: self.tables.loads(&pipeline, self.pipeline.path.parent().unwrap_or("".as_ref()))?,
+            loads: self.tables.loads(&pipeline, self.pipeline.folder())?,
             stretch_limit: super::memory::stretch_limit,
             pipeline,
             access,

@@ -1,7 +1,7 @@
 //! What goes into an engine, and what comes out.
 
 use crate::types::Keys;
-use crate::{FactId, Key, QueryId, Value};
+use crate::{Columns, FactId, Key, QueryId, Value};
 
 /// One change to one fact. A transaction is a slice of these.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,6 +64,8 @@ pub enum Delta {
     Answer(i64),
     /// A provenance term, with its tokens sorted, came or went that many times.
     Term(Vec<std::sync::Arc<str>>, i64),
+    /// A row of a view gained this many copies, or lost them if that is negative.
+    Row(Columns, i64),
     /// The facts of a term behind the row, as text, and its value. No subscriber gets one.
     #[doc(hidden)]
     Reason(Box<(Vec<std::sync::Arc<str>>, Option<Value>)>),
@@ -80,7 +82,7 @@ impl Change {
         self.query
     }
 
-    /// The row's key.
+    /// The row's key. A view has none.
     pub fn key(&self) -> &[Key] {
         &self.key
     }
@@ -91,20 +93,30 @@ impl Change {
     }
 }
 
-/// A row of a query, an answer of a condition, or one term of a provenance value.
+/// A row of a query or a view, an answer of a condition, or one term of a provenance value.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Row {
     pub(crate) key: Keys,
     pub(crate) value: Value,
+    pub(crate) columns: Option<Columns>,
 }
 
 impl Row {
-    /// The row's key.
+    pub(super) fn new(key: Keys, value: Value) -> Self {
+        Self { key, value, columns: None }
+    }
+
+    /// Its columns, if it is a view's.
+    pub fn columns(&self) -> Option<&Columns> {
+        self.columns.as_ref()
+    }
+
+    /// The row's key. A view has none.
     pub fn key(&self) -> &[Key] {
         &self.key
     }
 
-    /// [`Value::Bool`] for an answer, and [`Value::Term`] for a provenance term.
+    /// [`Value::Bool`] for an answer, [`Value::Term`] for a provenance term, and for a view's row its number of copies.
     pub fn value(&self) -> &Value {
         &self.value
     }

@@ -38,8 +38,10 @@ impl Engine {
         Stats {
             facts: self.pipeline.catalog().facts().map(|(_, fact)| present(fact)).sum(),
             elements: (self.network.elements().len() - self.pipeline.plan().constants.len()) as u64,
-            gates: self.network.gates() + self.explainers.gates(),
-            touched: self.network.touched().saturating_sub(self.touched_by_load) + self.explainers.touched(),
+            gates: self.network.gates() + self.explainers.gates() + self.indexes.gates(),
+            touched: self.network.touched().saturating_sub(self.touched_by_load)
+                + self.explainers.touched()
+                + self.indexes.touched(),
             most_touched: self.most_touched,
             promotions: self.network.circuits().map(|(_, circuit)| circuit.promotions()).sum(),
             most_owned: self.network.circuits().map(|(_, circuit)| circuit.most_owned()).max().unwrap_or(0),

@@ -12,6 +12,7 @@ mod read;
 mod report;
 mod scan;
 mod source;
+mod view;
 mod why;
 
 pub(crate) use budget::Budget;
@@ -23,8 +24,11 @@ pub use inspect::Stats;
 pub(crate) use load::Loader;
 pub use pipeline::{Compiler, Pipeline};
 pub use read::Cursor;
+pub(crate) use read::as_keys;
 pub(crate) use scan::Scan;
 pub(crate) use source::{Effects, RowAction, RowChanges, Said, Span};
+pub use view::Columns;
+pub(crate) use view::{Prefix, as_diff};
 pub(crate) use why::Inquiry;
 pub use why::{Fact, Term, Why};
 
@@ -33,6 +37,7 @@ use crate::kernel::collections::{Guard, prefetch_all};
 use crate::{Error, Result};
 use database::Database;
 use report::Audience;
+use view::Indexes;
 use why::Explainers;
 
 /// How far ahead the network's memory for an update, its row and the update itself are fetched.
@@ -48,6 +53,7 @@ pub struct Engine {
     network: Network,
     audience: Audience,
     explainers: Explainers,
+    indexes: Indexes,
     tx: u64,
     /// The last transaction that the results reflect.
     settled_tx: u64,
@@ -82,6 +88,7 @@ impl Engine {
     fn around(pipeline: &Pipeline, database: Database, network: Network, guard: Guard) -> Self {
         let (pipeline, audience) = (pipeline.clone(), Audience::default());
         Self {
+            indexes: Indexes::new(&pipeline),
             pipeline,
             database,
             network,
@@ -114,7 +121,7 @@ impl Engine {
     /// Checks a transaction and changes the tables, whole or not at all (`Error::Input`, with no place).
     /// Gives its number. Results follow at `settle`, which must come before any read.
     pub(crate) fn stage(&mut self, transaction: Transaction) -> Result<u64> {
-        if self.tx == self.settled_tx && self.network.review_shortlists() {
+        if self.tx == self.settled_tx && (self.network.review_shortlists() | self.indexes.review()) {
             self.network.listen(self.database.tables(), &self.reported_nodes());
         }
         self.database.stage(transaction).inspect_err(|_| {
@@ -142,7 +149,11 @@ impl Engine {
             self.tx = self.settled_tx;
             return Err(error);
         }
-        self.note_work(self.network.touched_by_rounds() - before);
+        let touched = self.network.touched_by_rounds() - before;
+        self.note_work(touched);
+        if self.indexes.are_kept() {
+            self.indexes.follow(&self.pipeline, &self.network, touched);
+        }
         self.settled_tx = self.tx;
         if !self.explainers.is_empty() {
             self.explainers.settle(&self.pipeline, self.database.tables());

@@ -3,6 +3,7 @@
 use super::network::{Exhausted, Network};
 use super::{Change, Delta, Engine, Pipeline, convert};
 use crate::kernel::collections::Guard;
+use crate::plan::logical::Form;
 use crate::plan::{NodeId, Query, Step};
 use crate::types::{Datum, Keys, Type};
 use crate::{Key, QueryId, Result, Value};
@@ -33,7 +34,7 @@ type Replaced = Option<Vec<Option<Value>>>;
 type Terms = BTreeMap<(Keys, Vec<Arc<str>>), i64>;
 
 impl Engine {
-    /// Every later change of a query, until the receiver is dropped. The channel has no bound.
+    /// Every later change of a query or a view, until the receiver is dropped. The channel has no bound.
     pub fn subscribe(&mut self, query: QueryId) -> Result<Receiver<Change>> {
         self.pipeline.computed(query)?;
         let (sender, receiver) = crossbeam_channel::unbounded();
@@ -87,12 +88,8 @@ impl Engine {
     }
 
     pub(super) fn reported_nodes(&self) -> Vec<NodeId> {
-        self.audience
-            .reported
-            .iter()
-            .flat_map(|query| &self.pipeline.plan().outputs[query.0])
-            .copied()
-            .collect()
+        let queries = self.audience.reported.iter().copied().chain(self.indexes.queries());
+        queries.flat_map(|query| &self.pipeline.plan().outputs[query.0]).copied().collect()
     }
 
     fn renew_audience(&mut self) {
@@ -132,6 +129,11 @@ impl Engine {
         for &query in &self.audience.reported {
             let first = changes.len();
             self.changes_of(query, changes, &mut None);
+            for change in &mut changes[first..] {
+                if let (Delta::Row(columns, _), Some(view)) = (&mut change.delta, self.pipeline.view(query)) {
+                    columns.name(view);
+                }
+            }
             self.audience.subscribers.retain(|(own, sender)| {
                 *own != query || changes[first..].iter().all(|change| sender.send(change.clone()).is_ok())
             });
@@ -145,7 +147,9 @@ impl Engine {
     #[inline(always)]
     fn changes_of(&self, id: QueryId, changes: &mut Vec<Change>, replaced: &mut Replaced) {
         let query = &self.pipeline.logical().queries[id.0];
-        if matches!(query.ty, Type::Provenance) {
+        if let Form::View(view) = &query.form {
+            return self.view_changes(id, view, changes);
+        } else if matches!(query.ty, Type::Provenance) {
             return self.provenance_changes(id, changes);
         }
         for &node in &self.pipeline.plan().outputs[id.0] {

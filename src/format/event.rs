@@ -2,7 +2,7 @@
 
 use super::json::{Items, Json, Object};
 use super::names::{Names, Shape, Verb, suggestion};
-use super::{Line, Read, subscription};
+use super::{Line, Read, request, subscription};
 use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
 use crate::types::{Keys, Type};
@@ -33,11 +33,14 @@ pub(super) fn parse(names: &Names, object: &Object, updates: &mut Vec<Update>) -
         "subscribe" => Line::Subscribing(subscription::json_subscription(names, object)?.into()),
         "get" | "list" | "why" => {
             let (query, shape) = names.query(&object.read(form, Json::word)?)?;
-            let key = (matches!(form, "get" | "why") || object.has("key"))
-                .then(|| keys(shape, object))
-                .transpose()?;
-            let limit = object.optional("limit", Json::count)?;
-            Line::Read(Read { query, key, limit, is_why: form == "why" })
+            let limit = || object.optional("limit", Json::count);
+            Line::Read(match form {
+                "why" => names.why(query, || keys(shape, object), limit()?)?,
+                "get" if !names.is_view(query) => {
+                    Read { key: Some(keys(shape, object)?), limit: limit()?, ..Read::all(query) }
+                }
+                _ => names.listing(query, &request::json_words(names, query, object)?, limit()?)?,
+            })
         }
         "changes" => {
             transaction(names, object.read(form, Json::items)?, updates)?;

@@ -2,6 +2,7 @@
 //!
 //! Nothing here touches a file or a socket. An error names no place, since only the caller knows it.
 
+mod csv;
 mod event;
 mod feed;
 mod json;
@@ -10,6 +11,7 @@ mod names;
 mod parser;
 mod print;
 mod reply;
+mod request;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub(crate) mod subscription;
 #[cfg(test)]
@@ -18,6 +20,7 @@ mod text;
 mod transcript;
 mod why;
 
+pub(crate) use csv::Csv;
 pub(crate) use feed::{Cell, FeedRows, Fields};
 #[cfg(feature = "server")]
 pub(crate) use json::Object;
@@ -25,12 +28,13 @@ pub(crate) use json::{Json, Tape};
 pub(crate) use literal::{read_key, read_value};
 pub(crate) use names::suggestion;
 pub(crate) use parser::Parser;
-pub(crate) use print::{Printer, write_keys, write_string, write_value};
+pub(crate) use print::{Printer, write_keys, write_row, write_string, write_value};
 pub(crate) use reply::{answer, present};
 pub(crate) use text::is_bare;
 pub(crate) use transcript::write_transaction;
 pub(crate) use why::reasons;
 
+use crate::engine::Prefix;
 use crate::types::Keys;
 use crate::{Key, QueryId};
 
@@ -62,8 +66,9 @@ pub(crate) enum Line {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Read {
     pub query: QueryId,
-    /// `None` lists every row.
+    /// `None` lists the rows that begin with `prefix`. A view has no key.
     pub key: Option<Keys>,
+    pub prefix: Prefix,
     /// The most lines to answer with.
     pub limit: Option<u64>,
     /// Whether it asks for the facts behind the row. It then has a key.
@@ -71,6 +76,10 @@ pub(crate) struct Read {
 }
 
 impl Read {
+    pub fn all(query: QueryId) -> Self {
+        Self { query, key: None, prefix: Prefix::new(), limit: None, is_why: false }
+    }
+
     /// The key that a question of why is about.
     pub fn row(&self) -> &[Key] {
         self.key.as_deref().unwrap_or_default()

@@ -63,6 +63,10 @@ impl Names {
         Self { first, facts: facts.collect(), queries: queries.collect(), pipeline: pipeline.clone() }
     }
 
+    pub fn pipeline(&self) -> &Pipeline {
+        &self.pipeline
+    }
+
     pub fn catalog(&self) -> &Catalog {
         self.pipeline.catalog()
     }
@@ -82,7 +86,13 @@ impl Names {
     }
 
     pub fn query(&self, name: &str) -> Result<(QueryId, &Shape)> {
-        self.queries.get(name).map(|(id, shape)| (*id, shape)).ok_or_else(|| self.unknown_query(name))
+        // As in SQL, a view's name may be written in capitals.
+        let view = || self.queries.get(&*name.to_ascii_lowercase()).filter(|(id, _)| self.is_view(*id));
+        self.queries
+            .get(name)
+            .or_else(view)
+            .map(|(id, shape)| (*id, shape))
+            .ok_or_else(|| self.unknown_query(name))
     }
 
     pub fn has_query(&self, name: &str) -> bool {
@@ -108,6 +118,12 @@ impl Names {
         match self.pipeline.logical().queries.iter().find(|query| query.name == name) {
             Some(query) if query.public => bad_input!("{name} is not computed; add --query {name}"),
             Some(_) => bad_input!("{name} is a `let`, which only queries can use; declare it with `query`"),
+            None if self.catalog().stored().any(|(_, table)| table.name == name) => {
+                bad_input!(
+                    "{} is a table, and only views can be read; create a view that selects from it",
+                    Quoted(name)
+                )
+            }
             None if self.facts.contains_key(name) => {
                 bad_input!("{name} is a fact, and only queries can be read; declare a query that gives it")
             }

@@ -3,9 +3,9 @@
 use super::feed::{Feed, FeedRows};
 use super::json::Tape;
 use super::names::Names;
-use super::{Line, event, text};
+use super::{Line, Read, event, text};
+use crate::engine::Prefix;
 use crate::error::bad_input;
-use crate::types::Keys;
 use crate::{Pipeline, QueryId, Result, Update};
 
 /// Reads the lines of one stream, in order.
@@ -75,15 +75,19 @@ impl Parser {
         Ok(self.names.query(name)?.0)
     }
 
-    /// A query's key, from one word without quotes for each column.
-    pub fn key(&self, query: QueryId, words: &[impl AsRef<str>]) -> Result<Keys> {
-        self.names.shape(query).keys(words)
+    /// A request for a query's row or rows, from one word without quotes for each of its first keys or columns.
+    pub fn listing(&self, query: QueryId, words: &[impl AsRef<str>], limit: Option<u64>) -> Result<Read> {
+        self.names.listing(query, &words.iter().map(Some).collect::<Vec<_>>(), limit)
     }
 
-    /// The same, for the first values of a key.
-    #[cfg(feature = "server")]
-    pub fn prefix(&self, query: QueryId, words: &[impl AsRef<str>]) -> Result<Keys> {
-        super::subscription::prefix(self.names.shape(query), words)
+    /// The same, for the facts behind a row.
+    pub fn why(&self, query: QueryId, words: &[impl AsRef<str>], limit: Option<u64>) -> Result<Read> {
+        self.names.why(query, || self.names.shape(query).keys(words), limit)
+    }
+
+    /// The first values of some rows. `None` is a null.
+    pub fn prefix(&self, query: QueryId, words: &[Option<impl AsRef<str>>]) -> Result<Prefix> {
+        self.names.prefix(query, words)
     }
 
     #[inline]

@@ -1,6 +1,9 @@
 //! Results as JSON Lines.
 
-use crate::{Change, Delta, Key, Pipeline, QueryId, Value};
+use crate::engine::as_keys;
+use crate::plan::logical::View;
+use crate::types::{Datum, Domain};
+use crate::{Change, Columns, Delta, Key, Pipeline, QueryId, Value};
 use std::sync::Arc;
 
 /// Appends result lines to a buffer, each with its line end.
@@ -8,27 +11,34 @@ use std::sync::Arc;
 pub(crate) struct Printer {
     /// For each query, `,"query":"NAME"` and `,"reply":"NAME"`.
     labels: Vec<[Vec<u8>; 2]>,
+    /// By query, for those that are views.
+    headings: Vec<Option<Heading>>,
+}
+
+#[derive(Clone)]
+struct Heading {
+    view: Arc<View>,
+    /// What comes before each column's value: `"a":`, `,"b":`, …
+    labels: Vec<Vec<u8>>,
 }
 
 impl Printer {
     pub fn new(pipeline: &Pipeline) -> Self {
-        let label = |field: &str, name: &str| {
-            let mut label = format!(",\"{field}\":").into_bytes();
-            write_string(&mut label, name);
-            label
-        };
         let queries = pipeline.logical().queries.iter();
         Self {
             labels: queries.map(|query| ["query", "reply"].map(|field| label(field, &query.name))).collect(),
+            headings: (0..pipeline.logical().queries.len())
+                .map(|id| pipeline.view(QueryId(id)).map(Heading::new))
+                .collect(),
         }
     }
 
     pub fn change(&self, out: &mut Vec<u8>, change: &Change) {
-        write_line(out, &self.labels[change.query.0][0], change);
+        self.write_line(out, &self.labels[change.query.0][0], change);
     }
 
     pub fn reply(&self, out: &mut Vec<u8>, line: &Change) {
-        write_line(out, &self.labels[line.query.0][1], line);
+        self.write_line(out, &self.labels[line.query.0][1], line);
     }
 
     /// The line that ends a reply.
@@ -36,6 +46,95 @@ impl Printer {
         write_start(out, tx, &self.labels[query.0][1]);
         out.extend_from_slice(b",\"end\":true}\n");
     }
+
+    /// What the changes of just the rows that begin with some values have in common, from the comma after `tx`.
+    #[cfg(feature = "server")]
+    pub fn shared_start(pipeline: &Pipeline, query: QueryId, prefix: &[Option<Datum>]) -> Vec<u8> {
+        let mut out = label("query", pipeline.name(query));
+        let Some(Heading { view, labels }) = pipeline.view(query).map(Heading::new) else {
+            out.extend_from_slice(b",\"key\":");
+            write_keys(&mut out, &as_keys(prefix).unwrap_or_default());
+            if prefix.len() < pipeline.logical()[query].arity() {
+                out.pop();
+                out.push(b',');
+            }
+            return out;
+        };
+        out.extend_from_slice(b",\"row\":{");
+        for ((label, (_, domain)), field) in labels.iter().zip(&view.columns).zip(prefix) {
+            // A value that the column can't hold must not be rounded to one that it can.
+            let fits = field.clone().is_none_or(|datum| domain.fit(datum).ok() == *field);
+            write_field(
+                &mut out,
+                label,
+                &if fits { domain.clone() } else { domain.ty.clone().into() },
+                field,
+            );
+        }
+        out.push(if prefix.len() < labels.len() { b',' } else { b'}' });
+        out
+    }
+
+    #[inline]
+    fn write_line(&self, out: &mut Vec<u8>, label: &[u8], line: &Change) {
+        write_start(out, line.tx, label);
+        if let Delta::Row(row, diff) = &line.delta {
+            out.extend_from_slice(b",\"row\":");
+            // When a replay's pipeline changes, the rows that go may have other columns.
+            let is_its = |own: &&Heading| {
+                row.view().is_none_or(|it| Arc::ptr_eq(it, &own.view) || it.columns == own.view.columns)
+            };
+            match self.headings[line.query.0].as_ref().filter(is_its) {
+                Some(heading) => heading.write(out, row),
+                None => write_row(out, row),
+            }
+            write_diff(out, *diff);
+        } else {
+            write_keyed(out, line);
+        }
+        out.extend_from_slice(b"}\n");
+    }
+}
+
+impl Heading {
+    fn new(view: &Arc<View>) -> Self {
+        let label = |(place, (name, _)): (usize, &(String, _))| {
+            let mut label = Vec::from_iter((place > 0).then_some(b','));
+            write_string(&mut label, name);
+            label.push(b':');
+            label
+        };
+        Self { view: view.clone(), labels: view.columns.iter().enumerate().map(label).collect() }
+    }
+
+    #[inline]
+    fn write(&self, out: &mut Vec<u8>, row: &Columns) {
+        out.push(b'{');
+        for ((label, (_, domain)), field) in self.labels.iter().zip(&self.view.columns).zip(row.fields()) {
+            write_field(out, label, domain, field);
+        }
+        out.push(b'}');
+    }
+}
+
+/// Appends a row that names its view as a JSON object.
+pub(crate) fn write_row(out: &mut Vec<u8>, row: &Columns) {
+    Heading::new(row.view().expect("the row names its view")).write(out, row);
+}
+
+#[inline]
+fn write_field(out: &mut Vec<u8>, label: &[u8], domain: &Domain, field: &Option<Datum>) {
+    out.extend_from_slice(label);
+    match field {
+        Some(datum) => domain.write_json(datum, out),
+        None => out.extend_from_slice(b"null"),
+    }
+}
+
+fn label(field: &str, name: &str) -> Vec<u8> {
+    let mut label = format!(",\"{field}\":").into_bytes();
+    write_string(&mut label, name);
+    label
 }
 
 #[inline(always)]
@@ -45,8 +144,7 @@ fn write_start(out: &mut Vec<u8>, tx: u64, label: &[u8]) {
     out.extend_from_slice(label);
 }
 
-fn write_line(out: &mut Vec<u8>, label: &[u8], change: &Change) {
-    write_start(out, change.tx, label);
+fn write_keyed(out: &mut Vec<u8>, change: &Change) {
     out.extend_from_slice(b",\"key\":");
     write_keys(out, &change.key);
     match &change.delta {
@@ -55,7 +153,7 @@ fn write_line(out: &mut Vec<u8>, label: &[u8], change: &Change) {
             out.extend_from_slice(b",\"value\":");
             write_value(out, value);
         }
-        Delta::Answer(diff) => write_diff(out, *diff),
+        Delta::Answer(diff) | Delta::Row(_, diff) => write_diff(out, *diff),
         Delta::Term(tokens, diff) => {
             out.extend_from_slice(b",\"term\":");
             write_term(out, tokens);
@@ -63,7 +161,6 @@ fn write_line(out: &mut Vec<u8>, label: &[u8], change: &Change) {
         }
         Delta::Reason(reason) => write_reason(out, &reason.0, reason.1.as_ref()),
     }
-    out.extend_from_slice(b"}\n");
 }
 
 #[inline(never)]
@@ -132,6 +229,6 @@ fn write_array<T>(out: &mut Vec<u8>, items: &[T], write_item: impl Fn(&mut Vec<u
 }
 
 #[inline(always)]
-fn write_int(out: &mut Vec<u8>, int: impl itoa::Integer) {
+pub(super) fn write_int(out: &mut Vec<u8>, int: impl itoa::Integer) {
     out.extend_from_slice(itoa::Buffer::new().format(int).as_bytes());
 }

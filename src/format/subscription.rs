@@ -8,10 +8,11 @@
 //! ```
 
 use super::json::{Json, Object};
-use super::names::{Names, Shape};
+use super::names::Names;
+use super::request;
 use super::text::{Scanner, is_bare};
+use crate::engine::Prefix;
 use crate::error::{Quoted, bad_input};
-use crate::types::{KeyKind, Keys};
 use crate::{Error, QueryId, Result};
 use std::fmt;
 use std::str::FromStr;
@@ -51,11 +52,11 @@ pub(crate) struct Manner {
     pub places: bool,
 }
 
-/// The rows of a query whose keys begin with some values.
+/// The rows of a query whose keys, or a view's columns, begin with some values.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Topic {
     pub query: QueryId,
-    pub prefix: Keys,
+    pub prefix: Prefix,
 }
 
 /// A transaction, and perhaps the term that says which history it is of: `17` or `17@5f0c2a91d4e87b36`.
@@ -67,7 +68,7 @@ pub(crate) struct Place {
 
 impl Topic {
     pub fn whole(query: QueryId) -> Self {
-        Self { query, prefix: Keys::new() }
+        Self { query, prefix: Prefix::new() }
     }
 
     /// Whether it has all rows of the other.
@@ -158,20 +159,8 @@ fn subscription(names: &Names, scanner: &mut Scanner) -> Result<Subscription> {
 }
 
 fn topic(names: &Names, scanner: &mut Scanner) -> Result<Topic> {
-    let (query, shape) = names.query(scanner.name("a query's name")?)?;
-    let mut words = Vec::new();
-    if scanner.take(b'(') && !scanner.take(b')') {
-        loop {
-            let is_int = shape.columns.get(words.len()).is_some_and(|(_, kind)| *kind == KeyKind::Int);
-            words.push(scanner.word("a key", |c| is_bare(c) || (c == '+' && is_int))?);
-            if scanner.take(b')') {
-                break;
-            } else if !scanner.take(b',') {
-                return Err(scanner.expected("`,` or `)` (a key with spaces or signs needs double quotes)"));
-            }
-        }
-    }
-    Ok(Topic { query, prefix: prefix(shape, &words)? })
+    let query = request::text_query(names, scanner)?;
+    Ok(Topic { query, prefix: names.prefix(query, &request::text_words(names, query, scanner)?)? })
 }
 
 fn name(scanner: &mut Scanner) -> Result<Arc<str>> {
@@ -180,12 +169,6 @@ fn name(scanner: &mut Scanner) -> Result<Arc<str>> {
 
 fn place(scanner: &mut Scanner) -> Result<Place> {
     scanner.word("a whole number", |c| is_bare(c) || c == '@')?.parse()
-}
-
-/// The first values of a key, from one word for each.
-pub(super) fn prefix(shape: &Shape, words: &[impl AsRef<str>]) -> Result<Keys> {
-    shape.check_arity(words.len().max(shape.columns.len()))?;
-    words.iter().enumerate().map(|(column, word)| shape.key(column, word.as_ref())).collect()
 }
 
 /// An object with the member `subscribe`, which names one query or lists several.
@@ -242,15 +225,6 @@ fn has_only(object: &Object, members: &[&str]) -> bool {
 }
 
 fn json_topic(names: &Names, object: &Object, member: &str) -> Result<Topic> {
-    let (query, shape) = names.query(&object.read(member, Json::word)?)?;
-    let words = object.optional("key", |key| -> Result<Vec<_>> {
-        if !key.is_object() {
-            return key.items()?.map(Json::word).collect();
-        }
-        let named = key.object()?;
-        shape.check_arity(named.len().max(shape.columns.len()))?;
-        let words = shape.columns[..named.len()].iter().map(|(column, _)| named.read(column, Json::word));
-        words.collect::<Result<_>>().map_err(|error| error.at(format_args!("in {}", shape.example())))
-    })?;
-    Ok(Topic { query, prefix: prefix(shape, &words.unwrap_or_default())? })
+    let query = names.query(&object.read(member, Json::word)?)?.0;
+    Ok(Topic { query, prefix: names.prefix(query, &request::json_words(names, query, object)?)? })
 }

@@ -2,11 +2,11 @@
 
 use super::json::Json;
 use super::names::{FactShape, Names, Shape, Verb};
-use super::{Line, Read, subscription};
+use super::{Line, Read, request, subscription};
 use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
 use crate::types::{KeyKind, Keys, Type};
-use crate::{Error, Key, Polynomial, QueryId, Result, Update, Value};
+use crate::{Error, Key, Polynomial, Result, Update, Value};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -145,37 +145,36 @@ impl<'a> Scanner<'a> {
         let is_why = ahead.name("").is_ok_and(|word| word == "why")
             && !ahead.is_done()
             && ahead.rest().starts_with(is_name);
-        let plain = (!is_why || names.has_query("why")).then(|| self.request(names, "limit"));
-        let (query, key, limit) = match plain {
-            Some(Ok((query, key, limit))) => return Ok(Read { query, key, limit, is_why: false }),
+        let plain = (!is_why || names.has_query("why")).then(|| self.request(names));
+        let Read { query, key, limit, .. } = match plain {
+            Some(Ok(read)) => return Ok(read),
             Some(Err(error))
                 if !is_why || ahead.rest().starts_with("limit ") && !names.has_query("limit") =>
             {
                 return Err(error);
             }
-            _ => ahead.request(names, "limit")?,
+            _ => ahead.request(names)?,
         };
-        let key = key.map_or_else(|| names.shape(query).keys(&[""; 0]), Ok)?;
-        Ok(Read { query, key: Some(key), limit, is_why: true })
+        names.why(query, || key.map_or_else(|| names.shape(query).keys(&[""; 0]), Ok), limit)
     }
 
-    /// A query, perhaps a key, and perhaps a number after the word `option`.
-    fn request(&mut self, names: &Names, option: &str) -> Result<(QueryId, Option<Keys>, Option<u64>)> {
-        let (query, shape) = names.query(self.name("a query's name")?)?;
-        let mut key = None;
-        if self.take(b'(') {
-            self.keys(shape, key.insert(Keys::new()))?;
+    /// A query, perhaps a key or a view's first columns, and perhaps a limit.
+    fn request(&mut self, names: &Names) -> Result<Read> {
+        let mut read = Read::all(request::text_query(names, self)?);
+        if names.is_view(read.query) {
+            read.prefix = names.prefix(read.query, &request::text_words(names, read.query, self)?)?;
+        } else if self.take(b'(') {
+            self.keys(names.shape(read.query), read.key.insert(Keys::new()))?;
         }
-        let mut number = None;
-        if self.take_word(option) {
+        if self.take_word("limit") {
             let word = self.word("a whole number", is_bare)?;
-            let wrong = |_| bad_input!("expected a whole number after {option}, found {}", Quoted(&word));
-            number = Some(word.parse().map_err(wrong)?);
+            let wrong = |_| bad_input!("expected a whole number after limit, found {}", Quoted(&word));
+            read.limit = Some(word.parse().map_err(wrong)?);
         }
         if !self.is_done() {
-            return Err(self.expected(&format!("`{option} N` or the end of the line")));
+            return Err(self.expected("`limit N` or the end of the line"));
         }
-        Ok((query, key, number))
+        Ok(read)
     }
 
     /// The keys after an opening parenthesis, and the closing one.
@@ -238,6 +237,10 @@ impl<'a> Scanner<'a> {
         }
         let word = self.take_while(bare);
         if word.is_empty() { Err(self.expected(what)) } else { Ok(word.into()) }
+    }
+
+    pub fn is_quoted(&mut self) -> bool {
+        self.peek() == Some(b'"')
     }
 
     fn quoted(&mut self) -> Result<Cow<'a, str>> {

@@ -6,7 +6,8 @@ use crate::error::{Quoted, bad_input};
 use crate::format::Parser;
 use crate::format::subscription::Topic;
 use crate::store::{Entries, Notes};
-use crate::{Error, Key, Pipeline, Result};
+use crate::types::{Datum, Domain, Type};
+use crate::{Error, Pipeline, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
@@ -16,8 +17,8 @@ const RECORDED: &str = "recorded";
 const VERSION: u8 = 1;
 const MOST_CONSUMERS: usize = 10_000;
 
-/// Each query's name, and then the values that its keys begin with.
-pub(super) type Named = BTreeSet<(String, Vec<String>)>;
+/// Each query's name, and then the values that its rows begin with.
+pub(super) type Named = BTreeSet<(String, Vec<Option<String>>)>;
 
 /// A subscriber's place.
 #[derive(Serialize, Deserialize)]
@@ -62,11 +63,14 @@ pub(super) fn advice(name: &str) -> String {
 }
 
 pub(super) fn named<'a>(pipeline: &Pipeline, topics: impl IntoIterator<Item = &'a Topic>) -> Named {
-    let word = |key: &Key| match key {
-        Key::Int(int) => int.to_string(),
-        Key::Text(text) => text.to_string(),
+    let name = |Topic { query, prefix }: &Topic| {
+        let word = |(place, value): (usize, &Option<Datum>)| {
+            let (datum, column) = (value.as_ref()?, pipeline.view(*query).map(|view| &view.columns[place].1));
+            let ty = column.map_or(Type::Int, |domain| domain.ty.clone());
+            Some(datum.text().map_or_else(|| Domain::from(ty).text(datum), ToString::to_string))
+        };
+        (pipeline.name(*query).into(), prefix.iter().enumerate().map(word).collect())
     };
-    let name = |topic: &Topic| (pipeline.name(topic.query).into(), topic.prefix.iter().map(word).collect());
     topics.into_iter().map(name).collect()
 }
 
@@ -77,7 +81,7 @@ pub(super) fn store_recorded(topics: &Named, notes: &mut Notes, entries: &mut En
 /// The costly topics that were being recorded, as far as the pipeline still has them.
 pub(super) fn recorded(notes: &Notes, pipeline: &Pipeline) -> Vec<Topic> {
     let (parser, named) = (Parser::new(pipeline), notes.get(RECORDED, "").and_then(decode::<Named>));
-    let topic = |(name, words): (String, Vec<String>)| {
+    let topic = |(name, words): (String, Vec<Option<String>>)| {
         let query = parser.query(&name).ok()?;
         Some(Topic { query, prefix: parser.prefix(query, &words).ok()? })
     };

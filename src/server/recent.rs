@@ -6,6 +6,7 @@
 use super::changes::{Block, Drafts};
 use super::state::State;
 use super::{Settings, consumers};
+use crate::engine::as_keys;
 use crate::format::subscription::Topic;
 use crate::store::Tail;
 use crate::{Change, Engine, Pipeline, QueryId, Result};
@@ -216,8 +217,8 @@ pub(super) fn unit(pipeline: &Pipeline, topic: &Topic) -> Topic {
 
 /// Whether the engine reports a [`unit`]'s changes.
 pub(super) fn report(engine: &mut Engine, unit: &Topic, on: bool) {
-    match &unit.prefix[..] {
-        [] => engine.listen(unit.query, on),
-        key => engine.watch(unit.query, key, on),
+    match as_keys(&unit.prefix).filter(|key| !key.is_empty()) {
+        None => engine.listen(unit.query, on),
+        Some(key) => engine.watch(unit.query, &key, on),
     }
 }

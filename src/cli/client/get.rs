@@ -1,23 +1,24 @@
 //! `reachout get`.
 
-use super::link::{Complaint, ServerArgs};
+use super::link::{Complaint, Dialler, ServerArgs};
 use super::screen::{Screen, ScreenArgs};
 use crate::{Error, Result};
 use clap::Args;
 use serde_json::{Value, json};
 
-/// Read one row of a server's query, or list them all
+/// Read one row of a server's query or view, or list them
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
   reachout get 127.0.0.1:7070 degree Ely
+  reachout get 127.0.0.1:7070 owed --format csv
   reachout get unix:roads.sock detour --limit 10")]
 pub(in crate::cli) struct Get {
     #[command(flatten)]
     server: ServerArgs,
     /// The query's name
     query: String,
-    /// The row's key, one word for each column; without it, every row
+    /// The values that the rows' keys, or a view's columns, begin with; without any, every row
     #[arg(allow_negative_numbers = true)]
     key: Vec<String>,
     /// Print at most this many lines
@@ -29,17 +30,16 @@ pub(in crate::cli) struct Get {
 
 impl Get {
     pub fn run(self) -> Result<()> {
-        let request = match self.key.as_slice() {
-            [] => json!({"list": self.query, "limit": self.limit}),
-            key => json!({"get": self.query, "key": key, "limit": self.limit}),
-        };
-        ask(self.server, self.screen.screen(), &request)
+        let key = Some(self.key).filter(|key| !key.is_empty());
+        let request = json!({"list": self.query, "key": key, "limit": self.limit});
+        let mut dialler = self.server.dialler()?;
+        let screen = self.screen.of_rows(&mut dialler, &[self.query], false)?;
+        ask(dialler, screen, &request)
     }
 }
 
 /// Sends a read, and prints its reply.
-pub(super) fn ask(server: ServerArgs, mut screen: Screen, request: &Value) -> Result<()> {
-    let mut dialler = server.dialler()?;
+pub(super) fn ask(mut dialler: Dialler, mut screen: Screen, request: &Value) -> Result<()> {
     let mut link = dialler.connect()?;
     link.write(format!("{request}\n")).map_err(|cause| dialler.failed(cause))?;
     let (mut line, mut lines) = (Vec::new(), Vec::new());

@@ -5,7 +5,6 @@
 use super::link::{Complaint, Dialler, Link, ServerArgs};
 use super::screen::{Screen, ScreenArgs};
 use crate::error::Quoted;
-use crate::format::is_bare;
 use crate::format::subscription::{self, Place};
 use crate::server::{done, ended_by, is_committed};
 use crate::{Error, Result};
@@ -38,7 +37,7 @@ pub(in crate::cli) struct Subscribe {
     /// Leave out the rows, and print every change after this transaction, or after a place that --places printed
     #[arg(long, value_name = "TX")]
     from: Option<Place>,
-    /// Follow the rows of one query whose keys begin with these values; repeatable
+    /// Follow the rows of one query whose keys, or a view's columns, begin with these values; repeatable
     #[arg(long, allow_negative_numbers = true)]
     key: Vec<String>,
     /// Exit once all changes up to this transaction are printed
@@ -88,7 +87,7 @@ impl Subscribe {
     pub fn run(self) -> Result<()> {
         if self.queries.len() > 1 && !self.key.is_empty() {
             return Err(Error::Usage("--key goes with one query".into()));
-        } else if let Some(name) = self.queries.iter().find(|name| !name.chars().all(is_bare)) {
+        } else if let Some(name) = self.queries.iter().find(|name| name.ends_with(')')) {
             return Err(Error::Usage(format!(
                 "{} is not a query's name; give a key with --key",
                 Quoted(name)
@@ -96,9 +95,10 @@ impl Subscribe {
         }
         let topics: Value =
             self.queries.iter().map(|query| json!({"query": query, "key": self.key})).collect();
+        let mut dialler = self.server.dialler()?;
         let mut subscriber = Subscriber {
-            dialler: self.server.dialler()?,
-            screen: self.screen.screen(),
+            screen: self.screen.of_rows(&mut dialler, &self.queries, true)?,
+            dialler,
             request: json!({"subscribe": topics, "every": self.every, "consumer": self.consumer, "places": true}),
             consumer: self.consumer,
             must_reset: self.reset,

@@ -30,6 +30,6 @@ pub(in crate::cli) struct Why {
 impl Why {
     pub fn run(self) -> Result<()> {
         let request = json!({"why": self.query, "key": self.key, "limit": self.limit});
-        super::get::ask(self.server, self.screen.screen().of_reasons(), &request)
+        super::get::ask(self.server.dialler()?, self.screen.screen()?.of_reasons(), &request)
     }
 }

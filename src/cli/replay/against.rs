@@ -4,15 +4,16 @@
 
 use crate::cli::args::read_pipeline;
 use crate::cli::playback::Playback;
+use crate::cli::render::Layout;
 use crate::cli::results::{Part, Results, Subject};
 use crate::cli::{Format, note, print};
+use crate::engine::Prefix;
 use crate::error::bad_input;
-use crate::format::{write_keys, write_value};
+use crate::format::{write_keys, write_row, write_value};
 use crate::store::{Mapping, Transaction};
-use crate::{Change, Compiler, Delta, Engine, QueryId, Result, Update};
+use crate::{Change, Compiler, Delta, Engine, Error, QueryId, Result, Update};
 use serde_json::json;
 use std::collections::BTreeSet;
-use std::io::{self, IsTerminal};
 use std::path::Path;
 
 struct Comparison {
@@ -30,14 +31,18 @@ pub(super) fn compare(
     mut playback: Playback,
     path: &Path,
     only: &[String],
-    format: Option<Format>,
+    format: Option<Layout>,
 ) -> Result<()> {
+    let format = match Layout::or_default(format) {
+        Layout::Json => Format::Json,
+        Layout::Text => Format::Text,
+        Layout::Csv => return Err(Error::Usage("--against prints json or text, not csv".into())),
+    };
     let compiler = Compiler::default().file(&path.to_string_lossy());
     let other =
         if only.is_empty() { compiler } else { compiler.among(only) }.compile(&read_pipeline(path)?)?;
     let (mut recorded, mut mapping) = (playback.engine()?, Mapping::new(&playback.pipeline, &other));
     let against = mapping.carry(recorded.scan(), recorded.tx())?;
-    let format = format.unwrap_or(if io::stdout().is_terminal() { Format::Text } else { Format::Json });
     let (agreeing, seen, differing) = Default::default();
     let mut both = Comparison { engines: [recorded, against], agreeing, seen, differing, format };
     both.compare_rows()?;
@@ -71,7 +76,7 @@ impl Comparison {
                 _ if self.differing.contains(name) => {}
                 Err(_) => self.report(name, r#""missing":true"#, "the other pipeline doesn't have it")?,
                 Ok(its) => {
-                    let rows = |side: usize, id| Results::present(&self.engines[side], id, None);
+                    let rows = |side: usize, id| Results::present(&self.engines[side], id, &[]);
                     let difference = rows(0, own)?.first_difference(&rows(1, its)?);
                     self.judge([own, its], difference)?;
                     self.listen([own, its], !self.differing.contains(name));
@@ -89,7 +94,8 @@ impl Comparison {
         }
         for ids in self.agreeing.clone() {
             let of = |side: usize| {
-                changes[side].iter().filter(|it: &&Change| it.query == ids[side]).cloned().collect()
+                let own = changes[side].iter().filter(|it: &&Change| it.query == ids[side]);
+                Results::of(self.engines[side].pipeline(), own.cloned())
             };
             let difference = Results::first_difference(&of(0), &of(1));
             if difference.is_some() {
@@ -109,28 +115,38 @@ impl Comparison {
     /// Reports a difference, if there is one, with what each side has there.
     fn judge(&mut self, ids: [QueryId; 2], difference: Option<Subject>) -> Result<()> {
         let Some(subject) = difference else { return Ok(()) };
-        let [recorded, against] = [0, 1].map(|side| {
+        let rows = [0, 1].map(|side| {
+            let (engine, id) = (&self.engines[side], ids[side]);
+            let prefix: Prefix = subject.0.iter().map(|key| Some(key.into())).collect();
             // A key that doesn't fit the query has no row.
-            let rows = Results::present(&self.engines[side], ids[side], Some(&subject.0)).unwrap_or_default();
-            match (rows.get(&subject), &subject.1) {
-                (Some(Delta::Value(Some(value))), _) => written(|out| write_value(out, value)),
-                (Some(Delta::Term(_, count)), _) => count.to_string(),
-                (found, Part::Answer) => found.is_some().to_string(),
-                (_, Part::Term(_)) => "0".into(),
-                (_, Part::Value) => "null".into(),
-            }
+            let fits = engine.pipeline().logical()[id].arity() == prefix.len();
+            fits.then(|| Results::present(engine, id, &prefix).ok()).flatten().unwrap_or_default()
+        });
+        let found = rows.each_ref().map(|rows| rows.get(&subject));
+        let [recorded, against] = found.map(|found| match (found, &subject.1) {
+            (Some(Delta::Value(Some(value))), _) => written(|out| write_value(out, value)),
+            (Some(Delta::Term(_, count) | Delta::Row(_, count)), _) => count.to_string(),
+            (found, Part::Answer) => found.is_some().to_string(),
+            (_, Part::Term(_) | Part::Row(_)) => "0".into(),
+            (_, Part::Value) => "null".into(),
         });
         let key = written(|out| write_keys(out, &subject.0));
-        let (field, words) = match &subject.1 {
-            Part::Term(tokens) => {
-                (format!(r#","term":{}"#, json!(tokens)), format!(", term {}", json!(tokens)))
+        let (fields, words) = match (&subject.1, found[0].or(found[1])) {
+            (_, Some(Delta::Row(row, _))) => {
+                let row = written(|out| write_row(out, row));
+                (format!(r#""row":{row}"#), format!("row {row}"))
             }
-            Part::Value | Part::Answer => Default::default(),
+            (Part::Term(tokens), _) => (
+                format!(r#""key":{key},"term":{}"#, json!(tokens)),
+                format!("key {key}, term {}", json!(tokens)),
+            ),
+            _ => (format!(r#""key":{key}"#), format!("key {key}")),
         };
+        let copies = if let Part::Row(_) = subject.1 { " copies" } else { "" };
         self.report(
             self.engines[0].pipeline().clone().name(ids[0]),
-            &format!(r#""key":{key}{field},"recorded":{recorded},"against":{against}"#),
-            &format!("key {key}{words} had {recorded}, and would have {against}"),
+            &format!(r#"{fields},"recorded":{recorded},"against":{against}"#),
+            &format!("{words} had {recorded}{copies}, and would have {against}"),
         )
     }
 
@@ -139,7 +155,7 @@ impl Comparison {
         let tx = self.engines[0].tx();
         print(match self.format {
             Format::Json => format!("{{\"tx\":{tx},\"query\":{},{fields}}}\n", json!(name)),
-            Format::Text => format!("{name} first differs at transaction {tx}: {words}\n"),
+            Format::Text => format!("{} first differs at transaction {tx}: {words}\n", name.escape_debug()),
         })
     }
 

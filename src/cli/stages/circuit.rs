@@ -5,7 +5,7 @@ use super::outlet::Outlet;
 use super::turn::Redefined;
 use super::{Mark, Taker};
 use crate::cli::args::{OnError, OutputArgs, Print};
-use crate::cli::render::Renderer;
+use crate::cli::render::Layout;
 use crate::engine::{Effects, Transaction};
 use crate::error::bad_input;
 use crate::format::{self, Read};
@@ -159,10 +159,13 @@ impl<'a, 'r> Circuit<'a, 'r> {
         self.settle()?;
         let Mark::Turn(pipeline) = mark else { return Ok(()) };
         self.redefined = Redefined::turn(&mut self.engine, pipeline, self.options.print == Print::Changes)?;
-        self.outlet.turn(Renderer::new(pipeline, self.options.format))
+        self.outlet.turn(self.options.renderer(pipeline)?)
     }
 
     fn read(&mut self, read: &Read) -> Result<()> {
+        if read.is_why && self.options.format == Some(Layout::Csv) {
+            return Err(bad_input!("the facts behind a row don't fit in its CSV; ask with another --format"));
+        }
         if let Some(recorder) = self.outlet.recorder.as_mut().filter(|_| self.staged > 0) {
             recorder.cut()?;
         }
@@ -193,7 +196,7 @@ impl<'a, 'r> Circuit<'a, 'r> {
 
     fn print_rows(&mut self) -> Result<()> {
         for query in self.engine.pipeline().queries() {
-            for row in format::present(&self.engine, query, None)? {
+            for row in format::present(&self.engine, query, &[])? {
                 self.outlet.changes(|changes| {
                     changes.push(row);
                     Ok(())

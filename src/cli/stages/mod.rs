@@ -11,7 +11,6 @@ mod turn;
 pub(super) use inlet::Inlet;
 
 use super::args::OutputArgs;
-use super::render::Renderer;
 use super::signals;
 use crate::store::Recorder;
 use crate::{Engine, Error, Pipeline, Result};
@@ -39,7 +38,7 @@ pub(super) fn drive(
 ) -> Result<()> {
     let signal = signals::catch()?;
     let ((to_circuit, chunks), (to_output, reports)) = (belt(), belt());
-    let renderer = Renderer::new(engine.pipeline(), options.format);
+    let renderer = options.renderer(engine.pipeline())?;
     let output = spawn("output", move || outlet::print(&reports, renderer))?;
     let ingestion = spawn("ingestion", move || {
         let mut inlet = Inlet::new(to_circuit);

@@ -92,13 +92,17 @@ impl<'r> Outlet<'r> {
 /// Writes each report as it comes, so nothing waits in a buffer when the input pauses.
 pub(super) fn print(reports: &Taker<Report>, mut renderer: Renderer) -> Result<()> {
     let mut out = Vec::new();
+    crate::cli::print(renderer.header())?;
     for mut report in &reports.full {
-        renderer = report.renderer.take().unwrap_or(renderer);
+        if let Some(next) = report.renderer.take() {
+            out.extend(if next.header() == renderer.header() { &[] } else { next.header() });
+            renderer = next;
+        }
         renderer.fit(&report.lines);
         let mut done = 0;
         for reply in report.replies.drain(..) {
-            renderer.changes(&mut out, &report.lines[done..reply.start]);
-            renderer.replies(&mut out, &report.lines[reply.start..reply.end]);
+            renderer.changes(&mut out, &report.lines[done..reply.start])?;
+            renderer.replies(&mut out, &report.lines[reply.start..reply.end])?;
             if let Some((tx, query)) = reply.last {
                 renderer.end(&mut out, tx, query);
             }
@@ -109,7 +113,7 @@ pub(super) fn print(reports: &Taker<Report>, mut renderer: Renderer) -> Result<(
                 crate::cli::print(&out)?;
                 out.clear();
             }
-            renderer.changes(&mut out, changes);
+            renderer.changes(&mut out, changes)?;
         }
         crate::cli::print(&out)?;
         out.clear();

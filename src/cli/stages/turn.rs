@@ -19,7 +19,7 @@ impl Redefined {
             let name = next.name(query);
             match last.query(name) {
                 Ok(_) if definition(&last, name) == definition(next, name) => unchanged.push(query),
-                Ok(old) => redefined.push((query, Results::present(engine, old, None)?)),
+                Ok(old) => redefined.push((query, Results::present(engine, old, &[])?)),
                 Err(_) => redefined.push((query, Results::default())),
             }
         }
@@ -35,7 +35,7 @@ impl Redefined {
     #[inline]
     pub fn report(&mut self, engine: &mut Engine, changes: &mut Vec<Change>) -> Result<()> {
         while let Some((query, printed)) = self.0.pop() {
-            changes.extend(printed.changes_to(Results::present(engine, query, None)?, engine.tx(), query));
+            changes.extend(printed.changes_to(Results::present(engine, query, &[])?, engine.tx(), query));
             engine.listen(query, true);
         }
         Ok(())

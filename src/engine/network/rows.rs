@@ -147,6 +147,27 @@ impl<'a> Nodes<'a> {
         Rows { nodes: *self, place }
     }
 
+    /// Just the rows with the given elements in the given columns, if the node is factorised, or a map of such nodes.
+    pub fn seek(&self, node: NodeId, given: &[(usize, Element)]) -> Option<Rows<'a>> {
+        let plan = &self.network.plan.nodes[node];
+        match (&plan.step, &self.network.states[node].work) {
+            (Step::Map(map), _) => {
+                let domain = map.domain.iter().map(|look| {
+                    let (source, arguments) = look.target();
+                    let place = |column| arguments.iter().position(|own| own.variable() == Some(column));
+                    let given = given.iter().map(|&(column, element)| Some((place(column)?, element)));
+                    self.seek(source, &given.collect::<Option<Vec<_>>>()?)
+                });
+                let place = Place::Map(map, plan.arity, domain.collect::<Option<_>>()?, Pace::new(), None);
+                Some(Rows { nodes: *self, place })
+            }
+            (_, Work::Block(running)) if running.circuit.plan().is_open() => {
+                Some(self.rows(node, given.iter().copied()))
+            }
+            _ => None,
+        }
+    }
+
     pub fn all_rows(&self, node: NodeId) -> Rows<'a> {
         self.rows(node, std::iter::empty())
     }

@@ -7,9 +7,10 @@ use crate::error::Quoted;
 use crate::lang::diagnostic::nearest;
 use crate::lang::{Language, Program, Script, flow, sql};
 use crate::plan::catalog::{Catalog, SourceId};
+use crate::plan::logical::{Form, View};
 use crate::plan::{Description, LogicalPlan, NodeId, Plan, Query, Refusal};
-use crate::types::CustomType;
-use crate::{Error, FactId, QueryId, Result, Semiring};
+use crate::types::{CustomType, Zone};
+use crate::{Error, FactId, Key, QueryId, Result, Semiring};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -24,6 +25,8 @@ pub struct Pipeline {
     logical: Arc<LogicalPlan>,
     plan: Arc<Plan>,
     queries: Arc<[QueryId]>,
+    /// By query, for rows to share.
+    views: Arc<[Option<Arc<View>>]>,
     room: usize,
     has_warned: Arc<AtomicBool>,
 }
@@ -115,8 +118,12 @@ impl Compiler {
         });
         let plan = Arc::new(Plan::new(&logical, &queries, place)?);
         tracing::debug!(queries = queries.len(), steps = plan.live().count(), work = plan.work, "planned");
+        let view = |query: &Query| {
+            if let Form::View(view) = &query.form { Some(Arc::new(view.clone())) } else { None }
+        };
         Ok(Pipeline {
             program: None,
+            views: logical.queries.iter().map(view).collect(),
             logical: Arc::new(logical),
             plan,
             queries: queries.into(),
@@ -144,7 +151,7 @@ impl Pipeline {
         found.ok_or_else(|| unknown("fact", name, facts().map(|fact| fact.1)))
     }
 
-    /// The query of this name.
+    /// The query or view of this name.
     pub fn query(&self, name: &str) -> Result<QueryId> {
         let found = self.queries().find(|&query| self.name(query) == name);
         found.ok_or_else(|| unknown("query", name, self.queries().map(|query| self.name(query))))
@@ -163,6 +170,12 @@ impl Pipeline {
     /// What a query costs, as `reachout check` prints it.
     pub fn cost(&self, query: QueryId) -> String {
         self.plan.cost(self.catalog(), query)
+    }
+
+    /// `None` for a query that is no view.
+    #[inline]
+    pub(crate) fn view(&self, query: QueryId) -> Option<&Arc<View>> {
+        self.views.get(query.0)?.as_ref()
     }
 
     /// What it was compiled from.
@@ -184,7 +197,11 @@ impl Pipeline {
         self.program().flow.as_ref()
     }
 
-    #[allow(dead_code, reason = "not connected yet")]
+    /// The time zone of a `timestamptz` that names none.
+    pub(crate) fn zone(&self) -> Zone {
+        self.sql().and_then(|sql| Zone::of_session(&sql.context.zone).ok()).unwrap_or_default()
+    }
+
     pub(crate) fn sql(&self) -> Option<&sql::Program> {
         self.program().sql.as_ref()
     }
@@ -223,6 +240,17 @@ impl Pipeline {
             Ok(_) => Ok((&self.logical[id], &self.plan.outputs[id.0])),
             Err(_) => Err(Error::Usage("the query is not one that this pipeline computes".into())),
         }
+    }
+
+    /// The same, if it is no view and this is a whole key of it.
+    #[inline]
+    pub(super) fn keyed(&self, id: QueryId, key: &[Key]) -> Result<(&Query, &[NodeId])> {
+        let (query @ Query { name, .. }, nodes) = self.computed(id)?;
+        if self.view(id).is_some() {
+            return Err(Error::Usage(format!("`{name}` is a view, whose rows have no keys: list them")));
+        }
+        super::convert::check_key(name, &query.keys, key).map_err(Error::Input)?;
+        Ok((query, nodes))
     }
 
     pub(super) fn description(&self) -> Description<'_> {

@@ -16,6 +16,7 @@ mod typing;
 
 pub(crate) use catalog::same_name;
 pub(crate) use limits::TEXT_BYTES;
+pub(crate) use parser::begins;
 pub(crate) use program::*;
 
 use super::diagnostic;

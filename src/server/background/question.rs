@@ -48,19 +48,29 @@ impl Question {
             }
             Self::Rows(topics) => {
                 for Topic { query, prefix } in topics {
-                    for line in
-                        format::present(engine, *query, Some(&prefix[..]).filter(|key| !key.is_empty()))?
-                    {
+                    for line in format::present(engine, *query, prefix)? {
                         if !go_on(out) {
                             return Ok(false);
-                        } else if line.key.starts_with(prefix) {
-                            printer.change(out, &line);
                         }
+                        printer.change(out, &line);
                     }
                 }
             }
         }
         Ok(true)
+    }
+
+    /// Whether it would sort more than so many rows, for an index that is no use to later questions.
+    pub fn must_sort(&self, engine: &Engine, most: usize) -> bool {
+        match self {
+            Self::Read(Read { query, key: None, prefix, limit: None, .. }) if prefix.is_empty() => {
+                engine.must_index(*query, prefix, most)
+            }
+            Self::Read(_) => false,
+            Self::Rows(topics) => {
+                topics.iter().any(|topic| engine.must_index(topic.query, &topic.prefix, most))
+            }
+        }
     }
 
     pub fn why(&self) -> Option<&Read> {

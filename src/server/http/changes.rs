@@ -54,7 +54,9 @@ fn subscription(hub: &Hub, given: &[(String, String)]) -> Result<Subscription, R
                     hub.parser.query(word).map_err(|error| Refused::new(StatusCode::NOT_FOUND, error))?;
                 queries.push((query, Vec::new()));
             }
-            "key" => queries.last_mut().ok_or_else(|| bad("key= goes after its query=".into()))?.1.push(word),
+            "key" => {
+                queries.last_mut().ok_or_else(|| bad("key= goes after its query=".into()))?.1.push(Some(word))
+            }
             "from" => wanted.from = Some(word.parse().map_err(wrong("from"))?),
             "every" => wanted.manner.every = Some(subscription::interval(word).map_err(wrong("every"))?),
             "consumer" => wanted.consumer = Some(subscription::consumer(word).map_err(wrong("consumer"))?),

@@ -2,13 +2,12 @@
 
 use super::{JSON, JSON_LINES, Outcome, Refused, continued, report, streamed};
 use crate::error::Quoted;
-use crate::format::Read;
 use crate::plan::catalog::{Column, FactKind};
 use crate::server::message::Ask;
 use crate::server::outbox::Answers;
 use crate::server::session::Session;
 use crate::server::{Hub, protocol};
-use crate::types::Keys;
+use crate::types::Domain;
 use crate::{Pipeline, QueryId};
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
@@ -25,15 +24,26 @@ pub(super) fn catalogue(pipeline: &Pipeline) -> Value {
     let keys = |columns: &[Column]| -> Value {
         columns.iter().map(|column| json!({"name": column.name, "type": column.ty.to_string()})).collect()
     };
+    let column = |name: &str, domain: &Domain| json!({"name": name, "type": domain.to_string()});
+    let tables = catalog.stored().map(|(_, table)| {
+        let columns: Value = table.fields.iter().map(|field| column(&field.name, &field.domain)).collect();
+        json!({"name": table.name, "columns": columns})
+    });
     let queries = pipeline.queries().map(|id| {
         let query = &pipeline.logical()[id];
-        json!({
+        let mut shown = json!({
             "name": query.name,
             "keys": keys(&query.keys),
             "type": query.ty.to_string(),
             "text": pipeline.definition(id),
             "cost": pipeline.cost(id).lines().map(str::trim).collect::<Vec<_>>(),
-        })
+        });
+        if let Some(view) = pipeline.view(id) {
+            shown["type"] = "view".into();
+            shown["columns"] = view.columns.iter().map(|(name, domain)| column(name, domain)).collect();
+            shown["ordered"] = (!view.order.is_empty()).into();
+        }
+        shown
     });
     let declarations = pipeline.flow().into_iter().flat_map(|flow| &flow.facts).zip(catalog.facts()).map(
         |(fact, (_, own))| {
@@ -46,7 +56,7 @@ pub(super) fn catalogue(pipeline: &Pipeline) -> Value {
         },
     );
     let name = std::path::Path::new(&pipeline.script().file).file_name().map(|name| name.to_string_lossy());
-    json!({"pipeline": name, "queries": queries.collect::<Value>(), "declarations": declarations.collect::<Value>()})
+    json!({"pipeline": name, "queries": queries.collect::<Value>(), "declarations": declarations.collect::<Value>(), "tables": tables.collect::<Value>()})
 }
 
 pub(super) async fn list(hub: Arc<Hub>, catalogue: Arc<Value>) -> Outcome {
@@ -65,8 +75,8 @@ pub(super) async fn read(
     Path(name): Path<String>,
     Query(given): Parameters,
 ) -> Outcome {
-    let (query, key, limit) = request(&hub, &name, &given)?;
-    let question = Ask::Read(Read { query, key, limit, is_why: false });
+    let (query, words, limit) = request(&hub, &name, &given)?;
+    let question = Ask::Read(hub.parser.listing(query, &words, limit).map_err(wrong_key)?);
     let (first, answers) = ask(&hub, question, StatusCode::INTERNAL_SERVER_ERROR).await?;
     Ok(streamed(JSON_LINES, continued(first, answers)))
 }
@@ -76,9 +86,10 @@ pub(super) async fn why(
     Path(name): Path<String>,
     Query(given): Parameters,
 ) -> Outcome {
-    let (query, key, limit) = request(&hub, &name, &given)?;
-    let key = key.map_or_else(|| hub.parser.key(query, &[""; 0]), Ok).map_err(wrong_key)?;
-    let question = Ask::Read(Read { query, key: Some(key), limit, is_why: true });
+    let (query, words, limit) = request(&hub, &name, &given)?;
+    let is_view = hub.settings.pipeline.view(query).is_some();
+    let refused = |error: crate::Error| if is_view { bad(error.to_string()) } else { wrong_key(error) };
+    let question = Ask::Read(hub.parser.why(query, &words, limit).map_err(refused)?);
     let (first, answers) = ask(&hub, question, StatusCode::INTERNAL_SERVER_ERROR).await?;
     Ok(streamed(JSON_LINES, continued(first, answers)))
 }
@@ -106,11 +117,11 @@ pub(super) async fn first(answers: &mut Answers, status: StatusCode) -> Result<V
 }
 
 /// The query, the key and the limit that a URL names.
-fn request(
+fn request<'a>(
     hub: &Hub,
     name: &str,
-    given: &[(String, String)],
-) -> Result<(QueryId, Option<Keys>, Option<u64>), Refused> {
+    given: &'a [(String, String)],
+) -> Result<(QueryId, Vec<&'a String>, Option<u64>), Refused> {
     let query = hub.parser.query(name).map_err(|error| Refused::new(StatusCode::NOT_FOUND, error))?;
     let (mut words, mut limit) = (Vec::new(), None);
     for (parameter, word) in given {
@@ -122,8 +133,7 @@ fn request(
             }
         }
     }
-    let key = (!words.is_empty()).then(|| hub.parser.key(query, &words)).transpose();
-    Ok((query, key.map_err(wrong_key)?, limit))
+    Ok((query, words, limit))
 }
 
 pub(super) fn wrong_key(error: crate::Error) -> Refused {

@@ -2,8 +2,8 @@
 
 use super::output::Output;
 use super::{CHUNK, Charge};
+use crate::format::Printer;
 use crate::format::subscription::Topic;
-use crate::format::write_keys;
 use crate::server::changes::{Block, End};
 use crate::{Pipeline, QueryId};
 use std::collections::{BTreeMap, VecDeque};
@@ -40,7 +40,7 @@ pub(in crate::server) struct Lane {
 #[derive(Clone, Default)]
 pub(in crate::server) struct Selection(BTreeMap<QueryId, Filter>);
 
-/// How the keys of wanted lines begin, in order, such as `["Ely",` or `["Ely",7]`. `None` takes every line.
+/// How wanted lines go on after their `tx`, in order, such as `,"query":"road","key":["Ely",`. `None` takes every line.
 type Filter = Option<Arc<Vec<Arc<[u8]>>>>;
 
 impl Text {
@@ -55,12 +55,7 @@ impl Selection {
     pub fn add(&mut self, pipeline: &Pipeline, topic: &Topic) {
         let filter = self.0.entry(topic.query).or_default();
         if !topic.prefix.is_empty() {
-            let mut start = Vec::new();
-            write_keys(&mut start, &topic.prefix);
-            if topic.prefix.len() < pipeline.logical()[topic.query].arity() {
-                start.pop();
-                start.push(b',');
-            }
+            let start = Printer::shared_start(pipeline, topic.query, &topic.prefix);
             let starts = Arc::make_mut(filter.get_or_insert_default());
             starts.insert(starts.partition_point(|other| **other < *start), start.into());
         }
@@ -118,7 +113,7 @@ impl Lane {
         read.lines += lines.len();
         let is_wanted = |line: &[u8]| {
             self.filter.as_ref().is_none_or(|starts| {
-                let key = &line[memchr::memchr(b'[', line).unwrap_or(0)..];
+                let key = &line[memchr::memchr(b',', line).unwrap_or(0)..];
                 let later = starts.partition_point(|start| **start <= *key);
                 later > 0 && key.starts_with(&starts[later - 1])
             })

@@ -43,7 +43,7 @@ impl Net {
         let diff = || str::from_utf8(news).ok().and_then(|diff| diff.parse::<i64>().ok()).expect("a diff");
         match self.rows.get_mut(name) {
             Some((_, Row::Value { last, .. })) => news.clone_into(last),
-            Some((_, Row::Diff(sum))) => *sum += diff(),
+            Some((_, Row::Diff(sum))) => *sum = sum.saturating_add(diff()),
             None => {
                 let row = replaced.map_or_else(
                     || Row::Diff(diff()),
@@ -55,11 +55,11 @@ impl Net {
         }
     }
 
-    /// Appends the rows that have changed, as lines of one transaction.
+    /// Appends the rows that have changed, as lines of one transaction. Those that went come first.
     pub fn print(self, tx: u64, out: &mut Vec<u8>) {
         let (start, mut digits) = (format!("{{\"tx\":{tx}"), itoa::Buffer::new());
         let mut rows: Vec<_> = self.rows.iter().collect();
-        rows.sort_unstable_by_key(|(_, (order, _))| *order);
+        rows.sort_unstable_by_key(|(_, (order, row))| (!matches!(row, Row::Diff(..0)), *order));
         for (name, (_, row)) in rows {
             let news = match row {
                 Row::Value { first, last } if **first != **last => &last[..],

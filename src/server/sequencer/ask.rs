@@ -77,7 +77,10 @@ impl Sequencer {
         long.retain(|(_, when)| when.elapsed() < STAYS_LONG);
         let must_build =
             question.why().map_or(Ok(false), |read| engine.must_build(read.query, read.row()))?;
-        if must_build || long.iter().any(|(asked, _)| asked == question) {
+        if must_build
+            || long.iter().any(|(asked, _)| asked == question)
+            || question.must_sort(engine, MOST_ROWS / 4)
+        {
             return Ok(None);
         }
         let (most, began) = (MOST_AT_ONCE.min(self.settings.limits.backlog / 2), Instant::now());

@@ -29,9 +29,9 @@ impl Sequencer {
             return self.refuse(client, line, cause, "retry");
         }
         let mut applied = self.apply(job, write, sequence);
-        // Changes that nobody is subscribed to are no reason to reject a transaction.
+        // Indexes, and changes that nobody is subscribed to, are no reason to reject a transaction.
         if matches!(applied, Err(Error::Limit(_)))
-            && self.clients.recent.stop_lingering(&mut self.state.engine)
+            && (self.clients.recent.stop_lingering(&mut self.state.engine) | self.state.engine.drop_indexes())
         {
             applied = self.apply(job, write, sequence);
         }

@@ -363,7 +363,9 @@ impl Session {
 
     fn is_short(&self, read: &Read) -> bool {
         let query = &self.hub.settings.pipeline.logical()[read.query];
-        let is_one_value = (read.key.is_some() || query.arity() == 0) && query.ty != Type::Provenance;
+        let is_view = self.hub.settings.pipeline.view(read.query).is_some();
+        let is_one_value =
+            !is_view && (read.key.is_some() || query.arity() == 0) && query.ty != Type::Provenance;
         !read.is_why && (is_one_value || read.limit.is_some_and(|limit| limit <= SHORT_READ))
     }
 
