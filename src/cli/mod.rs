@@ -39,9 +39,10 @@ use std::process::ExitCode;
 
 const EXAMPLES: &str = "\
 Examples:
-  reachout init demo                               write a pipeline to start from
-  reachout check demo/roads.flow                   see what each query costs
-  reachout run demo/roads.flow demo/roads.events   keep its results current
+  reachout init --sql demo                      write a pipeline to start from
+  reachout check demo/shop.sql                  see what each view costs
+  reachout run demo/shop.sql demo/shop.events   keep its results current
+  reachout init graph                           the same for a graph, in .flow
 
 Exit status: 0, or 1 for bad data or a failure, or 2 for a bad command line or pipeline.
 REACHOUT_LOG=info or debug logs more to standard error.";

@@ -87,9 +87,10 @@ fn queries_are_described_listed_and_looked_up() {
     assert_eq!(fold(server.get("/queries/degree").1.lines()).len(), 3);
     assert_eq!(fold(server.get("/queries/degree?limit=2").1.lines()).len(), 2);
     assert!(server.get("/queries/detour?key=a%26b+%C3%BC&key=b&key=c").1.contains("\"value\":true"));
+    assert_eq!(fold(server.get("/queries/detour?key=b").1.lines()).len(), 1);
     for (path, status, cause) in [
         ("/queries/degre", 404, "did you mean degree?"),
-        ("/queries/detour?key=a", 400, "once for each column"),
+        ("/queries/degree?key=a&key=b", 400, "once for each column"),
         ("/queries/degree?limit=x", 400, "whole number"),
         ("/queries/degree?limt=1", 400, "key or limit"),
         ("/queries/degree/changes?from=9", 410, "has not happened"),

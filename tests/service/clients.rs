@@ -76,7 +76,8 @@ fn get_reads_a_key_or_lists_as_json_or_text() {
     );
     let text = get("q --format text").success();
     assert!(text.contains("q(-1, Ely)") && text.contains("= 3/4") && !text.contains('\x1b'), "{text}");
-    get("q 1").fails(1, "takes 2 keys");
+    assert!(get("q -1").success().starts_with(r#"{"tx":1,"reply":"q","key":[-1,"Ely"],"value":"3/4"}"#));
+    get("q 1 Ely 2").fails(1, "takes 2 keys");
     get("bug").fails(1, "did you mean big?");
 }
 

@@ -1,1 +1,2 @@
 //! SQL, through the library and the command.
+mod views;

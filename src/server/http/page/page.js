@@ -35,7 +35,14 @@ async function request(path, options = {}) {
 // Numbers become strings, since a double would lose digits.
 function parseLines(text) {
   const exact = (line) => line.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.e+-]*/gi, (word) => (word[0] === '"' ? word : `"${word}"`));
-  return text.split("\n").filter(Boolean).map((line) => JSON.parse(exact(line)));
+  return text.split("\n").filter(Boolean).map((line) => ({ ...JSON.parse(exact(line)), source: line }));
+}
+
+// A view's cell. JSON is shown as it came, where the browser can keep its digits.
+function spellCell(line, { name, type }) {
+  if (type !== "jsonb") return String(line.row[name]);
+  const kept = (_, value, context) => (typeof value === "number" && JSON.rawJSON ? JSON.rawJSON(context.source) : value);
+  return JSON.stringify(JSON.parse(line.source, kept).row[name]);
 }
 
 function spell(value, type) {
@@ -66,7 +73,8 @@ class Card {
       item.append(element("b", cost), detail);
       $(".cost", this.node).append(item);
     }
-    this.view = query.keys.length || query.type === "provenance" ? new Table(this) : new Single(this);
+    if (query.columns) this.view = new Listing(this);
+    else this.view = query.keys.length || query.type === "provenance" ? new Table(this) : new Single(this);
   }
 
   async refresh(moment) {
@@ -76,7 +84,7 @@ class Card {
       const parameters = new URLSearchParams([["limit", ROWS + 1], ...key.map((word) => ["key", word])]);
       const lines = parseLines(await request(`queries/${encodeURIComponent(this.query.name)}?${parameters}`));
       setText($(".problem", this.node), lines.find((line) => line.error)?.error ?? "");
-      this.view.show(lines.filter((line) => line.key), key);
+      this.view.show(lines.filter((line) => line.key || line.row), key);
       this.shown = wanted;
     }
     this.view.tick();
@@ -168,17 +176,12 @@ class Table {
     const { node, query } = card;
     Object.assign(this, { card, node, query, hasValues: query.type !== "condition" });
     $(".single", node).remove();
-    this.boxes = query.keys.map(({ name }) => {
-      const box = Object.assign(element("input"), { placeholder: `Find ${name}`, ariaLabel: `Find ${name}`, spellcheck: false });
-      $("thead tr", node).appendChild(element("th")).append(box);
-      return box;
-    });
+    this.boxes = query.keys.map(({ name }) => addBox(node, name, `Find ${name}`));
     if (this.hasValues) $("thead tr", node).append(element("th", query.type === "provenance" ? "term" : "value", "result"));
   }
 
   key() {
-    const words = this.boxes.map((box) => box.value);
-    return words.includes("") ? [] : words;
+    return firstWords(this.boxes);
   }
 
   show(lines, key) {
@@ -186,7 +189,7 @@ class Table {
     const sorted = present.slice(0, ROWS).map((line) => ({ ...line, order: line.key.join("\t") }));
     sorted.sort((one, other) => byKey.compare(one.order, other.order));
     const isSameView = this.lookedUp === JSON.stringify(key);
-    const [body, rows] = [$("tbody", this.node), new Map()];
+    const rows = new Map();
     for (const line of sorted) {
       // A provenance term may come more than once.
       let id = JSON.stringify([line.key, line.term]);
@@ -198,11 +201,7 @@ class Table {
       if (hasChanged && isSameView) light(row);
       rows.set(id, row);
     }
-    for (const [id, row] of this.rows) if (!rows.has(id)) row.remove();
-    [...rows.values()].forEach((row, index) => body.children[index] === row || body.insertBefore(row, body.children[index] ?? null));
-    Object.assign(this, { rows, lookedUp: JSON.stringify(key) });
-    this.summary = present.length > ROWS ? `First ${ROWS} rows` : `${present.length || "No"} row${present.length === 1 ? "" : "s"}`;
-    if (key.length) this.summary += " with this key";
+    replaceRows(this, rows, present.length, key);
   }
 
   newRow(key) {
@@ -213,9 +212,82 @@ class Table {
   }
 
   tick() {
-    const isPartial = !this.key().length && this.boxes.some((box) => box.value);
-    setText($(".count", this.node), isPartial ? "Fill in every column to look up a key" : this.summary);
+    summarise(this);
   }
+}
+
+// A view, in the order of its `order by`. Under a limit, each copy of a row comes as a line of its own.
+class Listing {
+  rows = new Map();
+  lookedUp = null;
+
+  constructor({ node, query }) {
+    Object.assign(this, { node, query });
+    node.classList.add("view");
+    node.style.setProperty("--columns", query.columns.length);
+    $(".single", node).remove();
+    this.boxes = query.columns.map(({ name }) => addBox(node, name, ""));
+    this.boxes.forEach((box, place) => box.before(element("div", query.columns[place].name, this.align(place))));
+  }
+
+  align(place) {
+    return /^(smallint|int|bigint|decimal|numeric|real|double)(?!erval)/.test(this.query.columns[place].type) ? "number" : "";
+  }
+
+  key() {
+    return firstWords(this.boxes);
+  }
+
+  show(lines, key) {
+    const shown = lines.slice(0, ROWS).map((line) => ({ line, cells: this.query.columns.map((column) => spellCell(line, column)) }));
+    if (!this.query.ordered) shown.sort((one, other) => byKey.compare(one.cells.join("\t"), other.cells.join("\t")));
+    const rows = new Map();
+    for (const { line, cells } of shown) {
+      let id = JSON.stringify(line.row);
+      while (rows.has(id)) id += "+";
+      const row = this.rows.get(id) ?? this.newRow(line, cells);
+      if (!this.rows.has(id) && this.lookedUp === JSON.stringify(key)) light(row);
+      rows.set(id, row);
+    }
+    replaceRows(this, rows, lines.length, key);
+  }
+
+  newRow(line, cells) {
+    const row = element("tr");
+    const look = (place) => `${this.align(place)} ${line.row[this.query.columns[place].name] === null ? "null" : ""}`;
+    row.append(...cells.map((text, place) => element("td", text, look(place))));
+    return row;
+  }
+
+  tick() {
+    summarise(this);
+  }
+}
+
+function addBox(node, name, placeholder) {
+  const box = Object.assign(element("input"), { placeholder, ariaLabel: `Find ${name}`, spellcheck: false });
+  $("thead tr", node).appendChild(element("th")).append(box);
+  return box;
+}
+
+// What the boxes hold, up to the first empty one.
+function firstWords(boxes) {
+  const words = [...boxes.map((box) => box.value), ""];
+  return words.slice(0, words.indexOf(""));
+}
+
+function replaceRows(table, rows, found, key) {
+  const body = $("tbody", table.node);
+  for (const [id, row] of table.rows) if (!rows.has(id)) row.remove();
+  [...rows.values()].forEach((row, index) => body.children[index] === row || body.insertBefore(row, body.children[index] ?? null));
+  Object.assign(table, { rows, lookedUp: JSON.stringify(key) });
+  table.summary = found > ROWS ? `First ${ROWS} rows` : `${found || "No"} row${found === 1 ? "" : "s"}`;
+  if (key.length) table.summary += " with this key";
+}
+
+function summarise(table) {
+  const hasGap = table.boxes.slice(table.key().length).some((box) => box.value);
+  setText($(".count", table.node), hasGap ? "Fill in the columns from the left to look up rows" : table.summary);
 }
 
 function light(row) {
@@ -234,8 +306,8 @@ function setState(state, text) {
   $("#login").hidden = state !== "locked";
 }
 
-function arrange({ pipeline, queries, declarations }) {
-  const wanted = JSON.stringify([pipeline, queries, declarations]);
+function arrange({ pipeline, queries, declarations, tables }) {
+  const wanted = JSON.stringify([pipeline, queries, declarations, tables]);
   if (wanted === layout) return;
   layout = wanted;
   document.title = `${pipeline} · reachout`;
@@ -246,7 +318,8 @@ function arrange({ pipeline, queries, declarations }) {
     const fact = keys.length ? `${name}(${keys.map((key) => key.name).join(", ")})` : name;
     return type ? `${fact} = …` : `+${fact}`;
   };
-  $("#event").placeholder = declarations.slice(0, 3).map(example).join("     ");
+  const insert = ({ name, columns }) => `+${name}(${columns.map((column) => column.name).join(", ")})`;
+  $("#event").placeholder = [...tables.map(insert), ...declarations.map(example)].slice(0, 3).join("     ");
 }
 
 function showRate({ tx, history: present }) {
@@ -291,7 +364,7 @@ $("#console").addEventListener("submit", async (event) => {
   event.preventDefault();
   const say = (text, className = "") => Object.assign($("#answer"), { textContent: text, className });
   // A listing here is for a glance, and must not be a download of everything.
-  const line = $("#event").value.replace(/^\s*\?\s*(why\s+[^\s(]+\s*(\(.*\))?|[^\s(]+)\s*$/, `$& limit ${ROWS}`);
+  const line = $("#event").value.replace(/^\s*\?\s*(why\s+)?[^\s(]+\s*(\(.*\))?\s*$/, `$& limit ${ROWS}`);
   try {
     const text = await request("events", { method: "POST", body: line });
     const [first] = parseLines(text);
