@@ -70,7 +70,7 @@ impl Stream {
 
 /// How many rows a file gives the pipeline's first source.
 pub fn count_rows(pipeline: &Pipeline, path: &Path) -> Result<usize> {
-    let load = Load { source: 0, path: path.into(), form: Form::default() };
+    let load = Load { fields: None, source: 0, path: path.into(), form: Form::default() };
     Ok(source::read(pipeline, &[load], || false, &|_| {}, |chunks| Ok(chunks.map(|rows| rows.len()).sum()))?
         .0)
 }

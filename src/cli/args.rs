@@ -131,8 +131,16 @@ impl LoadArgs {
                 files.push((index, folder.join(file)));
             }
         }
-        let load = |(source, path)| Ok(Load { source, path, form: self.form.of(pipeline, source)? });
-        files.into_iter().map(load).collect()
+        let load = |(source, path)| Ok(Load { source, path, form: self.form.of(pipeline, source)?, fields: None });
+        let mut loads = files.into_iter().map(load).collect::<Result<Vec<_>>>()?;
+        let named = loads.len();
+        for copy in pipeline.sql().iter().flat_map(|sql| &sql.copies) {
+            let source = pipeline.catalog()[copy.table].source.0;
+            if loads[..named].iter().all(|load| load.source != source) {
+                loads.push(Load::of_copy(source, copy, folder, self.form.of(pipeline, source)?)?);
+            }
+        }
+        Ok(loads)
     }
 }
 
@@ -152,6 +160,7 @@ impl FormArgs {
         let table = Choice { pipeline, source };
         Ok(Form {
             heading: Vec::new(),
+            null: None,
             header: table.choose("header", &self.header, "yes or no", yes_or_no)?,
             separator: table.choose(
                 "separator",

@@ -1,9 +1,10 @@
 //! What goes into an engine, and what comes out.
 
+use super::TableAction;
 use crate::types::Keys;
 use crate::{Columns, FactId, Key, QueryId, Value};
 
-/// One change to one fact. A transaction is a slice of these.
+/// One change to one fact, or to a SQL table. A transaction is a slice of these.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Update {
     pub(crate) fact: FactId,
@@ -17,6 +18,8 @@ pub(crate) enum Action {
     Delete,
     Set(Value),
     Add(Value),
+    /// The fact is then the one that each row of a SQL table has, and the key is empty.
+    Table(TableAction),
 }
 
 impl Update {

@@ -53,6 +53,7 @@ pub(super) fn outcome<'a>(
             .ok_or_else(|| wrong(format!("takes values of type {}, not {}", ty, Quoted(&value.to_string()))))
     };
     let made = match (&update.action, fact.kind, ty) {
+        (Action::Table(_), ..) => return Err(wrong("is no SQL table, so it has no rows".into())),
         (Action::Delete, ..) => return Ok(Cell::Absent),
         (Action::Insert, FactKind::Relation, _) => return Ok(Cell::Datum(&Datum::Unit)),
         (Action::Insert, ..) => return Err(wrong("needs a value: set it".into())),

@@ -5,10 +5,11 @@
 
 use super::scan::Scan;
 use super::source::{Attempt, Effects, Facts, Giver, Packed, Partial, Picked, Remembered};
-use super::{Action, Pipeline, RowAction, RowChanges, Update, convert};
+use super::table::{self, Notes, Writer};
+use super::{Action, Pipeline, RowAction, RowChanges, RowEvent, TableAction, Update, convert};
 use crate::kernel::collections::Guard;
 use crate::kernel::table::{MOST_ROWS, Mark, Table, Tables};
-use crate::plan::catalog::SourceId;
+use crate::plan::catalog::{SourceId, StoredId};
 use crate::{Error, Result};
 use std::ops::Range;
 
@@ -34,6 +35,7 @@ pub(super) struct Database {
     /// The updates that row changes have amounted to.
     given: u64,
     room: Room,
+    notes: Notes,
 }
 
 /// Watches the limits on memory and on rows.
@@ -56,7 +58,10 @@ impl Database {
     pub fn new(pipeline: &Pipeline, guard: Guard) -> Self {
         let (catalog, mut tables) = (pipeline.catalog(), Tables::default());
         for (_, table) in catalog.tables() {
-            tables.add(Table::new(table.arity(), table.columns().iter().map(|column| &column.ty)));
+            tables.add(match table.stored {
+                Some(stored) => table::new_table(catalog, &catalog[stored]),
+                None => Table::new(table.arity(), table.columns().iter().map(|column| &column.ty)),
+            });
         }
         let mut database = Self::around(pipeline, tables, Room { guard, writes: 0 });
         for (id, source) in catalog.sources() {
@@ -74,7 +79,7 @@ impl Database {
     fn around(pipeline: &Pipeline, tables: Tables, room: Room) -> Self {
         let (pipeline, homes) = (pipeline.clone(), vec![None; tables.iter().count()]);
         let (sources, written) = (Vec::new(), Vec::new());
-        Self { pipeline, tables, sources, homes, written, attempt: 0, committed: 0, given: 0, room }
+        Self { pipeline, tables, sources, homes, written, attempt: 0, committed: 0, given: 0, room, notes: Notes::default() }
     }
 
     #[inline]
@@ -87,17 +92,24 @@ impl Database {
         self.given
     }
 
+    /// The rows that statements have read.
+    pub fn examined(&self) -> u64 {
+        self.notes.examined
+    }
+
     /// Writes a transaction into the tables, whole or not at all.
     #[inline]
     pub fn stage(&mut self, mut transaction: Transaction) -> Result<()> {
         self.attempt += 1;
         let ((rows, range), mark) = (transaction.rows, self.tables.mark());
-        let outcome = transaction.updates.iter().try_for_each(|update| self.update(update)).and_then(|()| {
+        let mut updates = transaction.updates.iter();
+        let outcome = updates.try_for_each(|update| self.update(update, &mut transaction.effects)).and_then(|()| {
             let mut changes = range.filter_map(|at| rows.get(at));
             changes.try_for_each(|(source, action)| self.change(source, &action, &mut transaction.effects))
         });
         outcome.inspect_err(|_| {
             self.tables.rollback(mark);
+            self.notes.undo(self.attempt - 1);
             self.written.iter().for_each(|source| self.sources[source.0].undo(self.attempt));
         })
     }
@@ -114,6 +126,7 @@ impl Database {
     /// Undoes all since the last commit, and gives back the memory that it took.
     pub fn rollback(&mut self) {
         self.tables.rollback(Mark::COMMIT);
+        self.notes.undo(self.committed);
         self.written.iter().for_each(|source| self.sources[source.0].rollback(self.committed));
         self.commit();
     }
@@ -146,10 +159,11 @@ impl Database {
     #[inline]
     pub fn expect(&mut self, update: &Update) {
         let catalog = self.pipeline.catalog();
-        if let Some(fact) =
-            catalog.fact(update.fact).filter(|fact| catalog[fact.table].arity() == update.key.len())
-        {
-            self.tables.expect(fact.table.0, &update.key[..]);
+        let Some(table) = catalog.fact(update.fact).map(|fact| fact.table) else { return };
+        if let Action::Table(TableAction::Row(RowEvent::Put(cells) | RowEvent::Remove(cells))) = &update.action {
+            self.tables.expect_packed(table.0, cells);
+        } else if catalog[table].arity() == update.key.len() {
+            self.tables.expect(table.0, &update.key[..]);
         }
     }
 
@@ -166,11 +180,15 @@ impl Database {
     }
 
     #[inline]
-    fn update(&mut self, update: &Update) -> Result<()> {
+    fn update(&mut self, update: &Update, effects: &mut Effects) -> Result<()> {
         let catalog = self.pipeline.catalog();
         let foreign = || Error::Usage("the update is for another pipeline".into());
         let fact = catalog.fact(update.fact).ok_or_else(foreign)?;
         let table = &catalog[fact.table];
+        if let Some(stored) = table.stored {
+            let Action::Table(action) = &update.action else { return Err(no_fact(&fact.name)) };
+            return self.writer(stored, effects).apply(action);
+        }
         convert::check_key(&fact.name, table.key(), &update.key).map_err(Error::Input)?;
         // Removing facts is how a user makes room.
         if !matches!(update.action, Action::Delete) {
@@ -193,11 +211,27 @@ impl Database {
     #[inline]
     fn change(&mut self, id: SourceId, action: &RowAction<Partial>, effects: &mut Effects) -> Result<()> {
         let catalog = self.pipeline.catalog();
+        if let Some(stored) = catalog[id].stored {
+            self.given += 1;
+            return self.writer(stored, effects).change(action);
+        }
         let giver = Giver { catalog, effects, given: &mut self.given };
         open(&mut self.sources, &mut self.written, id, (self.attempt, self.committed))
             .apply(&catalog[id], action, &mut Facts { tables: &mut self.tables, giver }, &mut self.room)
             .map_err(|error| error.at(format_args!("table {}", catalog[id].name)))
     }
+
+    #[inline]
+    fn writer<'a, 'e>(&'a mut self, stored: StoredId, effects: &'a mut Effects<'e>) -> Writer<'a, 'e> {
+        let Self { pipeline, tables, notes, room, attempt, .. } = self;
+        let catalog = pipeline.catalog();
+        Writer { catalog, stored: &catalog[stored], tables, notes, room, effects, attempt: *attempt }
+    }
+}
+
+#[cold]
+fn no_fact(name: &str) -> Error {
+    Error::Input(format!("`{name}` is of a SQL table, whose rows are inserted and deleted whole"))
 }
 
 /// A source, ready for the present transaction's writes.
@@ -216,6 +250,10 @@ fn open<'a>(
 }
 
 impl Room {
+    pub fn guard(&self) -> Guard {
+        self.guard
+    }
+
     /// Counts a write to a fact or a source, and now and then looks whether there is room for more.
     #[inline]
     pub fn admit<const N: usize>(&mut self, name: &str, tables: [&Tables; N]) -> Result<()> {

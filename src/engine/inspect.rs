@@ -3,7 +3,7 @@
 use super::Engine;
 use crate::kernel::circuit::DENSE;
 use crate::kernel::collections::Tuple;
-use crate::plan::catalog::Fact;
+use crate::plan::catalog::{Fact, FactId};
 use crate::plan::{Step, dot_label};
 use std::fmt::Write;
 
@@ -14,13 +14,13 @@ const SAMPLE: usize = 200_000;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Stats {
-    /// Facts present.
+    /// Facts present, and the distinct rows of SQL tables.
     pub facts: u64,
     /// Distinct keys that something mentions.
     pub elements: u64,
     /// Gates (stored rows) in all circuits.
     pub gates: u64,
-    /// Gates touched since the load, by updates and reads.
+    /// Gates touched since the load, by updates and reads, and the rows that statements have read.
     pub touched: u64,
     /// The most gates that one transaction touched, the load aside.
     pub most_touched: u64,
@@ -34,14 +34,18 @@ pub struct Stats {
 impl Engine {
     /// Its size and its work so far.
     pub fn stats(&self) -> Stats {
-        let present = |fact: &Fact| self.database.tables()[fact.table.0].present(fact.column) as u64;
+        let present = |(id, fact): (FactId, &Fact)| {
+            let is_counted = self.pipeline.catalog().stored_of(id).is_none_or(|table| table.present == id);
+            if is_counted { self.database.tables()[fact.table.0].present(fact.column) as u64 } else { 0 }
+        };
         Stats {
-            facts: self.pipeline.catalog().facts().map(|(_, fact)| present(fact)).sum(),
+            facts: self.pipeline.catalog().facts().map(present).sum(),
             elements: (self.network.elements().len() - self.pipeline.plan().constants.len()) as u64,
             gates: self.network.gates() + self.explainers.gates() + self.indexes.gates(),
             touched: self.network.touched().saturating_sub(self.touched_by_load)
                 + self.explainers.touched()
-                + self.indexes.touched(),
+                + self.indexes.touched()
+                + self.database.examined(),
             most_touched: self.most_touched,
             promotions: self.network.circuits().map(|(_, circuit)| circuit.promotions()).sum(),
             most_owned: self.network.circuits().map(|(_, circuit)| circuit.most_owned()).max().unwrap_or(0),

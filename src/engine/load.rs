@@ -50,7 +50,7 @@ impl Loader {
             };
             let source = &self.pipeline.catalog()[id];
             self.database.expect_row(rows, at + LOT);
-            if source.arity > 0 {
+            if source.arity > 0 || source.stored.is_some() {
                 let effects = if are_stored { Effects::Stored } else { Effects::Applied };
                 self.database.stage(Transaction { updates: &[], rows: (rows, at..at + 1), effects })?;
             } else {
@@ -68,6 +68,11 @@ impl Loader {
             self.database.commit();
         }
         Ok(())
+    }
+
+    /// Runs the pipeline's own statements, which end the load of transaction 0.
+    pub fn open(&mut self) -> Result<()> {
+        self.pipeline.clone().opening(|statement| self.facts([statement.clone()]))
     }
 
     /// Says which transaction the loaded facts stand at, if that isn't 0.

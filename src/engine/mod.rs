@@ -13,6 +13,7 @@ mod report;
 mod scan;
 mod source;
 mod view;
+mod table;
 mod why;
 
 pub(crate) use budget::Budget;
@@ -29,6 +30,7 @@ pub(crate) use scan::Scan;
 pub(crate) use source::{Effects, RowAction, RowChanges, Said, Span};
 pub use view::Columns;
 pub(crate) use view::{Prefix, as_diff};
+pub(crate) use table::{RowEvent, TableAction, unknown_default};
 pub(crate) use why::Inquiry;
 pub use why::{Fact, Term, Why};
 
@@ -62,7 +64,7 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// An engine without facts, at transaction 0.
+    /// An engine at transaction 0, without facts but those that the pipeline itself inserts.
     pub fn new(pipeline: &Pipeline) -> Self {
         Self::load(pipeline, []).expect("no fact is wrong")
     }
@@ -71,6 +73,7 @@ impl Engine {
     pub fn load(pipeline: &Pipeline, facts: impl IntoIterator<Item = Update>) -> Result<Self> {
         let mut loader = Loader::new(pipeline, || false);
         loader.facts(facts)?;
+        loader.open()?;
         loader.finish()
     }
 

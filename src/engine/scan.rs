@@ -1,8 +1,9 @@
 //! The facts and the sources' rows as of one transaction, to be read while the engine goes on.
 
-use super::{Engine, Pipeline, Update, convert, source};
+use super::table::{copies, packed};
+use super::{Engine, Pipeline, RowEvent, Update, convert, source};
 use crate::kernel::table;
-use crate::plan::catalog::SourceId;
+use crate::plan::catalog::{SourceId, Stored};
 use crate::{FactId, Value};
 use smallvec::SmallVec;
 
@@ -35,13 +36,23 @@ impl Scan {
     pub fn facts(&self) -> impl Iterator<Item = Update> + '_ {
         let catalog = self.pipeline.catalog();
         let mut facts = vec![Vec::new(); self.tables.len()];
-        catalog.facts().for_each(|(id, fact)| facts[fact.table.0].push((id, fact.column)));
-        self.tables.iter().zip(facts).flat_map(move |(table, facts)| {
+        let loose = catalog.facts().filter(|(_, fact)| catalog[fact.table].stored.is_none());
+        loose.for_each(|(id, fact)| facts[fact.table.0].push((id, fact.column)));
+        let tables = self.tables.iter().zip(facts).filter(|(_, facts)| !facts.is_empty());
+        let facts = tables.flat_map(move |(table, facts)| {
             table.rows().flat_map(move |row| {
                 let update =
                     |&(fact, column)| Some(convert::update(catalog, fact, &row, Some(row.get(column)?)));
                 facts.iter().filter_map(update).collect::<SmallVec<[_; 2]>>()
             })
+        });
+        facts.chain(catalog.stored().flat_map(|(_, stored)| self.inserts(stored)))
+    }
+
+    /// Those of one SQL table.
+    pub fn inserts<'a>(&'a self, stored: &'a Stored) -> impl Iterator<Item = Update> + 'a {
+        self.tables[stored.table.0].rows().flat_map(|row| {
+            std::iter::repeat_n(Update::of_row(stored, RowEvent::Put(packed(row).bytes())), copies(stored, row))
         })
     }
 

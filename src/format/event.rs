@@ -2,6 +2,7 @@
 
 use super::json::{Items, Json, Object};
 use super::names::{Names, Shape, Verb, suggestion};
+use super::row::Tables;
 use super::{Line, Read, request, subscription};
 use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
@@ -11,10 +12,10 @@ use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// The field that says what an object is, and the other fields that it may have.
-const FORMS: [(&str, &[&str]); 10] = [
+const FORMS: [(&str, &[&str]); 12] = [
     ("set", &["key", "value"]),
-    ("insert", &["key"]),
-    ("delete", &["key"]),
+    ("insert", &["key", "row", "text"]),
+    ("delete", &["key", "row", "text"]),
     ("add", &["key", "value"]),
     ("get", &["key", "limit"]),
     ("list", &["key", "limit"]),
@@ -22,10 +23,12 @@ const FORMS: [(&str, &[&str]); 10] = [
     ("changes", &["producer", "seq"]),
     ("auth", &[]),
     ("why", &["key", "limit"]),
+    ("truncate", &[]),
+    ("sql", &[]),
 ];
 
 /// The line, or `None` if the object has none of our forms.
-pub(super) fn parse(names: &Names, object: &Object, updates: &mut Vec<Update>) -> Result<Option<Line>> {
+pub(super) fn parse(names: &Names, tables: &mut Tables, object: &Object, updates: &mut Vec<Update>) -> Result<Option<Line>> {
     let Some(form) = form(object)? else {
         return Ok(subscription::json(names, object)?.map(|request| Line::Subscribing(request.into())));
     };
@@ -43,7 +46,7 @@ pub(super) fn parse(names: &Names, object: &Object, updates: &mut Vec<Update>) -
             })
         }
         "changes" => {
-            transaction(names, object.read(form, Json::items)?, updates)?;
+            transaction(names, tables, object.read(form, Json::items)?, updates)?;
             if !object.has("producer") && !object.has("seq") {
                 return Ok(Some(Line::Transaction));
             }
@@ -52,18 +55,18 @@ pub(super) fn parse(names: &Names, object: &Object, updates: &mut Vec<Update>) -
         }
         "auth" => Line::Auth(object.read(form, Json::word)?.into_owned()),
         _ => {
-            updates.push(update(names, form, object)?);
+            change(names, tables, form, object, updates)?;
             Line::Transaction
         }
     }))
 }
 
-pub(super) fn transaction(names: &Names, changes: Items, updates: &mut Vec<Update>) -> Result<()> {
-    for (index, change) in changes.enumerate() {
-        let parsed = change
+pub(super) fn transaction(names: &Names, tables: &mut Tables, changes: Items, updates: &mut Vec<Update>) -> Result<()> {
+    for (index, item) in changes.enumerate() {
+        let parsed = item
             .object()
-            .and_then(|object| update(names, form(&object)?.ok_or_else(|| unknown(&object))?, &object));
-        updates.push(parsed.map_err(|error| error.at(format_args!("change {}", index + 1)))?);
+            .and_then(|object| change(names, tables, form(&object)?.ok_or_else(|| unknown(&object))?, &object, updates));
+        parsed.map_err(|error| error.at(format_args!("change {}", index + 1)))?;
     }
     Ok(())
 }
@@ -93,6 +96,23 @@ fn form(object: &Object) -> Result<Option<&'static str>> {
         }
     }
     Ok(Some(form))
+}
+
+fn change(names: &Names, tables: &mut Tables, form: &str, object: &Object, updates: &mut Vec<Update>) -> Result<()> {
+    if form == "sql" {
+        return tables.statements(&object.read(form, Json::word)?, updates);
+    }
+    let name = object.read(form, Json::word)?;
+    updates.push(match (form, if names.has_fact(&name) { None } else { tables.find(&name) }) {
+        ("insert" | "delete", Some(row)) => row.json(object, form == "insert")?,
+        ("truncate", Some(row)) => row.truncate(),
+        ("truncate", None) => return Err(bad_input!("no SQL table is named {}", Quoted(&name))),
+        ("insert" | "delete", None) if names.has_fact(&name) && (object.has("row") || object.has("text")) => {
+            return Err(bad_input!("{name} is no SQL table, so it takes a \"key\", and no \"row\""));
+        }
+        _ => update(names, form, object)?,
+    });
+    Ok(())
 }
 
 fn update(names: &Names, form: &str, object: &Object) -> Result<Update> {

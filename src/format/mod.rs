@@ -12,6 +12,7 @@ mod parser;
 mod print;
 mod reply;
 mod request;
+mod row;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub(crate) mod subscription;
 #[cfg(test)]

@@ -85,6 +85,11 @@ impl Names {
         self.facts.get(name).ok_or_else(|| self.unknown_fact(name))
     }
 
+    #[inline]
+    pub fn has_fact(&self, name: &str) -> bool {
+        self.facts.contains_key(name)
+    }
+
     pub fn query(&self, name: &str) -> Result<(QueryId, &Shape)> {
         // As in SQL, a view's name may be written in capitals.
         let view = || self.queries.get(&*name.to_ascii_lowercase()).filter(|(id, _)| self.is_view(*id));
@@ -106,6 +111,12 @@ impl Names {
 
     #[cold]
     fn unknown_fact(&self, name: &str) -> Error {
+        let tables = || self.catalog().stored().map(|(_, table)| table.name.as_str());
+        if tables().any(|table| table == name) {
+            return bad_input!("{name} is a table: expected `+{name}(…)`, `-{name}(…)` or a statement of SQL");
+        } else if self.pipeline.flow().is_none() && !self.has_query(name) {
+            return bad_input!("no table is named {}{}", Quoted(name), suggestion(name, tables()));
+        }
         if self.pipeline.logical().queries.iter().any(|query| query.name == name) {
             return bad_input!("{name} is a query, so events can't change it; read it with `? {name}`");
         }

@@ -3,6 +3,7 @@
 use super::feed::{Feed, FeedRows};
 use super::json::Tape;
 use super::names::Names;
+use super::row::Tables;
 use super::{Line, Read, event, text};
 use crate::engine::Prefix;
 use crate::error::bad_input;
@@ -12,13 +13,14 @@ use crate::{Pipeline, QueryId, Result, Update};
 #[derive(Clone)]
 pub(crate) struct Parser {
     names: Names,
+    tables: Tables,
     feed: Feed,
     tape: Tape,
 }
 
 impl Parser {
     pub fn new(pipeline: &Pipeline) -> Self {
-        Self { names: Names::new(pipeline), feed: Feed::default(), tape: Tape::default() }
+        Self { names: Names::new(pipeline), tables: Tables::new(pipeline), feed: Feed::default(), tape: Tape::default() }
     }
 
     /// Reads a line, and appends its updates if it is a transaction. A bad line appends nothing.
@@ -95,9 +97,10 @@ impl Parser {
         match line.as_bytes() {
             [] | [b'#', ..] => Ok(Line::Blank),
             [b'{' | b'[', ..] => self.json(line, updates),
+            [b'-', b'-', ..] if !self.tables.is_empty() => Ok(Line::Blank),
             // Debezium's tombstone.
             b"null" => Ok(Line::Skipped),
-            _ => text::parse(&self.names, line, updates),
+            _ => text::parse(&self.names, &mut self.tables, line, updates),
         }
     }
 
@@ -105,10 +108,10 @@ impl Parser {
     fn json(&mut self, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
         let line = self.tape.read(line)?;
         if line.is_array() {
-            return event::transaction(&self.names, line.items()?, updates).map(|()| Line::Transaction);
+            return event::transaction(&self.names, &mut self.tables, line.items()?, updates).map(|()| Line::Transaction);
         }
         let object = line.object()?;
-        match event::parse(&self.names, &object, updates)? {
+        match event::parse(&self.names, &mut self.tables, &object, updates)? {
             Some(line) => Ok(line),
             None => self.feed.parse(self.names.catalog(), &object)?.ok_or_else(|| event::unknown(&object)),
         }

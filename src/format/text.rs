@@ -2,6 +2,7 @@
 
 use super::json::Json;
 use super::names::{FactShape, Names, Shape, Verb};
+use super::row::Tables;
 use super::{Line, Read, request, subscription};
 use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
@@ -10,7 +11,7 @@ use crate::{Error, Key, Polynomial, Result, Update, Value};
 use std::borrow::Cow;
 use std::sync::Arc;
 
-pub(super) fn parse(names: &Names, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
+pub(super) fn parse(names: &Names, tables: &mut Tables, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
     let mut scanner = Scanner { line, at: 0 };
     if scanner.take(b'?') {
         return scanner.read(names).map(Line::Read);
@@ -19,7 +20,9 @@ pub(super) fn parse(names: &Names, line: &str, updates: &mut Vec<Update>) -> Res
         return Ok(Line::Subscribing(request?.into()));
     }
     loop {
-        scanner.update(names, updates)?;
+        if tables.is_empty() || !tables.change(names, &mut scanner, updates)? {
+            scanner.update(names, updates)?;
+        }
         let separated = scanner.take(b';');
         if scanner.is_done() {
             return Ok(Line::Transaction);
@@ -44,6 +47,7 @@ fn is_name_beyond_ascii(c: char) -> bool {
     !(misleading || c.is_whitespace() || c.is_control())
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Scanner<'a> {
     line: &'a str,
     at: usize,
@@ -141,7 +145,7 @@ impl<'a> Scanner<'a> {
 
     /// What follows a `?`. A query may be named `why`, so a line that reads such a query does just that.
     fn read(&mut self, names: &Names) -> Result<Read> {
-        let mut ahead = Scanner { ..*self };
+        let mut ahead = *self;
         let is_why = ahead.name("").is_ok_and(|word| word == "why")
             && !ahead.is_done()
             && ahead.rest().starts_with(is_name);
@@ -222,6 +226,34 @@ impl<'a> Scanner<'a> {
         })
     }
 
+    /// The same for a number such as `-12.50`, as its units and places, if it has at most so many digits before and
+    /// after the point, and in all.
+    #[inline(always)]
+    pub fn plain_number(&mut self, (before, after): (usize, usize), most: usize) -> Option<(i64, u32)> {
+        let negative = self.peek().filter(|_| before > 0)? == b'-';
+        let (bytes, start, mut units) = (self.line.as_bytes(), self.at + usize::from(negative), 0i64);
+        let mut digits = |mut end: usize| {
+            while let Some(digit @ b'0'..=b'9') = bytes.get(end) {
+                (units, end) = (units.wrapping_mul(10).wrapping_add(i64::from(digit - b'0')), end + 1);
+            }
+            end
+        };
+        let point = digits(start);
+        let end = if after > 0 && bytes.get(point) == Some(&b'.') { digits(point + 1) } else { point };
+        let (whole, places) = (point - start, (end - point).saturating_sub(1));
+        let fits = (1..=before).contains(&whole) && places <= after && whole + places <= most;
+        (fits && matches!(bytes.get(end), Some(b',' | b')'))).then(|| {
+            self.at = end;
+            (if negative { -units } else { units }, places as u32)
+        })
+    }
+
+    /// Moves past so many bytes, and gives them.
+    pub fn advance(&mut self, length: usize) -> &'a str {
+        self.at += length;
+        &self.line[self.at - length..self.at]
+    }
+
     #[inline]
     pub fn name(&mut self, what: &str) -> Result<&'a str> {
         self.peek();
@@ -280,7 +312,7 @@ impl<'a> Scanner<'a> {
 
     /// Moves past spaces, and gives the byte after them.
     #[inline(always)]
-    fn peek(&mut self) -> Option<u8> {
+    pub fn peek(&mut self) -> Option<u8> {
         loop {
             match *self.line.as_bytes().get(self.at)? {
                 byte @ b'!'..=b'~' => return Some(byte),
@@ -302,7 +334,7 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline]
-    fn rest(&self) -> &'a str {
+    pub fn rest(&self) -> &'a str {
         &self.line[self.at..]
     }
 

@@ -3,7 +3,7 @@
 //! They are JSON, in which no name or key can be mistaken for anything else.
 
 use super::print::{write_keys, write_string, write_value};
-use crate::engine::Action;
+use crate::engine::{Action, TableAction};
 use crate::plan::catalog::Catalog;
 use crate::{Update, Value};
 
@@ -27,6 +27,12 @@ pub(crate) fn write_transaction(
 
 fn write_update(out: &mut Vec<u8>, catalog: &Catalog, update: &Update) {
     let (verb, value) = match &update.action {
+        Action::Table(action) => {
+            let (Some(stored), TableAction::Row(event)) = (catalog.stored_of(update.fact), action) else {
+                unreachable!("a log holds only rows")
+            };
+            return super::row::write_event(out, stored, event);
+        }
         Action::Insert => (r#"{"insert":"#, None),
         Action::Delete => (r#"{"delete":"#, None),
         Action::Set(value) => (r#"{"set":"#, Some(value)),

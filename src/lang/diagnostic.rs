@@ -20,6 +20,18 @@ impl Fault {
         Self(Box::new((span.clone(), message.into(), help.into())))
     }
 
+    pub fn message(&self) -> &str {
+        &self.0.1
+    }
+
+    /// In one line, for a text that is one line of a stream.
+    pub fn in_line(&self, text: &str) -> String {
+        let (span, message, help) = &*self.0;
+        let rest = &text[text.floor_char_boundary(span.start)..];
+        let near = if rest.is_empty() { String::new() } else { format!(", at `{}`", shortened(rest, 30)) };
+        format!("{}{near}{}{}", harmless(message), if help.is_empty() { "" } else { "; " }, harmless(help))
+    }
+
     pub fn render(&self, file: &str, text: &str) -> String {
         let (span, message, help) = &*self.0;
         render(file, text, span, message, help)

@@ -13,7 +13,7 @@ pub(crate) struct Program {
 }
 
 impl Program {
-    pub fn check(script: Script, semirings: &[CustomType]) -> Result<(Self, LogicalPlan)> {
+    pub fn check(mut script: Script, semirings: &[CustomType], find_columns: sql::FindColumns) -> Result<(Self, LogicalPlan)> {
         Ok(match script.language {
             Language::Flow => {
                 let flow = flow::check(&script.file, &script.text, semirings)?;
@@ -21,7 +21,12 @@ impl Program {
                 (Self { script, flow: Some(flow), sql: None }, logical)
             }
             Language::Sql => {
-                let (sql, logical) = sql::check(&script.file, &script.text)?;
+                let (sql, logical) = sql::check(&script.file, &script.text, &mut |table, file| {
+                    if !script.attached.contains_key(file) {
+                        script.attached.insert(file.into(), find_columns(table, file)?);
+                    }
+                    Ok(script.attached[file].clone())
+                })?;
                 (Self { script, flow: None, sql: Some(sql) }, logical)
             }
         })

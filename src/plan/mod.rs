@@ -136,6 +136,16 @@ impl Plan {
         on_large_stack(|| Self::build_or_fold(logical, queries))?.map_err(place)
     }
 
+    /// The facts that any step reads.
+    pub fn facts_read(&self) -> HashSet<catalog::FactId> {
+        let read = |node: NodeId| match &self.nodes[node].step {
+            Step::Fact(fact) => vec![catalog::FactId(*fact)],
+            Step::Block(block) => block.inputs.iter().filter_map(Input::rows).flat_map(Projection::facts).collect(),
+            _ => Vec::new(),
+        };
+        self.live().flat_map(read).collect()
+    }
+
     /// Each query that is refused gets another try, with its provenance folded.
     fn build_or_fold(logical: &LogicalPlan, queries: &[QueryId]) -> Result<Self, Refusal> {
         let (mut outcome, mut folded) = (Self::build(logical, queries), Vec::new());

@@ -91,6 +91,8 @@ impl State {
         let (mut loader, mut sources) =
             history.recover(pipeline, *guard, tail, |last| producers.note(last))?;
         history.misfits(true)?;
+        let columns = history.newly_passed_over().filter(|name| name.starts_with("column "));
+        columns.for_each(|column| crate::store::warn_of_passing(&column, pipeline));
         let (mut notes, tables) = (history.take_notes(), &mut loader);
         let growth =
             Growth { pipeline, loads, guard: *guard, tables, tail, sources: &mut sources, notes: &mut notes };

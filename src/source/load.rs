@@ -3,12 +3,15 @@
 use super::schema::{Row, Schema};
 use super::table::{self, Pace, Sink, Spot};
 use super::tally::Tally;
-use super::{Form, Lines, Sources};
+use super::{Form, Lines, Separator, Sources};
 use crate::engine::{Loader, RowChanges};
+use crate::error::Quoted;
+use crate::lang::sql::Copy;
 use crate::plan::catalog::SourceId;
 use crate::{Engine, Error, Pipeline, Result};
 use crossbeam_channel::{Sender, bounded};
-use std::path::PathBuf;
+use encoding_rs::Encoding;
+use std::path::{Path, PathBuf};
 use std::{io, mem, thread};
 
 /// Rows in one chunk, and chunks on their way.
@@ -22,6 +25,27 @@ pub(crate) struct Load {
     pub source: usize,
     pub path: PathBuf,
     pub form: Form,
+    /// The fields of a SQL table that it has, if not all.
+    pub fields: Option<Vec<usize>>,
+}
+
+impl Load {
+    /// What the user's options say of a file goes before what `copy` does.
+    pub fn of_copy(source: usize, copy: &Copy, folder: &Path, mut form: Form) -> Result<Self> {
+        let unknown = |what, name: &str| Error::Pipeline(format!("`copy` names the {what} {}, which is none", Quoted(name)));
+        if let (None, Some(sign)) = (form.separator, &copy.delimiter) {
+            form.separator = Some(Separator::named(sign).ok_or_else(|| unknown("delimiter", sign))?);
+        }
+        if let (None, Some(name)) = (form.encoding, &copy.encoding) {
+            // PostgreSQL writes `WIN1252` for `cp1252`.
+            let label = name.to_ascii_lowercase().replace("windows-", "cp").replace("win", "cp");
+            let encoding = Encoding::for_label_no_replacement(label.as_bytes());
+            form.encoding = Some(encoding.ok_or_else(|| unknown("encoding", name))?);
+        }
+        (form.header, form.null) = (form.header.or(copy.header), copy.null.clone());
+        let path = if copy.file == "-" { "-".into() } else { folder.join(&copy.file) };
+        Ok(Self { source, path, form, fields: copy.fields.clone() })
+    }
 }
 
 /// An engine whose transaction 0 is these tables.
@@ -38,6 +62,7 @@ pub(crate) fn load(
         for rows in chunks {
             loader.rows(&rows, false)?;
         }
+        loader.open()?;
         loader.finish()
     })
 }
@@ -96,7 +121,9 @@ impl Reader {
             let schema = Schema::new(pipeline, source);
             let mut tally = Tally::new(&schema.name);
             for load in loads.iter().filter(|load| load.source == source.0) {
-                self.load(load, &schema, &mut tally, progress)?;
+                let catalog = pipeline.catalog();
+                let own = catalog[source].stored.map(|id| Schema::of_table(catalog, &catalog[id], load.fields.as_deref()));
+                self.load(load, own.as_ref().unwrap_or(&schema), &mut tally, progress)?;
             }
             tallies.push(tally);
         }
@@ -149,7 +176,10 @@ impl Sink<Row> for Table<'_> {
         if !key.is_empty() {
             tally.keyed_row(line, key, row);
         }
-        schema.insert(self.source, row, chunk)?;
+        if let Some(fields) = schema.fields.as_ref().filter(|fields| !fields.key.is_empty()) {
+            tally.keyed_row(line, &fields.key.iter().map(|&slot| row[slot].clone()).collect::<Vec<_>>(), row);
+        }
+        schema.insert(self.source, row, chunk).map_err(|error| error.at(format_args!("{}:{line}", self.file)))?;
         if chunk.len() >= CHUNK { send(sender, chunk) } else { Ok(()) }
     }
 

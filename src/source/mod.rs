@@ -1,5 +1,6 @@
 //! Files, tables and feeds: finds out how they are written, and reads their rows as the engine's types.
 
+mod columns;
 mod feed;
 mod follow;
 mod lines;
@@ -7,11 +8,13 @@ mod load;
 mod path;
 mod rows;
 mod schema;
+mod stored;
 mod table;
 mod tally;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use columns::find_columns;
 pub(crate) use feed::Sources;
 pub(crate) use follow::{Follower, Generation};
 pub(crate) use lines::{Lines, split_line};

@@ -132,7 +132,7 @@ impl PlainRow<'_> {
 impl<S: for<'r> Sink<PlainRow<'r>>> Sink<Row> for Sieve<'_, S> {
     fn row(&mut self, spot: Spot, values: &Row) -> Result<()> {
         let schema = &self.target.schema;
-        if let Some(slot) = values.iter().position(Option::is_none) {
+        if let Some(slot) = values.iter().position(Option::is_none).filter(|_| schema.fields.is_none()) {
             *self.left_out += 1;
             // A stream may never end, so the first is told of at once.
             if *self.left_out == 1 {

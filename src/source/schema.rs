@@ -1,12 +1,13 @@
 //! Which of a source's columns the pipeline uses, and how each is found and read.
 
+use super::stored::{Fields, Target};
 use crate::engine::{self, RowAction, RowChanges, Said};
 use crate::error::{Quoted, bad_input};
 use crate::format::{read_key, read_value};
 use crate::lang::flow::SourceColumn;
 pub(super) use crate::lang::flow::same_name;
-use crate::plan::catalog::{FactKind, SourceId};
-use crate::types::{Datum, KeyKind, Keys, Type};
+use crate::plan::catalog::{FactKind, Field, SourceId};
+use crate::types::{Datum, KeyKind, Keys, Type, Zone};
 use crate::{Error, FactId, Key, Number, Pipeline, Result, Value};
 use std::ops::Range;
 
@@ -23,6 +24,8 @@ pub(super) struct Schema {
     pub key: Range<usize>,
     /// For each of the catalog's columns, the slot that reads it most strictly, and the one that finds it most surely.
     columns: Vec<[usize; 2]>,
+    /// If it is a SQL table's. It then has no bindings.
+    pub fields: Option<Fields>,
 }
 
 /// One use of one column.
@@ -39,6 +42,8 @@ pub(super) struct Slot {
     pub column: usize,
     /// Set where the slot holds a key.
     kind: Option<KeyKind>,
+    /// Set where it is of a SQL table.
+    pub target: Option<Target>,
 }
 
 /// The slots that feed one declaration.
@@ -51,13 +56,16 @@ pub(super) struct Binding {
 
 impl Schema {
     pub fn new(pipeline: &Pipeline, id: SourceId) -> Self {
+        if let Some(stored) = pipeline.catalog()[id].stored {
+            return Self::of_table(pipeline.catalog(), &pipeline.catalog()[stored], None);
+        }
         let (program, catalog) =
             (pipeline.flow().expect("only `.flow` declares such a source"), pipeline.catalog());
         let (source, mut slots, mut bindings) = (&catalog[id], Vec::new(), Vec::new());
         let slot = |column: usize, label, name: &str, given, is_key: bool| {
             let ty = source.columns[column].ty.clone();
             let kind = is_key.then_some(if ty == Type::Int { KeyKind::Int } else { KeyKind::Text });
-            Slot { label, name: name.into(), given, ty, column, kind }
+            Slot { label, name: name.into(), given, ty, column, kind, target: None }
         };
         for binding in &source.bindings {
             let (fact, start) = (&program.facts[binding.fact.0], slots.len());
@@ -93,7 +101,13 @@ impl Schema {
             columns: columns.collect(),
             slots,
             bindings,
+            fields: None,
         }
+    }
+
+    pub fn with_fields(name: &str, slots: Vec<Slot>, fields: Fields) -> Self {
+        let columns = (0..slots.len()).map(|slot| [slot; 2]).collect();
+        Self { name: name.into(), slots, bindings: Vec::new(), key: 0..0, columns, fields: Some(fields) }
     }
 
     /// The slot that reads one of the catalog's columns.
@@ -111,6 +125,9 @@ impl Schema {
     /// Appends the insert of a row that a table gave.
     #[inline]
     pub fn insert(&self, source: SourceId, row: &Row, changes: &mut RowChanges) -> Result<()> {
+        if let Some(fields) = &self.fields {
+            return fields.insert(&self.slots, source, row, changes);
+        }
         let row = changes.row(self.finders().map(|slot| {
             Ok(match &row[slot] {
                 None => Said::Null,
@@ -125,6 +142,9 @@ impl Schema {
 
     /// For each slot, its place among columns of these names, if it has one. A name may be empty.
     pub fn locate(&self, names: &[impl AsRef<str>]) -> Vec<Option<usize>> {
+        if self.fields.is_some() {
+            return Fields::locate(&self.slots, names);
+        }
         let within = |place: usize| (place < names.len()).then_some(place);
         let given = |slot: &Slot| match slot.given.as_ref()? {
             SourceColumn::Named(name) => find(names, name),
@@ -173,7 +193,9 @@ impl Schema {
     /// The names that show a row to be the header, if it has them all.
     pub fn telling_names(&self) -> Vec<&str> {
         let mut names: Vec<_> = self.required_names().collect();
-        if names.is_empty() {
+        if self.fields.is_some() {
+            names.extend(self.slots.iter().map(|slot| slot.name.as_str()));
+        } else if names.is_empty() {
             let slots = self.implied().flat_map(|binding| binding.keys.clone());
             names.extend(slots.map(|slot| self.slots[slot].name.as_str()));
         }
@@ -188,9 +210,15 @@ impl Schema {
 }
 
 impl Slot {
+    pub fn of_field(table: &str, column: usize, field: Field, zone: &Zone) -> Self {
+        let (label, name, ty) = (format!("{table}.{}", field.name), field.name.clone(), field.domain.ty.clone());
+        Self { label, name, given: None, ty, column, kind: None, target: Some(Target { field, zone: zone.clone() }) }
+    }
+
     #[inline]
     pub fn read(&self, word: &str) -> Result<Value> {
         match self.kind {
+            _ if let Some(target) = &self.target => target.read(word),
             Some(kind) => read_key(kind, word).map(Value::from),
             None => read_value(&self.ty, word),
         }
@@ -200,6 +228,7 @@ impl Slot {
     #[inline]
     pub fn said<'a>(&self, word: &'a str) -> Result<Said<&'a str>> {
         match self.ty {
+            _ if let Some(target) = &self.target => target.said(word),
             Type::Text => Ok(Said::Text(word)),
             Type::Int if let Ok(int) = word.parse::<i64>() => Ok(Said::Int(int)),
             Type::Decimal | Type::Rational
@@ -214,16 +243,20 @@ impl Slot {
     /// A value for the engine, if it is of the slot's type.
     #[inline]
     pub fn typed(&self, value: &Value) -> Option<Said<&'static str>> {
-        engine::datum(&self.ty, value).map(Said::Value)
+        match &self.target {
+            Some(Target { field, zone }) => field.domain.datum(value, zone).ok().map(Said::Value),
+            None => engine::datum(&self.ty, value).map(Said::Value),
+        }
     }
 
     #[inline]
     pub fn is_number(&self) -> bool {
-        !matches!(self.ty, Type::Text | Type::Provenance)
+        use Type::{Bits, Decimal, Double, Float, Int, Mod, Rational, Real};
+        matches!(self.ty, Int | Decimal | Rational | Float | Mod(_) | Bits | Real | Double)
     }
 
     pub fn is_exact_value(&self) -> bool {
-        self.kind.is_none() && matches!(self.ty, Type::Int | Type::Decimal | Type::Rational)
+        self.kind.is_none() && self.target.is_none() && matches!(self.ty, Type::Int | Type::Decimal | Type::Rational)
     }
 
     pub fn required_name(&self) -> Option<&str> {
@@ -236,6 +269,7 @@ impl Slot {
         let wanted = match &self.given {
             Some(SourceColumn::Named(name)) => format!("no column is named {}", Quoted(name)),
             Some(SourceColumn::Numbered(number)) => format!("there is no column {number}"),
+            None if self.target.is_some() => format!("no column is named {}", Quoted(&self.name)),
             None => "no column is left".into(),
         };
         let found = if names.iter().all(|name| name.as_ref().is_empty()) {

@@ -5,7 +5,7 @@
 
 use super::cells::{StoredAction, StoredCell, StoredKey, StoredKeys, StoredRow, StoredValue, store_fields};
 use super::schema::{About, Start};
-use crate::engine::{Action, RowAction};
+use crate::engine::{Action, RowAction, RowEvent, TableAction};
 use crate::format::{FeedRows, Fields};
 use crate::plan::catalog::Catalog;
 use crate::{Key, Update, Value};
@@ -43,12 +43,22 @@ pub(super) enum Entry<'a> {
     Note(&'a str, &'a str, &'a [u8]),
     /// A table's name, and its columns'.
     Heading(&'a str, #[serde(borrow)] Vec<&'a str>),
-    /// So many copies of a row come, or go if the number is negative. `None` is a null.
+    /// So many copies of a source's row come, or go if the number is negative. `None` is a null.
     Tuple(#[serde(borrow)] Vec<Option<StoredValue<'a>>>, i64),
     /// A batch ended at the last transaction, before it was full.
     Cut,
     /// Ends a backup.
     End,
+    /// A row comes to the SQL table with this fact in the last [`About`]. Its cells are packed.
+    Put(u32, #[serde(serialize_with = "at_once")] &'a [u8]),
+    /// The row with this key goes, or one copy of this row.
+    Remove(u32, #[serde(serialize_with = "at_once")] &'a [u8]),
+    /// All of the table's rows go.
+    Clear(u32),
+}
+
+fn at_once<S: serde::Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(bytes)
 }
 
 /// The last transaction that a producer sent.
@@ -74,6 +84,18 @@ impl<'a> Entry<'a> {
     #[inline]
     pub fn is_change(&self) -> bool {
         matches!(self, Self::Update(..) | Self::Commit | Self::Row(..) | Self::NextRow(_) | Self::Tuple(..))
+            || self.row_event().is_some()
+    }
+
+    /// The table and the event, if it is about a SQL table's rows.
+    #[inline]
+    pub fn row_event(&self) -> Option<(u32, RowEvent<&'a [u8]>)> {
+        match *self {
+            Self::Put(table, cells) => Some((table, RowEvent::Put(cells))),
+            Self::Remove(table, cells) => Some((table, RowEvent::Remove(cells))),
+            Self::Clear(table) => Some((table, RowEvent::Clear)),
+            _ => None,
+        }
     }
 }
 
@@ -107,6 +129,14 @@ impl Entries {
             Action::Delete => StoredAction::Delete,
             Action::Set(value) => StoredAction::Set(value.into()),
             Action::Add(value) => StoredAction::Add(value.into()),
+            Action::Table(action) => {
+                return self.push(&match action {
+                    TableAction::Row(RowEvent::Put(cells)) => Entry::Put(update.fact.0 as u32, cells),
+                    TableAction::Row(RowEvent::Remove(cells)) => Entry::Remove(update.fact.0 as u32, cells),
+                    TableAction::Row(RowEvent::Clear) => Entry::Clear(update.fact.0 as u32),
+                    _ => unreachable!("a log takes what such an update has done"),
+                });
+            }
         };
         self.push(&Entry::Update(update.fact.0 as u32, key.collect(), action));
     }
@@ -142,7 +172,9 @@ impl Entries {
     }
 
     pub fn rows(&mut self, catalog: &Catalog, rows: &FeedRows) {
-        rows.iter().for_each(|(source, action)| self.row(&catalog[source].name, &action));
+        // A SQL table's rows are its facts.
+        let remembered = rows.iter().filter(|(source, _)| catalog[*source].stored.is_none());
+        remembered.for_each(|(source, action)| self.row(&catalog[source].name, &action));
     }
 
     fn row(&mut self, table: &str, action: &RowAction<Fields>) {

@@ -7,7 +7,7 @@
 
 use super::entry::Entries;
 use super::history::History;
-use super::notes::{LOADED, Notes, UNKNOWN_FILES};
+use super::notes::{LOADED, NO_FILES, Notes, UNKNOWN_FILES};
 use super::schema::Start;
 use super::tail::Tail;
 use super::volume::Volume;
@@ -33,8 +33,8 @@ pub(crate) struct Growth<'a> {
 }
 
 /// A source's rows, loaded apart from all others.
-struct Table {
-    scan: Scan,
+pub(super) struct Table {
+    pub scan: Scan,
     sources: Sources,
 }
 
@@ -51,7 +51,11 @@ impl Notes {
     pub fn of_first_load(pipeline: &Pipeline, loads: &[Load]) -> Result<Self> {
         let mut notes = Self::default();
         for (id, source) in pipeline.catalog().sources() {
-            let Some(files) = fingerprint(&files_of(loads, id))? else { continue };
+            let files = fingerprint(&files_of(loads, id))?;
+            if source.stored.is_some() {
+                notes.put(LOADED, &source.name, files.as_deref().unwrap_or(NO_FILES));
+            }
+            let Some(files) = files else { continue };
             source
                 .bindings
                 .iter()
@@ -69,7 +73,8 @@ impl Growth<'_> {
             history.outgrown(id).is_some()
                 || (self.loaded(id).is_none() && !files_of(self.loads, id).is_empty())
         };
-        if self.pipeline.catalog().sources().any(|(id, _)| may_load(id)) {
+        let sources = self.pipeline.catalog().sources().filter(|(_, source)| source.stored.is_none());
+        if sources.clone().any(|(id, _)| may_load(id)) {
             self.tail.release(self.tables)?;
         }
         let (mut addition, scan) = (Addition::default(), self.tables.scan());
@@ -77,11 +82,13 @@ impl Growth<'_> {
         for name in gone.map(|(name, _)| name.to_owned()).collect::<Vec<_>>() {
             self.notes.set(LOADED, &name, b"", &mut addition.entries);
         }
-        for (id, _) in self.pipeline.catalog().sources() {
+        for (id, _) in sources {
             self.examine(id, history.outgrown(id), &scan, volume, &mut addition)?;
         }
         drop(scan);
-        self.apply(addition, history.last_tx())
+        let tx = history.last_tx() + u64::from(!addition.tables.is_empty());
+        let mut entries = self.apply(addition, history.last_tx())?;
+        self.reshape(history, tx, &mut entries).map(|()| entries)
     }
 
     /// `outgrown` is the start that a source's rows were stored under, if that lacked some of its declarations.
@@ -133,12 +140,13 @@ impl Growth<'_> {
         catalog[id].bindings.iter().find_map(|binding| self.notes.get(LOADED, &catalog[binding.fact].name))
     }
 
-    fn warn_of_leaving_out(&self, id: SourceId, files: &[Load], loaded: Option<&[u8]>) {
+    pub(super) fn warn_of_leaving_out(&self, id: SourceId, files: &[Load], loaded: Option<&[u8]>) {
         let (source, path) = (&self.pipeline.catalog()[id], &files[0].path);
         // A file may be removed once it is loaded.
         let is_other =
             fingerprint(files).is_ok_and(|now| now.as_deref() != loaded) && loaded != Some(UNKNOWN_FILES);
-        let is_option = self.pipeline.default_file(id).is_none_or(|own| !path.ends_with(own));
+        let is_copied = || self.pipeline.sql().iter().flat_map(|sql| &sql.copies).any(|it| path.ends_with(&it.file));
+        let is_option = !is_copied() && self.pipeline.default_file(id).is_none_or(|own| !path.ends_with(own));
         let (name, path) = (&source.name, path.display());
         let option = if is_option { "--load" } else { "its file" };
         if is_other {
@@ -153,7 +161,7 @@ impl Growth<'_> {
         }
     }
 
-    fn read_files(&self, files: &[Load]) -> Result<Table> {
+    pub(super) fn read_files(&self, files: &[Load]) -> Result<Table> {
         let (scan, sources) = source::read(self.pipeline, files, self.guard, &|_| {}, |chunks| {
             let mut loader = Loader::new(self.pipeline, self.guard);
             for rows in chunks {
@@ -240,7 +248,7 @@ impl Growth<'_> {
     }
 
     /// Makes the transaction after `tx`, if there is anything to load.
-    fn apply(self, Addition { tables, mut entries }: Addition, tx: u64) -> Result<Entries> {
+    fn apply(&mut self, Addition { tables, mut entries }: Addition, tx: u64) -> Result<Entries> {
         if tables.is_empty() {
             return Ok(entries);
         }
@@ -268,12 +276,12 @@ impl Growth<'_> {
     }
 }
 
-fn files_of(loads: &[Load], source: SourceId) -> Vec<Load> {
+pub(super) fn files_of(loads: &[Load], source: SourceId) -> Vec<Load> {
     loads.iter().filter(|load| load.source == source.0).cloned().collect()
 }
 
 /// Each file's length and checksum, or `None` if there is no file. A pipe can't be read twice, so it is unknown.
-fn fingerprint(files: &[Load]) -> Result<Option<Vec<u8>>> {
+pub(super) fn fingerprint(files: &[Load]) -> Result<Option<Vec<u8>>> {
     let mut print = Vec::new();
     for Load { path, .. } in files {
         if path.as_os_str() == "-" || !path.metadata().map_err(failed("open", path))?.is_file() {

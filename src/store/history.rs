@@ -5,12 +5,13 @@ use super::entry::{Entry, MOST_COPIES, Producer};
 use super::notes::{LOADED, Notes, UNKNOWN_FILES};
 use super::reader::{Place, Point, Reader, Source, Then};
 use super::schema::{Start, Target};
-use crate::engine::Action;
+use super::tables::{Conversion, Homeless};
+use crate::engine::{Action, RowEvent};
 use crate::format::FeedRows;
-use crate::plan::catalog::{self, SourceId};
+use crate::plan::catalog::{self, SourceId, StoredId};
 use crate::types::Keys;
 use crate::{Error, Pipeline, Result, Update};
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use std::collections::BTreeMap;
 
 /// The facts at one transaction, and the transactions after it: a recording, a backup, or a snapshot and its logs.
@@ -46,6 +47,11 @@ struct Translation {
     outgrown: BTreeMap<usize, Start>,
     /// The present facts that the pipeline has no place for, by declaration, with the reason.
     homeless: BTreeMap<String, (Target, HashSet<Keys>)>,
+    /// For each of that start's SQL tables, by the number that its entries have.
+    conversions: HashMap<u32, Conversion>,
+    /// The same as `homeless`, by table, and the tables with rows that were stored with other columns.
+    homeless_rows: BTreeMap<String, Homeless>,
+    reshaped: HashSet<StoredId>,
     passed_over: Vec<String>,
     notes: Notes,
 }
@@ -122,7 +128,9 @@ impl History {
         into.rows.clear();
         into.producers.clear();
         let translation = &mut self.translation;
-        translation.made_for.take_if(|(own, _)| !std::ptr::eq(own.script(), pipeline.script()));
+        if translation.made_for.take_if(|(own, _)| !std::ptr::eq(own.script(), pipeline.script())).is_some() {
+            translation.reshaped.clear();
+        }
         self.reader.read(false, |place, entry, _| {
             most -= 1;
             let is_last = most == 0 || matches!(entry, Entry::Commit);
@@ -139,6 +147,11 @@ impl History {
         self.translation.outgrown.get(&source.0)
     }
 
+    /// Whether some of a table's rows were stored when it had other columns.
+    pub(super) fn is_reshaped(&self, table: StoredId) -> bool {
+        self.translation.reshaped.contains(&table)
+    }
+
     /// The notes as of the last transaction read.
     pub fn take_notes(&mut self) -> Notes {
         std::mem::take(&mut self.translation.notes)
@@ -148,6 +161,17 @@ impl History {
     /// `all`, because it is gone.
     #[inline]
     pub fn misfits(&self, all: bool) -> Result<()> {
+        for (table, homeless) in &self.translation.homeless_rows {
+            let cause = homeless.cause.as_deref().or(all.then_some("the pipeline no longer declares it"));
+            if let Some((cause, count @ 1..)) = cause.map(|cause| (cause, homeless.count())) {
+                return Err(Error::Stored(format!(
+                    "{} holds {} of the table `{table}`, but {cause}; nothing was changed. Declare it as it was (a \
+                     server lets you change it once those rows are deleted)",
+                    self.reader.frames().path().display(),
+                    crate::lang::diagnostic::counted(count as usize, "row"),
+                )));
+            }
+        }
         for (stored, (target, keys)) in
             self.translation.homeless.iter().filter(|(_, (_, keys))| !keys.is_empty())
         {
@@ -224,6 +248,10 @@ impl Translation {
                     let _ = if action == Action::Delete { keys.remove(&key) } else { keys.insert(key) };
                 }
             }
+            Entry::Put(..) | Entry::Remove(..) | Entry::Clear(_) => {
+                self.aim(pipeline, place);
+                self.add_event(pipeline, entry.row_event()?, into)?;
+            }
             Entry::Commit => {
                 (into.tx, into.micros) = (place.tx?, place.micros);
                 self.aim(pipeline, place);
@@ -268,8 +296,26 @@ impl Translation {
                 source.bindings.iter().all(|it| place.start.declares(&catalog[it.fact].name))
             };
             self.fits = catalog.sources().map(|(_, source)| fits(source)).collect();
+            let conversion = |shape| Conversion::new(shape, catalog).map(|it| (it.shape.fact, it));
+            self.conversions = place.start.shapes().into_iter().flatten().filter_map(conversion).collect();
             self.made_for = Some((pipeline.clone(), place.starts));
         }
+    }
+
+    fn add_event(&mut self, pipeline: &Pipeline, (table, event): (u32, RowEvent<&[u8]>), into: &mut Transaction) -> Option<()> {
+        let conversion = self.conversions.get(&table)?;
+        let (name, is_clear) = (&conversion.shape.name, event == RowEvent::Clear);
+        if !self.homeless_rows.contains_key(name) {
+            self.homeless_rows.insert(name.clone(), Homeless::default());
+            self.passed_over.extend(pipeline.fact(name).is_err().then(|| format!("table {name}")));
+        }
+        into.updates.extend(conversion.convert(pipeline, event, self.homeless_rows.get_mut(name)?).ok()?);
+        if is_clear {
+            self.reshaped.retain(|id| pipeline.catalog()[*id].name != *name);
+        } else if conversion.reshapes().is_some_and(|id| self.reshaped.insert(id)) {
+            self.passed_over.extend(conversion.dropped().map(|column| format!("column {name}.{column}")));
+        }
+        Some(())
     }
 
     /// Adds or removes copies of a row that has the present heading.
@@ -297,7 +343,7 @@ impl Translation {
         row: &StoredRow,
         into: &mut Transaction,
     ) {
-        let Some((source, _)) = pipeline.catalog().sources().find(|(_, source)| source.name == table) else {
+        let Some((source, _)) = pipeline.catalog().sources().find(|(_, it)| it.name == table && it.stored.is_none()) else {
             return;
         };
         self.aim(pipeline, place);

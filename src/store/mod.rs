@@ -23,9 +23,11 @@ mod opening;
 mod reader;
 mod recording;
 mod recovery;
+mod reshaping;
 mod schema;
 mod snapshot;
 mod survey;
+mod tables;
 mod tail;
 #[cfg(test)]
 pub(crate) mod tests;

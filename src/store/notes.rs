@@ -9,6 +9,8 @@ use std::collections::BTreeMap;
 /// The kind of note that says which files a declaration was loaded from, and its bytes if that can't be told.
 pub(super) const LOADED: &str = "loaded";
 pub(super) const UNKNOWN_FILES: &[u8] = b"?";
+/// Its bytes for a SQL table that was set up without files.
+pub(super) const NO_FILES: &[u8] = b"-";
 
 /// By kind, and then by name.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -3,6 +3,7 @@
 //! The serialised types here are part of the stored format.
 
 use super::lineage::Lineage;
+use super::tables::Shape;
 use crate::engine::Action;
 use crate::lang::{Language, Script};
 use crate::plan::catalog::{Catalog, Fact, FactKind};
@@ -14,6 +15,8 @@ use std::fmt;
 /// The names of properties.
 const ROWS: &str = "rows";
 const SQL: &str = "SQL";
+/// The [`Shape`]s of the SQL tables, as JSON.
+const TABLES: &str = "Tables";
 /// Before the name of a file that the pipeline took something from.
 const ATTACHED: &str = "Attached ";
 
@@ -74,7 +77,7 @@ pub(super) enum Target {
 impl About {
     /// A property that this release can't do without understanding.
     pub fn unknown_property(&self) -> Option<&String> {
-        let is_known = |name: &str| name == SQL || name.starts_with(ATTACHED);
+        let is_known = |name: &str| name == SQL || name == TABLES || name.starts_with(ATTACHED);
         self.properties.keys().find(|name| name.starts_with(char::is_uppercase) && !is_known(name))
     }
 }
@@ -99,7 +102,9 @@ impl Start {
         let (script, catalog) = (pipeline.script(), pipeline.catalog());
         let attached = script.attached.iter().map(|(name, text)| (format!("{ATTACHED}{name}"), text.clone()));
         let language = (script.language == Language::Sql).then(|| (SQL.into(), String::new()));
-        let properties = attached.chain(language).collect();
+        let shapes: Vec<_> = catalog.stored().map(|(_, stored)| Shape::of(stored)).collect();
+        let tables = (!shapes.is_empty()).then(|| (TABLES.into(), serde_json::json!(shapes).to_string()));
+        let properties = attached.chain(language).chain(tables).collect();
         let mut queries = self.queries.clone();
         for name in pipeline.queries().map(|query| pipeline.name(query)) {
             let definition = definition(pipeline, name);
@@ -145,6 +150,11 @@ impl Start {
         }
     }
 
+    /// `None` if they are malformed.
+    pub(super) fn shapes(&self) -> Option<Vec<Shape>> {
+        self.about.properties.get(TABLES).map_or(Some(Vec::new()), |shapes| serde_json::from_str(shapes).ok())
+    }
+
     /// Says that the file has only facts, and not the rows of the sources that gave them.
     pub(super) fn without_rows(mut self) -> Self {
         self.about.properties.insert(ROWS.into(), "omitted".into());
@@ -166,7 +176,7 @@ impl Start {
 
     /// Whether a file that starts with this can also hold what follows `other`.
     pub fn serves(&self, other: &Self) -> bool {
-        self.script() == other.script() && self.queries == other.queries
+        self.script() == other.script() && self.queries == other.queries && self.shapes() == other.shapes()
     }
 
     /// The first transaction at which a subscriber's rows of this query are sure to mean what they do now.

@@ -39,7 +39,7 @@ impl Survey {
         let read = history.reader.read(false, |place, entry, _| {
             let (present, last) = stretches.last_mut().expect("there is a first one");
             match entry {
-                Entry::Update(..) => pending += 1,
+                Entry::Update(..) | Entry::Put(..) | Entry::Remove(..) | Entry::Clear(_) => pending += 1,
                 Entry::Commit if place.tx == Some(start.tx) => facts = std::mem::take(&mut pending),
                 Entry::Commit => {
                     (*last, updates) = (*last + 1, updates + std::mem::take(&mut pending));

@@ -139,7 +139,7 @@ impl<'a, 'r> Circuit<'a, 'r> {
         self.counts.transactions += 1;
         self.counts.updates += updates.len() as u64 + self.engine.given() - earlier;
         if let Some(recorder) = &mut self.outlet.recorder {
-            recorder.transaction(updates.iter().chain(&self.given))?;
+            recorder.transaction(updates.iter().filter(|update| update.is_logged()).chain(&self.given))?;
         }
         self.outlet.flush_if_full()
     }

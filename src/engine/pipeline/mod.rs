@@ -3,14 +3,15 @@
 #[cfg(test)]
 mod tests;
 
+use super::Loader;
 use crate::error::Quoted;
-use crate::lang::diagnostic::nearest;
+use crate::lang::diagnostic::{Span, nearest};
 use crate::lang::{Language, Program, Script, flow, sql};
 use crate::plan::catalog::{Catalog, SourceId};
 use crate::plan::logical::{Form, View};
 use crate::plan::{Description, LogicalPlan, NodeId, Plan, Query, Refusal};
 use crate::types::{CustomType, Zone};
-use crate::{Error, FactId, Key, QueryId, Result, Semiring};
+use crate::{Error, FactId, Key, QueryId, Result, Semiring, Update};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -29,6 +30,8 @@ pub struct Pipeline {
     views: Arc<[Option<Arc<View>>]>,
     room: usize,
     has_warned: Arc<AtomicBool>,
+    /// SQL's statements of transaction 0, each with its place.
+    opening: Arc<[(Update, Span)]>,
 }
 
 /// Compiles a pipeline with options.
@@ -94,15 +97,33 @@ impl Compiler {
 
     /// The same, for what an earlier pipeline was compiled from.
     pub(crate) fn compile_script(&self, script: Script) -> Result<Pipeline> {
-        let (program, logical) = Program::check(script, &self.semirings)?;
-        let pipeline = self.plan(logical, |refusal| program.refused(refusal))?;
-        Ok(Pipeline { program: Some(Arc::new(program)), ..pipeline })
+        self.compile_with(script, &mut |_, _| Err("only the `reachout` command reads files".into()))
+    }
+
+    /// The same, where a table may take its columns from a file.
+    pub(crate) fn compile_with(&self, script: Script, find_columns: sql::FindColumns) -> Result<Pipeline> {
+        let (mut program, logical) = Program::check(script, &self.semirings, find_columns)?;
+        let mut pipeline = self.plan(logical, |refusal| program.refused(refusal))?;
+        if let Some(sql) = &mut program.sql {
+            let opening = sql.take_opening(pipeline.catalog())?;
+            let prepare = |(bound, span)| match pipeline.prepare(bound) {
+                Ok(statement) => Ok((statement, span)),
+                Err(error) => Err(sql.fault(&span, &error.to_string(), "")),
+            };
+            pipeline.opening = opening.into_iter().map(prepare).collect::<Result<_>>()?;
+        }
+        pipeline.program = Some(Arc::new(program));
+        // So that `Engine::new` can't fail.
+        if !pipeline.opening.is_empty() {
+            Loader::new(&pipeline, || false).open()?;
+        }
+        Ok(pipeline)
     }
 
     /// Plans what a language has checked. `place` makes the error for a query that is refused.
     pub(crate) fn plan(
         &self,
-        logical: LogicalPlan,
+        mut logical: LogicalPlan,
         place: impl FnOnce(Refusal) -> Error,
     ) -> Result<Pipeline> {
         let name = |id: &QueryId| logical[*id].name.as_str();
@@ -117,6 +138,8 @@ impl Compiler {
             (self.only.is_empty() && !self.is_among) || self.only.iter().any(|only| only == name(id))
         });
         let plan = Arc::new(Plan::new(&logical, &queries, place)?);
+        let read = plan.facts_read();
+        logical.catalog.arrange(&|fact| read.contains(&fact));
         tracing::debug!(queries = queries.len(), steps = plan.live().count(), work = plan.work, "planned");
         let view = |query: &Query| {
             if let Form::View(view) = &query.form { Some(Arc::new(view.clone())) } else { None }
@@ -129,6 +152,7 @@ impl Compiler {
             queries: queries.into(),
             room: self.room.unwrap_or(ROOM),
             has_warned: Arc::default(),
+            opening: Arc::default(),
         })
     }
 }
@@ -144,7 +168,7 @@ impl Pipeline {
         Compiler::default().compile(text)
     }
 
-    /// The relation, weight or function of this name.
+    /// The relation, weight, function or SQL table of this name.
     pub fn fact(&self, name: &str) -> Result<FactId> {
         let facts = || self.catalog().facts().map(|(id, fact)| (id, fact.name.as_str()));
         let found = facts().find(|fact| fact.1 == name).map(|fact| fact.0);
@@ -222,6 +246,18 @@ impl Pipeline {
 
     pub(super) fn plan(&self) -> &Arc<Plan> {
         &self.plan
+    }
+
+    pub(super) fn shared_logical(&self) -> Arc<LogicalPlan> {
+        self.logical.clone()
+    }
+
+    /// Has each statement of transaction 0 run. One that is bad is a fault of the pipeline.
+    pub(crate) fn opening(&self, mut run: impl FnMut(&Update) -> Result<()>) -> Result<()> {
+        self.opening.iter().try_for_each(|(statement, span)| match (run(statement), self.sql()) {
+            (Err(Error::Input(cause)), Some(sql)) => Err(sql.fault(span, &cause, "")),
+            (outcome, _) => outcome,
+        })
     }
 
     pub(super) fn room(&self) -> usize {

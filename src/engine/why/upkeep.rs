@@ -2,6 +2,7 @@
 
 use super::Explainer;
 use super::inquiry::Built;
+use crate::engine::table::row_changes;
 use crate::engine::{Pipeline, Update, convert};
 use crate::kernel::collections::Guard;
 use crate::kernel::table::Tables;
@@ -157,7 +158,9 @@ impl Explainer {
 /// What the tables have yet to commit.
 fn updates<'a>(pipeline: &'a Pipeline, tables: &'a Tables) -> impl Iterator<Item = Update> + 'a {
     let catalog = pipeline.catalog();
-    catalog.facts().filter(|(_, fact)| tables.touched().contains(&fact.table.0)).flat_map(
+    let is_loose = |id| catalog.stored_of(id).is_none();
+    let rows = catalog.stored().flat_map(|(_, stored)| row_changes(stored, &tables[stored.table.0]));
+    rows.chain(catalog.facts().filter(move |(id, fact)| is_loose(*id) && tables.touched().contains(&fact.table.0)).flat_map(
         move |(id, fact)| {
             tables[fact.table.0].changes().filter_map(move |(old, new)| {
                 let [before, after] = [old, new].map(|row| row?.get(fact.column));
@@ -165,5 +168,5 @@ fn updates<'a>(pipeline: &'a Pipeline, tables: &'a Tables) -> impl Iterator<Item
                 Some(convert::update(catalog, id, &row, after))
             })
         },
-    )
+    ))
 }

@@ -111,7 +111,7 @@ impl<'a> Json<'a> {
         self.tokens[0].sign
     }
 
-    fn written(self) -> &'a str {
+    pub fn written(self) -> &'a str {
         &self.line[self.tokens[0].start as usize..self.tokens[0].end as usize]
     }
 

@@ -67,6 +67,11 @@ impl Tape {
         Ok(Json { line, tokens: &self.tokens })
     }
 
+    /// Of the array or the object that a text begins with.
+    pub fn length(text: &str) -> Result<usize> {
+        Self::default().nested(text.as_bytes(), 0, 0).map_err(|_| diagnosis(text))
+    }
+
     /// Reads the array or the object that opens at `start`.
     fn nested(&mut self, bytes: &[u8], start: usize, depth: usize) -> Next {
         if depth == MOST_NESTING {

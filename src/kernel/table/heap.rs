@@ -70,6 +70,11 @@ impl Heap {
         self.index.probe(self.hash(key), |number| starts_with(self.get(number), key)).ok()
     }
 
+    /// Of a record that is in use.
+    pub fn place(&self, number: u32) -> Place {
+        Place { number, hash: self.hash(&self.get(number)[..self.arity]) }
+    }
+
     /// A key's record, and whether it is new. A new one has no value.
     #[inline(always)]
     pub fn find_or_add(&mut self, key: &[Word]) -> (Place, &mut [Word], bool) {
@@ -77,10 +82,7 @@ impl Heap {
         let (number, is_new) = match self.index.probe(hash, |number| starts_with(self.get(number), key)) {
             Ok(number) => (number, false),
             Err(vacancy) => {
-                let number = self.unused().unwrap_or_else(|| {
-                    self.records.push();
-                    self.end() as u32 - 1
-                });
+                let number = self.unused().unwrap_or_else(|| self.records.push() as u32 - 1);
                 self.index.insert(vacancy, number);
                 self.used += 1;
                 (number, true)

@@ -4,7 +4,7 @@
 //! serve only a rollback.
 
 use super::heap::Place;
-use super::word::{Handle, Word};
+use super::word::Word;
 use foldhash::HashMap;
 
 /// A journal that grew past this many entries gives its memory back.
@@ -18,8 +18,8 @@ pub(super) struct Journal {
     width: usize,
     /// Each record's first write. The latest write is left out, so a lone one costs no hashing.
     firsts: HashMap<u32, usize>,
-    /// The uses of pooled values that the writes began (true) or ended. The ended ones last until the commit.
-    uses: Vec<(Handle, bool)>,
+    /// The uses of pooled values and of runs that the writes began (true) or ended. The ended ones last until the commit.
+    uses: Vec<(Word, bool)>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -61,12 +61,18 @@ impl Journal {
     /// Notes that the present write put one word in another's place.
     #[inline]
     pub fn replaced(&mut self, old: Word, new: Word) {
-        if let Some(handle) = old.handle() {
-            self.uses.push((handle, false));
+        if old.handle().is_some() {
+            self.used(old, false);
         }
-        if let Some(handle) = new.handle() {
-            self.uses.push((handle, true));
+        if new.handle().is_some() {
+            self.used(new, true);
         }
+    }
+
+    /// Notes that the present write began or ended a use.
+    #[inline]
+    pub fn used(&mut self, word: Word, began: bool) {
+        self.uses.push((word, began));
     }
 
     /// A record as of the commit, if it has been written since.
@@ -90,10 +96,10 @@ impl Journal {
     }
 
     /// Forgets the latest write, and releases what it acquired.
-    pub fn pop(&mut self, release: impl FnMut(Handle)) {
+    pub fn pop(&mut self, release: impl FnMut(Word)) {
         let Some(write) = self.writes.pop() else { return };
         self.images.truncate(self.writes.len() * self.width);
-        self.uses.drain(write.uses..).filter(|(_, began)| *began).map(|(handle, _)| handle).for_each(release);
+        self.uses.drain(write.uses..).filter(|(_, began)| *began).map(|(word, _)| word).for_each(release);
         if let Some(last) = self.writes.last().filter(|last| last.is_first) {
             self.firsts.remove(&last.place.number);
         }
@@ -101,8 +107,8 @@ impl Journal {
 
     /// Forgets all writes, and releases what they replaced.
     #[inline]
-    pub fn clear(&mut self, release: impl FnMut(Handle)) {
-        self.uses.iter().filter(|(_, began)| !began).map(|(handle, _)| *handle).for_each(release);
+    pub fn clear(&mut self, release: impl FnMut(Word)) {
+        self.uses.iter().filter(|(_, began)| !began).map(|(word, _)| *word).for_each(release);
         if self.writes.capacity() > KEPT {
             *self = Self::new(self.width);
         } else if self.writes.len() > 1 {

@@ -1,7 +1,7 @@
 //! Rows, found by the value of their key. It knows nothing of elements, circuits or plans.
 //!
-//! A row exists while any column beside its key is present. A table whose columns are all key is a bag, and
-//! each of its rows has a multiplicity. A key's columns may be absent too, and absent equals absent.
+//! A row exists while any column beside its key is present. A key's columns may be absent too, and absent equals
+//! absent.
 //!
 //! A write shows at once, and the row's old value is kept until the commit:
 //!
@@ -14,25 +14,30 @@
 //! ```
 //!
 //! Rows lie side by side in a `heap`, a `word` for each column, and what doesn't fit a word is in the `pool`.
-//! Their order depends only on the writes that were made.
+//! Their order depends only on the writes that were made. Where rows are written `whole`, most columns need no word.
 
 mod entry;
 mod heap;
 mod index;
 mod journal;
+mod packed;
 mod pages;
 mod pool;
 mod row;
+mod runs;
 mod scan;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod whole;
 mod word;
 
 pub(crate) use entry::Entry;
+pub(crate) use packed::{Packer, Unpacked, Unpacker};
 pub(crate) use row::Row;
 pub(crate) use scan::Scan;
 pub(crate) use tables::{Mark, Tables};
+pub(crate) use whole::COPIES;
 pub(crate) use word::{AsCell, Cell, Cells};
 
 use crate::types::Type;
@@ -41,6 +46,7 @@ use heap::{Heap, Place};
 use journal::Journal;
 use pool::Pool;
 use row::Schema;
+use runs::Runs;
 use smallvec::SmallVec;
 use word::Word;
 
@@ -57,16 +63,21 @@ pub(crate) struct Table {
     ledger: Ledger,
     /// Room for a key's words.
     key: Box<[Word]>,
+    /// And for a packed row.
+    scratch: Packer,
 }
 
 impl Table {
     /// An empty table, whose first `arity` columns are its key.
     pub fn new<'a>(arity: usize, columns: impl IntoIterator<Item = &'a Type>) -> Self {
-        let schema = Schema::new(arity, columns);
-        let width = schema.kinds().len();
+        Self::with(Schema::new(arity, columns))
+    }
+
+    fn with(schema: Schema) -> Self {
+        let (arity, width) = (schema.arity(), schema.kinds().len());
         let (journal, present) = (Journal::new(width), vec![0; width].into());
-        let ledger = Ledger { schema, pool: Pool::default(), journal, rows: 0, present };
-        Self { heap: Heap::new(arity, width), ledger, key: vec![Word::ABSENT; arity].into() }
+        let ledger = Ledger { schema, pool: Pool::default(), runs: Runs::default(), journal, rows: 0, present };
+        Self { heap: Heap::new(arity, width), ledger, key: vec![Word::ABSENT; arity].into(), scratch: Packer::default() }
     }
 
     /// How many rows there are. A bag's equal rows count once.
@@ -75,7 +86,7 @@ impl Table {
         self.ledger.rows
     }
 
-    /// How many rows have this column, which is not of the key.
+    /// How many rows have this column, which has a word and is not of the key.
     #[inline]
     pub fn present(&self, column: usize) -> usize {
         debug_assert!(column >= self.key.len());
@@ -140,6 +151,12 @@ impl Table {
         for (column, word) in self.key.iter_mut().enumerate() {
             *word = self.ledger.acquire(column, key.cell(column));
         }
+        self.entry_at_key()
+    }
+
+    /// The same for the words in `key`, whose uses it takes over.
+    #[inline(always)]
+    fn entry_at_key(&mut self) -> Entry<'_> {
         let (place, record, is_new) = self.heap.find_or_add(&self.key);
         if !is_new && self.ledger.pool.len() > 0 {
             self.key.iter().for_each(|word| self.ledger.release(*word));
@@ -147,17 +164,9 @@ impl Table {
         Entry::new(&mut self.ledger, record, place, is_new)
     }
 
-    /// Adds a row to a bag so many times, or takes it away.
-    #[cfg_attr(not(test), expect(dead_code, reason = "no fact is a bag"))]
-    pub fn add(&mut self, row: &(impl Cells + ?Sized), times: i64) {
-        let (column, mut entry) = (self.key.len(), self.entry(row));
-        let count = entry.get().map_or(0, Row::multiplicity) + times;
-        entry.set(column, if count == 0 { Cell::Absent } else { Cell::Int(count) });
-    }
-
     #[inline]
     fn row<'a>(&'a self, words: &'a [Word]) -> Option<Row<'a>> {
-        self.ledger.schema.row(words, self.ledger.pool.values())
+        self.ledger.schema.is_row(words).then(|| self.ledger.view(words))
     }
 
     #[inline]
@@ -195,17 +204,17 @@ impl Table {
 
     #[inline]
     fn commit(&mut self) {
-        let Ledger { schema, pool, journal, rows, .. } = &mut self.ledger;
+        let Ledger { schema, pool, runs, journal, rows, .. } = &mut self.ledger;
         if self.heap.used() > *rows {
             journal.touched().for_each(|(place, _)| remove_if_empty(place, schema, &mut self.heap, pool));
         }
-        journal.clear(|handle| pool.release(handle));
+        journal.clear(|word| entry::end_use(word, pool, runs));
         self.heap.compact();
     }
 
     fn scan(&mut self) -> Scan {
         assert_eq!(self.writes(), 0, "a scan is as of a commit");
-        Scan::new(self.ledger.schema.clone(), self.heap.freeze(), self.ledger.pool.freeze())
+        Scan::new(self.ledger.schema.clone(), self.heap.freeze(), self.ledger.pool.freeze(), self.ledger.runs.freeze())
     }
 }
 

@@ -49,13 +49,14 @@ impl<T: Clone + Default> Pages<T> {
         self.pages.iter().flat_map(|page| page.items().chunks_exact(self.width)).take(self.len)
     }
 
-    /// Adds a record. It is blank, or as it was when it was popped.
+    /// Adds a record. It is blank, or as it was when it was popped. Gives the new length.
     #[inline]
-    pub fn push(&mut self) {
+    pub fn push(&mut self) -> usize {
         if self.len == self.capacity {
             self.grow();
         }
         self.len += 1;
+        self.len
     }
 
     pub fn pop(&mut self) {

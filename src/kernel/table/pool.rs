@@ -77,10 +77,7 @@ impl Pool {
             }
             Err(vacancy) => vacancy,
         };
-        let new = self.free.pop().unwrap_or_else(|| {
-            self.values.0.push();
-            self.values.0.len() as Handle - 1
-        });
+        let new = self.free.pop().unwrap_or_else(|| self.values.0.push() as Handle - 1);
         self.index.insert(vacancy, new);
         let value = cell.to_datum().expect("an absent value has a word");
         *self.values.entry(new) = Entry { value, uses: 1 };

@@ -3,6 +3,7 @@
 use super::pages::Pages;
 use super::pool::Values;
 use super::row::{Row, Schema};
+use super::runs::Bytes;
 use super::word::Word;
 
 /// It shares its pages with the table, which copies a page before it first writes there. So a scan costs
@@ -12,15 +13,17 @@ pub(crate) struct Scan {
     schema: Schema,
     records: Pages<Word>,
     values: Values,
+    runs: Bytes,
 }
 
 impl Scan {
-    pub(super) fn new(schema: Schema, records: Pages<Word>, values: Values) -> Self {
-        Self { schema, records, values }
+    pub(super) fn new(schema: Schema, records: Pages<Word>, values: Values, runs: Bytes) -> Self {
+        Self { schema, records, values, runs }
     }
 
     /// In the order that they had in the table.
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        self.records.iter().filter_map(|record| self.schema.row(record, &self.values))
+        let rows = self.records.iter().filter(|record| self.schema.is_row(record));
+        rows.map(|record| self.schema.view(record, &self.values, &self.runs))
     }
 }

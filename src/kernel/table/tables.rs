@@ -56,9 +56,20 @@ impl Tables {
     /// Says that a key will be written some sixteen writes from now, so that its memory can be fetched.
     #[inline]
     pub fn expect(&mut self, number: usize, key: &(impl Cells + ?Sized)) {
+        self.expect_hash(number, |table| table.hash(key));
+    }
+
+    /// The same for a packed row.
+    #[inline]
+    pub fn expect_packed(&mut self, number: usize, cells: &[u8]) {
+        self.expect_hash(number, |table| table.hash_packed(cells));
+    }
+
+    #[inline(always)]
+    fn expect_hash(&mut self, number: usize, hash: impl FnOnce(&mut Table) -> Option<u32>) {
         let (table, (recent, count)) = (&mut self.tables[number], &mut self.expected);
         if table.is_large()
-            && let Some(hash) = table.hash(key)
+            && let Some(hash) = hash(table)
         {
             table.heap.prefetch_index(hash);
             *count += 1;

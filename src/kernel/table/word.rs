@@ -4,6 +4,7 @@
 //! Any other word is the value itself, as its column's [`Kind`] spells it. A value that has no such word, or
 //! whose word is one of those set aside, goes to the pool. So equal values have equal words, and only they.
 
+use super::packed::Unpacked;
 use crate::types::{Datum, Key, Number, Other, Type};
 use smallvec::SmallVec;
 
@@ -71,6 +72,17 @@ impl Word {
         (self.0 > 1 << Handle::BITS).then_some((self.0 ^ SIGN) as i64)
     }
 
+    /// Names a run of bytes by its length, which is under 2^31, and its place.
+    #[inline]
+    pub fn of_run(length: usize, at: u32) -> Self {
+        Self(SIGN | (length as u64) << 32 | u64::from(at))
+    }
+
+    #[inline]
+    pub fn run(self) -> (usize, u32) {
+        (((self.0 ^ SIGN) >> 32) as usize, self.0 as u32)
+    }
+
     /// Mixes the word into a hash.
     #[inline]
     pub fn mix(self, hash: u64) -> u64 {
@@ -84,7 +96,7 @@ impl Kind {
         match ty {
             Type::Bool => Self::Unit,
             Type::Decimal | Type::Rational => Self::Scaled,
-            Type::Float => Self::Double,
+            Type::Float | Type::Real | Type::Double => Self::Double,
             _ => Self::Int,
         }
     }
@@ -103,12 +115,28 @@ impl Kind {
         }
     }
 
+    /// The same for a packed cell, if that takes no arithmetic.
+    #[inline(always)]
+    pub fn encode_packed(self, cell: Unpacked<'_>) -> Option<Word> {
+        match (self, cell) {
+            (Self::Int, Unpacked::Scaled(int, 0)) => Word::direct(int),
+            (Self::Scaled, Unpacked::Scaled(units, places)) => Self::encode_scaled(units, places),
+            (_, Unpacked::Null) => Some(Word::ABSENT),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    fn encode_scaled(units: i64, places: u32) -> Option<Word> {
+        Word::direct(units.checked_mul(1 << PLACES)? | i64::from(places))
+    }
+
     fn encode_fraction(self, number: &Number) -> Option<Word> {
         Word::direct(match self {
             Self::Double => number.to_f64()?.to_bits() as i64,
             Self::Scaled => {
                 let (units, places) = number.to_scaled().filter(|(_, places)| places >> PLACES == 0)?;
-                i64::try_from(units).ok()?.checked_mul(1 << PLACES)? | i64::from(places)
+                return Self::encode_scaled(units.try_into().ok()?, places);
             }
             Self::Unit | Self::Int => return None,
         })

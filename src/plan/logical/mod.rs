@@ -13,6 +13,7 @@
 mod folded;
 mod formula;
 mod simplify;
+pub(crate) mod statement;
 #[allow(dead_code, reason = "not connected yet")]
 mod view;
 

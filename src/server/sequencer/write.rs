@@ -174,8 +174,8 @@ impl Sequencer {
         if let Some(sequence) = sequence {
             state.producers.accept(sequence, tx, (&mut state.notes, entries));
         }
-        given.iter().for_each(|update| entries.update(update));
-        entries.transaction(updates);
+        given.iter().chain(updates.iter().filter(|it| it.is_logged())).for_each(|update| entries.update(update));
+        entries.transaction(&[]);
         Ok(tx)
     }
 }

@@ -8,8 +8,9 @@ use super::values::{Values, column_labels};
 use super::{Form, Pace, Sink, Spot};
 use crate::error::{Quoted, bad_input};
 use crate::format::MAX_LINE;
-use crate::source::schema::{Row, Schema};
+use crate::source::schema::{Row, Schema, Slot};
 use crate::source::split_line;
+use crate::types::Type;
 use crate::{Error, Result};
 
 /// A live table that makes no sense is waited for while it has fewer lines than this, which may all be its title.
@@ -46,7 +47,7 @@ pub(super) fn read<'a>(
 }
 
 /// The layout, as soon as the text shows it, or `None` if the table has no row at all.
-fn first_layout(text: &mut Text, form: &Form, schema: &Schema) -> Result<Option<Layout>> {
+pub(super) fn first_layout(text: &mut Text, form: &Form, schema: &Schema) -> Result<Option<Layout>> {
     let mut has_warned = false;
     loop {
         let (found, is_live) = (layout::find(text, form, schema), text.pace == Pace::Live);
@@ -131,7 +132,10 @@ impl Reader<'_, '_> {
             self.values.push(spot, |slot| {
                 let cell = &cells[layout.places[slot]];
                 let word = if layout.is_padded && !cell.is_quoted { cell.text.trim() } else { &cell.text };
-                (!word.is_empty() && word != "\\N").then_some(word)
+                // As in PostgreSQL, quotes tell a SQL table's text from a null.
+                let is_text = || matches!(&self.schema.slots[slot], Slot { ty: Type::Text, target: Some(_), .. });
+                let is_null = word.is_empty() || word == "\\N" || self.form.null.as_deref() == Some(word);
+                (!is_null || (cell.is_quoted && is_text())).then_some(word)
             })?;
         }
         Ok((byte, line))

@@ -10,6 +10,7 @@ use crate::format::{Json, Tape};
 use crate::source::path::member;
 use crate::source::schema::{Row, Schema, find};
 use crate::source::split_line;
+use crate::types::Type;
 use std::borrow::Cow;
 
 /// How many rows are looked at for the columns' names, and how many names are kept.
@@ -39,7 +40,8 @@ pub(super) fn read<'a>(
     let (found, first_line) =
         (names.clone(), rows(text.ready(), text.line).next().map_or(1, |(line, _)| line));
     // A field may be left out where it is null, so its first use may come late.
-    for name in schema.required_names() {
+    let is_named = schema.fields.is_some() && !found.iter().any(String::is_empty);
+    for name in schema.required_names().chain(schema.telling_names().into_iter().filter(|_| is_named)) {
         if find(&names, name).is_none() {
             names.push(name.into());
         }
@@ -64,6 +66,15 @@ pub(super) fn read<'a>(
                         name => member(&own, &fields, name),
                     };
                     is_seen[slot] |= field.is_some();
+                    match (&schema.slots[slot].target, field) {
+                        (Some(target), None) => return Ok(target.default().map(Cow::from)),
+                        (Some(_), Some(field))
+                            if field.is_array() || field.is_object() || (schema.slots[slot].ty == Type::Json && !field.is_null()) =>
+                        {
+                            return Ok(Some(field.written().into()));
+                        }
+                        _ => {}
+                    }
                     cell(field, schema.slots[slot].is_number() && mark == Some(Mark::Comma))
                 };
                 places.iter().enumerate().map(cell).collect::<Result<Vec<_>>>()
@@ -79,6 +90,10 @@ pub(super) fn read<'a>(
         }
     }
     match is_seen.iter().position(|is_seen| !is_seen) {
+        Some(slot) if schema.fields.is_some() && is_seen.contains(&true) => {
+            tracing::warn!("no row of {} has a member for {}", text.name(), schema.slots[slot].label.escape_debug());
+            Ok(names)
+        }
         // One of many small files may well lack a field. Its rows were counted as left out.
         Some(slot) if !text.is_growing() => Err(text.place(first_line, schema.slots[slot].missing(&found))),
         _ => Ok(names),
@@ -97,7 +112,7 @@ fn cell(field: Option<Json<'_>>, wants_comma: bool) -> Result<Option<Cow<'_, str
 }
 
 /// The fields' names, in the order of their first use. Those of an array are empty.
-fn sampled_names(sample: &str) -> Vec<String> {
+pub(super) fn sampled_names(sample: &str) -> Vec<String> {
     let (mut names, mut tape) = (Vec::<String>::new(), Tape::default());
     for (_, row) in rows(sample, 0).take(MOST_SAMPLED) {
         let Ok((own, _)) = fields(&mut tape, row) else { continue };

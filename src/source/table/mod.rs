@@ -10,6 +10,7 @@ mod text;
 mod values;
 
 pub(crate) use numbers::Mark;
+pub(super) use numbers::{is_null, is_number};
 pub(crate) use split::Separator;
 
 use super::Lines;
@@ -27,6 +28,8 @@ pub(crate) struct Form {
     pub decimal: Option<Mark>,
     pub comments: Option<bool>,
     pub skip_lines: Option<u64>,
+    /// What else stands for a null.
+    pub null: Option<String>,
     /// The header of the file that this one goes on from. It counts if this one has none.
     pub heading: Vec<String>,
 }
@@ -72,4 +75,20 @@ pub(super) fn read(
     } else {
         delimited::read(text, form, schema, sink)
     }
+}
+
+/// The names of a table's columns, which are empty without a header. A first row that may be one is taken for one.
+pub(super) fn columns(lines: Lines, form: &Form, schema: &Schema) -> Result<Vec<String>> {
+    let mut text = Text::new(lines, Pace::Whole, form.skip_lines.unwrap_or(0), &schema.name)?;
+    while !jsonl::has_row(text.ready()) && text.grow()? {}
+    if form.separator.is_none() && jsonl::is_json(text.ready()) {
+        return Ok(jsonl::sampled_names(text.ready()));
+    }
+    let layout = delimited::first_layout(&mut text, form, schema).or_else(|error| {
+        let form = Form { header: form.header.or(Some(true)), ..form.clone() };
+        let layout = delimited::first_layout(&mut text, &form, schema).map_err(|_| error)?;
+        tracing::warn!("the first row of {} is taken for its header, though it may be data", text.name());
+        Ok::<_, Error>(layout)
+    });
+    Ok(layout?.map(|layout| layout.names).unwrap_or_default())
 }

@@ -66,12 +66,12 @@ pub(super) fn evidence(word: &str) -> Evidence {
 }
 
 /// Whether a cell of a number column stands for no value.
-pub(super) fn is_null(word: &str) -> bool {
+pub(in crate::source) fn is_null(word: &str) -> bool {
     ["", "\\N", "NULL", "NA", "N/A"].iter().any(|null| null.eq_ignore_ascii_case(word))
 }
 
 /// Whether a cell is a number in some spelling.
-pub(super) fn is_number(word: &str) -> bool {
+pub(in crate::source) fn is_number(word: &str) -> bool {
     let parses =
         |mark: Mark| mark.respell(word.trim()).is_some_and(|word| word.parse::<crate::Number>().is_ok());
     parses(Mark::Point) || parses(Mark::Comma)

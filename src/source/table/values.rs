@@ -129,7 +129,7 @@ impl<'a> Values<'a> {
                 let is_doubtful =
                     |word: &&str| slot.is_number() && numbers::evidence(word) == Evidence::Doubtful;
                 let Some(word) = word.as_deref().map(str::trim).filter(is_doubtful) else { continue };
-                let is_whole = !matches!(slot.ty, Type::Decimal | Type::Rational | Type::Float);
+                let is_whole = matches!(slot.ty, Type::Int | Type::Mod(_) | Type::Bits);
                 let mark = match (self.separator, word.contains(','), is_whole) {
                     // Semicolons are there because the comma is taken.
                     (Separator::Sign(b';'), false, true) if !word.ends_with("000") => Some(Mark::Comma),
@@ -165,6 +165,25 @@ impl<'a> Values<'a> {
         }
         for (index, (slot, value)) in self.schema.slots.iter().zip(&mut self.row).enumerate() {
             match cell(index) {
+                word if let Some(target) = &slot.target => {
+                    let read = match word {
+                        Some(word) if slot.is_number() => {
+                            number(self.schema, slot, word, self.mark.unwrap_or(Mark::Point))
+                        }
+                        Some(word) if slot.ty == Type::Text => target.read(word).map(Some),
+                        // An enum may have the label `NA`.
+                        Some(word) => target.read(word).map(Some).or_else(|error| {
+                            if numbers::is_null(word.trim()) { Ok(None) } else { Err(error) }
+                        }),
+                        None => Ok(None),
+                    };
+                    match read.and_then(|read| target.admit(read)) {
+                        Ok(read) => *value = read,
+                        Err(error) => {
+                            return self.sink.bad(spot, error.at(format_args!("column {}", self.columns[index])));
+                        }
+                    }
+                }
                 None => *value = None,
                 Some(word)
                     if matches!(slot.ty, Type::Int)

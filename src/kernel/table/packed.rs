@@ -1,0 +1,180 @@
+//! A row as one run of bytes: its cells in turn, each a head and what that announces.
+//!
+//! Equal values have equal bytes, and only they. Logs hold rows in this form, so it must never change.
+//!
+//! | Head | Value | Then |
+//! |---|---|---|
+//! | `00` | null | |
+//! | `01` to `7f` | a text of 0 to 126 bytes | the text |
+//! | `80` to `bf` | an int from 0 to 63 | |
+//! | `c0` + 8 × places + bytes − 1 | units / 10^places, for the fewest places, up to 6 | the units, in zigzag form |
+//! | `f8` | any other double | its 8 bytes |
+//! | `f9`, `fa` | a longer text; any other number | a length in 4 bytes, and the text or the digits |
+//!
+//! All integers are little-endian. So `(7, "Ada", null, 12.5)` is `87 04 41 64 61 00 c8 fa`.
+
+use super::word::Cell;
+use crate::types::{Datum, Number};
+
+const NULL: u8 = 0;
+const TEXT: u8 = 1;
+const SMALL: u8 = 0x80;
+const SCALED: u8 = 0xc0;
+const DOUBLE: u8 = 0xf8;
+const LONG_TEXT: u8 = 0xf9;
+const DIGITS: u8 = 0xfa;
+const MOST_PLACES: u32 = 6;
+
+/// Cells in the making.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Packer(Vec<u8>);
+
+/// Gives the cells of some bytes. It ends early where they are malformed.
+#[derive(Clone, Copy)]
+pub(crate) struct Unpacker<'a>(pub &'a [u8]);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Unpacked<'a> {
+    Null,
+    /// Units and places.
+    Scaled(i64, u32),
+    Double(f64),
+    Text(&'a str),
+    Digits(&'a str),
+}
+
+impl Packer {
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    /// Adds cells that are packed already.
+    #[inline]
+    pub fn append(&mut self, cells: &[u8]) {
+        self.0.extend_from_slice(cells);
+    }
+
+    #[inline]
+    pub fn null(&mut self) {
+        self.0.push(NULL);
+    }
+
+    #[inline(always)]
+    pub fn int(&mut self, int: i64) {
+        self.scaled(int, 0);
+    }
+
+    #[inline(always)]
+    pub fn scaled(&mut self, mut units: i64, mut places: u32) {
+        while places > 0 && units % 10 == 0 {
+            (units, places) = (units / 10, places - 1);
+        }
+        if places > MOST_PLACES {
+            return self.rare_number(&Number::from_scaled(units.into(), places));
+        }
+        let zigzag = ((units << 1) ^ (units >> 63)) as u64;
+        let (length, end) = ((zigzag | 1).ilog2() as u8 / 8 + 1, self.0.len() + 1);
+        let is_small = places == 0 && (0..i64::from(SCALED - SMALL)).contains(&units);
+        let head = if is_small { SMALL + units as u8 } else { SCALED + 8 * places as u8 + length - 1 };
+        // To write all bytes and take some back needs no branch on the length.
+        self.0.extend_from_slice(&(u128::from(zigzag) << 8 | u128::from(head)).to_le_bytes());
+        self.0.truncate(end + if is_small { 0 } else { usize::from(length) });
+    }
+
+    #[inline]
+    pub fn text(&mut self, text: &str) {
+        if text.len() >= usize::from(SMALL - TEXT) {
+            return self.long(LONG_TEXT, text);
+        }
+        self.0.push(TEXT + text.len() as u8);
+        self.0.extend_from_slice(text.as_bytes());
+    }
+
+    /// It must be a number, a text or null.
+    pub fn cell(&mut self, cell: Cell<'_>) {
+        match cell {
+            Cell::Absent => self.null(),
+            Cell::Int(int) => self.int(int),
+            Cell::Text(text) => self.text(text),
+            Cell::Datum(Datum::Number(number)) => match number.to_scaled() {
+                Some((units, places)) if let Ok(units) = units.try_into() => self.scaled(units, places),
+                _ => self.rare_number(number),
+            },
+            Cell::Datum(datum) => self.text(datum.text().expect("a column holds numbers or texts")),
+        }
+    }
+
+    #[inline(never)]
+    fn rare_number(&mut self, number: &Number) {
+        match number.to_f64().filter(|double| Number::from_f64(*double).as_ref() == Some(number)) {
+            Some(double) => self.0.extend([DOUBLE].into_iter().chain(double.to_le_bytes())),
+            None => self.long(DIGITS, &number.to_string()),
+        }
+    }
+
+    fn long(&mut self, head: u8, text: &str) {
+        let length = u32::try_from(text.len()).expect("a column's check keeps texts short of this");
+        self.0.extend([head].into_iter().chain(length.to_le_bytes()));
+        self.0.extend_from_slice(text.as_bytes());
+    }
+}
+
+impl<'a> Iterator for Unpacker<'a> {
+    type Item = Unpacked<'a>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Unpacked<'a>> {
+        Some(match *self.0.split_off_first()? {
+            NULL => Unpacked::Null,
+            head @ TEXT..SMALL => Unpacked::Text(self.text((head - TEXT).into())?),
+            head @ SMALL..SCALED => Unpacked::Scaled((head - SMALL).into(), 0),
+            head @ SCALED..DOUBLE => {
+                let zigzag = self.integer(usize::from(head % 8) + 1)?;
+                Unpacked::Scaled((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64), u32::from(head - SCALED) / 8)
+            }
+            head => self.rare(head)?,
+        })
+    }
+}
+
+impl<'a> Unpacker<'a> {
+    fn rare(&mut self, head: u8) -> Option<Unpacked<'a>> {
+        if head == DOUBLE {
+            return Some(Unpacked::Double(f64::from_bits(self.integer(8)?)));
+        }
+        let length = self.integer(4)?;
+        let text = self.text(length as usize)?;
+        (head <= DIGITS).then_some(if head == DIGITS { Unpacked::Digits(text) } else { Unpacked::Text(text) })
+    }
+
+    #[inline(always)]
+    fn integer(&mut self, length: usize) -> Option<u64> {
+        let word = self.0.first_chunk().map(|word| u64::from_le_bytes(*word) & u64::MAX >> (64 - 8 * length));
+        let bytes = self.0.split_off(..length)?;
+        Some(word.unwrap_or_else(|| bytes.iter().rfold(0, |high, byte| high << 8 | u64::from(*byte))))
+    }
+
+    #[inline(always)]
+    fn text(&mut self, length: usize) -> Option<&'a str> {
+        str::from_utf8(self.0.split_off(..length)?).ok()
+    }
+}
+
+impl Unpacked<'_> {
+    /// `None` for a null, and for a number that no [`Packer`] wrote.
+    pub fn to_datum(self) -> Option<Datum> {
+        match self {
+            Self::Null => None,
+            Self::Scaled(units, places) => Some(Datum::Number(Number::from_scaled(units.into(), places))),
+            Self::Double(double) => Number::from_f64(double).map(Datum::Number),
+            Self::Text(text) => Cell::Text(text).to_datum(),
+            Self::Digits(digits) => Number::parse(digits, usize::MAX).ok().map(Datum::Number),
+        }
+    }
+}
