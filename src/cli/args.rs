@@ -45,12 +45,15 @@ impl PipelineArgs {
 
     pub fn compile(&self) -> Result<Pipeline> {
         let compiler = self.query.iter().fold(Compiler::default(), |compiler, name| compiler.query(name));
-        match (&self.path, &self.command) {
-            (Some(path), None) => compiler.file(&path.to_string_lossy()).compile(&read_pipeline(path)?),
-            (None, Some(text)) if flow::begins(text) => compiler.file("-c").compile(text),
-            (None, Some(text)) => compiler.file("-c").sql().compile(text),
-            _ => Err(Error::Usage("give either a pipeline's file or -c, but not both".into())),
-        }
+        let (compiler, text) = match (&self.path, &self.command) {
+            (Some(path), None) => (compiler.file(&path.to_string_lossy()), read_pipeline(path)?),
+            (None, Some(text)) if flow::begins(text) => (compiler.file("-c"), text.clone()),
+            (None, Some(text)) => (compiler.file("-c").sql(), text.clone()),
+            _ => return Err(Error::Usage("give either a pipeline's file or -c, but not both".into())),
+        };
+        compiler.compile_with(compiler.script(&text), &mut |table, file| {
+            source::find_columns(table, &self.folder().join(file), &Form::default()).map_err(|it| it.to_string())
+        })
     }
 }
 
@@ -131,7 +134,8 @@ impl LoadArgs {
                 files.push((index, folder.join(file)));
             }
         }
-        let load = |(source, path)| Ok(Load { source, path, form: self.form.of(pipeline, source)?, fields: None });
+        let load =
+            |(source, path)| Ok(Load { source, path, form: self.form.of(pipeline, source)?, fields: None });
         let mut loads = files.into_iter().map(load).collect::<Result<Vec<_>>>()?;
         let named = loads.len();
         for copy in pipeline.sql().iter().flat_map(|sql| &sql.copies) {

@@ -79,7 +79,18 @@ impl Database {
     fn around(pipeline: &Pipeline, tables: Tables, room: Room) -> Self {
         let (pipeline, homes) = (pipeline.clone(), vec![None; tables.iter().count()]);
         let (sources, written) = (Vec::new(), Vec::new());
-        Self { pipeline, tables, sources, homes, written, attempt: 0, committed: 0, given: 0, room, notes: Notes::default() }
+        Self {
+            pipeline,
+            tables,
+            sources,
+            homes,
+            written,
+            attempt: 0,
+            committed: 0,
+            given: 0,
+            room,
+            notes: Notes::default(),
+        }
     }
 
     #[inline]
@@ -103,10 +114,12 @@ impl Database {
         self.attempt += 1;
         let ((rows, range), mark) = (transaction.rows, self.tables.mark());
         let mut updates = transaction.updates.iter();
-        let outcome = updates.try_for_each(|update| self.update(update, &mut transaction.effects)).and_then(|()| {
-            let mut changes = range.filter_map(|at| rows.get(at));
-            changes.try_for_each(|(source, action)| self.change(source, &action, &mut transaction.effects))
-        });
+        let outcome =
+            updates.try_for_each(|update| self.update(update, &mut transaction.effects)).and_then(|()| {
+                let mut changes = range.filter_map(|at| rows.get(at));
+                changes
+                    .try_for_each(|(source, action)| self.change(source, &action, &mut transaction.effects))
+            });
         outcome.inspect_err(|_| {
             self.tables.rollback(mark);
             self.notes.undo(self.attempt - 1);
@@ -160,7 +173,9 @@ impl Database {
     pub fn expect(&mut self, update: &Update) {
         let catalog = self.pipeline.catalog();
         let Some(table) = catalog.fact(update.fact).map(|fact| fact.table) else { return };
-        if let Action::Table(TableAction::Row(RowEvent::Put(cells) | RowEvent::Remove(cells))) = &update.action {
+        if let Action::Table(TableAction::Row(RowEvent::Put(cells) | RowEvent::Remove(cells))) =
+            &update.action
+        {
             self.tables.expect_packed(table.0, cells);
         } else if catalog[table].arity() == update.key.len() {
             self.tables.expect(table.0, &update.key[..]);

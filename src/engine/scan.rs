@@ -52,7 +52,10 @@ impl Scan {
     /// Those of one SQL table.
     pub fn inserts<'a>(&'a self, stored: &'a Stored) -> impl Iterator<Item = Update> + 'a {
         self.tables[stored.table.0].rows().flat_map(|row| {
-            std::iter::repeat_n(Update::of_row(stored, RowEvent::Put(packed(row).bytes())), copies(stored, row))
+            std::iter::repeat_n(
+                Update::of_row(stored, RowEvent::Put(packed(row).bytes())),
+                copies(stored, row),
+            )
         })
     }
 

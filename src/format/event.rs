@@ -28,7 +28,12 @@ const FORMS: [(&str, &[&str]); 12] = [
 ];
 
 /// The line, or `None` if the object has none of our forms.
-pub(super) fn parse(names: &Names, tables: &mut Tables, object: &Object, updates: &mut Vec<Update>) -> Result<Option<Line>> {
+pub(super) fn parse(
+    names: &Names,
+    tables: &mut Tables,
+    object: &Object,
+    updates: &mut Vec<Update>,
+) -> Result<Option<Line>> {
     let Some(form) = form(object)? else {
         return Ok(subscription::json(names, object)?.map(|request| Line::Subscribing(request.into())));
     };
@@ -61,11 +66,16 @@ pub(super) fn parse(names: &Names, tables: &mut Tables, object: &Object, updates
     }))
 }
 
-pub(super) fn transaction(names: &Names, tables: &mut Tables, changes: Items, updates: &mut Vec<Update>) -> Result<()> {
+pub(super) fn transaction(
+    names: &Names,
+    tables: &mut Tables,
+    changes: Items,
+    updates: &mut Vec<Update>,
+) -> Result<()> {
     for (index, item) in changes.enumerate() {
-        let parsed = item
-            .object()
-            .and_then(|object| change(names, tables, form(&object)?.ok_or_else(|| unknown(&object))?, &object, updates));
+        let parsed = item.object().and_then(|object| {
+            change(names, tables, form(&object)?.ok_or_else(|| unknown(&object))?, &object, updates)
+        });
         parsed.map_err(|error| error.at(format_args!("change {}", index + 1)))?;
     }
     Ok(())
@@ -98,7 +108,13 @@ fn form(object: &Object) -> Result<Option<&'static str>> {
     Ok(Some(form))
 }
 
-fn change(names: &Names, tables: &mut Tables, form: &str, object: &Object, updates: &mut Vec<Update>) -> Result<()> {
+fn change(
+    names: &Names,
+    tables: &mut Tables,
+    form: &str,
+    object: &Object,
+    updates: &mut Vec<Update>,
+) -> Result<()> {
     if form == "sql" {
         return tables.statements(&object.read(form, Json::word)?, updates);
     }

@@ -113,7 +113,9 @@ impl Names {
     fn unknown_fact(&self, name: &str) -> Error {
         let tables = || self.catalog().stored().map(|(_, table)| table.name.as_str());
         if tables().any(|table| table == name) {
-            return bad_input!("{name} is a table: expected `+{name}(…)`, `-{name}(…)` or a statement of SQL");
+            return bad_input!(
+                "{name} is a table: expected `+{name}(…)`, `-{name}(…)` or a statement of SQL"
+            );
         } else if self.pipeline.flow().is_none() && !self.has_query(name) {
             return bad_input!("no table is named {}{}", Quoted(name), suggestion(name, tables()));
         }

@@ -20,7 +20,12 @@ pub(crate) struct Parser {
 
 impl Parser {
     pub fn new(pipeline: &Pipeline) -> Self {
-        Self { names: Names::new(pipeline), tables: Tables::new(pipeline), feed: Feed::default(), tape: Tape::default() }
+        Self {
+            names: Names::new(pipeline),
+            tables: Tables::new(pipeline),
+            feed: Feed::default(),
+            tape: Tape::default(),
+        }
     }
 
     /// Reads a line, and appends its updates if it is a transaction. A bad line appends nothing.
@@ -108,7 +113,8 @@ impl Parser {
     fn json(&mut self, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
         let line = self.tape.read(line)?;
         if line.is_array() {
-            return event::transaction(&self.names, &mut self.tables, line.items()?, updates).map(|()| Line::Transaction);
+            return event::transaction(&self.names, &mut self.tables, line.items()?, updates)
+                .map(|()| Line::Transaction);
         }
         let object = line.object()?;
         match event::parse(&self.names, &mut self.tables, &object, updates)? {

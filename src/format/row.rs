@@ -57,9 +57,15 @@ enum Spelled<'a> {
 impl Tables {
     pub fn new(pipeline: &Pipeline) -> Self {
         let catalog = pipeline.catalog();
-        let table = |(_, stored): (_, &Stored)| (stored.name.as_str().into(), Table::new(stored, &catalog.zone).into());
+        let table = |(_, stored): (_, &Stored)| {
+            (stored.name.as_str().into(), Table::new(stored, &catalog.zone).into())
+        };
         let lanes = catalog.stored().map(|(_, stored)| stored.key.len() + 2).max().unwrap_or(0);
-        Self { by_name: catalog.stored().map(table).collect(), lanes: vec![Packer::default(); lanes], pipeline: pipeline.clone() }
+        Self {
+            by_name: catalog.stored().map(table).collect(),
+            lanes: vec![Packer::default(); lanes],
+            pipeline: pipeline.clone(),
+        }
     }
 
     #[inline]
@@ -69,7 +75,12 @@ impl Tables {
 
     /// Reads a row or a statement, if one comes next.
     #[inline]
-    pub fn change(&mut self, names: &Names, scanner: &mut Scanner, updates: &mut Vec<Update>) -> Result<bool> {
+    pub fn change(
+        &mut self,
+        names: &Names,
+        scanner: &mut Scanner,
+        updates: &mut Vec<Update>,
+    ) -> Result<bool> {
         let (mut ahead, sign) = (*scanner, scanner.peek());
         let is_signed = ahead.take(b'+') || ahead.take(b'-');
         let name = match ahead.peek() {
@@ -78,7 +89,10 @@ impl Tables {
         };
         if names.has_fact(&name) {
             return Ok(false);
-        } else if is_signed && let Some(row) = self.find(&name) && ahead.take(b'(') {
+        } else if is_signed
+            && let Some(row) = self.find(&name)
+            && ahead.take(b'(')
+        {
             updates.push(row.text(&mut ahead, sign == Some(b'+'))?);
             *scanner = ahead;
         } else if !is_signed && VERBS.iter().any(|verb| verb.eq_ignore_ascii_case(&name)) {
@@ -120,7 +134,8 @@ impl Table {
                 (Type::Decimal, Modifier::None) => (MOST_DIGITS, MOST_DIGITS),
                 _ => (0, 0),
             };
-            routes[at] = Route { lane: nth.min(stored.key.len()) + usize::from(nth >= stored.worded), digits };
+            routes[at] =
+                Route { lane: nth.min(stored.key.len()) + usize::from(nth >= stored.worded), digits };
         }
         Self { stored: stored.clone(), zone: zone.clone(), routes }
     }
@@ -153,7 +168,9 @@ impl Draft<'_> {
         *scanner = start;
         let count = count_values(scanner)?;
         match stored.named_by(count) {
-            Some(key) if !is_whole && count < stored.fields.len() => self.values(&mut { start }, key.into_iter(), true)?,
+            Some(key) if !is_whole && count < stored.fields.len() => {
+                self.values(&mut { start }, key.into_iter(), true)?
+            }
             _ if count == stored.fields.len() => read?,
             _ => {}
         }
@@ -162,7 +179,12 @@ impl Draft<'_> {
 
     /// Reads a value for each of some fields. Unless all `are_wanted`, only those of the key are looked at.
     #[inline(always)]
-    fn values(&mut self, scanner: &mut Scanner, fields: impl Iterator<Item = usize>, are_wanted: bool) -> Result<()> {
+    fn values(
+        &mut self,
+        scanner: &mut Scanner,
+        fields: impl Iterator<Item = usize>,
+        are_wanted: bool,
+    ) -> Result<()> {
         let Table { stored, routes, .. } = self.table;
         for (nth, at) in fields.enumerate() {
             if nth > 0 && !scanner.take(b',') {
@@ -182,7 +204,8 @@ impl Draft<'_> {
 
     /// Reads the `row` of an event.
     pub fn json(mut self, event: &Object, is_insert: bool) -> Result<Update> {
-        let (stored, is_text) = (&self.table.stored, event.get("text").is_some_and(|it| it.written() == "true"));
+        let (stored, is_text) =
+            (&self.table.stored, event.get("text").is_some_and(|it| it.written() == "true"));
         let row = event.read(if event.has("key") && !event.has("row") { "key" } else { "row" }, Ok)?;
         let mut values = vec![None; stored.fields.len()];
         if row.is_array() {
@@ -202,11 +225,15 @@ impl Draft<'_> {
             let value = match value {
                 _ if !is_insert && !stored.is_bag && !stored.key.contains(&at) => continue,
                 None if !is_insert && !stored.is_bag => {
-                    return Err(stored.within(field, bad_input!("a delete needs it, since it is of the primary key")));
+                    return Err(
+                        stored.within(field, bad_input!("a delete needs it, since it is of the primary key"))
+                    );
                 }
                 None => Spelled::Default,
                 Some(value) if value.is_null() => Spelled::Null,
-                Some(value) if field.domain.ty == Type::Json && !is_text => Spelled::Word(value.written().into()),
+                Some(value) if field.domain.ty == Type::Json && !is_text => {
+                    Spelled::Word(value.written().into())
+                }
                 Some(value) => Spelled::Word(value.text()?),
             };
             self.push(at, value)?;
@@ -222,10 +249,12 @@ impl Draft<'_> {
     fn field(&self, nth: usize, name: &str) -> Result<usize> {
         let stored = &self.table.stored;
         let expected = stored.fields.get(nth).filter(|field| field.name == name).map(|_| nth);
-        expected.or_else(|| stored.field(name)).or_else(|| stored.field(&name.to_lowercase())).ok_or_else(|| {
-            let hint = suggestion(name, stored.fields.iter().map(|field| &*field.name));
-            bad_input!("{} has no column {}{hint}", stored.name.escape_debug(), Quoted(name))
-        })
+        expected.or_else(|| stored.field(name)).or_else(|| stored.field(&name.to_lowercase())).ok_or_else(
+            || {
+                let hint = suggestion(name, stored.fields.iter().map(|field| &*field.name));
+                bad_input!("{} has no column {}{hint}", stored.name.escape_debug(), Quoted(name))
+            },
+        )
     }
 
     #[inline(always)]
@@ -307,7 +336,8 @@ pub(super) fn write_event(out: &mut Vec<u8>, stored: &Stored, event: &RowEvent) 
         let fields = stored.fields.iter().zip(&record).filter(|(_, value)| is_whole || value.is_some());
         // JSON's own null would pass for SQL's.
         let is_text = fields.clone().any(|(field, value)| {
-            field.domain.ty == Type::Json && value.as_ref().and_then(|it| it.text()).is_some_and(|it| &**it == "null")
+            field.domain.ty == Type::Json
+                && value.as_ref().and_then(|it| it.text()).is_some_and(|it| &**it == "null")
         });
         out.extend_from_slice(if is_text { br#","text":true,"row":{"# } else { br#","row":{"# });
         for (nth, (field, value)) in fields.enumerate() {

@@ -11,7 +11,12 @@ use crate::{Error, Key, Polynomial, Result, Update, Value};
 use std::borrow::Cow;
 use std::sync::Arc;
 
-pub(super) fn parse(names: &Names, tables: &mut Tables, line: &str, updates: &mut Vec<Update>) -> Result<Line> {
+pub(super) fn parse(
+    names: &Names,
+    tables: &mut Tables,
+    line: &str,
+    updates: &mut Vec<Update>,
+) -> Result<Line> {
     let mut scanner = Scanner { line, at: 0 };
     if scanner.take(b'?') {
         return scanner.read(names).map(Line::Read);

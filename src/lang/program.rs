@@ -13,7 +13,11 @@ pub(crate) struct Program {
 }
 
 impl Program {
-    pub fn check(mut script: Script, semirings: &[CustomType], find_columns: sql::FindColumns) -> Result<(Self, LogicalPlan)> {
+    pub fn check(
+        mut script: Script,
+        semirings: &[CustomType],
+        find_columns: sql::FindColumns,
+    ) -> Result<(Self, LogicalPlan)> {
         Ok(match script.language {
             Language::Flow => {
                 let flow = flow::check(&script.file, &script.text, semirings)?;

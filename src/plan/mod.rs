@@ -140,7 +140,9 @@ impl Plan {
     pub fn facts_read(&self) -> HashSet<catalog::FactId> {
         let read = |node: NodeId| match &self.nodes[node].step {
             Step::Fact(fact) => vec![catalog::FactId(*fact)],
-            Step::Block(block) => block.inputs.iter().filter_map(Input::rows).flat_map(Projection::facts).collect(),
+            Step::Block(block) => {
+                block.inputs.iter().filter_map(Input::rows).flat_map(Projection::facts).collect()
+            }
             _ => Vec::new(),
         };
         self.live().flat_map(read).collect()

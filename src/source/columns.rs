@@ -22,7 +22,9 @@ const TYPES: [(&str, Test); 9] = [
     ("date", |cell| cell.len() == 10 && is_moment(cell, Type::Date)),
     ("timestamp", |cell| !has_zone(cell) && is_moment(cell, Type::Timestamp)),
     ("timestamptz", |cell| is_moment(cell, Type::Timestamptz)),
-    ("time", |cell| cell.len() >= 8 && cell.as_bytes()[2] == b':' && !has_offset(cell) && reads(cell, Type::Time)),
+    ("time", |cell| {
+        cell.len() >= 8 && cell.as_bytes()[2] == b':' && !has_offset(cell) && reads(cell, Type::Time)
+    }),
     ("jsonb", |cell| cell.starts_with(['{', '[']) && reads(cell, Type::Json)),
 ];
 
@@ -33,7 +35,10 @@ struct Evidence(String, Vec<Option<u16>>);
 pub(crate) fn find_columns(table: &str, path: &Path, form: &Form) -> Result<String> {
     let open = || Lines::open_as(path, form.encoding);
     if path.as_os_str() == "-" || path.metadata().is_ok_and(|file| !file.is_file()) {
-        return Err(bad_input!("{} is no plain file, so it can't be read ahead for its columns", path.display()));
+        return Err(bad_input!(
+            "{} is no plain file, so it can't be read ahead for its columns",
+            path.display()
+        ));
     }
     let found = table::columns(open()?, form, &Schema::of_texts(table, &[]))?;
     let has_header = found.iter().any(|name| !name.is_empty());
@@ -65,7 +70,8 @@ impl Sink<Row> for Evidence {
                 && !is_null(cell)
             {
                 let was = possible.unwrap_or(u16::MAX);
-                let fits = TYPES.iter().enumerate().filter(|(bit, (_, fits))| was >> bit & 1 == 1 && fits(cell));
+                let fits =
+                    TYPES.iter().enumerate().filter(|(bit, (_, fits))| was >> bit & 1 == 1 && fits(cell));
                 *possible = Some(fits.map(|(bit, _)| 1 << bit).sum());
             }
         }

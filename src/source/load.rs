@@ -32,7 +32,9 @@ pub(crate) struct Load {
 impl Load {
     /// What the user's options say of a file goes before what `copy` does.
     pub fn of_copy(source: usize, copy: &Copy, folder: &Path, mut form: Form) -> Result<Self> {
-        let unknown = |what, name: &str| Error::Pipeline(format!("`copy` names the {what} {}, which is none", Quoted(name)));
+        let unknown = |what, name: &str| {
+            Error::Pipeline(format!("`copy` names the {what} {}, which is none", Quoted(name)))
+        };
         if let (None, Some(sign)) = (form.separator, &copy.delimiter) {
             form.separator = Some(Separator::named(sign).ok_or_else(|| unknown("delimiter", sign))?);
         }
@@ -122,7 +124,9 @@ impl Reader {
             let mut tally = Tally::new(&schema.name);
             for load in loads.iter().filter(|load| load.source == source.0) {
                 let catalog = pipeline.catalog();
-                let own = catalog[source].stored.map(|id| Schema::of_table(catalog, &catalog[id], load.fields.as_deref()));
+                let own = catalog[source]
+                    .stored
+                    .map(|id| Schema::of_table(catalog, &catalog[id], load.fields.as_deref()));
                 self.load(load, own.as_ref().unwrap_or(&schema), &mut tally, progress)?;
             }
             tallies.push(tally);
@@ -179,7 +183,9 @@ impl Sink<Row> for Table<'_> {
         if let Some(fields) = schema.fields.as_ref().filter(|fields| !fields.key.is_empty()) {
             tally.keyed_row(line, &fields.key.iter().map(|&slot| row[slot].clone()).collect::<Vec<_>>(), row);
         }
-        schema.insert(self.source, row, chunk).map_err(|error| error.at(format_args!("{}:{line}", self.file)))?;
+        schema
+            .insert(self.source, row, chunk)
+            .map_err(|error| error.at(format_args!("{}:{line}", self.file)))?;
         if chunk.len() >= CHUNK { send(sender, chunk) } else { Ok(()) }
     }
 

@@ -211,8 +211,17 @@ impl Schema {
 
 impl Slot {
     pub fn of_field(table: &str, column: usize, field: Field, zone: &Zone) -> Self {
-        let (label, name, ty) = (format!("{table}.{}", field.name), field.name.clone(), field.domain.ty.clone());
-        Self { label, name, given: None, ty, column, kind: None, target: Some(Target { field, zone: zone.clone() }) }
+        let (label, name, ty) =
+            (format!("{table}.{}", field.name), field.name.clone(), field.domain.ty.clone());
+        Self {
+            label,
+            name,
+            given: None,
+            ty,
+            column,
+            kind: None,
+            target: Some(Target { field, zone: zone.clone() }),
+        }
     }
 
     #[inline]
@@ -256,7 +265,9 @@ impl Slot {
     }
 
     pub fn is_exact_value(&self) -> bool {
-        self.kind.is_none() && self.target.is_none() && matches!(self.ty, Type::Int | Type::Decimal | Type::Rational)
+        self.kind.is_none()
+            && self.target.is_none()
+            && matches!(self.ty, Type::Int | Type::Decimal | Type::Rational)
     }
 
     pub fn required_name(&self) -> Option<&str> {

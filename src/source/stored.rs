@@ -28,9 +28,12 @@ impl Schema {
     pub fn of_table(catalog: &Catalog, stored: &Stored, fields: Option<&[usize]>) -> Self {
         let fields = fields.map_or_else(|| (0..stored.fields.len()).collect(), Vec::from);
         let slot = |at: usize| fields.iter().position(|own| *own == at);
-        let origins = stored.fields.iter().enumerate().map(|(at, field)| slot(at).ok_or_else(|| field.clone()));
+        let origins =
+            stored.fields.iter().enumerate().map(|(at, field)| slot(at).ok_or_else(|| field.clone()));
         let key = stored.key.iter().map(|&at| slot(at)).collect::<Option<_>>().unwrap_or_default();
-        let slots = fields.iter().map(|&at| Slot::of_field(&stored.name, at, stored.fields[at].clone(), &catalog.zone));
+        let slots = fields
+            .iter()
+            .map(|&at| Slot::of_field(&stored.name, at, stored.fields[at].clone(), &catalog.zone));
         Self::with_fields(&stored.name, slots.collect(), Fields { origins: origins.collect(), key })
     }
 
@@ -54,7 +57,13 @@ impl Fields {
         if is_placed { (0..slots.len()).map(Some).collect() } else { named }
     }
 
-    pub fn insert(&self, slots: &[Slot], source: SourceId, row: &Row, changes: &mut RowChanges) -> Result<()> {
+    pub fn insert(
+        &self,
+        slots: &[Slot],
+        source: SourceId,
+        row: &Row,
+        changes: &mut RowChanges,
+    ) -> Result<()> {
         let row = changes.row(self.origins.iter().map(|origin| match origin {
             Ok(slot) => Ok(match &row[*slot] {
                 None => Said::Null,
@@ -94,7 +103,11 @@ impl Target {
     /// Fails at a null where none may be.
     #[inline]
     pub fn admit(&self, value: Option<Value>) -> Result<Option<Value>> {
-        if value.is_some() || self.field.nullable { Ok(value) } else { Err(bad_input!("it is empty, and may not be null")) }
+        if value.is_some() || self.field.nullable {
+            Ok(value)
+        } else {
+            Err(bad_input!("it is empty, and may not be null"))
+        }
     }
 
     /// What stands for a member that a row of JSON lacks.

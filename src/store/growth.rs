@@ -145,7 +145,8 @@ impl Growth<'_> {
         // A file may be removed once it is loaded.
         let is_other =
             fingerprint(files).is_ok_and(|now| now.as_deref() != loaded) && loaded != Some(UNKNOWN_FILES);
-        let is_copied = || self.pipeline.sql().iter().flat_map(|sql| &sql.copies).any(|it| path.ends_with(&it.file));
+        let is_copied =
+            || self.pipeline.sql().iter().flat_map(|sql| &sql.copies).any(|it| path.ends_with(&it.file));
         let is_option = !is_copied() && self.pipeline.default_file(id).is_none_or(|own| !path.ends_with(own));
         let (name, path) = (&source.name, path.display());
         let option = if is_option { "--load" } else { "its file" };

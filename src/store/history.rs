@@ -302,7 +302,12 @@ impl Translation {
         }
     }
 
-    fn add_event(&mut self, pipeline: &Pipeline, (table, event): (u32, RowEvent<&[u8]>), into: &mut Transaction) -> Option<()> {
+    fn add_event(
+        &mut self,
+        pipeline: &Pipeline,
+        (table, event): (u32, RowEvent<&[u8]>),
+        into: &mut Transaction,
+    ) -> Option<()> {
         let conversion = self.conversions.get(&table)?;
         let (name, is_clear) = (&conversion.shape.name, event == RowEvent::Clear);
         if !self.homeless_rows.contains_key(name) {
@@ -343,7 +348,9 @@ impl Translation {
         row: &StoredRow,
         into: &mut Transaction,
     ) {
-        let Some((source, _)) = pipeline.catalog().sources().find(|(_, it)| it.name == table && it.stored.is_none()) else {
+        let Some((source, _)) =
+            pipeline.catalog().sources().find(|(_, it)| it.name == table && it.stored.is_none())
+        else {
             return;
         };
         self.aim(pipeline, place);

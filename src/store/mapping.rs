@@ -19,7 +19,8 @@ impl Mapping {
     pub fn new(from: &Pipeline, to: &Pipeline) -> Self {
         let declarations = from.catalog().facts().map(|(_, fact)| Declaration::new(from.catalog(), fact));
         let targets = declarations.map(|own| (own.clone(), own.target(to), false));
-        let conversion = |(_, own): (_, &Stored)| Some((own.present, Conversion::new(Shape::of(own), to.catalog())?));
+        let conversion =
+            |(_, own): (_, &Stored)| Some((own.present, Conversion::new(Shape::of(own), to.catalog())?));
         let conversions = from.catalog().stored().filter_map(conversion).collect();
         Self { to: to.clone(), targets: targets.collect(), conversions }
     }
@@ -29,10 +30,13 @@ impl Mapping {
         let (declaration, target, was_passed) = &mut self.targets[update.fact.0];
         if let Action::Table(TableAction::Row(event)) = &update.action {
             let (mut homeless, name) = (Homeless::default(), &declaration.name);
-            let converted = self.conversions[&update.fact].convert(&self.to, event.map(|it| &**it), &mut homeless);
+            let converted =
+                self.conversions[&update.fact].convert(&self.to, event.map(|it| &**it), &mut homeless);
             if let Some(cause) = &homeless.cause {
                 let file = &self.to.script().file;
-                return Err(Error::Stored(format!("there are rows of the table `{name}`, but in {file} {cause}")));
+                return Err(Error::Stored(format!(
+                    "there are rows of the table `{name}`, but in {file} {cause}"
+                )));
             } else if homeless.count() > 0 && !std::mem::replace(was_passed, true) {
                 warn_of_passing(&format!("table {name}"), &self.to);
             }

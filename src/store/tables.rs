@@ -12,8 +12,20 @@ use std::collections::BTreeMap;
 
 /// The types that a column may have, but for enums.
 const TYPES: [Type; 14] = [
-    Type::Int, Type::Decimal, Type::Text, Type::Boolean, Type::Real, Type::Double, Type::Date, Type::Time,
-    Type::Timestamp, Type::Timestamptz, Type::Interval, Type::Uuid, Type::Bytea, Type::Json,
+    Type::Int,
+    Type::Decimal,
+    Type::Text,
+    Type::Boolean,
+    Type::Real,
+    Type::Double,
+    Type::Date,
+    Type::Time,
+    Type::Timestamp,
+    Type::Timestamptz,
+    Type::Interval,
+    Type::Uuid,
+    Type::Bytea,
+    Type::Json,
 ];
 
 /// A table as it is stored. This type is part of the stored format, as JSON.
@@ -93,7 +105,12 @@ impl Conversion {
     }
 
     /// The event for the pipeline, unless its row has no place there. It fails if the cells are malformed.
-    pub fn convert(&self, pipeline: &Pipeline, event: RowEvent<&[u8]>, homeless: &mut Homeless) -> Result<Option<Update>, ()> {
+    pub fn convert(
+        &self,
+        pipeline: &Pipeline,
+        event: RowEvent<&[u8]>,
+        homeless: &mut Homeless,
+    ) -> Result<Option<Update>, ()> {
         let (catalog, key) = (pipeline.catalog(), self.shape.key);
         let (cells, is_put) = match event {
             RowEvent::Put(cells) => (cells, true),
@@ -104,21 +121,29 @@ impl Conversion {
                 return Ok(stored.map(|(_, stored)| Update::of_row(stored, RowEvent::Clear)));
             }
         };
-        let values = self.values(cells, if is_put || key == 0 { self.domains.len() } else { key }).ok_or(())?;
+        let values =
+            self.values(cells, if is_put || key == 0 { self.domains.len() } else { key }).ok_or(())?;
         let update = self.target.as_ref().map_err(Clone::clone).and_then(|(id, cells)| {
             let (stored, mut record) = (&catalog[*id], Vec::with_capacity(cells.len()));
             for (field, cell) in stored.fields.iter().zip(cells) {
-                record.push(match (*cell, &field.default) {
-                    (Some(at), _) => values.get(at).and_then(Option::as_ref).map(|datum| {
-                        carried(datum, &self.domains[at], &field.domain, &catalog.zone)
-                            .map_err(|cause| format!("its column `{}` is now {}, and {cause}", field.name, field.domain))
-                    }),
-                    (None, Filling::Value(value)) => value.clone().map(Ok),
-                    (None, _) => None,
-                }.transpose()?);
+                record.push(
+                    match (*cell, &field.default) {
+                        (Some(at), _) => values.get(at).and_then(Option::as_ref).map(|datum| {
+                            carried(datum, &self.domains[at], &field.domain, &catalog.zone).map_err(|cause| {
+                                format!("its column `{}` is now {}, and {cause}", field.name, field.domain)
+                            })
+                        }),
+                        (None, Filling::Value(value)) => value.clone().map(Ok),
+                        (None, _) => None,
+                    }
+                    .transpose()?,
+                );
             }
             Ok(match is_put {
-                true => Update::of_row(stored, RowEvent::Put(stored.pack(&record).map_err(|it| it.to_string())?.bytes())),
+                true => Update::of_row(
+                    stored,
+                    RowEvent::Put(stored.pack(&record).map_err(|it| it.to_string())?.bytes()),
+                ),
                 false => Update::of_row(stored, RowEvent::Remove(stored.pack_name(&record).bytes())),
             })
         });
@@ -135,7 +160,9 @@ impl Conversion {
             let cell = cells.next()?;
             let fits = match (&domain.ty, cell) {
                 (_, Unpacked::Null) => at >= self.shape.key,
-                (Type::Text | Type::Uuid | Type::Bytea | Type::Json, cell) => matches!(cell, Unpacked::Text(_)),
+                (Type::Text | Type::Uuid | Type::Bytea | Type::Json, cell) => {
+                    matches!(cell, Unpacked::Text(_))
+                }
                 (Type::Enum(declared), Unpacked::Scaled(label, 0)) => (label as usize) < declared.1.len(),
                 (Type::Enum(_), _) | (_, Unpacked::Text(_)) => false,
                 (Type::Decimal | Type::Real | Type::Double | Type::Interval, _) => true,
@@ -149,7 +176,13 @@ impl Conversion {
 
     /// `misfit` is why the event's row has no place, if it has none.
     #[cold]
-    fn note(&self, homeless: &mut Homeless, values: Vec<Option<Datum>>, is_put: bool, misfit: Option<&Option<String>>) {
+    fn note(
+        &self,
+        homeless: &mut Homeless,
+        values: Vec<Option<Datum>>,
+        is_put: bool,
+        misfit: Option<&Option<String>>,
+    ) {
         let Shape { key, columns, .. } = &self.shape;
         // Another stretch may have the same columns in another order.
         let mut named: Vec<_> = columns.iter().map(|column| &column.name).zip(values).collect();
@@ -175,7 +208,9 @@ impl Homeless {
 fn cells(shape: &Shape, domains: &[Domain], stored: &Stored) -> Result<Vec<Option<usize>>, String> {
     let place = |field: &Field| shape.columns.iter().position(|column| column.name == field.name);
     let cells: Vec<_> = stored.fields.iter().map(place).collect();
-    if stored.key.len() != shape.key || stored.key.iter().any(|&at| cells[at].is_none_or(|at| at >= shape.key)) {
+    if stored.key.len() != shape.key
+        || stored.key.iter().any(|&at| cells[at].is_none_or(|at| at >= shape.key))
+    {
         return Err("its primary key is another now".into());
     }
     let dropped = shape.columns.iter().find(|column| stored.field(&column.name).is_none());
@@ -215,7 +250,8 @@ fn may_become(old: &Type, new: &Type) -> bool {
 fn carried(datum: &Datum, old: &Domain, new: &Domain, zone: &Zone) -> Result<Datum, String> {
     let value = old.value(datum);
     let carried = new.datum(&value, zone).map_err(|error| error.to_string())?;
-    let is_recoded = matches!((&old.ty, &new.ty), (Type::Enum(_), _) | (_, Type::Enum(_)) | (Type::Date, Type::Timestamp));
+    let is_recoded =
+        matches!((&old.ty, &new.ty), (Type::Enum(_), _) | (_, Type::Enum(_)) | (Type::Date, Type::Timestamp));
     if carried == *datum || is_recoded { Ok(carried) } else { Err(changed(&value)) }
 }
 

@@ -90,12 +90,16 @@ impl Compiler {
 
     /// Checks and plans a pipeline's text.
     pub fn compile(&self, text: &str) -> Result<Pipeline> {
-        let file = self.file.clone().unwrap_or_else(|| "pipeline".into());
-        let language = self.language.unwrap_or(Language::of(&file));
-        self.compile_script(Script { file, text: text.into(), language, ..Script::default() })
+        self.compile_script(self.script(text))
     }
 
-    /// The same, for what an earlier pipeline was compiled from.
+    pub(crate) fn script(&self, text: &str) -> Script {
+        let file = self.file.clone().unwrap_or_else(|| "pipeline".into());
+        let language = self.language.unwrap_or(Language::of(&file));
+        Script { file, text: text.into(), language, ..Script::default() }
+    }
+
+    /// Compiles what an earlier pipeline was compiled from.
     pub(crate) fn compile_script(&self, script: Script) -> Result<Pipeline> {
         self.compile_with(script, &mut |_, _| Err("only the `reachout` command reads files".into()))
     }

@@ -66,7 +66,8 @@ impl Writer<'_, '_> {
         let mut known = old.map_or_else(|| vec![None; stored.fields.len()], |old| self.said(old));
         for &at in &stored.key {
             let value = known[at].take().or_else(|| new?.cell(at).to_datum());
-            let missing = || bad_input!("the change has no value for it; the primary key should be the database's");
+            let missing =
+                || bad_input!("the change has no value for it; the primary key should be the database's");
             known[at] = Some(value.ok_or_else(|| stored.within(&stored.fields[at], missing()))?);
         }
         let row = self.find(&known).map(packed);

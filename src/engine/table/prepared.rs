@@ -55,7 +55,8 @@ impl Pipeline {
     }
 
     pub(in crate::engine) fn prepare(&self, bound: Bound) -> Result<Update> {
-        let refused = |Refusal { help, .. }| Error::Input(format!("the statement is too large to plan: {help}"));
+        let refused =
+            |Refusal { help, .. }| Error::Input(format!("the statement is too large to plan: {help}"));
         let statement = bound.try_map(|logical| {
             let plan = Plan::new(&logical, &[QueryId(0)], refused)?.into();
             Ok::<_, Error>(OneShot { logical, plan, room: self.room() })
@@ -69,7 +70,9 @@ impl OneShot {
     /// The view's rows in its order, each with its copies, and how many gates it took.
     pub fn rows(&self, tables: &Tables, guard: Guard) -> Result<(Vec<(Record, usize)>, u64)> {
         let outgrown = || Error::Limit("the statement's query outgrew the memory limit".into());
-        let Form::View(view) = &self.logical[QueryId(0)].form else { unreachable!("it was lowered as a view") };
+        let Form::View(view) = &self.logical[QueryId(0)].form else {
+            unreachable!("it was lowered as a view")
+        };
         let mut network = Network::new(self.plan.clone(), &self.logical.catalog, self.room, guard);
         network.build(tables, &[]).map_err(|_| outgrown())?;
         let (mut found, mut guard) = (Vec::new(), guard.anew());

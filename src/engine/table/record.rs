@@ -56,7 +56,8 @@ impl Stored {
             format!("{}({})", self.name.escape_debug(), names.join(", "))
         };
         let (whole, key) = (list(&mut (0..self.fields.len())), list(&mut self.key.iter().copied()));
-        let expected = if is_insert || self.is_bag || whole == key { whole } else { format!("{key} or {whole}") };
+        let expected =
+            if is_insert || self.is_bag || whole == key { whole } else { format!("{key} or {whole}") };
         bad_input!("the row has {count} value{}: expected {expected}", if count == 1 { "" } else { "s" })
     }
 

@@ -52,7 +52,8 @@ impl Writer<'_, '_> {
     fn matching(&mut self, filter: &Term) -> Result<Vec<(Record, usize)>> {
         let (stored, table, mut fields) = (self.stored, self.table(), Vec::new());
         filter.columns(&mut fields);
-        let columns: Vec<_> = fields.iter().map(|&at| record::column(self.catalog, &stored.fields[at])).collect();
+        let columns: Vec<_> =
+            fields.iter().map(|&at| record::column(self.catalog, &stored.fields[at])).collect();
         let (mut found, mut examined, mut read) = (Vec::new(), 0, vec![None; stored.fields.len()]);
         let mut examine = |row: Row| {
             examined += 1;
@@ -80,7 +81,8 @@ impl Writer<'_, '_> {
             if keys.len().saturating_mul(choices.len()) > self.table().len().max(1) {
                 return None;
             }
-            let longer = |key: Vec<Datum>| choices.iter().map(move |it| [&key[..], std::slice::from_ref(it)].concat());
+            let longer =
+                |key: Vec<Datum>| choices.iter().map(move |it| [&key[..], std::slice::from_ref(it)].concat());
             keys = keys.into_iter().flat_map(longer).collect();
         }
         Some(keys)
@@ -97,12 +99,20 @@ impl Writer<'_, '_> {
     }
 
     /// A new row, from one of the input.
-    fn record(&mut self, statement: &Statement<OneShot>, settings: &[Setting], input: &Record) -> Result<Record> {
+    fn record(
+        &mut self,
+        statement: &Statement<OneShot>,
+        settings: &[Setting],
+        input: &Record,
+    ) -> Result<Record> {
         let stored = self.stored;
         let value = |at: usize, term: &Term, row: &Record| {
             let field = &stored.fields[at];
             let fit = |datum: Datum| {
-                field.domain.fit(datum.clone()).map_err(|cause| field.domain.refusal(&datum.to_string(), cause))
+                field
+                    .domain
+                    .fit(datum.clone())
+                    .map_err(|cause| field.domain.refusal(&datum.to_string(), cause))
             };
             let value = term.evaluate(row).map_err(failure).and_then(|value| value.map(fit).transpose());
             value.map_err(|error| stored.within(field, error))
@@ -135,7 +145,10 @@ impl Writer<'_, '_> {
         match (self.find(&new).filter(|_| !self.stored.is_bag), conflict) {
             (Some(_), Conflict::Skip) => return Ok(()),
             (Some(_), Conflict::Update(..)) if written.contains(&name(&new)) => {
-                return Err(bad_input!("`on conflict do update` meets the key {} a second time", self.key(&new)));
+                return Err(bad_input!(
+                    "`on conflict do update` meets the key {} a second time",
+                    self.key(&new)
+                ));
             }
             (Some(old), Conflict::Update(settings, filter)) => {
                 let both = [self.read(old), new].concat();
@@ -156,7 +169,11 @@ impl Writer<'_, '_> {
     /// Adds a row whose key must be free.
     fn add(&mut self, new: &Record) -> Result<()> {
         if !self.stored.is_bag && self.find(new).is_some() {
-            return Err(bad_input!("{} has a row with the key {} already", self.stored.name.escape_debug(), self.key(new)));
+            return Err(bad_input!(
+                "{} has a row with the key {} already",
+                self.stored.name.escape_debug(),
+                self.key(new)
+            ));
         }
         self.put(new)
     }
@@ -167,7 +184,11 @@ impl Writer<'_, '_> {
             let (field, value) = (&self.stored.fields[at], record[at].as_ref());
             let text = value.map(|datum| field.domain.text(datum)).unwrap_or_default();
             let is_text = value.is_some_and(|datum| datum.text().is_some());
-            format!("{} = {}", field.name.escape_debug(), if is_text { Quoted(&text).to_string() } else { text })
+            format!(
+                "{} = {}",
+                field.name.escape_debug(),
+                if is_text { Quoted(&text).to_string() } else { text }
+            )
         };
         format!("({})", self.stored.key.iter().map(part).collect::<Vec<_>>().join(", "))
     }

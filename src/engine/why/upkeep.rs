@@ -160,13 +160,16 @@ fn updates<'a>(pipeline: &'a Pipeline, tables: &'a Tables) -> impl Iterator<Item
     let catalog = pipeline.catalog();
     let is_loose = |id| catalog.stored_of(id).is_none();
     let rows = catalog.stored().flat_map(|(_, stored)| row_changes(stored, &tables[stored.table.0]));
-    rows.chain(catalog.facts().filter(move |(id, fact)| is_loose(*id) && tables.touched().contains(&fact.table.0)).flat_map(
-        move |(id, fact)| {
-            tables[fact.table.0].changes().filter_map(move |(old, new)| {
-                let [before, after] = [old, new].map(|row| row?.get(fact.column));
-                let row = new.or(old).filter(|_| before != after)?;
-                Some(convert::update(catalog, id, &row, after))
-            })
-        },
-    ))
+    rows.chain(
+        catalog
+            .facts()
+            .filter(move |(id, fact)| is_loose(*id) && tables.touched().contains(&fact.table.0))
+            .flat_map(move |(id, fact)| {
+                tables[fact.table.0].changes().filter_map(move |(old, new)| {
+                    let [before, after] = [old, new].map(|row| row?.get(fact.column));
+                    let row = new.or(old).filter(|_| before != after)?;
+                    Some(convert::update(catalog, id, &row, after))
+                })
+            }),
+    )
 }

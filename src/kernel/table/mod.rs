@@ -76,8 +76,14 @@ impl Table {
     fn with(schema: Schema) -> Self {
         let (arity, width) = (schema.arity(), schema.kinds().len());
         let (journal, present) = (Journal::new(width), vec![0; width].into());
-        let ledger = Ledger { schema, pool: Pool::default(), runs: Runs::default(), journal, rows: 0, present };
-        Self { heap: Heap::new(arity, width), ledger, key: vec![Word::ABSENT; arity].into(), scratch: Packer::default() }
+        let ledger =
+            Ledger { schema, pool: Pool::default(), runs: Runs::default(), journal, rows: 0, present };
+        Self {
+            heap: Heap::new(arity, width),
+            ledger,
+            key: vec![Word::ABSENT; arity].into(),
+            scratch: Packer::default(),
+        }
     }
 
     /// How many rows there are. A bag's equal rows count once.
@@ -214,7 +220,12 @@ impl Table {
 
     fn scan(&mut self) -> Scan {
         assert_eq!(self.writes(), 0, "a scan is as of a commit");
-        Scan::new(self.ledger.schema.clone(), self.heap.freeze(), self.ledger.pool.freeze(), self.ledger.runs.freeze())
+        Scan::new(
+            self.ledger.schema.clone(),
+            self.heap.freeze(),
+            self.ledger.pool.freeze(),
+            self.ledger.runs.freeze(),
+        )
     }
 }
 

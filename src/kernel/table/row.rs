@@ -125,7 +125,8 @@ impl<'a> Row<'a> {
 
     /// Appends the cells of a packed table's row, as they came.
     pub fn pack(self, out: &mut Packer) {
-        (self.schema.first_cell()..self.words.len() - 1).for_each(|column| out.cell(self.get(column).as_cell()));
+        (self.schema.first_cell()..self.words.len() - 1)
+            .for_each(|column| out.cell(self.get(column).as_cell()));
         out.append(self.run());
     }
 

@@ -22,7 +22,14 @@ pub(crate) struct Context {
 impl Context {
     pub fn new(file: &str, text: &str) -> Self {
         let lines = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
-        Self { file: file.into(), text: text.into(), zone: "UTC".into(), types: HashMap::new(), lines, is_ascii: text.is_ascii() }
+        Self {
+            file: file.into(),
+            text: text.into(),
+            zone: "UTC".into(),
+            types: HashMap::new(),
+            lines,
+            is_ascii: text.is_ascii(),
+        }
     }
 
     /// For another text, under the same settings.
@@ -43,7 +50,10 @@ impl Context {
     pub(super) fn location(&self, offset: usize) -> Location {
         let line = self.lines.partition_point(|start| *start <= offset);
         let before = &self.text[self.lines[line - 1]..offset];
-        Location::new(line as u64, 1 + if self.is_ascii { before.len() } else { before.chars().count() } as u64)
+        Location::new(
+            line as u64,
+            1 + if self.is_ascii { before.len() } else { before.chars().count() } as u64,
+        )
     }
 
     pub(super) fn offset(&self, Location { line, column }: Location) -> usize {

@@ -33,7 +33,8 @@ pub(super) struct Reader {
 /// The length of the statement that a text begins with, without its semicolon.
 pub(crate) fn statement_length(text: &str) -> usize {
     let (bytes, mut at, mut brackets, mut blocks) = (text.as_bytes(), 0, 0usize, 0usize);
-    let after = |from: usize, end: &str| text[from..].find(end).map_or(text.len(), |at| from + at + end.len());
+    let after =
+        |from: usize, end: &str| text[from..].find(end).map_or(text.len(), |at| from + at + end.len());
     let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | 0x80..);
     while at < bytes.len() {
         at = match bytes[at..] {
@@ -43,7 +44,8 @@ pub(crate) fn statement_length(text: &str) -> usize {
             [b'"', ..] => after(at + 1, "\""),
             [b'e' | b'E', b'\'', ..] => at + 2 + escaped_length(&bytes[at + 2..]),
             [b'$', ..] => {
-                let end = at + 1 + bytes[at + 1..].iter().take_while(|it| is_word(it) && **it != b'$').count();
+                let end =
+                    at + 1 + bytes[at + 1..].iter().take_while(|it| is_word(it) && **it != b'$').count();
                 if bytes.get(end) == Some(&b'$') { after(end + 1, &text[at..=end]) } else { end }
             }
             [first, ..] if is_word(&first) => {
@@ -56,7 +58,8 @@ pub(crate) fn statement_length(text: &str) -> usize {
                 at + word.len()
             }
             _ => {
-                brackets = (brackets + usize::from(bytes[at] == b'(')).saturating_sub((bytes[at] == b')').into());
+                brackets =
+                    (brackets + usize::from(bytes[at] == b'(')).saturating_sub((bytes[at] == b')').into());
                 at + 1
             }
         };
@@ -118,7 +121,9 @@ impl Reader {
             let at = context.offset(moved(error.location)).clamp(span.start, span.end);
             return Err(Fault::new(&(at..at + 1), lowered(&error.message), ""));
         }
-        tokens.iter_mut().for_each(|it| (it.span.start, it.span.end) = (moved(it.span.start), moved(it.span.end)));
+        tokens
+            .iter_mut()
+            .for_each(|it| (it.span.start, it.span.end) = (moved(it.span.start), moved(it.span.end)));
         let chain = measure(context, &tokens)?;
         let parser = Parser::new(&PostgreSqlDialect {}).with_recursion_limit(4 * NESTING + 50);
         Ok(Self { parser: parser.with_tokens_with_locations(tokens), span, chain })
@@ -190,7 +195,11 @@ impl Reader {
 
     /// The place of the next token.
     pub fn place(&self, context: &Context) -> Span {
-        if self.is_done() { self.span.end..self.span.end } else { context.bytes(self.parser.peek_token_ref().span) }
+        if self.is_done() {
+            self.span.end..self.span.end
+        } else {
+            context.bytes(self.parser.peek_token_ref().span)
+        }
     }
 
     pub fn expected(&self, context: &Context, what: &str) -> Fault {
@@ -222,7 +231,11 @@ impl Reader {
             };
             let length = message.rsplit_once("found: ").map_or(1, |(_, found)| found.len());
             let message = message.replace(", found: EOF", ", but the statement ends");
-            Fault::new(&(at..at + length), lowered(&message.replace("Expected:", "expected").replace("found:", "found")), "")
+            Fault::new(
+                &(at..at + length),
+                lowered(&message.replace("Expected:", "expected").replace("found:", "found")),
+                "",
+            )
         })
     }
 }
@@ -253,12 +266,15 @@ fn measure(context: &Context, tokens: &[TokenWithSpan]) -> Checked<usize> {
         let keyword = if let Token::Word(word) = token { word.keyword } else { Keyword::NoKeyword };
         match (token, keyword) {
             (Token::Whitespace(_), _) => {}
-            (Token::LParen | Token::LBracket, _) | (_, Keyword::CASE) => outer.push(std::mem::take(&mut level)),
+            (Token::LParen | Token::LBracket, _) | (_, Keyword::CASE) => {
+                outer.push(std::mem::take(&mut level))
+            }
             (Token::RParen | Token::RBracket, _) | (_, Keyword::END) if let Some(around) = outer.pop() => {
                 close(&mut level, around);
             }
             (Token::Comma, _) | (_, Keyword::WHEN) => {
-                level = Level { longest: level.longest.max(level.run + level.inner), run: 0, inner: 0, ..level };
+                level =
+                    Level { longest: level.longest.max(level.run + level.inner), run: 0, inner: 0, ..level };
             }
             (_, Keyword::UNION | Keyword::INTERSECT | Keyword::EXCEPT | Keyword::MINUS) => level.sets += 1,
             _ => level.run += 1,
@@ -267,7 +283,11 @@ fn measure(context: &Context, tokens: &[TokenWithSpan]) -> Checked<usize> {
             return Err(too_deep(&context.bytes(*span)));
         } else if chain(&level) > CHAIN {
             let message = format!("an expression may chain at most {CHAIN} words and signs");
-            return Err(Fault::new(&context.bytes(*span), message, "use `in (…)`, or put the values in a table"));
+            return Err(Fault::new(
+                &context.bytes(*span),
+                message,
+                "use `in (…)`, or put the values in a table",
+            ));
         }
     }
     outer.into_iter().rev().for_each(|around| close(&mut level, around));
@@ -275,5 +295,9 @@ fn measure(context: &Context, tokens: &[TokenWithSpan]) -> Checked<usize> {
 }
 
 fn too_deep(span: &Span) -> Fault {
-    Fault::new(span, format!("a statement may nest at most {NESTING} levels deep"), "give a part of it a view")
+    Fault::new(
+        span,
+        format!("a statement may nest at most {NESTING} levels deep"),
+        "give a part of it a view",
+    )
 }

@@ -70,7 +70,8 @@ impl Catalog {
             |it: &Field| Column { name: it.name.clone(), ty: it.domain.ty.clone(), nullable: it.nullable };
         let (id, is_bag) = (StoredId(self.stored.len()), key.is_empty());
         let slot = is_bag.then(|| Column { name: "slot".into(), ty: Type::Int, nullable: false });
-        let table = self.add_table(name, key.iter().map(|&at| column(&fields[at])).chain(slot).collect(), vec![]);
+        let table =
+            self.add_table(name, key.iter().map(|&at| column(&fields[at])).chain(slot).collect(), vec![]);
         self.tables[table.0].stored = Some(id);
         let present = match is_bag {
             true => self.add_fact(name, FactKind::Weight, table, Type::Int),
@@ -110,7 +111,8 @@ impl Catalog {
             Place::Fact(fact) => Some((at, fact)),
         });
         let (read, unread): (Vec<_>, Vec<_>) = facts.partition(|(_, fact)| is_read(*fact));
-        stored.packing = stored.key.iter().copied().chain(read.iter().chain(&unread).map(|it| it.0)).collect();
+        stored.packing =
+            stored.key.iter().copied().chain(read.iter().chain(&unread).map(|it| it.0)).collect();
         stored.worded = stored.key.len() + read.len();
 
         let of_field = |&(at, fact): &(usize, FactId)| (Some(fact), stored.fields[at].domain.ty.clone());

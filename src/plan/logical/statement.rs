@@ -37,7 +37,9 @@ pub(crate) enum Effect {
     Update(Vec<Setting>),
     Delete,
     /// It may start the table's sequences again.
-    Truncate { restarts: bool },
+    Truncate {
+        restarts: bool,
+    },
 }
 
 /// What an insert does with a key that is taken.
@@ -107,7 +109,9 @@ impl Term {
                 Some(values) => scalar.attempt(&values)?,
                 None => None,
             },
-            Self::Coalesce(terms) => terms.iter().find_map(|term| term.evaluate(row).transpose()).transpose()?,
+            Self::Coalesce(terms) => {
+                terms.iter().find_map(|term| term.evaluate(row).transpose()).transpose()?
+            }
             Self::Best(extreme, terms) => {
                 all(terms)?.into_iter().flatten().reduce(|a, b| extreme.pick(&a, &b).clone())
             }
@@ -159,7 +163,10 @@ impl Term {
             Self::Compare(_, sides) | Self::Same(sides) => sides.iter().for_each(|term| term.columns(found)),
             Self::Not(term) | Self::IsNull(term) => term.columns(found),
             Self::Case(arms, otherwise) => {
-                arms.iter().flat_map(|(a, b)| [a, b]).chain([&**otherwise]).for_each(|term| term.columns(found));
+                arms.iter()
+                    .flat_map(|(a, b)| [a, b])
+                    .chain([&**otherwise])
+                    .for_each(|term| term.columns(found));
             }
         }
     }
@@ -173,10 +180,14 @@ impl Term {
                 }
                 _ => None,
             },
-            Self::Decided(false, terms) => terms.iter().filter_map(|it| it.choices(column)).min_by_key(Vec::len),
-            Self::Decided(true, terms) => {
-                terms.iter().map(|term| term.choices(column)).collect::<Option<Vec<_>>>().map(|it| it.concat())
+            Self::Decided(false, terms) => {
+                terms.iter().filter_map(|it| it.choices(column)).min_by_key(Vec::len)
             }
+            Self::Decided(true, terms) => terms
+                .iter()
+                .map(|term| term.choices(column))
+                .collect::<Option<Vec<_>>>()
+                .map(|it| it.concat()),
             Self::Constant(truth) => truth.as_ref().is_none_or(|it| it.number().is_zero()).then(Vec::new),
             _ => None,
         }

@@ -174,7 +174,10 @@ impl Sequencer {
         if let Some(sequence) = sequence {
             state.producers.accept(sequence, tx, (&mut state.notes, entries));
         }
-        given.iter().chain(updates.iter().filter(|it| it.is_logged())).for_each(|update| entries.update(update));
+        given
+            .iter()
+            .chain(updates.iter().filter(|it| it.is_logged()))
+            .for_each(|update| entries.update(update));
         entries.transaction(&[]);
         Ok(tx)
     }

@@ -133,7 +133,8 @@ impl Reader<'_, '_> {
                 let cell = &cells[layout.places[slot]];
                 let word = if layout.is_padded && !cell.is_quoted { cell.text.trim() } else { &cell.text };
                 // As in PostgreSQL, quotes tell a SQL table's text from a null.
-                let is_text = || matches!(&self.schema.slots[slot], Slot { ty: Type::Text, target: Some(_), .. });
+                let is_text =
+                    || matches!(&self.schema.slots[slot], Slot { ty: Type::Text, target: Some(_), .. });
                 let is_null = word.is_empty() || word == "\\N" || self.form.null.as_deref() == Some(word);
                 (!is_null || (cell.is_quoted && is_text())).then_some(word)
             })?;

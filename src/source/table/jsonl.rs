@@ -69,7 +69,9 @@ pub(super) fn read<'a>(
                     match (&schema.slots[slot].target, field) {
                         (Some(target), None) => return Ok(target.default().map(Cow::from)),
                         (Some(_), Some(field))
-                            if field.is_array() || field.is_object() || (schema.slots[slot].ty == Type::Json && !field.is_null()) =>
+                            if field.is_array()
+                                || field.is_object()
+                                || (schema.slots[slot].ty == Type::Json && !field.is_null()) =>
                         {
                             return Ok(Some(field.written().into()));
                         }
@@ -91,7 +93,11 @@ pub(super) fn read<'a>(
     }
     match is_seen.iter().position(|is_seen| !is_seen) {
         Some(slot) if schema.fields.is_some() && is_seen.contains(&true) => {
-            tracing::warn!("no row of {} has a member for {}", text.name(), schema.slots[slot].label.escape_debug());
+            tracing::warn!(
+                "no row of {} has a member for {}",
+                text.name(),
+                schema.slots[slot].label.escape_debug()
+            );
             Ok(names)
         }
         // One of many small files may well lack a field. Its rows were counted as left out.

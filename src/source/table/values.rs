@@ -180,7 +180,9 @@ impl<'a> Values<'a> {
                     match read.and_then(|read| target.admit(read)) {
                         Ok(read) => *value = read,
                         Err(error) => {
-                            return self.sink.bad(spot, error.at(format_args!("column {}", self.columns[index])));
+                            return self
+                                .sink
+                                .bad(spot, error.at(format_args!("column {}", self.columns[index])));
                         }
                     }
                 }

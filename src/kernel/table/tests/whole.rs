@@ -75,13 +75,21 @@ fn whole_rows_follow_a_model_through_rollbacks_scans_and_collisions() {
                     *staged.entry(row).or_default() += change;
                     staged.retain(|_, copies| *copies > 0);
                 } else {
-                    if comes { table.put(&row) } else { table.remove(&key) }
+                    if comes {
+                        table.put(&row)
+                    } else {
+                        table.remove(&key)
+                    }
                     staged.retain(|other, _| !other.starts_with(&key));
                     staged.extend(comes.then_some((row, 1)));
                 }
                 assert_eq!(model(tables[0].rows(), is_bag), staged);
             }
-            if rng.u8(..4) == 0 { tables.rollback(Mark::COMMIT) } else { committed = staged }
+            if rng.u8(..4) == 0 {
+                tables.rollback(Mark::COMMIT)
+            } else {
+                committed = staged
+            }
             tables.commit();
             assert_eq!(model(tables[0].rows(), is_bag), committed);
             assert_eq!(tables[0].ledger.runs.len(), committed.len());

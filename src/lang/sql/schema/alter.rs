@@ -9,8 +9,19 @@ use sqlparser::parser::Parser;
 
 /// How the actions begin that change nothing here.
 const PASSED_OVER: [&str; 13] = [
-    "owner", "enable", "disable", "force", "no", "replica", "cluster", "validate", "reset", "options",
-    "set (", "set tablespace", "alter constraint",
+    "owner",
+    "enable",
+    "disable",
+    "force",
+    "no",
+    "replica",
+    "cluster",
+    "validate",
+    "reset",
+    "options",
+    "set (",
+    "set tablespace",
+    "alter constraint",
 ];
 
 impl Declarer<'_> {
@@ -21,7 +32,9 @@ impl Declarer<'_> {
         let at = match self.find_table(&name, &place) {
             Ok(at) => at,
             // A dump names views and sequences this way too, and with `--clean` it drops before it creates.
-            Err(_) if may_lack || self.has(&name) || reader.take_any(&["owner", "drop", "alter"]) => return Ok(()),
+            Err(_) if may_lack || self.has(&name) || reader.take_any(&["owner", "drop", "alter"]) => {
+                return Ok(());
+            }
             Err(fault) => return Err(fault),
         };
         let empty = Draft::new(self.tables[at].name.clone());
@@ -33,7 +46,8 @@ impl Declarer<'_> {
 
     fn action(&self, draft: &mut Draft, reader: &mut Reader) -> Checked<()> {
         let (context, place) = (&self.context, reader.place(&self.context));
-        let refusal = || Fault::new(&place, "this change to a table isn't built", "change its `create table`");
+        let refusal =
+            || Fault::new(&place, "this change to a table isn't built", "change its `create table`");
         if reader.take("attach partition") {
             warn_of_child(&Qualified::parse(context, reader)?, &draft.name);
         } else if reader.sees_any(&PASSED_OVER) {
@@ -57,7 +71,13 @@ impl Declarer<'_> {
                 column.default = Declared::Next;
             } else if reader.sees("set not null") || reader.sees("drop not null") {
                 column.nullable = reader.sees("drop");
-            } else if !reader.sees_any(&["set statistics", "set storage", "set compression", "set (", "options"]) {
+            } else if !reader.sees_any(&[
+                "set statistics",
+                "set storage",
+                "set compression",
+                "set (",
+                "options",
+            ]) {
                 return Err(refusal());
             }
         } else {

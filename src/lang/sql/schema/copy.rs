@@ -36,7 +36,15 @@ pub(crate) struct Copy {
 
 impl Copy {
     fn new(file: String) -> Self {
-        Self { table: StoredId(0), file, fields: None, header: None, delimiter: None, encoding: None, null: None }
+        Self {
+            table: StoredId(0),
+            file,
+            fields: None,
+            header: None,
+            delimiter: None,
+            encoding: None,
+            null: None,
+        }
     }
 
     fn option(&mut self, context: &Context, reader: &mut Reader) -> Checked<()> {
@@ -66,7 +74,8 @@ impl Copy {
 impl Declarer<'_> {
     pub(super) fn copy(&mut self, reader: &mut Reader) -> Checked<()> {
         let (context, table) = (&self.context, self.table(reader)?);
-        let columns = reader.parse(context, |it| it.parse_parenthesized_column_list(IsOptional::Optional, false))?;
+        let columns =
+            reader.parse(context, |it| it.parse_parenthesized_column_list(IsOptional::Optional, false))?;
         let draft = &self.tables[table];
         let fields = places(context, &draft.names(), &columns)?;
         reader.expect(context, "from")?;
@@ -120,11 +129,13 @@ impl Declarer<'_> {
             ident.value = name.clone();
             return Ok(());
         }
-        let stem = file.rsplit(['/', '\\']).next().and_then(|name| name.split('.').next()).unwrap_or_default();
+        let stem =
+            file.rsplit(['/', '\\']).next().and_then(|name| name.split('.').next()).unwrap_or_default();
         let stem = if stem.is_empty() || stem == "-" { "input".into() } else { stem.to_lowercase() };
         let stem = stem.replace(|c: char| !c.is_alphanumeric(), "_");
         let numbered = (1..).map(|nth| if nth == 1 { stem.clone() } else { format!("{stem}_{nth}") });
-        let mut free = numbered.map(|name| Qualified::bare(&name)).filter(|it| !self.has(it) && !views.contains(it));
+        let mut free =
+            numbered.map(|name| Qualified::bare(&name)).filter(|it| !self.has(it) && !views.contains(it));
         let mut draft = Draft::new(free.next().expect("there is no end of numbers"));
         ident.value = draft.name.name.clone();
         self.files.push((file.clone(), ident.value.clone()));
@@ -135,10 +146,12 @@ impl Declarer<'_> {
 
     fn fill_from(&mut self, draft: &mut Draft, file: String, place: &Span) -> Checked<()> {
         let help = "declare the table with its columns, and fill it with `copy`";
-        let columns = (self.find_columns)(&draft.name.name, &file).map_err(|cause| Fault::new(place, cause, help))?;
+        let columns =
+            (self.find_columns)(&draft.name.name, &file).map_err(|cause| Fault::new(place, cause, help))?;
         let own = self.context.of_event(&columns);
         let outer = std::mem::replace(&mut self.context, own);
-        let read = Reader::new(&self.context, 0..columns.len()).and_then(|it| it.guarded(|it| self.elements(draft, it)));
+        let read = Reader::new(&self.context, 0..columns.len())
+            .and_then(|it| it.guarded(|it| self.elements(draft, it)));
         self.context = outer;
         draft.copies.push(Copy::new(file));
         read.map_err(|fault| Fault::new(place, fault.message(), help))
@@ -166,7 +179,10 @@ fn inline_rows(context: &Context, span: &mut Span) -> Checked<Vec<(Vec<Option<St
             span.end = at;
             return Ok(rows);
         }
-        rows.push((line.split('\t').map(|cell| (cell != "\\N").then(|| unescaped(cell))).collect(), start..at));
+        rows.push((
+            line.split('\t').map(|cell| (cell != "\\N").then(|| unescaped(cell))).collect(),
+            start..at,
+        ));
     }
     Err(Fault::new(span, "the rows of this `copy` never end", "put a line `\\.` after them"))
 }
@@ -176,7 +192,8 @@ fn unescaped(cell: &str) -> String {
     let (mut rest, mut bytes) = (cell.as_bytes(), Vec::new());
     let number = |digits: &[u8], radix: u32, most: usize, skipped: usize| {
         let digits = digits.iter().take(most).map_while(|&digit| char::from(digit).to_digit(radix));
-        let (value, length) = digits.fold((0, skipped), |(value, length), it| (value * radix + it, length + 1));
+        let (value, length) =
+            digits.fold((0, skipped), |(value, length), it| (value * radix + it, length + 1));
         (value as u8, length)
     };
     loop {
@@ -185,7 +202,9 @@ fn unescaped(cell: &str) -> String {
             [b'\\', b'0'..=b'7', ..] => number(&rest[1..], 8, 3, 1),
             [b'\\', b'x', digit, ..] if digit.is_ascii_hexdigit() => number(&rest[2..], 16, 2, 2),
             // The controls from 8 to 13 have these letters.
-            [b'\\', letter, ..] => (b"btnvfr".iter().position(|it| it == letter).map_or(*letter, |at| 8 + at as u8), 2),
+            [b'\\', letter, ..] => {
+                (b"btnvfr".iter().position(|it| it == letter).map_or(*letter, |at| 8 + at as u8), 2)
+            }
             [byte, ..] => (*byte, 1),
         };
         bytes.push(byte);

@@ -155,7 +155,11 @@ impl Declarer<'_> {
                 let places: Vec<_> = own.into_iter().map(&mut place).collect();
                 draft.key.iter_mut().for_each(|at| *at = places[*at]);
             } else if reader.sees("with ( retain") || reader.sees("with ( retain_by") {
-                return Err(Fault::new(&reader.place(&self.context), "`retain` isn't built", "delete old rows"));
+                return Err(Fault::new(
+                    &reader.place(&self.context),
+                    "`retain` isn't built",
+                    "delete old rows",
+                ));
             } else if reader.take_any(&phrases)
                 || reader.take_any(&["with", "without", "using", "tablespace", "server", "options"])
             {
@@ -205,10 +209,18 @@ impl Draft {
     /// Without columns, it changes nothing.
     pub fn set_key(&mut self, context: &Context, key: &[ast::Ident], place: &Span) -> Checked<()> {
         if key.len() > MOST_IN_KEY {
-            return Err(Fault::new(place, format!("a primary key may have at most {MOST_IN_KEY} columns"), ""));
+            return Err(Fault::new(
+                place,
+                format!("a primary key may have at most {MOST_IN_KEY} columns"),
+                "",
+            ));
         } else if !key.is_empty() && !self.key.is_empty() {
             let message = format!("`{}` has a primary key already", self.name.name);
-            return Err(Fault::new(place, message, "for a key of several columns, write `primary key (a, b)`"));
+            return Err(Fault::new(
+                place,
+                message,
+                "for a key of several columns, write `primary key (a, b)`",
+            ));
         }
         self.key.extend(places(context, &self.names(), key)?);
         let unfit = self.key.iter().map(|&at| &self.columns[at]).find(|it| it.domain.canonical().is_some());
@@ -231,7 +243,14 @@ impl Draft {
                 },
             };
             let (Column { name, domain, opaque, .. }, place) = (column.clone(), Place::Key(0));
-            Ok(Field { name, domain, nullable: column.nullable && !self.key.contains(&at), default, place, opaque })
+            Ok(Field {
+                name,
+                domain,
+                nullable: column.nullable && !self.key.contains(&at),
+                default,
+                place,
+                opaque,
+            })
         };
         self.columns.iter().enumerate().map(field).collect()
     }

@@ -13,10 +13,43 @@ use std::sync::Arc;
 
 /// PostgreSQL's own types that aren't built, by their first word.
 const OPAQUE: [&str; 38] = [
-    "bit", "box", "cidr", "circle", "datemultirange", "daterange", "inet", "int4multirange", "int4range",
-    "int8multirange", "int8range", "jsonpath", "line", "lseg", "macaddr", "macaddr8", "money", "name",
-    "nummultirange", "numrange", "oid", "path", "pg_lsn", "point", "polygon", "regclass", "regtype", "time",
-    "timetz", "tsmultirange", "tsquery", "tsrange", "tstzmultirange", "tstzrange", "tsvector", "varbit", "xid",
+    "bit",
+    "box",
+    "cidr",
+    "circle",
+    "datemultirange",
+    "daterange",
+    "inet",
+    "int4multirange",
+    "int4range",
+    "int8multirange",
+    "int8range",
+    "jsonpath",
+    "line",
+    "lseg",
+    "macaddr",
+    "macaddr8",
+    "money",
+    "name",
+    "nummultirange",
+    "numrange",
+    "oid",
+    "path",
+    "pg_lsn",
+    "point",
+    "polygon",
+    "regclass",
+    "regtype",
+    "time",
+    "timetz",
+    "tsmultirange",
+    "tsquery",
+    "tsrange",
+    "tstzmultirange",
+    "tstzrange",
+    "tsvector",
+    "varbit",
+    "xid",
     "xml",
 ];
 
@@ -33,7 +66,8 @@ impl Declarer<'_> {
             if !labels.is_empty() {
                 reader.expect(&self.context, ",")?;
             }
-            let (place, label) = (reader.place(&self.context), reader.parse(&self.context, Parser::parse_literal_string)?);
+            let (place, label) =
+                (reader.place(&self.context), reader.parse(&self.context, Parser::parse_literal_string)?);
             if labels.contains(&label) || labels.len() >= usize::from(u16::MAX) {
                 return Err(Fault::new(&place, "an enum's labels must differ, and be at most 65,535", ""));
             }
@@ -60,12 +94,18 @@ impl Declarer<'_> {
         if reader.sees("owner") {
             return Ok(());
         }
-        Err(Fault::new(&reader.place(&self.context), "this change to a type isn't built", "change its `create type`"))
+        Err(Fault::new(
+            &reader.place(&self.context),
+            "this change to a type isn't built",
+            "change its `create type`",
+        ))
     }
 
     fn add_type(&mut self, name: String, domain: Domain, place: &Span) -> Checked<()> {
         match self.context.types.insert(name.clone(), domain.clone()) {
-            Some(old) if old != domain => Err(Fault::new(place, format!("the type `{name}` is declared twice"), "")),
+            Some(old) if old != domain => {
+                Err(Fault::new(place, format!("the type `{name}` is declared twice"), ""))
+            }
             _ => Ok(()),
         }
     }
@@ -79,10 +119,11 @@ impl Declarer<'_> {
             "bigserial" | "serial8" => Some(DataType::BigInt(None)),
             _ => None,
         };
-        let (domain, opaque) = match expression::domain(&self.context, counted.as_ref().unwrap_or(declared), place) {
-            Ok(domain) => (domain, None),
-            Err(fault) => (Type::Text.into(), Some(self.opaque_name(declared, spelled).ok_or(fault)?)),
-        };
+        let (domain, opaque) =
+            match expression::domain(&self.context, counted.as_ref().unwrap_or(declared), place) {
+                Ok(domain) => (domain, None),
+                Err(fault) => (Type::Text.into(), Some(self.opaque_name(declared, spelled).ok_or(fault)?)),
+            };
         let default = if counted.is_some() { Declared::Next } else { Declared::Null };
         Ok(Column { name, domain, opaque, nullable: counted.is_none(), default })
     }
@@ -97,7 +138,10 @@ impl Declarer<'_> {
             }
             DataType::Custom(name, _) if name.0.len() > 1 => true,
             DataType::Array(_) => true,
-            _ => spelled == "\"char\"" || spelled.split([' ', '(']).next().is_some_and(|it| OPAQUE.contains(&it)),
+            _ => {
+                spelled == "\"char\""
+                    || spelled.split([' ', '(']).next().is_some_and(|it| OPAQUE.contains(&it))
+            }
         };
         is_known.then_some(spelled)
     }

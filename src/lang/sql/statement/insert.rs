@@ -3,8 +3,8 @@
 use super::query::{has_query, is_untyped, select};
 use super::term::{RowScope, assigned};
 use super::{Binder, Bound, Slot, is_default, last_name};
-use crate::lang::diagnostic::{Checked, Span, counted};
 use crate::lang::diagnostic::Fault;
+use crate::lang::diagnostic::{Checked, Span, counted};
 use crate::lang::sql::algebra::{Expr, Typed};
 use crate::lang::sql::context::name;
 use crate::plan::catalog::{Stored, StoredId};
@@ -14,10 +14,15 @@ use sqlparser::ast::{self, ConflictTarget, OnConflictAction, OnInsert, SelectIte
 
 impl Binder<'_> {
     pub(super) fn insert(&self, insert: &ast::Insert) -> Checked<Bound> {
-        let ast::TableObject::TableName(object) = &insert.table else { return Err(self.unbuilt("this target")) };
+        let ast::TableObject::TableName(object) = &insert.table else {
+            return Err(self.unbuilt("this target"));
+        };
         let is_plain = insert.or.is_none() && insert.assignments.is_empty() && insert.partitioned.is_none();
         self.refuse(insert.returning.is_some() || insert.output.is_some(), "`returning`")?;
-        self.refuse(!is_plain || insert.ignore || insert.overwrite || insert.by_name, "this form of `insert`")?;
+        self.refuse(
+            !is_plain || insert.ignore || insert.overwrite || insert.by_name,
+            "this form of `insert`",
+        )?;
         self.refuse(insert.overriding == Some(ast::InsertOverriding::User), "`overriding user value`")?;
         let id = self.table(object)?;
         let (table, columns) = (&self.catalog[id], insert.columns.iter().map(last_name).collect::<Vec<_>>());
@@ -25,7 +30,8 @@ impl Binder<'_> {
             None => (Input::Unit, vec![vec![Setting::Default; table.fields.len()]]),
             Some(query) => self.new_rows(table, &columns, query)?,
         };
-        let alias = insert.table_alias.as_ref().map_or_else(|| name(&last_name(object)), |it| name(&it.alias));
+        let alias =
+            insert.table_alias.as_ref().map_or_else(|| name(&last_name(object)), |it| name(&it.alias));
         self.bound(id, input, Effect::Insert(rows, self.conflict(table, &alias, insert.on.as_ref())?))
     }
 
@@ -45,11 +51,21 @@ impl Binder<'_> {
             }
             Ok(row)
         };
-        self.bound(id, Input::Unit, Effect::Insert(rows.into_iter().map(row).collect::<Checked<_>>()?, Conflict::Fail))
+        self.bound(
+            id,
+            Input::Unit,
+            Effect::Insert(rows.into_iter().map(row).collect::<Checked<_>>()?, Conflict::Fail),
+        )
     }
 
     /// The fields that so many values go to.
-    fn targets(&self, table: &Stored, columns: &[ast::Ident], count: usize, span: &Span) -> Checked<Vec<usize>> {
+    fn targets(
+        &self,
+        table: &Stored,
+        columns: &[ast::Ident],
+        count: usize,
+        span: &Span,
+    ) -> Checked<Vec<usize>> {
         let targets = match columns {
             [] => (0..table.fields.len().min(count)).collect(),
             _ => self.fields(table, columns)?,
@@ -67,8 +83,10 @@ impl Binder<'_> {
         columns: &[ast::Ident],
         query: &ast::Query,
     ) -> Checked<(Input<crate::plan::LogicalPlan>, Vec<Vec<Setting>>)> {
-        let is_bare =
-            query.with.is_none() && query.order_by.is_none() && query.limit_clause.is_none() && query.fetch.is_none();
+        let is_bare = query.with.is_none()
+            && query.order_by.is_none()
+            && query.limit_clause.is_none()
+            && query.fetch.is_none();
         let (mut asked, mut rows) = (Vec::new(), Vec::new());
         let (queried, targets) = match &*query.body {
             SetExpr::Values(values) if is_bare => {
@@ -100,7 +118,8 @@ impl Binder<'_> {
         let mut settings = |slots: Vec<Slot>| {
             let mut row = vec![Setting::Default; table.fields.len()];
             for (&at, slot) in targets.iter().zip(slots) {
-                row[at] = slot.setting(&mut scope, domains.as_deref().unwrap_or_default(), &table.fields[at])?;
+                row[at] =
+                    slot.setting(&mut scope, domains.as_deref().unwrap_or_default(), &table.fields[at])?;
             }
             Ok(row)
         };
@@ -133,7 +152,8 @@ impl Binder<'_> {
             return Err(Fault::new(&self.span, "`on conflict` must name the primary key", help));
         }
         let OnConflictAction::DoUpdate(update) = &on.action else { return Ok(Conflict::Skip) };
-        let mut scope = RowScope { context: self.context, names: &[alias, "excluded"], fields: &table.fields };
+        let mut scope =
+            RowScope { context: self.context, names: &[alias, "excluded"], fields: &table.fields };
         let mut settings = Self::kept(table);
         for (at, expr) in self.assignments(table, &update.assignments)? {
             let slot = if is_default(expr) { Slot::Default } else { Slot::Own(expr) };

@@ -38,11 +38,17 @@ pub(super) fn is_untyped(expr: &ast::Expr) -> bool {
     }
 }
 
-pub(super) fn select(items: Vec<ast::Expr>, from: Vec<ast::TableWithJoins>, filter: Option<ast::Expr>) -> ast::Query {
-    let template = Parser::new(&PostgreSqlDialect {}).try_with_sql("select 1").and_then(|mut it| it.parse_query());
+pub(super) fn select(
+    items: Vec<ast::Expr>,
+    from: Vec<ast::TableWithJoins>,
+    filter: Option<ast::Expr>,
+) -> ast::Query {
+    let template =
+        Parser::new(&PostgreSqlDialect {}).try_with_sql("select 1").and_then(|mut it| it.parse_query());
     let mut query = *template.expect("it is a query");
     if let SetExpr::Select(select) = &mut *query.body {
-        let named = |(at, expr)| ast::SelectItem::ExprWithAlias { expr, alias: ast::Ident::new(format!("c{at}")) };
+        let named =
+            |(at, expr)| ast::SelectItem::ExprWithAlias { expr, alias: ast::Ident::new(format!("c{at}")) };
         select.projection = items.into_iter().enumerate().map(named).collect();
         (select.from, select.selection) = (from, filter);
     }
@@ -62,7 +68,8 @@ impl Binder<'_> {
             query = outer;
         }
         // No name that a user can write has this character.
-        let mut views = vec![Definition { name: "\0statement".into(), columns: vec![], query, span: self.span.clone() }];
+        let mut views =
+            vec![Definition { name: "\0statement".into(), columns: vec![], query, span: self.span.clone() }];
         let mut at = 0;
         while let Some(view) = views.get(at) {
             let mut named = Vec::new();

@@ -22,7 +22,11 @@ pub(super) struct RowScope<'a> {
 }
 
 /// The value of an expression that needs no row, as a column of this domain would hold it.
-pub(in crate::lang::sql) fn constant(context: &Context, expr: &ast::Expr, domain: &Domain) -> Checked<Option<Datum>> {
+pub(in crate::lang::sql) fn constant(
+    context: &Context,
+    expr: &ast::Expr,
+    domain: &Domain,
+) -> Checked<Option<Datum>> {
     let term = RowScope { context, names: &[], fields: &[] }.value(expr, domain)?;
     term.evaluate(&[]).map_err(|cause| Fault::new(&context.span(expr), cause, ""))
 }
@@ -53,11 +57,15 @@ impl Scope for RowScope<'_> {
 
     fn column(&mut self, parts: &[ast::Ident]) -> Checked<Typed> {
         let (last, before) = parts.split_last().expect("a name has a part");
-        let fault = |message, help| Fault::new(&self.context.bytes(parts[0].span.union(&last.span)), message, help);
+        let fault =
+            |message, help| Fault::new(&self.context.bytes(parts[0].span.union(&last.span)), message, help);
         let nth = match before.last().map(name) {
             None => 0,
             Some(table) => self.names.iter().position(|own| *own == table).ok_or_else(|| {
-                fault(format!("no table here is named `{table}`"), suggest(&table, self.names.iter().copied(), ""))
+                fault(
+                    format!("no table here is named `{table}`"),
+                    suggest(&table, self.names.iter().copied(), ""),
+                )
             })?,
         };
         let wanted = name(last);
@@ -66,8 +74,13 @@ impl Scope for RowScope<'_> {
             return Err(fault(format!("no column is named `{wanted}`"), help));
         };
         match &self.fields[at] {
-            Field { opaque: Some(ty), .. } => Err(fault(format!("the type {ty} of `{wanted}` isn't built"), "".into())),
-            field => Ok(Typed { expr: Expr::Column(nth * self.fields.len() + at), domain: Some(field.domain.clone()) }),
+            Field { opaque: Some(ty), .. } => {
+                Err(fault(format!("the type {ty} of `{wanted}` isn't built"), "".into()))
+            }
+            field => Ok(Typed {
+                expr: Expr::Column(nth * self.fields.len() + at),
+                domain: Some(field.domain.clone()),
+            }),
         }
     }
 
@@ -87,11 +100,16 @@ impl Scope for RowScope<'_> {
 /// Any part that needs no column is worked out, unless that fails: it may be in a case that never comes.
 fn term(expr: Expr, span: &Span, depth: usize) -> Checked<Term> {
     if depth > DEPTH {
-        return Err(Fault::new(span, format!("a statement's expression may be at most {DEPTH} operations deep"), ""));
+        return Err(Fault::new(
+            span,
+            format!("a statement's expression may be at most {DEPTH} operations deep"),
+            "",
+        ));
     }
     let is_constant = std::cell::Cell::new(true);
     let one = |expr| {
-        term(expr, span, depth + 1).inspect(|term| is_constant.set(is_constant.get() && matches!(term, Term::Constant(_))))
+        term(expr, span, depth + 1)
+            .inspect(|term| is_constant.set(is_constant.get() && matches!(term, Term::Constant(_))))
     };
     let all = |exprs: Vec<Expr>| exprs.into_iter().map(one).collect::<Checked<Vec<_>>>();
     let both = |[a, b]: [Expr; 2]| Ok(Box::new([one(a)?, one(b)?]));

@@ -20,7 +20,9 @@ impl Written {
     pub fn parse(context: &Context, reader: &mut Reader) -> Checked<Self> {
         let statement = reader.parse(context, Parser::parse_statement)?;
         reader.end(context)?;
-        let ast::Statement::Query(mut query) = statement else { return Ok(Self::Change(None, statement.into())) };
+        let ast::Statement::Query(mut query) = statement else {
+            return Ok(Self::Change(None, statement.into()));
+        };
         match *query.body {
             SetExpr::Insert(change) | SetExpr::Update(change) | SetExpr::Delete(change) => {
                 if query.order_by.is_some() || query.limit_clause.is_some() || query.fetch.is_some() {
