@@ -52,7 +52,8 @@ impl PipelineArgs {
             _ => return Err(Error::Usage("give either a pipeline's file or -c, but not both".into())),
         };
         compiler.compile_with(compiler.script(&text), &mut |table, file| {
-            source::find_columns(table, &self.folder().join(file), &Form::default()).map_err(|it| it.to_string())
+            source::find_columns(table, &self.folder().join(file), &Form::default())
+                .map_err(|it| it.to_string())
         })
     }
 }

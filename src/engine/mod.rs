@@ -12,8 +12,8 @@ mod read;
 mod report;
 mod scan;
 mod source;
-mod view;
 mod table;
+mod view;
 mod why;
 
 pub(crate) use budget::Budget;
@@ -28,9 +28,9 @@ pub use read::Cursor;
 pub(crate) use read::as_keys;
 pub(crate) use scan::Scan;
 pub(crate) use source::{Effects, RowAction, RowChanges, Said, Span};
+pub(crate) use table::{RowEvent, TableAction, unknown_default};
 pub use view::Columns;
 pub(crate) use view::{Prefix, as_diff};
-pub(crate) use table::{RowEvent, TableAction, unknown_default};
 pub(crate) use why::Inquiry;
 pub use why::{Fact, Term, Why};
 
