@@ -65,6 +65,13 @@ pub(crate) fn render(file: &str, text: &str, span: &Span, message: &str, help: &
     shown
 }
 
+/// The line and the column of a byte, both from 1.
+pub(crate) fn position(text: &str, offset: usize) -> (usize, usize) {
+    let offset = text.floor_char_boundary(offset);
+    let (line, start) = line_of(text, offset);
+    (line, text[start..offset].trim_start_matches('\u{feff}').chars().count() + 1)
+}
+
 /// The number of the line that holds a byte, and where that line starts.
 pub(crate) fn line_of(text: &str, offset: usize) -> (usize, usize) {
     let before = &text[..offset];

@@ -132,6 +132,18 @@ fn flags(value: &Datum) -> u64 {
 }
 
 impl Comparison {
+    /// The test that holds where this one doesn't.
+    pub fn opposite(self) -> Self {
+        match self {
+            Self::Equal => Self::Unequal,
+            Self::Unequal => Self::Equal,
+            Self::Less => Self::AtLeast,
+            Self::AtMost => Self::Greater,
+            Self::Greater => Self::AtMost,
+            Self::AtLeast => Self::Less,
+        }
+    }
+
     /// The same test, with its sides exchanged.
     pub fn mirrored(self) -> Self {
         match self {

@@ -15,11 +15,11 @@ mod number;
 mod order;
 mod polynomial;
 #[allow(dead_code, reason = "not connected yet")]
-mod scalar;
+pub(crate) mod scalar;
 mod semiring;
 mod tally;
 #[allow(dead_code, reason = "not connected yet")]
-mod time;
+pub(crate) mod time;
 
 use std::fmt;
 use std::sync::Arc;

@@ -66,9 +66,7 @@ impl Domain {
 
     #[inline]
     fn pad(&self, text: &str, out: &mut Vec<u8>) {
-        if let Modifier::Padded(length) = self.modifier {
-            out.resize(out.len() + (length as usize).saturating_sub(text.chars().count()), b' ');
-        }
+        out.resize(out.len() + self.padding(text), b' ');
     }
 }
 

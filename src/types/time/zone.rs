@@ -35,6 +35,7 @@ impl Zone {
     /// As `set time zone` reads a name: a number is hours to the east, and a zone's name goes before an abbreviation.
     pub fn of_session(name: &str) -> Result<Self, Cause> {
         match name.parse::<f64>() {
+            _ if name == "UTC" => Ok(Self::UTC),
             Ok(hours) if hours.is_finite() => Self::fixed((hours * HOUR as f64) as i64),
             _ => jiff::tz::db().get(name).map(Self).or_else(|_| Self::named(name)),
         }
@@ -48,6 +49,15 @@ impl Zone {
         let posix = |rule: &str| TimeZone::posix(rule).ok();
         let zone = jiff::tz::db().get(name).ok().filter(|zone| !zone.is_unknown());
         zone.or_else(|| posix(name)).or_else(|| posix(&format!("UTC{name}"))).map(Self).ok_or(UNKNOWN)
+    }
+
+    /// What ends the name of a routine that depends on it.
+    pub fn suffix(&self) -> String {
+        match self.0.iana_name() {
+            Some("UTC") => String::new(),
+            Some(name) => format!("@{name}"),
+            None => format!("@{:?}", self.0),
+        }
     }
 
     /// How far its clocks are ahead of UTC at an instant.

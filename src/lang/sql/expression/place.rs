@@ -1,0 +1,68 @@
+//! Where an expression stands, for its faults and its warnings.
+
+use crate::lang::diagnostic::{Fault, Span, position};
+use crate::lang::sql::Context;
+use crate::types::{Site, Zone};
+use sqlparser::ast::{self, Spanned};
+
+/// Finding a node's bytes takes time in its size, so that is left until they are needed.
+#[derive(Clone, Copy)]
+pub(super) struct At<'a> {
+    pub context: &'a Context,
+    place: Place<'a>,
+}
+
+#[derive(Clone, Copy)]
+enum Place<'a> {
+    Node(&'a ast::Expr),
+    Bytes(&'a Span),
+}
+
+impl<'a> At<'a> {
+    pub fn node(context: &'a Context, node: &'a ast::Expr) -> Self {
+        Self { context, place: Place::Node(node) }
+    }
+
+    pub fn bytes(context: &'a Context, span: &'a Span) -> Self {
+        Self { context, place: Place::Bytes(span) }
+    }
+
+    pub fn fault(self, message: impl Into<String>, help: impl Into<String>) -> Fault {
+        match self.place {
+            Place::Node(node) => Fault::new(&self.context.span(node), message, help),
+            Place::Bytes(span) => Fault::new(span, message, help),
+        }
+    }
+
+    pub fn unbuilt(self, what: &str, help: &str) -> Fault {
+        self.fault(format!("{what} isn't built"), help)
+    }
+
+    pub fn site(self) -> Site {
+        let (line, column) = match self.place {
+            Place::Node(node) => {
+                let start = first(node).span().start;
+                (start.line as usize, start.column as usize)
+            }
+            Place::Bytes(span) => position(&self.context.text, span.start),
+        };
+        Site::new(format!("{}:{line}:{column}", self.context.file.escape_debug()))
+    }
+
+    pub fn zone(self) -> Zone {
+        Zone::of_session(&self.context.zone).unwrap_or_default()
+    }
+}
+
+/// The part that an expression starts with.
+pub(super) fn first(mut node: &ast::Expr) -> &ast::Expr {
+    use ast::Expr::{BinaryOp, Cast, Nested, UnaryOp};
+    while let BinaryOp { left: inner, .. }
+    | Cast { expr: inner, .. }
+    | Nested(inner)
+    | UnaryOp { expr: inner, .. } = node
+    {
+        node = inner;
+    }
+    node
+}
