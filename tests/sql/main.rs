@@ -1,2 +1,4 @@
 //! SQL, through the library and the command.
+#[cfg(all(unix, feature = "cli"))]
+mod scalars;
 mod views;

@@ -4,7 +4,7 @@
 //! it built for the [`Call`], which tells it their scales and which of them are constants.
 
 use super::code::{Code, Output};
-use super::{Outcome, Scalar, arithmetic, dates, patterns, strings};
+use super::{Outcome, Scalar, arithmetic, dates, jsonb, mathematics, numerals, patterns, pictures, strings};
 use crate::types::{Cause, Datum, Domain, Function, Type, Zone};
 use std::collections::HashMap;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
@@ -14,7 +14,16 @@ const KEPT_SETTINGS: usize = 64;
 
 pub(super) static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
     let mut library = Library::default();
-    let parts = [arithmetic::define, strings::define, patterns::define, dates::define];
+    let parts = [
+        arithmetic::define,
+        strings::define,
+        patterns::define,
+        dates::define,
+        mathematics::define,
+        numerals::define,
+        pictures::define,
+        jsonb::define,
+    ];
     parts.into_iter().for_each(|define| define(&mut library));
     library
 });

@@ -129,7 +129,7 @@ impl<'a> Binder<'a> {
                 (*negated, self.matches(node, "~~*", [expr, pattern], escape_char.as_deref()))
             }
             Node::SimilarTo { negated, expr, pattern, escape_char } => {
-                (*negated, self.matches(node, "similar to", [expr, pattern], escape_char.as_deref()))
+                (*negated, self.matches(node, "similar_to", [expr, pattern], escape_char.as_deref()))
             }
             Node::BinaryOp { left, op, right } if let Some((is_negated, name)) = matcher(op) => {
                 (is_negated, self.matches(node, name, [left, right], None))
