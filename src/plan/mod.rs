@@ -115,6 +115,8 @@ struct Planner<'a> {
     results: HashMap<QueryId, Vec<NodeId>>,
     /// For each variable, the condition that binds it.
     binders: Vec<Formula>,
+    /// For each column that can't be null, the fact of its row.
+    required: HashMap<NodeId, NodeId>,
     /// The gates that formulas name.
     families: Vec<Family>,
     /// The quantifiers that could not be eliminated.
@@ -253,6 +255,7 @@ impl<'a> Planner<'a> {
             constants: Vec::new(),
             results: HashMap::new(),
             binders: Vec::new(),
+            required: rewrite::presence::required(catalog),
             families: Vec::new(),
             kept: HashSet::new(),
             fallbacks: HashMap::new(),

@@ -39,8 +39,10 @@ impl Case {
 
     /// A case for each of the options that a conjunct has.
     pub fn choose(&self, conjunct: &Formula, options: &[Formula], are_disjoint: bool) -> Vec<Self> {
-        let before =
-            |at: usize| options[..if are_disjoint { at } else { 0 }].iter().cloned().map(Formula::negation);
+        let before = |at: usize| {
+            let earlier = options[..if are_disjoint { at } else { 0 }].iter();
+            earlier.filter(move |other| !are_exclusive(other, &options[at])).cloned().map(Formula::negation)
+        };
         (0..options.len()).map(|at| self.trade(conjunct, before(at).chain([options[at].clone()]))).collect()
     }
 
@@ -79,7 +81,8 @@ impl Planner<'_> {
     /// The cases are disjoint, unless the algebra doesn't mind an assignment counted twice.
     pub(super) fn cases(&mut self, keys: &[Variable], whole: Case, algebra: &Algebra) -> Planned<Vec<Case>> {
         let (mut waiting, mut done) = (vec![whole], Vec::new());
-        while let Some(case) = waiting.pop() {
+        while let Some(Case { condition, body }) = waiting.pop() {
+            let case = Case { condition: self.by_presence(condition), body };
             self.spend(case.condition.size() + case.body.size())?;
             if case.condition != Formula::Never && case.body != Formula::Never {
                 match self.split(keys, &case, algebra)? {
@@ -207,15 +210,42 @@ fn needed_arguments<'a>(formula: &'a Formula, needed: &mut Vec<&'a Formula>) {
 /// The conditions of which a conjunct needs one.
 pub(super) fn options(conjunct: &Formula) -> Option<Vec<Formula>> {
     let negated = || {
-        Some(
-            conjunct.operands(Op::Not)?[0]
-                .operands(Op::And)?
-                .iter()
-                .map(|part| part.clone().negation())
-                .collect(),
-        )
+        let parts = conjunct.operands(Op::Not)?[0].operands(Op::And)?;
+        // Tests of one row fail together, unless they are all there is.
+        let mut rows: Vec<Vec<Formula>> = Vec::new();
+        for part in parts {
+            let is_alike = |other: &Formula| {
+                [part, other].iter().all(|it| is_row_test(it)) && other.free() == part.free()
+            };
+            match rows.iter_mut().find(|row| is_alike(&row[0])) {
+                Some(row) => row.push(part.clone()),
+                None => rows.push(vec![part.clone()]),
+            }
+        }
+        let options =
+            if rows.len() > 1 { rows.into_iter().map(Formula::all).collect() } else { parts.to_vec() };
+        Some(options.into_iter().map(Formula::negation).collect())
     };
     conjunct.operands(Op::Or).map(<[Formula]>::to_vec).or_else(negated)
+}
+
+/// Whether a condition reads only stored values, all at one key.
+fn is_row_test(test: &Formula) -> bool {
+    test.is_pointwise() && test.reads().iter().all(|read| read.plain().is_some()) && test.cover().is_some()
+}
+
+/// Whether two conditions want different constants for one value.
+fn are_exclusive(a: &Formula, b: &Formula) -> bool {
+    fn fixed(conjunct: &Formula) -> Option<(&Formula, &Formula)> {
+        match conjunct.operands(Function::Compare(Comparison::Equal))? {
+            [value, constant @ Formula::Constant(_)] | [constant @ Formula::Constant(_), value] => {
+                Some((value, constant))
+            }
+            _ => None,
+        }
+    }
+    let mut own = a.conjuncts().iter().filter_map(fixed);
+    own.any(|own| b.conjuncts().iter().filter_map(fixed).any(|other| own.0 == other.0 && own.1 != other.1))
 }
 
 /// The first `if` or `??` that gives a part of a value.

@@ -13,6 +13,7 @@ mod inline;
 mod leaves;
 pub(super) mod lower;
 mod permanent;
+pub(super) mod presence;
 mod quantifier;
 mod sums;
 mod totals;
