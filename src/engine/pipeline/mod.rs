@@ -197,7 +197,7 @@ impl Pipeline {
 
     /// What a query costs, as `reachout check` prints it.
     pub fn cost(&self, query: QueryId) -> String {
-        self.plan.cost(self.catalog(), query)
+        self.plan.cost(&self.logical, query)
     }
 
     /// `None` for a query that is no view.

@@ -106,12 +106,16 @@ impl Shape {
 
     /// Whether a row of any atom takes part in one row of the result at most.
     pub fn is_pointwise(&self) -> bool {
-        self.atoms.iter().all(|atom| first(self.keys) & !self.closure(atom.set()) == 0)
+        self.atoms.iter().all(|atom| self.fixes_keys(atom))
+    }
+
+    pub fn fixes_keys(&self, atom: &Atom) -> bool {
+        first(self.keys) & !self.closure(atom.set()) == 0
     }
 
     /// Whether the result has no more rows than some input has elements or rows.
     pub fn is_linear(&self) -> bool {
-        self.keys <= 1 || self.positive().any(|atom| first(self.keys) & !self.closure(atom.set()) == 0)
+        self.keys <= 1 || self.positive().any(|atom| self.fixes_keys(atom))
     }
 
     /// Whether the whole join has no more rows than one of its atoms.

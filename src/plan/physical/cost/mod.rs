@@ -1,11 +1,12 @@
 //! What each query costs, read off its plan. `docs/guarantees.md` says what that assumes of the data.
 
 mod block;
+mod view;
 
 use super::node::{Input, Map, Node, NodeId, Step, Threshold};
 use crate::kernel::residual::program::Program;
-use crate::plan::catalog::{Catalog, FactId, FactKind};
-use crate::plan::logical::{Pick, Ranking};
+use crate::plan::catalog::{Catalog, Fact, FactId, FactKind};
+use crate::plan::logical::{Form, LogicalPlan, Pick, Ranking};
 use crate::plan::{Fallback, Formula, Plan, QueryId};
 use std::fmt;
 
@@ -13,7 +14,16 @@ use std::fmt;
 enum Class {
     Constant,
     Logarithmic,
-    GrowsWith(String),
+    /// Bounded for each row that changes. It grows with those if a later step takes them in.
+    PerRow(Cause),
+    GrowsWith(Cause),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Cause {
+    what: String,
+    /// For a view: the clause that is to blame, and what would avoid it.
+    remedy: &'static str,
 }
 
 /// A node's costs, with those of its sources.
@@ -27,9 +37,21 @@ struct Costs {
 }
 
 impl Class {
+    fn grows(what: String, remedy: &'static str) -> Self {
+        Self::GrowsWith(Cause { what, remedy })
+    }
+
     /// The worse of two. Of two reasons, the first one stays.
     fn or_worse(self, other: Self) -> Self {
-        if matches!(self, Self::GrowsWith(_)) { self } else { self.max(other) }
+        if std::mem::discriminant(&self) == std::mem::discriminant(&other) { self } else { self.max(other) }
+    }
+
+    /// For a step that must look at each changed row, whatever it makes of them.
+    fn taken_in(self, remedy: Option<&'static str>) -> Self {
+        match self {
+            Self::PerRow(cause) => Self::grows(cause.what, remedy.unwrap_or(cause.remedy)),
+            other => other,
+        }
     }
 }
 
@@ -38,7 +60,7 @@ impl fmt::Display for Class {
         match self {
             Self::Constant => out.write_str("constant"),
             Self::Logarithmic => out.write_str("logarithmic"),
-            Self::GrowsWith(cause) => write!(out, "grows with {cause}"),
+            Self::PerRow(cause) | Self::GrowsWith(cause) => write!(out, "grows with {}", cause.what),
         }
     }
 }
@@ -48,46 +70,75 @@ struct Assessor<'a> {
     catalog: &'a Catalog,
     costs: Vec<Option<Costs>>,
     shortlisted: Vec<NodeId>,
+    /// The nodes that the update in question may change.
+    reached: Vec<bool>,
 }
 
 impl Plan {
-    /// A line each for an update, a read, the next row of a listing, and an update that is listened to. One more
-    /// names the limit that the planner ran into, if any.
-    pub fn cost(&self, catalog: &Catalog, query: QueryId) -> String {
-        let mut assessor = Assessor {
-            plan: self,
-            catalog,
-            costs: vec![None; self.nodes.len()],
-            shortlisted: self.shortlisted(),
+    /// What a query costs, in a few lines. One more names the limit that the planner ran into, if any.
+    pub fn cost(&self, logical: &LogicalPlan, query: QueryId) -> String {
+        let (mut lines, parts) = match &logical[query].form {
+            Form::View(_) => (
+                self.view_cost(&logical.catalog, query),
+                logical
+                    .queries
+                    .iter()
+                    .enumerate()
+                    .filter(|it| it.1.name == logical[query].name)
+                    .map(|it| QueryId(it.0))
+                    .collect(),
+            ),
+            _ => (self.query_cost(&logical.catalog, query), vec![query]),
         };
-        for node in self.needed_by(query) {
-            assessor.costs[node] = Some(assessor.assess(node));
-        }
+        lines.extend(parts.iter().find_map(|part| self.fallbacks.get(part)).map(|fallback| match fallback {
+            Fallback::KeptQuantifier => {
+                "limit: a quantifier is too tangled to eliminate, so its rows are stored".into()
+            }
+            Fallback::SimplerPlan => {
+                "limit: its best plan would be too large, so it has a simpler one".into()
+            }
+        }));
+        lines.join("\n")
+    }
+
+    /// A line each for an update, a read, the next row of a listing, and an update that is listened to.
+    fn query_cost(&self, catalog: &Catalog, query: QueryId) -> Vec<String> {
+        let assessor = Assessor::of(self, catalog, query, vec![true; self.nodes.len()]);
         let worst = |of: fn(&Costs) -> &Class| assessor.worst(&self.outputs[query.0], of);
         let [update, read, next, changes] =
             [worst(|of| &of.update), worst(|of| &of.read), worst(|of| &of.next), worst(|of| &of.changes)];
         let is_filtered = self.outputs[query.0].iter().any(|&node| self.is_filtered(node));
         let next = match next {
-            Class::GrowsWith(_) => next.to_string(),
+            Class::PerRow(_) | Class::GrowsWith(_) => next.to_string(),
             _ if is_filtered => {
                 format!("{next} after one scan, while following its `changes` costs less than scanning again")
             }
             _ => next.to_string(),
         };
-        let limit = match self.fallbacks.get(&query) {
-            Some(Fallback::KeptQuantifier) => {
-                "\nlimit: a quantifier is too tangled to eliminate, so its rows are stored"
-            }
-            Some(Fallback::SimplerPlan) => {
-                "\nlimit: its best plan would be too large, so it has a simpler one"
-            }
-            None => "",
-        };
-        format!("update: {update}\nread: {read}\nnext row: {next}\nchanges: {changes}{limit}")
+        vec![
+            format!("update: {update}"),
+            format!("read: {read}"),
+            format!("next row: {next}"),
+            format!("changes: {changes}"),
+        ]
     }
 }
 
-impl Assessor<'_> {
+impl<'a> Assessor<'a> {
+    fn of(plan: &'a Plan, catalog: &'a Catalog, query: QueryId, reached: Vec<bool>) -> Self {
+        let mut assessor = Self {
+            plan,
+            catalog,
+            costs: vec![None; plan.nodes.len()],
+            shortlisted: plan.shortlisted(),
+            reached,
+        };
+        for node in plan.needed_by(query) {
+            assessor.costs[node] = assessor.reached[node].then(|| assessor.assess(node));
+        }
+        assessor
+    }
+
     fn worst(&self, nodes: &[NodeId], of: fn(&Costs) -> &Class) -> Class {
         nodes
             .iter()
@@ -99,31 +150,40 @@ impl Assessor<'_> {
 
     fn assess(&self, node: NodeId) -> Costs {
         let sources = self.plan.nodes[node].sources();
-        let fed = self.worst(&sources, |of| &of.changes);
-        let stored = |update: Class| Costs {
-            changes: update.clone(),
-            update,
+        let passed = self.worst(&sources, |of| &of.changes);
+        let fed = passed.clone().taken_in(None);
+        let stored = |changes: Class| Costs {
+            update: changes.clone(),
+            changes,
             read: Class::Constant,
             next: Class::Constant,
         };
         match &self.plan.nodes[node].step {
             Step::Map(map) => self.assess_map(node, map, &sources),
-            Step::Join(_) => stored(fed.or_worse(Class::GrowsWith(format!(
-                "the assignments that hold the changed fact, since {} has so many conditions across atoms that it \
-                 takes a plain join",
-                self.name(node)
-            )))),
+            Step::Store(_) => stored(passed),
+            Step::Join(_) => stored(fed.or_worse(Class::grows(
+                format!(
+                    "the assignments that hold the changed fact, since {} has so many conditions across atoms that it \
+                     takes a plain join",
+                    self.name(node)
+                ),
+                "join on equalities, with fewer `<>` and `not exists` between tables",
+            ))),
             Step::Block(block) => self.assess_block(node, block, fed),
-            Step::Threshold(Threshold { summed: Some(_), .. }) => stored(fed.or_worse(Class::Logarithmic)),
-            Step::Threshold(gate) => {
-                let cause =
-                    format!("the rows of {} that a moving threshold passes over", self.name(gate.value));
-                stored(fed.or_worse(Class::GrowsWith(cause)))
+            Step::Threshold(gate @ Threshold { summed: None, .. }) if self.reached[gate.bound] => {
+                let what = format!("the rows of {} that a moving threshold passes over", self.name(gate.value));
+                let remedy = "they are compared with a subquery; one sum or count of them would be logarithmic";
+                stored(fed.or_worse(Class::PerRow(Cause { what, remedy })))
             }
-            Step::Ranked(source, Ranking { pick: Pick::Joined, .. }) => {
-                stored(fed.or_worse(Class::GrowsWith(format!("the texts of {} that are joined in one", self.name(*source)))))
+            Step::Ranked(source, Ranking { pick: Pick::Joined, .. }) => stored(fed.or_worse(Class::grows(
+                format!("the texts of {} in one group", self.name(*source)),
+                "`string_agg` writes them all out again, where a view of the rows themselves would not",
+            ))),
+            Step::Ranked(..) => {
+                let remedy = "`limit` or `distinct on` must rank them all, so rank before the join";
+                stored(passed.taken_in(Some(remedy)).or_worse(Class::Logarithmic))
             }
-            Step::Ranked(..) => stored(fed.or_worse(Class::Logarithmic)),
+            Step::Threshold(_) => stored(fed.or_worse(Class::Logarithmic)),
             Step::Residuals(program) => stored(fed.or_worse(self.assess_functions(program))),
             _ => stored(fed),
         }
@@ -134,13 +194,13 @@ impl Assessor<'_> {
         let functions =
             program.families.iter().filter_map(|family| Some((family.arity, family.function.as_ref()?)));
         let mut wide = functions.filter(|(arity, function)| {
-            *arity > function.arguments.len() && !self.gives_classes(function.input)
+            *arity > function.arguments.len()
+                && self.reached[function.input]
+                && !self.gives_classes(function.input)
         });
         wide.next().map_or(Class::Constant, |(_, function)| {
-            Class::GrowsWith(format!(
-                "the links of a key that gets a new value in {}",
-                self.name(function.input)
-            ))
+            let what = format!("the links of a key that gets a new value in {}", self.name(function.input));
+            Class::grows(what, "a nested `exists` uses an outer row's column, where a key would do better")
         })
     }
 
@@ -160,26 +220,25 @@ impl Assessor<'_> {
         let read = self.worst(sources, |of| &of.read);
         let mut next = self.worst(&domain, |of| &of.next).or_worse(read.clone());
         if !map.total && !domain.is_empty() && !self.shortlisted.contains(&node) {
-            next = next.or_worse(Class::GrowsWith(format!(
-                "the rows of {} that its condition leaves out",
-                self.name(domain[0])
-            )));
+            next = next.or_worse(Class::grows(
+                format!("the rows of {} that its condition leaves out", self.name(domain[0])),
+                "",
+            ));
         }
-        let partial = map.looks().into_iter().find(|look| is_partial(&self.plan.nodes, node, look));
-        let spread = match partial {
-            Some(look) => {
-                let (wide, narrow) = (self.name(domain[0]), self.name(look.target().0));
-                Class::GrowsWith(format!(
-                    "the rows of {wide} that meet one row of {narrow}, since the expression over both doesn't factorise"
-                ))
-            }
-            _ => Class::Constant,
-        };
+        let is_spreading =
+            |look: &&Formula| self.reached[look.target().0] && is_partial(&self.plan.nodes, node, look);
+        let spread = map.looks().into_iter().find(is_spreading).map_or(Class::Constant, |look| {
+            let (wide, narrow) = (self.name(domain[0]), self.name(look.target().0));
+            let what = format!("the rows of {wide} that meet one row of {narrow}, since the expression over both doesn't factorise");
+            let remedy = "across tables, keep to `=`, `<>`, and sums of products";
+            let spread = Class::PerRow(Cause { what, remedy });
+            if map.total { spread } else { spread.taken_in(None) }
+        });
         Costs {
             update: self.worst(sources, |of| &of.update),
             read,
             next,
-            changes: spread.or_worse(self.worst(sources, |of| &of.changes)),
+            changes: self.worst(sources, |of| &of.changes).or_worse(spread),
         }
     }
 
@@ -203,9 +262,17 @@ impl Assessor<'_> {
     }
 
     fn is_weight(&self, node: NodeId) -> bool {
+        self.catalog.fact(FactId(node)).map_or(self.plan.nodes[node].arity > 0, |fact| {
+            fact.kind == FactKind::Weight && self.table(fact).is_none()
+        })
+    }
+
+    /// The name of a fact's table, if that is SQL's.
+    fn table(&self, fact: &Fact) -> Option<&str> {
         self.catalog
-            .fact(FactId(node))
-            .map_or(self.plan.nodes[node].arity > 0, |fact| fact.kind == FactKind::Weight)
+            .stored()
+            .find(|(_, stored)| stored.table == fact.table)
+            .map(|(_, stored)| stored.name.as_str())
     }
 
     /// A fact's name, or the facts that a node is made from.
@@ -216,12 +283,19 @@ impl Assessor<'_> {
                 waiting.extend(self.plan.nodes[node].origins());
             }
         }
-        let names: Vec<_> = seen
-            .iter()
-            .filter_map(|&node| self.catalog.fact(FactId(node)))
-            .map(|fact| format!("`{}`", fact.name))
-            .collect();
         let is_result = seen.iter().any(|&node| matches!(self.plan.nodes[node].step, Step::Block(_)));
+        let facts: Vec<_> = seen.iter().filter_map(|&node| self.catalog.fact(FactId(node))).collect();
+        let name = |fact: &&'_ Fact| {
+            format!(
+                "`{}`",
+                self.table(fact)
+                    .filter(|_| is_result || facts.len() > 1)
+                    .unwrap_or(&fact.name)
+                    .escape_debug()
+            )
+        };
+        let mut names: Vec<_> = facts.iter().map(name).collect();
+        names.dedup();
         if is_result || names.len() != 1 {
             format!("a result over {}", names.join(", "))
         } else {
