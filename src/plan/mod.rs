@@ -265,26 +265,33 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// Plans a query with the most effort that fits the budget.
     fn query(&mut self, query: QueryId) -> Planned<Vec<NodeId>> {
-        let outer = self.attempt;
+        if !self.results.contains_key(&query) {
+            let planned =
+                self.within_budget(|planner| Ok((planner.result(query)?, planner.attempt.fallback())));
+            let (nodes, fallback) = planned.map_err(|failure| match failure {
+                Failure::TooLarge => Failure::Refused(query),
+                refused => refused,
+            })?;
+            self.results.insert(query, nodes);
+            self.fallbacks.extend(fallback.map(|fallback| (query, fallback)));
+        }
+        Ok(self.results[&query].clone())
+    }
+
+    /// Plans something with the most effort that fits the budget.
+    fn within_budget<T>(&mut self, plan: impl Fn(&mut Self) -> Planned<T>) -> Planned<T> {
+        let (outer, mut outcome) = (self.attempt, Err(Failure::TooLarge));
         for effort in [Effort::Eliminating, Effort::Full, Effort::Plain, Effort::Bare] {
             // Without quantifiers it would be the same attempt again.
             let is_repeat = effort == Effort::Full && !self.attempt.has_eliminated && !self.attempt.has_kept;
-            if !self.results.contains_key(&query) && !is_repeat {
+            if matches!(outcome, Err(Failure::TooLarge)) && !is_repeat {
                 self.attempt = Attempt::new(effort);
-                match self.result(query) {
-                    Ok(nodes) => {
-                        self.results.insert(query, nodes);
-                        self.fallbacks.extend(self.attempt.fallback().map(|fallback| (query, fallback)));
-                    }
-                    Err(Failure::TooLarge) => {}
-                    Err(refused) => return Err(refused),
-                }
+                outcome = plan(self);
             }
         }
         self.attempt = outer;
-        self.results.get(&query).cloned().ok_or(Failure::Refused(query))
+        outcome
     }
 
     fn tries(&self, effort: Effort) -> bool {

@@ -8,7 +8,7 @@ use super::cases::Case;
 use crate::plan::logical::{Fold, Formula, LogicalPlan, Op, QueryId, Symbol, Variable};
 use crate::plan::physical::node::NodeId;
 use crate::plan::physical::recipe::{Explanation, Frame, Recipe};
-use crate::plan::{Attempt, Effort, Failure, MOST_WORK, Plan, Planned, Planner, on_large_stack};
+use crate::plan::{Failure, MOST_WORK, Plan, Planned, Planner, on_large_stack};
 use crate::types::{Datum, Function, Other, Type};
 use crate::{Error, Result};
 use std::collections::HashMap;
@@ -93,7 +93,7 @@ impl<'a> Writer<'a> {
         let scope = Scope(variables);
         let keys = scope.of(&Vec::from_iter(0..query.arity()));
         let binders = if query.grouped { query.body.parts() } else { std::slice::from_ref(&query.body) };
-        self.attempt(|planner| scope.bind(planner, &keys, binders))?;
+        self.planner.within_budget(|planner| scope.bind(planner, &keys, binders))?;
         let shares_here = if query.ty == Type::Bool { Shares::Unwanted } else { shares };
         let recipe = self.terms(&query.body, &scope, shares_here)?;
         self.steps.push(self.steps_of(&recipe));
@@ -228,7 +228,7 @@ impl<'a> Writer<'a> {
     ) -> Planned<Recipe> {
         let (own, extreme) =
             (scope.of(own), if let Fold::Best(extreme) = fold { Some(*extreme) } else { None });
-        let assignments = self.attempt(|planner| {
+        let assignments = self.planner.within_budget(|planner| {
             let case = scope.bind(planner, &own, binders)?;
             planner.assignments(&own, case, extreme)
         })?;
@@ -301,7 +301,7 @@ impl<'a> Writer<'a> {
             Formula::Named(Symbol::Fact(fact), arguments) => Formula::Look(fact.0, each(arguments)?),
             Formula::Named(Symbol::Query(query), arguments) => {
                 let arguments = each(arguments)?;
-                let node = self.attempt(|planner| planner.presence_or_value(*query))?;
+                let node = self.planner.within_budget(|planner| planner.presence_or_value(*query))?;
                 self.read.push(node);
                 Formula::Look(node, arguments)
             }
@@ -309,7 +309,7 @@ impl<'a> Writer<'a> {
             Formula::Apply(op, parts) => Formula::Apply(op.clone(), each(parts)?),
             Formula::Aggregate(..) if is_provenance => Formula::ALWAYS,
             Formula::Aggregate(..) => {
-                let lowered = self.attempt(|planner| {
+                let lowered = self.planner.within_budget(|planner| {
                     let resolved = planner.resolved(formula, &scope.0)?;
                     Ok(planner.lower_all(&[resolved], &[])?.remove(0))
                 })?;
@@ -346,15 +346,6 @@ impl<'a> Writer<'a> {
             Recipe::Worth(_, recipe) | Recipe::Under(_, recipe) => self.steps_of(recipe),
         };
         below.min(MOST_STEPS) + 1
-    }
-
-    /// Plans something with the most effort that fits the budget.
-    fn attempt<T>(&mut self, plan: impl Fn(&mut Planner<'a>) -> Planned<T>) -> Planned<T> {
-        let mut attempts = [Effort::Eliminating, Effort::Plain, Effort::Bare].into_iter().map(|effort| {
-            self.planner.attempt = Attempt::new(effort);
-            plan(&mut self.planner)
-        });
-        attempts.find(|outcome| !matches!(outcome, Err(Failure::TooLarge))).unwrap_or(Err(Failure::TooLarge))
     }
 }
 

@@ -5,7 +5,7 @@
 
 use super::eliminate::Context;
 use super::gates::Counted;
-use super::support::{is_atom, support};
+use super::support::{Supports, is_atom, support};
 use crate::kernel::collections::bits;
 use crate::plan::logical::{Formula, Variable, Variables};
 use crate::plan::{Failure, Planned, Planner};
@@ -69,11 +69,9 @@ impl Links {
 impl Planner<'_> {
     /// Sorts some conjuncts, each of which is a link or is covered by one.
     pub(super) fn links(&mut self, witness: Variable, own: &[Formula]) -> Planned<Links> {
-        let supports: Vec<_> = own.iter().filter_map(support).map(|support| support.free()).collect();
-        let is_held = |conjunct: &Formula| {
-            conjunct.free().len() == 1 || supports.iter().any(|support| support.is_superset(&conjunct.free()))
-        };
-        let (mut held, negated): (Vec<_>, Vec<_>) = own.iter().cloned().partition(is_held);
+        let supports = Supports::of(own);
+        let (mut held, negated): (Vec<_>, Vec<_>) =
+            own.iter().cloned().partition(|conjunct| supports.hold(conjunct));
         if supports.is_empty() {
             held.push(Formula::any(self.cover(&[witness].into(), &[])?));
         }

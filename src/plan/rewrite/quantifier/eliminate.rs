@@ -4,7 +4,7 @@
 
 use super::count::Joined;
 use super::cut::{Cut, assume};
-use super::support::{argument, support};
+use super::support::{Supports, argument, support};
 use crate::plan::logical::{Formula, Op, Variable};
 use crate::plan::rewrite::cases::options;
 use crate::plan::rewrite::lower::guards;
@@ -112,12 +112,9 @@ impl Planner<'_> {
         if let Some(same) = own.iter().find_map(|conjunct| other(conjunct, Comparison::Equal)) {
             return Ok(if least == 1 { whole.rename(&[witness], &[same]) } else { Formula::Never });
         }
-        let links: Vec<_> = own.iter().filter_map(support).map(|link| link.free()).collect();
-        let is_covered = |conjunct: &Formula| {
-            conjunct.free().len() == 1 || links.iter().any(|link| link.is_superset(&conjunct.free()))
-        };
+        let supports = Supports::of(own);
         let is_loose = |conjunct: &&Formula| {
-            !is_covered(conjunct)
+            !supports.hold(conjunct)
                 && other(conjunct, Comparison::Unequal).is_none()
                 && support(&(*conjunct).clone().negation()).is_none()
         };
@@ -133,7 +130,7 @@ impl Planner<'_> {
         } else if loose().next().is_some() {
             return Err(Failure::TooLarge);
         }
-        let mut unequal = own.iter().filter(|conjunct| !is_covered(conjunct));
+        let mut unequal = own.iter().filter(|conjunct| !supports.hold(conjunct));
         if let Some((conjunct, other)) = unequal.find_map(|it| Some((it, other(it, Comparison::Unequal)?))) {
             // One more is enough, even if the other variable is among them.
             let rest = without(conjunct);

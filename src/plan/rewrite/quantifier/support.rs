@@ -32,6 +32,24 @@ pub(super) fn support(condition: &Formula) -> Option<Formula> {
     }
 }
 
+/// The variables of each of some conjuncts' supports.
+pub(super) struct Supports(Vec<Variables>);
+
+impl Supports {
+    pub fn of(conjuncts: &[Formula]) -> Self {
+        Self(conjuncts.iter().filter_map(support).map(|support| support.free()).collect())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Whether a conjunct is about one variable, or about some that a support holds together.
+    pub fn hold(&self, conjunct: &Formula) -> bool {
+        conjunct.free().len() == 1 || self.0.iter().any(|support| support.is_superset(&conjunct.free()))
+    }
+}
+
 impl Planner<'_> {
     /// A plain look-up of the assignments that meet a condition.
     pub(super) fn relation(&mut self, condition: Formula, variables: &Variables) -> Planned<Formula> {
