@@ -1,7 +1,7 @@
 //! Private parts, opened for the fuzz targets and the benchmarks.
 
 use crate::engine::{Effects, Loader, RowChanges, Transaction};
-use crate::format::{Line, Parser, Printer};
+use crate::format::{Line, Parser, Printer, write_transaction};
 use crate::source::{self, Form, Load, Sources};
 use crate::store::{self, History};
 use crate::{Change, Engine, Error, Pipeline, Result, Update};
@@ -63,6 +63,13 @@ impl Stream {
         Ok(content(engine, &self.sources)? == content(&mut loader.finish()?, &sources)?)
     }
 
+    /// Whether the engine's facts come back the same from the lines that `log cat` would print for them.
+    pub fn survives_transcript(&mut self, engine: &mut Engine) -> Result<bool> {
+        let (facts, mut line, mut read) = (Vec::from_iter(engine.scan().facts()), Vec::new(), Vec::new());
+        write_transaction(&mut line, engine.pipeline().catalog(), &facts, usize::MAX);
+        self.parse(&line, &mut read).map(|()| read == facts)
+    }
+
     pub fn print(&self, out: &mut Vec<u8>, change: &Change) {
         self.printer.change(out, change);
     }
@@ -70,7 +77,7 @@ impl Stream {
 
 /// How many rows a file gives the pipeline's first source.
 pub fn count_rows(pipeline: &Pipeline, path: &Path) -> Result<usize> {
-    let load = Load { fields: None, source: 0, path: path.into(), form: Form::default() };
+    let load = Load { source: 0, path: path.into(), form: Form::default(), fields: None };
     Ok(source::read(pipeline, &[load], || false, &|_| {}, |chunks| Ok(chunks.map(|rows| rows.len()).sum()))?
         .0)
 }

@@ -44,6 +44,11 @@ impl PipelineArgs {
     }
 
     pub fn compile(&self) -> Result<Pipeline> {
+        self.compile_reading(&FormArgs::default())
+    }
+
+    /// `forms` say how to read the files that tables take their columns from.
+    pub fn compile_reading(&self, forms: &FormArgs) -> Result<Pipeline> {
         let compiler = self.query.iter().fold(Compiler::default(), |compiler, name| compiler.query(name));
         let (compiler, text) = match (&self.path, &self.command) {
             (Some(path), None) => (compiler.file(&path.to_string_lossy()), read_pipeline(path)?),
@@ -52,7 +57,8 @@ impl PipelineArgs {
             _ => return Err(Error::Usage("give either a pipeline's file or -c, but not both".into())),
         };
         compiler.compile_with(compiler.script(&text), &mut |table, file| {
-            source::find_columns(table, &self.folder().join(file), &Form::default())
+            let form = forms.chosen(Choice { pipeline: None, table });
+            form.and_then(|form| source::find_columns(table, &self.folder().join(file), &form))
                 .map_err(|it| it.to_string())
         })
     }
@@ -80,7 +86,7 @@ pub(super) struct LoadArgs {
 }
 
 /// How tables are written.
-#[derive(Args)]
+#[derive(Args, Default)]
 pub(super) struct FormArgs {
     /// Whether a table starts with the names of its columns: yes or no
     #[arg(long, value_name = "[SOURCE=]yes|no")]
@@ -121,8 +127,10 @@ impl LoadArgs {
     pub fn loads(&self, pipeline: &Pipeline, folder: &Path) -> Result<Vec<Load>> {
         let mut files = Vec::new();
         for given in &self.load {
-            match split(pipeline, "load", given)? {
-                (Some(source), file) => files.push((source, PathBuf::from(file))),
+            match split(given) {
+                (Some(name), file) => {
+                    files.push((source_named(pipeline, "load", name)?, PathBuf::from(file)))
+                }
                 (None, _) => {
                     return Err(Error::Usage(format!("--load takes SOURCE=FILE, not {}", Quoted(given))));
                 }
@@ -151,6 +159,10 @@ impl LoadArgs {
 
 impl FormArgs {
     pub fn of(&self, pipeline: &Pipeline, source: usize) -> Result<Form> {
+        self.chosen(Choice { pipeline: Some(pipeline), table: &pipeline.catalog()[SourceId(source)].name })
+    }
+
+    fn chosen(&self, table: Choice) -> Result<Form> {
         let yes_or_no = |word: &str| match word {
             "yes" | "true" => Some(true),
             "no" | "false" => Some(false),
@@ -162,7 +174,6 @@ impl FormArgs {
             _ => None,
         };
         let encoding = |word: &str| Encoding::for_label_no_replacement(word.as_bytes());
-        let table = Choice { pipeline, source };
         Ok(Form {
             heading: Vec::new(),
             null: None,
@@ -183,8 +194,9 @@ impl FormArgs {
 
 /// Picks the value of an option that holds for one source.
 struct Choice<'a> {
-    pipeline: &'a Pipeline,
-    source: usize,
+    /// Once there is one, the names of other sources are checked.
+    pipeline: Option<&'a Pipeline>,
+    table: &'a str,
 }
 
 impl Choice<'_> {
@@ -198,12 +210,16 @@ impl Choice<'_> {
     ) -> Result<Option<T>> {
         let (mut own, mut general) = (None, None);
         for given in given {
-            let (source, word) = split(self.pipeline, option, given)?;
+            let (source, word) = split(given);
+            self.pipeline
+                .zip(source)
+                .map(|(pipeline, name)| source_named(pipeline, option, name))
+                .transpose()?;
             let wrong = || Error::Usage(format!("--{option} takes {expected}, not {}", Quoted(word)));
             let value = Some(read(word).ok_or_else(wrong)?);
             match source {
                 None => general = value,
-                Some(source) if source == self.source => own = value,
+                Some(source) if source == self.table => own = value,
                 Some(_) => {}
             }
         }
@@ -212,11 +228,9 @@ impl Choice<'_> {
 }
 
 /// Takes `SOURCE=VALUE` apart.
-fn split<'a>(pipeline: &Pipeline, option: &str, given: &'a str) -> Result<(Option<usize>, &'a str)> {
-    let Some((name, value)) = given.split_once('=').filter(|(name, _)| !name.is_empty()) else {
-        return Ok((None, given));
-    };
-    Ok((Some(source_named(pipeline, option, name)?), value))
+fn split(given: &str) -> (Option<&str>, &str) {
+    let named = given.split_once('=').filter(|(name, _)| !name.is_empty());
+    named.map_or((None, given), |(name, value)| (Some(name), value))
 }
 
 /// The index of the source that an option names.

@@ -93,7 +93,9 @@ impl Playback {
     /// under the number that they stand at and without a time.
     pub fn transcribe(mut self, mut each: impl FnMut(&[u8], u64, Option<u64>) -> Result<()>) -> Result<()> {
         let (mut line, mut transaction) = (Vec::new(), Transaction::default());
+        let mut clearing = self.pipeline.clearing();
         self.history.facts(&self.pipeline, |part| {
+            part.updates.splice(..0, clearing.drain(..));
             let mut facts = if self.has_facts { &part.updates[..] } else { &[] };
             while !facts.is_empty() {
                 line.clear();

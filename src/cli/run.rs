@@ -36,7 +36,7 @@ pub(super) struct Run {
 impl Run {
     pub fn run(mut self) -> Result<()> {
         self.input.events.splice(..0, self.pipeline.take_other_file());
-        let pipeline = self.pipeline.compile()?;
+        let pipeline = self.pipeline.compile_reading(&self.tables.form)?;
         // A mistyped name should show before a long load, and before any file is applied.
         self.output.renderer(&pipeline)?;
         let input = self.input.open()?;

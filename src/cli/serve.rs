@@ -117,7 +117,7 @@ impl Serve {
         let share = self.tables.max_memory.map_or(u64::MAX, |bytes| bytes / 16);
         let log_share = if self.data_dir.is_some() { u64::MAX } else { share };
         let retention = limits.retain.retention(limits.snapshot_after, log_share);
-        let pipeline = self.pipeline.compile()?;
+        let pipeline = self.pipeline.compile_reading(&self.tables.form)?;
         Ok(Settings {
             loads: self.tables.loads(&pipeline, self.pipeline.folder())?,
             stretch_limit: super::memory::stretch_limit,

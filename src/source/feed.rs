@@ -46,6 +46,14 @@ struct Heading {
     is_own: bool,
 }
 
+/// Which row of a change.
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Inserted,
+    Updated,
+    Old,
+}
+
 impl Sources {
     pub fn new(pipeline: &Pipeline) -> Self {
         let columns = |(id, _)| {
@@ -124,18 +132,19 @@ impl Columns {
     #[inline]
     fn action(&mut self, action: &RowAction<Fields>, typed: &mut RowChanges) -> Result<RowAction<Span>> {
         let has_gap = std::mem::take(&mut self.has_gap);
-        let mut row = |fields, is_insert| self.row(fields, is_insert, typed);
+        let mut row = |fields, role| self.row(fields, role, typed);
         Ok(match *action {
-            RowAction::Insert(new) => RowAction::Insert(row(new, true)?.after_gap(has_gap)),
+            RowAction::Insert(new) => RowAction::Insert(row(new, Role::Inserted)?.after_gap(has_gap)),
             RowAction::Update(old, new) => {
-                RowAction::Update(old.map(|old| row(old, false)).transpose()?, row(new, false)?)
+                RowAction::Update(old.map(|old| row(old, Role::Old)).transpose()?, row(new, Role::Updated)?)
             }
-            RowAction::Delete(old) => RowAction::Delete(old.map(|old| row(old, false)).transpose()?),
+            RowAction::Delete(old) => RowAction::Delete(old.map(|old| row(old, Role::Old)).transpose()?),
             RowAction::Truncate => RowAction::Truncate,
         })
     }
 
-    fn row(&mut self, fields: Fields, is_insert: bool, typed: &mut RowChanges) -> Result<Span> {
+    fn row(&mut self, fields: Fields, role: Role, typed: &mut RowChanges) -> Result<Span> {
+        let is_insert = role == Role::Inserted;
         let fits = |heading: &Heading| {
             (if is_insert { heading.is_whole } else { !heading.is_own })
                 && *heading.names == *fields.heading()
@@ -165,6 +174,8 @@ impl Columns {
                         slot.typed(&Value::from(Number::parse(text, usize::MAX)?)).ok_or(error)
                     }
                     true => Err(error),
+                    // Beside its key, Debezium fills an old row with blanks, which need not be of their types.
+                    false if role == Role::Old && self.schema.is_beside_key(column) => Ok(Said::Nothing),
                     false => Err(unreadable(error, text)
                         .at(format_args!("column {}", Quoted(name(place).unwrap_or_default())))),
                 }),

@@ -37,6 +37,11 @@ impl Schema {
         Self::with_fields(&stored.name, slots.collect(), Fields { origins: origins.collect(), key })
     }
 
+    /// Whether a slot is of a table with a primary key, and not of that key.
+    pub fn is_beside_key(&self, slot: usize) -> bool {
+        self.fields.as_ref().is_some_and(|fields| !fields.key.is_empty() && !fields.key.contains(&slot))
+    }
+
     /// Of a table that is not declared yet, whose cells are all read as texts.
     pub fn of_texts(table: &str, names: &[String]) -> Self {
         let slot = |(at, name): (usize, &String)| {

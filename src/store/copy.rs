@@ -13,6 +13,7 @@ use super::tail::Tail;
 use super::volume::{Folder, Volume};
 use super::writer::Writer;
 use super::{Entries, failed};
+use crate::lang::Language;
 use crate::{Compiler, Error, Result};
 use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
@@ -109,7 +110,7 @@ pub(crate) fn restore(log: &Path, until: Option<Point>, path: &Path) -> Result<u
         finish().map(|()| last).map_err(failed("write to", path))
     };
     let last = fill().inspect_err(|_| names.iter().for_each(|name| drop(folder.remove(name))))?;
-    if start.lacks_rows() {
+    if start.lacks_rows() && start.script().language == Language::Flow {
         tracing::warn!(
             "a recording holds facts but not the rows of sources, so a change feed can't update or delete those rows"
         );

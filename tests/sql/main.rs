@@ -1,4 +1,6 @@
 //! SQL, through the library and the command.
 #[cfg(all(unix, feature = "cli"))]
 mod scalars;
+#[cfg(all(unix, feature = "server"))]
+mod tables;
 mod views;

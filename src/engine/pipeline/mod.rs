@@ -256,6 +256,11 @@ impl Pipeline {
         self.logical.clone()
     }
 
+    /// The table of each statement of transaction 0.
+    pub(super) fn opened(&self) -> impl Iterator<Item = FactId> {
+        self.opening.iter().map(|(statement, _)| statement.fact)
+    }
+
     /// Has each statement of transaction 0 run. One that is bad is a fault of the pipeline.
     pub(crate) fn opening(&self, mut run: impl FnMut(&Update) -> Result<()>) -> Result<()> {
         self.opening.iter().try_for_each(|(statement, span)| match (run(statement), self.sql()) {

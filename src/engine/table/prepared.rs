@@ -1,7 +1,7 @@
 //! Statements that are bound and planned, and can run any number of times.
 
-use super::TableAction;
 use super::record::Record;
+use super::{RowEvent, TableAction};
 use crate::engine::network::Network;
 use crate::kernel::collections::Guard;
 use crate::kernel::table::Tables;
@@ -52,6 +52,16 @@ impl Pipeline {
     pub fn statements(&self, text: &str) -> Result<Vec<Update>> {
         let program = self.sql().ok_or_else(|| Error::Usage("the pipeline has no SQL tables".into()))?;
         program.statements(self.catalog(), text)?.into_iter().map(|bound| self.prepare(bound)).collect()
+    }
+
+    /// Empties the tables that the pipeline itself fills, so that other rows can take the place of those.
+    pub(crate) fn clearing(&self) -> Vec<Update> {
+        let catalog = self.catalog();
+        let copied =
+            self.sql().into_iter().flat_map(|sql| &sql.copies).map(|copy| catalog[copy.table].present);
+        let filled: Vec<_> = copied.chain(self.opened()).collect();
+        let tables = catalog.stored().filter(|(_, table)| filled.contains(&table.present));
+        tables.map(|(_, table)| Update::of_row(table, RowEvent::Clear)).collect()
     }
 
     pub(in crate::engine) fn prepare(&self, bound: Bound) -> Result<Update> {

@@ -1,5 +1,6 @@
 //! Debezium's change events, bare or under `payload` beside their schema.
 
+use super::spelling::Spelling;
 use super::{Cell, FeedRows, cell, source_of};
 use crate::engine::RowAction;
 use crate::error::{Quoted, bad_input};
@@ -18,8 +19,15 @@ const UNAVAILABLE: [&str; 3] = [
     r#"["__debezium_unavailable_value"]"#,
 ];
 
-/// The columns that the schema calls decimals, each with its number of places.
-type Scales<'a> = SmallVec<[(Cow<'a, str>, i32); 8]>;
+/// What an event's schema says of some columns, sorted by their names.
+type Declared<'a> = SmallVec<[(Cow<'a, str>, Meaning<'a>); 8]>;
+
+enum Meaning<'a> {
+    /// With its number of places.
+    Decimal(i32),
+    /// The name of its type, or else that type.
+    Other(Cow<'a, str>),
+}
 
 /// Adds the event's change, if it has one for us. False if the object isn't Debezium's.
 #[inline]
@@ -44,13 +52,16 @@ fn event(catalog: &Catalog, event: &Object, schema: Option<Json>, rows: &mut Fee
     }
     let table = event.read("source", |source| source.object()?.read("table", Json::word))?;
     let Some(source) = source_of(catalog, &table) else { return Ok(true) };
-    let mut scales = Scales::new();
+    let (mut declared, spelling) = (Declared::new(), Spelling::new(catalog, source));
     if let Some(schema) = schema {
-        decimal_scales(schema, &mut scales).map_err(|error| error.at("\"schema\""))?;
+        read_schema(schema, spelling.is_needed(), &mut declared).map_err(|error| error.at("\"schema\""))?;
     }
-    let old =
-        |rows: &mut FeedRows| event.optional("before", |old| rows.row(|rows| fields(old, &scales, rows)));
-    let new = |rows: &mut FeedRows| event.read("after", |new| rows.row(|rows| fields(new, &scales, rows)));
+    let old = |rows: &mut FeedRows| {
+        event.optional("before", |old| rows.row(|rows| fields(old, &declared, &spelling, rows)))
+    };
+    let new = |rows: &mut FeedRows| {
+        event.read("after", |new| rows.row(|rows| fields(new, &declared, &spelling, rows)))
+    };
     let action = match op.as_ref() {
         "c" | "r" => RowAction::Insert(new(rows)?),
         "u" => RowAction::Update(old(rows)?, new(rows)?),
@@ -62,11 +73,22 @@ fn event(catalog: &Catalog, event: &Object, schema: Option<Json>, rows: &mut Fee
     Ok(true)
 }
 
-fn fields(row: Json, scales: &Scales, rows: &mut FeedRows) -> Result<()> {
+fn fields(row: Json, declared: &Declared, spelling: &Spelling, rows: &mut FeedRows) -> Result<()> {
     for (name, value) in row.fields()? {
         let name = name.text()?;
-        let scale = scales.binary_search_by(|(own, _)| own.cmp(&name)).ok().map(|at| scales[at].1);
-        rows.field(&name, &field(value, scale).map_err(|error| error.at(Quoted(&name)))?);
+        let (scale, ty) = match declared.binary_search_by(|(own, _)| own.cmp(&name)).map(|at| &declared[at].1)
+        {
+            Ok(Meaning::Decimal(scale)) => (Some(*scale), None),
+            Ok(Meaning::Other(ty)) => (None, Some(&**ty)),
+            Err(_) => (None, None),
+        };
+        let within = |error: crate::Error| error.at(Quoted(&name));
+        match field(value, scale).map_err(within)? {
+            Cell::Text(_) if let Some(text) = spelling.debezium(&name, value, ty).map_err(within)? => {
+                rows.field(&name, &Cell::Text(text));
+            }
+            cell => rows.field(&name, &cell),
+        }
     }
     Ok(())
 }
@@ -89,8 +111,8 @@ fn field(value: Json<'_>, scale: Option<i32>) -> Result<Cell<Cow<'_, str>>> {
     }
 }
 
-/// Finds the scales, and sorts them by name. Of two for one name, the later counts.
-fn decimal_scales<'a>(schema: Json<'a>, scales: &mut Scales<'a>) -> Result<()> {
+/// Finds the decimals, and the other columns if they `are_wanted`. Of two for one name, the later counts.
+fn read_schema<'a>(schema: Json<'a>, are_wanted: bool, declared: &mut Declared<'a>) -> Result<()> {
     for part in schema.object()?.optional("fields", Json::items)?.unwrap_or_default() {
         let part = part.object()?;
         if !matches!(part.optional("field", Json::word)?.as_deref(), Some("before" | "after")) {
@@ -98,18 +120,19 @@ fn decimal_scales<'a>(schema: Json<'a>, scales: &mut Scales<'a>) -> Result<()> {
         }
         for column in part.optional("fields", Json::items)?.unwrap_or_default() {
             let column = column.object()?;
-            if column.optional("name", Json::word)?.as_deref()
-                == Some("org.apache.kafka.connect.data.Decimal")
-            {
+            let name = column.optional("name", Json::word)?;
+            if name.as_deref() == Some("org.apache.kafka.connect.data.Decimal") {
                 let scale =
                     column.read("parameters", |parameters| parameters.object()?.read("scale", read_scale))?;
-                scales.push((column.read("field", Json::word)?, scale));
+                declared.push((column.read("field", Json::word)?, Meaning::Decimal(scale)));
+            } else if are_wanted && let Some(name) = name.or(column.optional("type", Json::word)?) {
+                declared.push((column.read("field", Json::word)?, Meaning::Other(name)));
             }
         }
     }
-    scales.reverse();
-    scales.sort_by(|a, b| a.0.cmp(&b.0));
-    scales.dedup_by(|a, b| a.0 == b.0);
+    declared.reverse();
+    declared.sort_by(|a, b| a.0.cmp(&b.0));
+    declared.dedup_by(|a, b| a.0 == b.0);
     Ok(())
 }
 

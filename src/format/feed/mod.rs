@@ -2,6 +2,7 @@
 
 mod debezium;
 mod rows;
+mod spelling;
 mod wal2json;
 
 pub(crate) use rows::{Cell, FeedRows, Fields};

@@ -17,6 +17,7 @@ use super::Lines;
 use super::schema::{Row, Schema};
 use crate::{Error, Result};
 use encoding_rs::Encoding;
+use layout::Layout;
 use text::Text;
 
 /// What the user has said about a file. The rest is found by looking.
@@ -84,11 +85,24 @@ pub(super) fn columns(lines: Lines, form: &Form, schema: &Schema) -> Result<Vec<
     if form.separator.is_none() && jsonl::is_json(text.ready()) {
         return Ok(jsonl::sampled_names(text.ready()));
     }
+    // Spaces separate only numbers, since texts may have them.
+    let rows = || text.ready().lines().filter(|line| split::comment(line).is_none()).skip(1).take(100);
+    let is_spaced = |row: &str| {
+        row.contains(' ') && !row.contains(',') && row.split(' ').filter(|it| !it.is_empty()).all(is_number)
+    };
+    let are_spaced = rows().next().is_some() && rows().all(is_spaced);
+    let form =
+        &Form { separator: form.separator.or(are_spaced.then_some(Separator::Spaces)), ..form.clone() };
     let layout = delimited::first_layout(&mut text, form, schema).or_else(|error| {
         let form = Form { header: form.header.or(Some(true)), ..form.clone() };
-        let layout = delimited::first_layout(&mut text, &form, schema).map_err(|_| error)?;
+        let is_header = |layout: &Layout| !layout.names.iter().any(|name| is_number(name));
+        let layout = delimited::first_layout(&mut text, &form, schema)
+            .ok()
+            .flatten()
+            .filter(is_header)
+            .ok_or(error)?;
         tracing::warn!("the first row of {} is taken for its header, though it may be data", text.name());
-        Ok::<_, Error>(layout)
+        Ok::<_, Error>(Some(layout))
     });
     Ok(layout?.map(|layout| layout.names).unwrap_or_default())
 }

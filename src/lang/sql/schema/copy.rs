@@ -153,7 +153,8 @@ impl Declarer<'_> {
         let read = Reader::new(&self.context, 0..columns.len())
             .and_then(|it| it.guarded(|it| self.elements(draft, it)));
         self.context = outer;
-        draft.copies.push(Copy::new(file));
+        let is_named = draft.columns.first().is_some_and(|first| first.name != "column1");
+        draft.copies.push(Copy { header: is_named.then_some(true), ..Copy::new(file) });
         read.map_err(|fault| Fault::new(place, fault.message(), help))
     }
 }

@@ -52,6 +52,8 @@ impl Declarer<'_> {
         let mut draft = Draft::new(name);
         if reader.take("as") {
             self.table_from_file(&mut draft, reader)?;
+        } else if reader.take("of") {
+            self.table_of_type(&mut draft, reader)?;
         } else if reader.take("partition of") {
             self.inherit(&mut draft, reader)?;
         } else {
@@ -60,6 +62,14 @@ impl Declarer<'_> {
         }
         self.tables.push(draft);
         Ok(())
+    }
+
+    fn table_of_type(&self, draft: &mut Draft, reader: &mut Reader) -> Checked<()> {
+        let (place, name) = (reader.place(&self.context), Qualified::parse(&self.context, reader)?.name);
+        let composite = self.composites.iter().find(|composite| composite.name.name == name);
+        let unknown = || Fault::new(&place, format!("no type with columns is named `{name}`"), "");
+        draft.columns.clone_from(&composite.ok_or_else(unknown)?.columns);
+        reader.end(&self.context)
     }
 
     /// A list of columns and constraints, in brackets.

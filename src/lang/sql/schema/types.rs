@@ -2,7 +2,7 @@
 
 use super::Declarer;
 use super::names::Qualified;
-use super::table::{Column, Declared};
+use super::table::{Column, Declared, Draft};
 use crate::lang::diagnostic::{Checked, Fault, Span};
 use crate::lang::sql::expression;
 use crate::lang::sql::syntax::Reader;
@@ -12,7 +12,7 @@ use sqlparser::parser::Parser;
 use std::sync::Arc;
 
 /// PostgreSQL's own types that aren't built, by their first word.
-const OPAQUE: [&str; 38] = [
+const OPAQUE: [&str; 39] = [
     "bit",
     "box",
     "cidr",
@@ -20,6 +20,7 @@ const OPAQUE: [&str; 38] = [
     "datemultirange",
     "daterange",
     "inet",
+    "interval",
     "int4multirange",
     "int4range",
     "int8multirange",
@@ -57,6 +58,10 @@ impl Declarer<'_> {
     pub(super) fn create_type(&mut self, reader: &mut Reader) -> Checked<()> {
         let (place, name) = (reader.place(&self.context), Qualified::parse(&self.context, reader)?.name);
         if !reader.take("as enum") {
+            let mut composite = Draft::new(Qualified::bare(&name));
+            if reader.take("as") && self.elements(&mut composite, reader).is_ok() {
+                self.composites.push(composite);
+            }
             self.opaque.push((name.clone(), name));
             return Ok(());
         }
