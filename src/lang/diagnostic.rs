@@ -1,7 +1,7 @@
 //! Error messages that show the place, and say what to do.
 
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use std::ops::Range;
-use unicode_width::UnicodeWidthChar;
 
 /// Bytes of a text.
 pub(crate) type Span = Range<usize>;
@@ -53,16 +53,13 @@ pub(crate) fn render(file: &str, text: &str, span: &Span, message: &str, help: &
     let place = shortened(&text[start..end], 2 * CONTEXT);
     let after = shortened(&text[end..line_end], CONTEXT);
 
-    let margin = " ".repeat(number.to_string().len());
-    let pointer = " ".repeat(width(&before)) + &"^".repeat(width(&place).max(1));
-    let (file, message) = (harmless(file), harmless(message));
-    let mut shown = format!(
-        "{file}:{number}:{column}: {message}\n {number} | {before}{place}{after}\n {margin} | {pointer}"
-    );
-    if !help.is_empty() {
-        shown += &format!("\n {margin} = help: {}", harmless(help));
-    }
-    shown
+    let marked = AnnotationKind::Primary.span(before.len()..before.len() + place.len());
+    let line = Snippet::source(format!("{before}{place}{after}\n")).line_start(number).annotation(marked);
+    let help = (!help.is_empty()).then(|| Level::HELP.message(harmless(help)));
+    // The line is cut already, so the width only has to hold its escapes.
+    let renderer = Renderer::plain().term_width(50 * CONTEXT);
+    let drawn = renderer.render(&[Group::with_level(Level::ERROR).element(line).elements(help)]);
+    format!("{}:{number}:{column}: {}\n{drawn}", harmless(file), harmless(message))
 }
 
 /// The line and the column of a byte, both from 1.
@@ -103,10 +100,6 @@ fn harmless(text: &str) -> String {
         }
     }
     shown
-}
-
-fn width(text: &str) -> usize {
-    text.chars().filter_map(UnicodeWidthChar::width).sum()
 }
 
 /// The candidate that `name` is most likely a misspelling of, if any is close.

@@ -26,9 +26,11 @@ fn refused(queries: &str, expected: &str) {
 fn an_error_shows_the_place_and_the_fix() {
     let text = "relation road(a: text, b: text)\r\n\tquery q(x) = \"東京\" = x and raod(x, _)\r\n";
     let expected = "towns.flow:2:28: nothing is named `raod`
- 2 |  query q(x) = \"東京\" = x and raod(x, _)
-   |                              ^^^^
-   = help: did you mean `road`?";
+  |
+2 |  query q(x) = \"東京\" = x and raod(x, _)
+  |                              ^^^^
+  |
+  = help: did you mean `road`?";
     assert_eq!(check("towns.flow", text, &[]).unwrap_err().to_string(), expected);
 }
 
