@@ -73,21 +73,49 @@ pub(super) fn write(float: f64, is_single: bool, out: &mut Vec<u8>) {
         };
         return out.extend_from_slice(name.as_bytes());
     }
-    let start = out.len();
-    let is_plain = float == 0.0
-        || if is_single {
-            (1e-4..1e6).contains(&(float as f32).abs())
-        } else {
-            (1e-4..1e15).contains(&float.abs())
-        };
-    _ = match (is_plain, is_single) {
-        (true, true) => write!(out, "{}", float as f32),
-        (true, false) => write!(out, "{float}"),
-        (false, true) => write!(out, "{:e}", float as f32),
-        (false, false) => write!(out, "{float:e}"),
-    };
-    if let Some(at) = out[start..].iter().position(|&byte| byte == b'e') {
-        let exponent = String::from_utf8_lossy(&out.split_off(start + at + 1)).parse::<i32>();
-        _ = write!(out, "{:+03}", exponent.expect("an exponent was just written"));
+    if float == 0.0 {
+        return out.push(b'0');
     }
+    out.extend((float < 0.0).then_some(b'-'));
+    let (units, last) = digits(float.abs(), is_single);
+    let first = last + units.ilog10() as i32;
+    if (-4..if is_single { f32::DIGITS } else { f64::DIGITS } as i32).contains(&first) {
+        Number::from_scaled(i128::from(units) * 10i128.pow(last.max(0) as u32), (-last).max(0) as u32)
+            .write(out);
+    } else {
+        Number::from_scaled(units.into(), units.ilog10()).write(out);
+        _ = write!(out, "e{first:+03}");
+    }
+}
+
+/// The shortest `units * 10^exponent` that is nearer to a positive float than to any other. PostgreSQL never relies on
+/// a tie to be read its way, so it writes 1e23 with sixteen nines.
+fn digits(float: f64, is_single: bool) -> (u64, i32) {
+    let split = |text: &str| {
+        let (digits, exponent) = text.split_once('e').unwrap_or((text, "0"));
+        let places = digits.split_once('.').map_or(0, |(_, fraction)| fraction.len() as i32);
+        let units = digits
+            .bytes()
+            .filter(u8::is_ascii_digit)
+            .fold(0, |units, digit| 10 * units + u64::from(digit - b'0'));
+        (units, exponent.parse::<i32>().expect("an exponent was just written") - places)
+    };
+    let mut buffer = zmij::Buffer::new();
+    let shortest =
+        split(if is_single { buffer.format_finite(float as f32) } else { buffer.format_finite(float) });
+    let [below, above] = match is_single {
+        true => [(float as f32).next_down().into(), (float as f32).next_up().into()],
+        false => [float.next_down(), float.next_up()],
+    };
+    // Halfway between floats that are this close there is no short number.
+    if above - float < 1.0 {
+        return shortest;
+    }
+    let [low, high] = [below, above].map(|other| number(other).plus(&number(float)));
+    let is_between = |&(units, exponent): &(u64, i32)| {
+        let doubled = Number::from(2 * units).times(&Number::power_of_ten(exponent));
+        low < doubled && doubled < high
+    };
+    let longer = (0..17).map(|places| split(&format!("{float:.places$e}")));
+    [shortest].into_iter().chain(longer).find(is_between).unwrap_or(shortest)
 }

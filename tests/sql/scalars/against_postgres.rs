@@ -15,7 +15,7 @@ const GROUPS: usize = 15;
 /// It gives null for a failure, but not for an expression that PostgreSQL can't make sense of.
 const ATTEMPT: &str = "create function attempt(query text) returns text language plpgsql as $$
     declare value text;
-    begin execute query into value; return value; exception when data_exception or feature_not_supported then return null; end $$;";
+    begin execute query into value; return value; exception when data_exception or feature_not_supported or program_limit_exceeded then return null; end $$;";
 
 /// The text for each expression and row.
 type Answers = BTreeMap<(usize, u64), Option<String>>;
