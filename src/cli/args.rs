@@ -5,7 +5,7 @@ use super::progress::Progress;
 use super::render::{Layout, Renderer};
 use crate::error::Quoted;
 use crate::format::suggestion;
-use crate::lang::flow;
+use crate::lang::{Files, flow};
 use crate::plan::catalog::{Source, SourceId};
 use crate::source::{self, Form, Lines, Load, Mark, Separator, Sources};
 use crate::{Compiler, Engine, Error, Pipeline, Result};
@@ -56,11 +56,22 @@ impl PipelineArgs {
             (None, Some(text)) => (compiler.file("-c").sql(), text.clone()),
             _ => return Err(Error::Usage("give either a pipeline's file or -c, but not both".into())),
         };
-        compiler.compile_with(compiler.script(&text), &mut |table, file| {
-            let form = forms.chosen(Choice { pipeline: None, table });
-            form.and_then(|form| source::find_columns(table, &self.folder().join(file), &form))
-                .map_err(|it| it.to_string())
-        })
+        compiler.compile_with(compiler.script(&text), &Folder(self.folder(), forms))
+    }
+}
+
+/// The files beside a pipeline, and how its tables are written.
+pub(super) struct Folder<'a>(pub &'a Path, pub &'a FormArgs);
+
+impl Files for Folder<'_> {
+    fn text(&self, name: &str) -> Result<String, String> {
+        read_pipeline(&self.0.join(name)).map_err(|error| error.to_string())
+    }
+
+    fn columns(&self, table: &str, name: &str) -> Result<String, String> {
+        let form = self.1.chosen(Choice { pipeline: None, table });
+        form.and_then(|form| source::find_columns(table, &self.0.join(name), &form))
+            .map_err(|error| error.to_string())
     }
 }
 

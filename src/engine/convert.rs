@@ -6,7 +6,7 @@ use crate::error::Quoted;
 use crate::kernel::collections::Element;
 use crate::kernel::table::{Cell, Cells};
 use crate::plan::catalog::{Catalog, Column, Fact, FactKind};
-use crate::types::{Datum, Keys, Other, Type};
+use crate::types::{Datum, Domain, Keys, Other, Type};
 use crate::{Error, FactId, Key, Number, Polynomial, Result, Value};
 
 /// Checks that a key fits some columns.
@@ -19,12 +19,10 @@ pub(super) fn check_key(name: &str, columns: &[Column], key: &[Key]) -> Result<(
     }
 }
 
-/// The first part of a key that is not of its column's kind.
+/// The first part of a key that is not of its column's kind. A value of any type but int is a text.
 #[inline]
 fn misfit<'a>(columns: &'a [Column], key: &'a [Key]) -> Option<(&'a Key, &'a Column)> {
-    key.iter().zip(columns).find(|(key, column)| {
-        !matches!((key, &column.ty), (Key::Int(_), Type::Int) | (Key::Text(_), Type::Text))
-    })
+    key.iter().zip(columns).find(|(key, column)| matches!(key, Key::Int(_)) != matches!(column.ty, Type::Int))
 }
 
 #[cold]
@@ -139,7 +137,7 @@ pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
         (Type::Row(types), Some(Other::Parts(fields))) => {
             Value::Row(types.iter().zip(fields).map(|(ty, field)| Some(value(ty, field.as_ref()?))).collect())
         }
-        _ => unreachable!("a value of type {ty}: {datum:?}"),
+        _ => Domain::from(ty.clone()).value(datum),
     }
 }
 

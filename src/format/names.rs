@@ -5,7 +5,8 @@ use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
 use crate::lang::flow::{Column, FactKind, Program};
 use crate::plan::catalog::Catalog;
-use crate::types::{KeyKind, Keys, Type};
+use crate::plan::logical::Form;
+use crate::types::{Domain, KeyKind, Keys, Type, Zone};
 use crate::{Error, FactId, Key, Pipeline, QueryId, Result, Value};
 use foldhash::HashMap;
 
@@ -24,6 +25,8 @@ pub(super) struct Names {
 pub(super) struct Shape {
     pub name: String,
     pub columns: Vec<(String, KeyKind)>,
+    /// The keys that come from imported columns of other types. Each is a text, spelt as results have it.
+    spelt: Vec<(usize, Domain, Zone)>,
 }
 
 #[derive(Clone)]
@@ -56,8 +59,14 @@ impl Names {
         let queries = pipeline.queries().map(|id| {
             let query = &pipeline.logical()[id];
             let kind = |ty: &Type| if *ty == Type::Int { KeyKind::Int } else { KeyKind::Text };
+            let spelt =
+                query.keys.iter().enumerate().filter(|(_, key)| !matches!(key.ty, Type::Int | Type::Text));
+            let spelt = spelt.map(|(place, key)| (place, key.ty.clone().into(), pipeline.zone()));
             let columns = query.keys.iter().map(|key| (key.name.clone(), kind(&key.ty))).collect();
-            (query.name.as_str().into(), (id, Shape { name: query.name.clone(), columns }))
+            (
+                query.name.as_str().into(),
+                (id, Shape { name: query.name.clone(), columns, spelt: spelt.collect() }),
+            )
         });
         let first = facts.clone().take(4).map(|fact| fact.1).collect();
         Self { first, facts: facts.collect(), queries: queries.collect(), pipeline: pipeline.clone() }
@@ -129,7 +138,9 @@ impl Names {
     #[cold]
     fn unknown_query(&self, name: &str) -> Error {
         match self.pipeline.logical().queries.iter().find(|query| query.name == name) {
-            Some(query) if query.public => bad_input!("{name} is not computed; add --query {name}"),
+            Some(query) if query.public || matches!(query.form, Form::View(_)) => {
+                bad_input!("{name} is not computed; add --query {name}")
+            }
             Some(_) => bad_input!("{name} is a `let`, which only queries can use; declare it with `query`"),
             None if self.catalog().stored().any(|(_, table)| table.name == name) => {
                 bad_input!(
@@ -167,14 +178,18 @@ pub(crate) fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -
 impl Shape {
     fn new(program: &Program, name: &str, columns: &[Column]) -> Self {
         let column = |column: &Column| (column.name.clone(), program.key_types[column.key_type].kind);
-        Self { name: name.into(), columns: columns.iter().map(column).collect() }
+        Self { name: name.into(), columns: columns.iter().map(column).collect(), spelt: Vec::new() }
     }
 
     /// The key in one column.
     #[inline]
     pub fn key(&self, column: usize, word: &str) -> Result<Key> {
         let (name, kind) = &self.columns[column];
-        read_key(*kind, word).map_err(|error| error.at(format_args!("the key {name} of {}", self.name)))
+        let key = match self.spelt.iter().find(|(place, ..)| *place == column) {
+            Some((_, domain, zone)) => domain.read(word, zone).map(|datum| domain.text(&datum).into()),
+            None => read_key(*kind, word),
+        };
+        key.map_err(|error| error.at(format_args!("the key {name} of {}", self.name)))
     }
 
     pub fn keys(&self, words: &[impl AsRef<str>]) -> Result<Keys> {

@@ -1,8 +1,9 @@
 //! Results as JSON Lines.
 
 use crate::engine::as_keys;
-use crate::plan::logical::View;
-use crate::types::{Datum, Domain};
+use crate::plan::catalog::Column;
+use crate::plan::logical::{Query, View};
+use crate::types::{Datum, Domain, Type};
 use crate::{Change, Columns, Delta, Key, Pipeline, QueryId, Value};
 use std::sync::Arc;
 
@@ -13,6 +14,8 @@ pub(crate) struct Printer {
     labels: Vec<[Vec<u8>; 2]>,
     /// By query, for those that are views.
     headings: Vec<Option<Heading>>,
+    /// By query, a bit for each key that is a text only to the engine.
+    unquoted: Vec<u128>,
 }
 
 #[derive(Clone)]
@@ -27,6 +30,7 @@ impl Printer {
         let queries = pipeline.logical().queries.iter();
         Self {
             labels: queries.map(|query| ["query", "reply"].map(|field| label(field, &query.name))).collect(),
+            unquoted: pipeline.logical().queries.iter().map(unquoted).collect(),
             headings: (0..pipeline.logical().queries.len())
                 .map(|id| pipeline.view(QueryId(id)).map(Heading::new))
                 .collect(),
@@ -53,7 +57,11 @@ impl Printer {
         let mut out = label("query", pipeline.name(query));
         let Some(Heading { view, labels }) = pipeline.view(query).map(Heading::new) else {
             out.extend_from_slice(b",\"key\":");
-            write_keys(&mut out, &as_keys(prefix).unwrap_or_default());
+            write_typed_keys(
+                &mut out,
+                &as_keys(prefix).unwrap_or_default(),
+                unquoted(&pipeline.logical()[query]),
+            );
             if prefix.len() < pipeline.logical()[query].arity() {
                 out.pop();
                 out.push(b',');
@@ -90,7 +98,7 @@ impl Printer {
             }
             write_diff(out, *diff);
         } else {
-            write_keyed(out, line);
+            write_keyed(out, line, self.unquoted[line.query.0]);
         }
         out.extend_from_slice(b"}\n");
     }
@@ -144,9 +152,9 @@ fn write_start(out: &mut Vec<u8>, tx: u64, label: &[u8]) {
     out.extend_from_slice(label);
 }
 
-fn write_keyed(out: &mut Vec<u8>, change: &Change) {
+fn write_keyed(out: &mut Vec<u8>, change: &Change, unquoted: u128) {
     out.extend_from_slice(b",\"key\":");
-    write_keys(out, &change.key);
+    write_typed_keys(out, &change.key, unquoted);
     match &change.delta {
         Delta::Value(None) => out.extend_from_slice(b",\"value\":null"),
         Delta::Value(Some(value)) => {
@@ -182,10 +190,33 @@ fn write_diff(out: &mut Vec<u8>, diff: i64) {
 /// Appends a key as a JSON array.
 #[inline]
 pub(crate) fn write_keys(out: &mut Vec<u8>, keys: &[Key]) {
-    write_array(out, keys, |out, key| match key {
-        Key::Int(int) => write_int(out, *int),
-        Key::Text(text) => write_string(out, text),
-    });
+    write_typed_keys(out, keys, 0);
+}
+
+#[inline]
+fn write_typed_keys(out: &mut Vec<u8>, keys: &[Key], unquoted: u128) {
+    out.push(b'[');
+    for (place, key) in keys.iter().enumerate() {
+        out.extend((place > 0).then_some(b','));
+        match key {
+            Key::Int(int) => write_int(out, *int),
+            Key::Text(text)
+                if unquoted >> (place % 128) & 1 == 1
+                    && !matches!(&**text, "NaN" | "Infinity" | "-Infinity") =>
+            {
+                out.extend_from_slice(text.as_bytes())
+            }
+            Key::Text(text) => write_string(out, text),
+        }
+    }
+    out.push(b']');
+}
+
+/// The keys that come from imported columns whose values JSON has no quotes for.
+fn unquoted(query: &Query) -> u128 {
+    let is_unquoted =
+        |key: &Column| matches!(key.ty, Type::Decimal | Type::Double | Type::Boolean | Type::Json);
+    query.keys.iter().rev().fold(0, |bits, key| bits << 1 | u128::from(is_unquoted(key)))
 }
 
 /// Appends a value as JSON.

@@ -7,9 +7,9 @@ use super::json::{Json, Object};
 use super::names::Names;
 use super::text::{Scanner, is_bare};
 use crate::engine::Prefix;
-use crate::error::{Quoted, bad_input};
+use crate::error::bad_input;
 use crate::types::{KeyKind, Keys};
-use crate::{QueryId, Result};
+use crate::{Error, QueryId, Result};
 use std::borrow::Cow;
 
 /// `None` is a null.
@@ -37,19 +37,14 @@ impl Names {
         Ok(Read { key: Some(self.first_keys(query, words)?), ..all })
     }
 
-    /// A request for the facts behind a row, unless the query is a view.
+    /// A request for the facts behind a row.
     pub fn why(
         &self,
         query: QueryId,
         key: impl FnOnce() -> Result<Keys>,
         limit: Option<u64>,
     ) -> Result<Read> {
-        if self.is_view(query) {
-            let name = Quoted(self.pipeline().name(query));
-            return Err(bad_input!(
-                "{name} is a SQL view, and `why` explains only the rows of a .flow query"
-            ));
-        }
+        self.pipeline().check_why(query).map_err(Error::Input)?;
         Ok(Read { key: Some(key()?), limit, is_why: true, ..Read::all(query) })
     }
 

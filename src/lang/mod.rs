@@ -7,5 +7,5 @@ mod script;
 #[allow(dead_code, reason = "parts of it are not connected yet")]
 pub(crate) mod sql;
 
-pub(crate) use program::Program;
+pub(crate) use program::{Files, Program};
 pub(crate) use script::{Language, Script};

@@ -8,6 +8,7 @@
 
 mod cells;
 mod copy;
+mod definition;
 mod draft;
 mod entry;
 mod frame;
@@ -35,6 +36,7 @@ mod volume;
 mod writer;
 
 pub(crate) use copy::{Backup, cut, restore};
+pub(crate) use definition::definition;
 pub(crate) use draft::Draft;
 pub(crate) use entry::{Entries, Producer};
 pub(crate) use growth::Growth;
@@ -45,7 +47,7 @@ pub(crate) use mapping::{Mapping, warn_of_passing};
 pub(crate) use notes::Notes;
 pub(crate) use reader::Point;
 pub(crate) use recording::Recorder;
-pub(crate) use schema::{Start, definition};
+pub(crate) use schema::Start;
 pub(crate) use snapshot::Snapshot;
 pub(crate) use survey::Survey;
 pub(crate) use tail::Tail;

@@ -2,14 +2,15 @@
 //!
 //! The serialised types here are part of the stored format.
 
+use super::definition;
 use super::lineage::Lineage;
 use super::tables::Shape;
 use crate::engine::Action;
 use crate::lang::{Language, Script};
 use crate::plan::catalog::{Catalog, Fact, FactKind};
-use crate::{Compiler, FactId, Pipeline, QueryId, Result, Value};
+use crate::{Compiler, FactId, Pipeline, Result, Value};
 use serde::{Deserialize, Serialize};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fmt;
 
 /// The names of properties.
@@ -183,24 +184,6 @@ impl Start {
     pub fn unchanged_since(&self, query: &str) -> u64 {
         self.queries.get(query).map_or(0, |meaning| meaning.since)
     }
-}
-
-/// The text of a query and of all that it uses. Any word that names a declaration counts as a use of it, which
-/// errs on the safe side.
-pub(crate) fn definition(pipeline: &Pipeline, name: &str) -> String {
-    let (queries, catalog) = (&pipeline.logical().queries, pipeline.catalog());
-    let (mut text, mut seen, mut unread) = (String::new(), BTreeSet::from([name]), vec![name]);
-    while let Some(name) = unread.pop() {
-        if let Some(query) = queries.iter().position(|query| query.name == name) {
-            let source = pipeline.definition(QueryId(query));
-            let words = source.split(|c: char| c.is_whitespace() || (c.is_ascii_punctuation() && c != '_'));
-            unread.extend(words.filter(|word| seen.insert(word)));
-            text += &format!("{source}\n");
-        } else if let Some((_, fact)) = catalog.facts().find(|(_, fact)| fact.name == name) {
-            text += &format!("{}\n", Declaration::new(catalog, fact));
-        }
-    }
-    text
 }
 
 impl Declaration {

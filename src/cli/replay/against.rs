@@ -2,7 +2,7 @@
 //!
 //! A query's rows are compared whole once. While they agree, they differ first where their changes do.
 
-use crate::cli::args::read_pipeline;
+use crate::cli::args::{Folder, FormArgs, read_pipeline};
 use crate::cli::playback::Playback;
 use crate::cli::render::Layout;
 use crate::cli::results::{Part, Results, Subject};
@@ -39,8 +39,9 @@ pub(super) fn compare(
         Layout::Csv => return Err(Error::Usage("--against prints json or text, not csv".into())),
     };
     let compiler = Compiler::default().file(&path.to_string_lossy());
-    let other =
-        if only.is_empty() { compiler } else { compiler.among(only) }.compile(&read_pipeline(path)?)?;
+    let (script, folder) = (compiler.script(&read_pipeline(path)?), path.with_file_name(""));
+    let other = if only.is_empty() { compiler } else { compiler.among(only) }
+        .compile_with(script, &Folder(&folder, &FormArgs::default()))?;
     let (mut recorded, mut mapping) = (playback.engine()?, Mapping::new(&playback.pipeline, &other));
     let against = mapping.carry(recorded.scan(), recorded.tx())?;
     let (agreeing, seen, differing) = Default::default();

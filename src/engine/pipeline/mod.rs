@@ -6,12 +6,13 @@ mod tests;
 use super::Loader;
 use crate::error::Quoted;
 use crate::lang::diagnostic::{Span, nearest};
-use crate::lang::{Language, Program, Script, flow, sql};
+use crate::lang::{Files, Language, Program, Script, flow, sql};
 use crate::plan::catalog::{Catalog, SourceId};
 use crate::plan::logical::{Form, View};
 use crate::plan::{Description, LogicalPlan, NodeId, Plan, Query, Refusal};
 use crate::types::{CustomType, Zone};
 use crate::{Error, FactId, Key, QueryId, Result, Semiring, Update};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -44,6 +45,7 @@ pub struct Compiler {
     is_among: bool,
     semirings: Vec<CustomType>,
     room: Option<usize>,
+    imports: BTreeMap<String, String>,
 }
 
 impl Compiler {
@@ -58,6 +60,13 @@ impl Compiler {
     #[must_use]
     pub fn sql(self) -> Self {
         Self { language: Some(Language::Sql), ..self }
+    }
+
+    /// Gives the text of a SQL file that a `.flow` pipeline imports under this name.
+    #[must_use]
+    pub fn import(mut self, name: &str, text: &str) -> Self {
+        self.imports.insert(name.into(), text.into());
+        self
     }
 
     /// Computes this query. If none is named, all are computed.
@@ -96,17 +105,17 @@ impl Compiler {
     pub(crate) fn script(&self, text: &str) -> Script {
         let file = self.file.clone().unwrap_or_else(|| "pipeline".into());
         let language = self.language.unwrap_or(Language::of(&file));
-        Script { file, text: text.into(), language, ..Script::default() }
+        Script { file, text: text.into(), language, attached: self.imports.clone() }
     }
 
     /// Compiles what an earlier pipeline was compiled from.
     pub(crate) fn compile_script(&self, script: Script) -> Result<Pipeline> {
-        self.compile_with(script, &mut |_, _| Err("only the `reachout` command reads files".into()))
+        self.compile_with(script, &())
     }
 
-    /// The same, where a table may take its columns from a file.
-    pub(crate) fn compile_with(&self, script: Script, find_columns: sql::FindColumns) -> Result<Pipeline> {
-        let (mut program, logical) = Program::check(script, &self.semirings, find_columns)?;
+    /// The same, where it may take something from other files.
+    pub(crate) fn compile_with(&self, script: Script, files: &dyn Files) -> Result<Pipeline> {
+        let (mut program, logical) = Program::check(script, &self.semirings, files)?;
         let mut pipeline = self.plan(logical, |refusal| program.refused(refusal))?;
         if let Some(sql) = &mut program.sql {
             let opening = sql.take_opening(pipeline.catalog())?;
@@ -131,15 +140,17 @@ impl Compiler {
         place: impl FnOnce(Refusal) -> Error,
     ) -> Result<Pipeline> {
         let name = |id: &QueryId| logical[*id].name.as_str();
-        let mut queries: Vec<_> =
-            (0..logical.queries.len()).map(QueryId).filter(|&id| logical[id].public).collect();
+        // An imported view is computed only if it is named.
+        let is_offered = |id: &QueryId| logical[*id].public || matches!(logical[*id].form, Form::View(_));
+        let mut queries: Vec<_> = (0..logical.queries.len()).map(QueryId).filter(is_offered).collect();
         if !self.is_among
             && let Some(wrong) = self.only.iter().find(|only| !queries.iter().any(|id| name(id) == *only))
         {
             return Err(unknown("query", wrong, queries.iter().map(name)));
         }
         queries.retain(|id| {
-            (self.only.is_empty() && !self.is_among) || self.only.iter().any(|only| only == name(id))
+            (self.only.is_empty() && !self.is_among && logical[*id].public)
+                || self.only.iter().any(|only| only == name(id))
         });
         let plan = Arc::new(Plan::new(&logical, &queries, place)?);
         let read = plan.facts_read();
@@ -227,7 +238,7 @@ impl Pipeline {
 
     /// The time zone of a `timestamptz` that names none.
     pub(crate) fn zone(&self) -> Zone {
-        self.sql().and_then(|sql| Zone::of_session(&sql.context.zone).ok()).unwrap_or_default()
+        self.sql().map(sql::Program::zone).unwrap_or_default()
     }
 
     pub(crate) fn sql(&self) -> Option<&sql::Program> {
@@ -296,6 +307,21 @@ impl Pipeline {
         }
         super::convert::check_key(name, &query.keys, key).map_err(Error::Input)?;
         Ok((query, nodes))
+    }
+
+    /// Fails for a view, and for a query that reads SQL.
+    pub(crate) fn check_why(&self, id: QueryId) -> Result<(), String> {
+        let name = Quoted(self.name(id));
+        let reads_sql = || self.program.as_ref().is_some_and(|program| program.reads_sql(id));
+        match self.view(id) {
+            Some(_) => {
+                Err(format!("{name} is a SQL view, and `why` explains only the rows of a .flow query"))
+            }
+            None if reads_sql() => {
+                Err(format!("{name} reads SQL tables, and `why` explains only rows that facts give"))
+            }
+            None => Ok(()),
+        }
     }
 
     pub(super) fn description(&self) -> Description<'_> {

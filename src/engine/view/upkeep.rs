@@ -42,6 +42,7 @@ impl Indexes {
     pub fn new(pipeline: &Pipeline) -> Self {
         let slots = |query: &Query| match &query.form {
             Form::View(view) if !view.order.is_empty() => view.columns.len() + 1,
+            Form::View(_) => 1,
             _ => query.public.into(),
         };
         let empty = |query| (0..slots(query)).map(|_| OnceLock::new()).collect();

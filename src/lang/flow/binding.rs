@@ -116,7 +116,9 @@ impl Search<'_> {
 
 fn bound_directly(expr: &Expr, known: Variables) -> Variables {
     let equated = |side: &Expr, other: &Expr| match side.kind {
-        ExprKind::Variable(id) if matches!(other.ty, Type::Int | Type::Text) && free(other) & !known == 0 => {
+        ExprKind::Variable(id)
+            if other.ty == side.ty && side.ty != Type::Float && free(other) & !known == 0 =>
+        {
             1 << id
         }
         _ => 0,

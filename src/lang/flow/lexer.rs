@@ -93,7 +93,11 @@ fn token(rest: &str, start: usize) -> Checked<(TokenKind, usize)> {
         }
         Ok((TokenKind::Number, length))
     } else if is_word_part(first) {
-        let length = word_length(rest);
+        let mut length = word_length(rest);
+        // An imported table's column is one word.
+        while rest[length..].strip_prefix('.').is_some_and(|after| after.starts_with(is_word_part)) {
+            length += 1 + word_length(&rest[length + 1..]);
+        }
         if rest[..length].chars().count() > limits::NAME_LENGTH {
             let message = format!("a name may have at most {} characters", limits::NAME_LENGTH);
             return fault(length, &message, "shorten it");

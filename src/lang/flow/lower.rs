@@ -6,11 +6,11 @@ use crate::plan::logical::{self, Fold, Formula, LogicalPlan, Op, Sums};
 use crate::types::{Datum, Extreme, Function, Other, Type};
 
 impl Program {
-    /// Its facts, queries and variables keep their numbers.
+    /// Its facts, queries and variables keep their numbers, but that an imported file's queries come first.
     pub fn lower(&self) -> LogicalPlan {
         LogicalPlan {
             catalog: self.catalog.clone(),
-            queries: self.queries.iter().map(|query| self.lower_query(query)).collect(),
+            queries: self.link(self.queries.iter().map(|query| self.lower_query(query)).collect()),
         }
     }
 
@@ -85,7 +85,7 @@ fn formula(expr: &Expr) -> Formula {
 fn argument(argument: &Argument) -> Formula {
     match argument {
         Argument::Variable(variable) => Formula::Variable(*variable),
-        Argument::Constant(key) => Formula::Constant(key.into()),
+        Argument::Constant(key) => Formula::Constant(key.clone()),
         Argument::Applied(applied) => formula(applied),
     }
 }
@@ -130,7 +130,7 @@ fn fold(aggregate: Aggregate, result: &Type) -> Fold {
     }
 }
 
-fn sums(ty: &Type) -> Sums {
+pub(super) fn sums(ty: &Type) -> Sums {
     match ty {
         Type::Mod(modulus) => Sums::Residues(*modulus),
         Type::Bits => Sums::Flags,

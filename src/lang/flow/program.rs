@@ -6,7 +6,7 @@ use crate::plan::Refusal;
 use crate::plan::catalog::Catalog;
 pub(crate) use crate::plan::logical::{QueryId, Symbol};
 pub(crate) use crate::types::Comparison;
-use crate::types::{Key, KeyKind, Number, Type};
+use crate::types::{Datum, KeyKind, Number, Type};
 
 /// An index into [`Program::key_types`].
 pub(crate) type KeyTypeId = usize;
@@ -24,14 +24,17 @@ pub(crate) struct Program {
     pub queries: Vec<Query>,
     /// Every source: declared, named after `from`, or implied by a fact without `from`.
     pub sources: Vec<Source>,
-    /// The facts again, as columns of tables.
+    /// The facts again, as columns of tables, and then the imported tables.
     pub catalog: Catalog,
+    pub import: super::Import,
 }
 
 #[derive(Debug)]
 pub(crate) struct KeyType {
     pub name: String,
     pub kind: KeyKind,
+    /// That of its kind, unless it is an imported column's. Users then see its values as texts.
+    pub ty: Type,
 }
 
 #[derive(Debug)]
@@ -131,7 +134,7 @@ pub(crate) enum ExprKind {
 #[derive(Clone, Debug)]
 pub(crate) enum Argument {
     Variable(VariableId),
-    Constant(Key),
+    Constant(Datum),
     /// A look-up of a function, or of a query whose value is an int or a text.
     Applied(Expr),
 }
@@ -164,8 +167,8 @@ pub(crate) enum Aggregate {
 
 impl Program {
     /// The planner's refusal of a query, with its place in the pipeline.
-    pub fn refused(&self, Refusal { query, message, help }: Refusal) -> Error {
-        let (span, help) = (&self.queries[query.0].span, format!("{help}; split it with `let`"));
+    pub fn refused(&self, Query { span, .. }: &Query, Refusal { message, help, .. }: Refusal) -> Error {
+        let help = format!("{help}; split it with `let`");
         Error::Pipeline(crate::lang::diagnostic::render(&self.file, &self.text, span, &message, &help))
     }
 }

@@ -17,7 +17,7 @@ pub(super) struct Resolved<'a> {
 /// Replaces each `Form::Name` in a query by what it stands for.
 pub(super) fn resolve<'a>(
     query: &mut QueryDeclaration<'a>,
-    symbols: &HashMap<&'a str, Symbol>,
+    symbols: &HashMap<&str, Symbol>,
 ) -> Checked<Resolved<'a>> {
     let found = Resolved { variables: Vec::new(), uses: Vec::new() };
     let mut resolver = Resolver { symbols, scope: Vec::new(), found };
@@ -27,7 +27,7 @@ pub(super) fn resolve<'a>(
 }
 
 struct Resolver<'a, 's> {
-    symbols: &'s HashMap<&'a str, Symbol>,
+    symbols: &'s HashMap<&'s str, Symbol>,
     scope: Vec<(&'a str, VariableId)>,
     found: Resolved<'a>,
 }
@@ -95,7 +95,10 @@ impl<'a> Resolver<'a, '_> {
     fn unknown(&self, name: &Name, applied: bool) -> Fault {
         let text = name.text;
         let known = self.symbols.keys().copied().chain(EXPRESSION_WORDS);
-        if applied {
+        if text.contains('.') {
+            let other = "`table.column(key)` reads an imported SQL table that has a primary key";
+            return Fault::new(&name.span, format!("nothing is named `{text}`"), suggest(text, known, other));
+        } else if applied {
             let help = suggest(text, known, "declare it as a relation, weight, function, query or let");
             return Fault::new(&name.span, format!("nothing is named `{text}`"), help);
         }
@@ -109,7 +112,7 @@ impl<'a> Resolver<'a, '_> {
     }
 }
 
-/// The queries' indexes, each after those that it looks up.
+/// The queries' indexes, each after those that it looks up. Imported ones have been checked.
 pub(super) fn dependency_order(queries: &[QueryDeclaration], resolved: &[Resolved]) -> Checked<Vec<usize>> {
     #[derive(Clone, Copy, PartialEq)]
     enum State {
@@ -133,7 +136,7 @@ pub(super) fn dependency_order(queries: &[QueryDeclaration], resolved: &[Resolve
                     order.push(*query);
                     path.pop();
                 }
-                Some((QueryId(used), span)) => match states[*used] {
+                Some((QueryId(used), span)) => match states.get(*used).copied().unwrap_or(State::Done) {
                     State::Unseen => path.push((*used, resolved[*used].uses.iter())),
                     State::Done => {}
                     State::Open => {

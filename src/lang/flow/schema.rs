@@ -69,6 +69,7 @@ impl<'a> Schema<'a> {
                 queries: Vec::new(),
                 sources: Vec::new(),
                 catalog: Catalog::default(),
+                import: super::Import::default(),
             },
             symbols: facts.chain(queries).collect(),
             key_types: HashMap::new(),
@@ -99,7 +100,7 @@ impl<'a> Schema<'a> {
 
     fn add_key_type(&mut self, name: &'a str, kind: KeyKind) {
         self.key_types.insert(name, self.program.key_types.len());
-        self.program.key_types.push(KeyType { name: name.into(), kind });
+        self.program.key_types.push(KeyType { name: name.into(), kind, ty: kind.into() });
     }
 
     fn source(&mut self, name: &str) -> usize {

@@ -12,6 +12,8 @@ pub(super) struct Name<'a> {
 
 #[derive(Debug, Default)]
 pub(super) struct Declarations<'a> {
+    /// The SQL file's name.
+    pub import: Option<(String, Span)>,
     pub types: Vec<(Name<'a>, KeyKind)>,
     pub sources: Vec<SourceDeclaration>,
     pub facts: Vec<FactDeclaration<'a>>,

@@ -87,9 +87,8 @@ pub(super) async fn why(
     Query(given): Parameters,
 ) -> Outcome {
     let (query, words, limit) = request(&hub, &name, &given)?;
-    let is_view = hub.settings.pipeline.view(query).is_some();
-    let refused = |error: crate::Error| if is_view { bad(error.to_string()) } else { wrong_key(error) };
-    let question = Ask::Read(hub.parser.why(query, &words, limit).map_err(refused)?);
+    hub.settings.pipeline.check_why(query).map_err(bad)?;
+    let question = Ask::Read(hub.parser.why(query, &words, limit).map_err(wrong_key)?);
     let (first, answers) = ask(&hub, question, StatusCode::INTERNAL_SERVER_ERROR).await?;
     Ok(streamed(JSON_LINES, continued(first, answers)))
 }

@@ -24,7 +24,7 @@ impl Typer<'_> {
             Form::Text(text) => (ExprKind::Text(text.clone()), Type::Text),
             Form::Name(..) => unreachable!("names are resolved before types"),
             Form::Variable(id) => {
-                (ExprKind::Variable(*id), self.program.key_types[self.key_type(*id)].kind.into())
+                (ExprKind::Variable(*id), self.program.key_types[self.key_type(*id)].ty.clone())
             }
             Form::Wildcard(_) => return Err(misplaced_wildcard(span)),
             Form::Lookup(symbol) => return self.outer_lookup(node, *symbol),

@@ -8,7 +8,7 @@ use crate::lang::flow::{
     Aggregate, Argument, Column, Comparison, Expr, ExprKind, KeyTypeId, Operator, Span, Symbol, VariableId,
     binding,
 };
-use crate::types::{Key, KeyKind, Type};
+use crate::types::{Datum, KeyKind, Type};
 
 type Equation<'n> = (VariableId, &'n Node<'n>);
 
@@ -90,7 +90,7 @@ impl Typer<'_> {
                     first.name, second.name
                 );
                 let mut help = "check the order of the keys, or use another variable".to_string();
-                if first.kind == second.kind {
+                if first.ty == second.ty {
                     help += &format!("; `other = {variable}` matches two key types by value");
                 }
                 return Err(Fault::new(&argument.span, message, help));
@@ -152,13 +152,21 @@ impl Typer<'_> {
         self.build(ExprKind::Lookup(symbol, arguments), signature.value.clone(), &node.span)
     }
 
-    fn constant(&self, node: &Node, column: &Column, owner: &str) -> Checked<Key> {
+    fn constant(&self, node: &Node, column: &Column, owner: &str) -> Checked<Datum> {
+        let wanted = &self.program.key_types[column.key_type];
+        let read = |word: &str| {
+            let datum = wanted.domain().read(word, &self.program.import.zone);
+            datum.map_err(|error| Fault::new(&node.span, error.to_string(), ""))
+        };
         match &node.form {
-            Form::Text(text) => self.fit(node, &Type::Text, column, owner).map(|()| Key::Text(text.clone())),
+            Form::Text(text) if !wanted.is_plain() => read(text),
+            Form::Number(number, _) if !wanted.is_plain() => read(&number.to_string()),
+            Form::Bool(truth) if !wanted.is_plain() => read(&truth.to_string()),
+            Form::Text(text) => self.fit(node, &Type::Text, column, owner).map(|()| Datum::from(&**text)),
             Form::Number(number, ty) => {
                 self.fit(node, ty, column, owner)?;
                 let help = "an int key has 64 bits; use a text key for longer ones";
-                let key = number.to_string().parse().map(Key::Int);
+                let key = number.to_string().parse::<i64>().map(Datum::from);
                 key.map_err(|_| Fault::new(&node.span, "this number is too large for a key", help))
             }
             _ => {
@@ -175,7 +183,7 @@ impl Typer<'_> {
     /// Checks that an argument of type `ty` can stand in a column.
     fn fit(&self, node: &Node, ty: &Type, column: &Column, owner: &str) -> Checked<()> {
         let (wanted, origin) = (&self.program.key_types[column.key_type], self.origin(node));
-        if *ty == wanted.kind.into() && origin.is_none_or(|origin| origin == column.key_type) {
+        if *ty == wanted.ty && origin.is_none_or(|origin| origin == column.key_type) {
             return Ok(());
         }
         let found = origin.map_or_else(|| ty.to_string(), |id| self.program.key_types[id].name.clone());
