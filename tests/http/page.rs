@@ -86,3 +86,21 @@ fn the_page_follows_the_server() {
         true
     );
 }
+
+#[test]
+fn a_view_shows_its_rows_in_order_under_its_columns() {
+    let scratch = Scratch::new("");
+    let Some(browser) = Browser::start(&scratch) else { return };
+    let text = "create table t (name text, due decimal(30, 2), tags jsonb);
+                insert into t values ('<b>Ada</b>', 12345678901234567890.5, '[1.50]'), ('Bo', 3, null), ('Bo', 3, null);
+                create view owed as select * from t order by due desc";
+    let server = scratch.start(scratch.command("serve --listen 127.0.0.1:0 --http 127.0.0.1:0 -c").arg(text));
+    browser.open(&format!("http://{}/", server.http));
+    browser.sees("thead th:nth-child(2)", "due");
+    browser.sees("tbody tr", "<b>Ada</b>\t12345678901234567890.50\t[1.50]");
+    browser.sees(".count", "3 rows");
+    browser.type_into("#event", "insert into t values ('Cy', 1e21)\n");
+    browser.sees("tbody tr", "Cy");
+    browser.type_into("thead th input", "Bo");
+    browser.sees(".count", "2 rows with this key");
+}

@@ -17,8 +17,9 @@ fn root() -> &'static Path {
 }
 
 fn pages() -> Vec<PathBuf> {
-    let docs =
-        ["docs", "docs/service"].into_iter().flat_map(|folder| fs::read_dir(root().join(folder)).unwrap());
+    let docs = ["docs", "docs/service", "docs/sql"]
+        .into_iter()
+        .flat_map(|folder| fs::read_dir(root().join(folder)).unwrap());
     let docs = docs.map(|entry| entry.unwrap().path());
     let others = ["README.md", "pipelines/paper/README.md"].map(|page| root().join(page));
     docs.filter(|path| path.extension().is_some_and(|extension| extension == "md")).chain(others).collect()

@@ -20,7 +20,6 @@ create view monthly as
 select date_trunc('month', placed)::date as month, sum(total) as sold
 from orders group by 1 order by 1;
 
--- Which orders are larger than their customer's average?
-create view large as
-select id, customer, total from orders o
-where total > (select avg(total) from orders where customer = o.customer);
+-- How large is an order?
+create view size as
+select min(total) as least, round(avg(total), 2) as mean, max(total) as most from orders;

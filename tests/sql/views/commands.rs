@@ -124,7 +124,7 @@ fn reads_pick_rows_by_their_first_columns() {
     }
     for (read, cause) in [
         ("? owed(Ada, 1, 2)", "more than"),
-        ("? owed(Ada, much)", "the column `due`"),
+        ("? owed(Ada, much)", r#"the column "due""#),
         ("? why owed", "is a SQL view"),
         (r#"{"why":"owed","key":["Ada"]}"#, "is a SQL view"),
         ("? orders", "is a table"),

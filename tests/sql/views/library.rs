@@ -120,7 +120,8 @@ fn reads_of_first_rows_and_first_columns_cost_only_their_rows() {
             assert_eq!(engine.rows_at(view, &["c7".into()]).unwrap().count(), 4 + round);
         }
         let work = engine.stats().touched - before;
-        assert!(round == 0 || work < 200, "{work} in round {round}");
+        // The first reads build the indexes, and the next transaction has the views report their changes.
+        assert!(round < 2 || work < 200, "{work} in round {round}");
     }
 }
 
