@@ -9,6 +9,24 @@ pub use linux::Heap;
 #[cfg(not(target_os = "linux"))]
 pub use mimalloc::MiMalloc as Heap;
 
+/// From now on, gives freed pages back at once, and takes no huge ones. That costs speed, and saves tens of megabytes.
+#[cfg(feature = "server")]
+pub(super) fn be_frugal() {
+    use std::ffi::{c_int, c_long};
+    /// `mi_option_purge_delay` in mimalloc.h, which the crate has no name for.
+    const PURGE_DELAY: c_int = 15;
+    unsafe extern "C" {
+        fn mi_option_set(option: c_int, value: c_long);
+    }
+    // SAFETY: the signature is that of mimalloc.h. Options are not synchronised, and no other thread runs yet.
+    unsafe { mi_option_set(PURGE_DELAY, 0) };
+    #[cfg(target_os = "linux")]
+    // SAFETY: it takes no pointer and changes no contents. Where it is refused, only the saving is lost.
+    unsafe {
+        libc::prctl(libc::PR_SET_THP_DISABLE, 1 as c_long, 0 as c_long, 0 as c_long, 0 as c_long)
+    };
+}
+
 #[cfg(target_os = "linux")]
 mod linux {
     use mimalloc::MiMalloc;

@@ -3,6 +3,7 @@
 //! The resident size would be simpler to ask for, but it doesn't fall when a transaction is undone.
 
 use std::alloc::{GlobalAlloc, Layout};
+use std::cell::Cell;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
 /// Zero while there is no limit. Nothing is counted then, so an allocation pays for one branch.
@@ -10,7 +11,13 @@ static LIMIT: AtomicIsize = AtomicIsize::new(0);
 /// Bytes allocated since the limit was set, less those freed.
 static USED: AtomicIsize = AtomicIsize::new(0);
 
+/// How many times the limit may be in use for now.
 static STRETCH: AtomicIsize = AtomicIsize::new(1);
+
+thread_local! {
+    /// So many bytes may be in use while this thread works, whatever the limit.
+    static ALLOWED: Cell<usize> = const { Cell::new(0) };
+}
 
 /// An allocator that counts what another hands out.
 pub struct Metered<A>(pub A);
@@ -26,7 +33,12 @@ pub(super) fn used() -> usize {
 }
 
 pub(super) fn is_exhausted() -> bool {
-    USED.load(Relaxed) / STRETCH.load(Relaxed) > LIMIT.load(Relaxed)
+    USED.load(Relaxed) / STRETCH.load(Relaxed) > LIMIT.load(Relaxed) && used() > ALLOWED.get()
+}
+
+#[cfg(feature = "server")]
+pub(super) fn allow(bytes: usize) {
+    ALLOWED.set(bytes);
 }
 
 /// Allows a recovery four times the limit, or ends that.

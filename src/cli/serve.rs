@@ -2,17 +2,20 @@
 
 use super::args::{LoadArgs, PipelineArgs};
 use super::client::{TokenArgs, read_token};
-use super::memory::parse_size;
+use super::memory::{self, parse_size};
 use super::print;
 use super::retain::Retain;
 use crate::engine::Budget;
-use crate::server::{self, Access, Address, Doors, Limits, Settings};
+use crate::server::{self, Access, Address, Doors, Limits, Meter, Settings};
 use crate::store::{Folder, Memory, Volume};
 use crate::{Error, Result};
 use clap::{ArgGroup, Args, ValueHint, value_parser};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
+
+/// Under a lower `--max-memory`, the allocator's slack would be much of the limit.
+const TIGHT: u64 = 256 << 20;
 
 /// Take events and give results over a socket or HTTP, and keep the facts on disk
 #[derive(Args)]
@@ -80,6 +83,9 @@ struct LimitArgs {
 
 impl Serve {
     pub fn run(self) -> Result<()> {
+        if self.tables.max_memory.is_some_and(|bytes| bytes < TIGHT) {
+            super::heap::be_frugal();
+        }
         let settings = self.settings()?;
         let pipeline = settings.pipeline.clone();
         let volume: Arc<dyn Volume> = match &self.data_dir {
@@ -120,12 +126,11 @@ impl Serve {
         let pipeline = self.pipeline.compile_reading(&self.tables.form)?;
         Ok(Settings {
             loads: self.tables.loads(&pipeline, self.pipeline.folder())?,
-            stretch_limit: super::memory::stretch_limit,
             pipeline,
             access,
             limits: Limits {
-                budget: Budget { work: limits.max_work, changes: limits.max_changes },
-                heap: super::memory::used,
+                budget: Budget { work: limits.max_work, changes: limits.max_changes, ..Budget::UNLIMITED },
+                meter: Meter { used: memory::used, stretch: memory::stretch_limit, allow: memory::allow },
                 line: bytes(limits.max_line),
                 connections: limits.max_connections,
                 auth: Duration::from_secs(limits.auth_timeout.into()),

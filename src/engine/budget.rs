@@ -11,13 +11,31 @@ pub(crate) struct Budget {
     pub work: u64,
     /// The rows that it may change in the results that are reported.
     pub changes: usize,
+    /// How much [`Engine::data`] there may be after it.
+    pub data: usize,
 }
 
 impl Budget {
-    pub const UNLIMITED: Self = Self { work: u64::MAX, changes: usize::MAX };
+    pub const UNLIMITED: Self = Self { work: u64::MAX, changes: usize::MAX, data: usize::MAX };
 }
 
 impl Engine {
+    /// The number of facts and of the sources' rows, with all that is staged.
+    pub(crate) fn data(&self) -> usize {
+        self.database.facts() + self.database.remembered()
+    }
+
+    /// Takes back what is staged if it is too much. The network has not seen it, so that costs next to nothing.
+    #[inline]
+    pub(super) fn admit(&mut self, budget: Budget) -> Result<()> {
+        if budget.data == usize::MAX || self.data() <= budget.data {
+            return Ok(());
+        }
+        self.database.rollback();
+        let cause = "the facts fill the memory limit (--max-memory), so the transaction was not applied; delete some first";
+        Err(Error::Limit(cause.into()))
+    }
+
     /// Does the work of a round, and tells of any limit that it passed. The network must then retreat.
     #[inline]
     pub(super) fn attempt(&mut self, budget: Budget) -> Result<()> {

@@ -108,6 +108,23 @@ impl Database {
         self.notes.examined
     }
 
+    /// The number of facts. A SQL table's row counts as one.
+    pub fn facts(&self) -> usize {
+        let catalog = self.pipeline.catalog();
+        let counted =
+            catalog.facts().filter(|(id, _)| catalog.stored_of(*id).is_none_or(|it| it.present == *id));
+        counted.map(|(_, fact)| self.tables[fact.table.0].present(fact.column)).sum()
+    }
+
+    /// The number of rows that the sources remember.
+    pub fn remembered(&self) -> usize {
+        self.pipeline
+            .catalog()
+            .sources()
+            .map(|(id, source)| self.sources[id.0].len(source, &self.tables))
+            .sum()
+    }
+
     /// Writes a transaction into the tables, whole or not at all.
     #[inline]
     pub fn stage(&mut self, mut transaction: Transaction) -> Result<()> {

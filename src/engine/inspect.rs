@@ -3,7 +3,6 @@
 use super::Engine;
 use crate::kernel::circuit::DENSE;
 use crate::kernel::collections::Tuple;
-use crate::plan::catalog::{Fact, FactId};
 use crate::plan::{Step, dot_label};
 use std::fmt::Write;
 
@@ -34,12 +33,8 @@ pub struct Stats {
 impl Engine {
     /// Its size and its work so far.
     pub fn stats(&self) -> Stats {
-        let present = |(id, fact): (FactId, &Fact)| {
-            let is_counted = self.pipeline.catalog().stored_of(id).is_none_or(|table| table.present == id);
-            if is_counted { self.database.tables()[fact.table.0].present(fact.column) as u64 } else { 0 }
-        };
         Stats {
-            facts: self.pipeline.catalog().facts().map(present).sum(),
+            facts: self.database.facts() as u64,
             elements: (self.network.elements().len() - self.pipeline.plan().constants.len()) as u64,
             gates: self.network.gates() + self.explainers.gates() + self.indexes.gates(),
             touched: self.network.touched().saturating_sub(self.touched_by_load)

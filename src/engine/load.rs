@@ -43,17 +43,20 @@ impl Loader {
     }
 
     /// Inserts whole rows. If they `are_stored`, their facts were loaded before, and they are only remembered.
+    /// Stored rows may end with a delete.
     pub fn rows(&mut self, rows: &RowChanges, are_stored: bool) -> Result<()> {
         for at in 0..rows.len() {
-            let Some((id, RowAction::Insert(row))) = rows.get(at) else {
-                return Err(bad_input!("a load holds a change to a row that is no insert"));
+            let (id, row) = match rows.get(at) {
+                Some((id, RowAction::Insert(row))) => (id, Some(row)),
+                Some((id, RowAction::Delete(_))) if are_stored => {
+                    self.database.load(id, std::mem::take(&mut self.packed[id.0]));
+                    (id, None)
+                }
+                _ => return Err(bad_input!("a load holds a change to a row that is no insert")),
             };
             let source = &self.pipeline.catalog()[id];
             self.database.expect_row(rows, at + LOT);
-            if source.arity > 0 || source.stored.is_some() {
-                let effects = if are_stored { Effects::Stored } else { Effects::Applied };
-                self.database.stage(Transaction { updates: &[], rows: (rows, at..at + 1), effects })?;
-            } else {
+            if let Some(row) = row.filter(|_| source.arity == 0 && source.stored.is_none()) {
                 self.packed[id.0].push(&row, source.columns.len());
                 if !are_stored {
                     self.database.with_facts(&source.name, |facts| {
@@ -64,6 +67,9 @@ impl Loader {
                         }
                     })?;
                 }
+            } else {
+                let effects = if are_stored { Effects::Stored } else { Effects::Applied };
+                self.database.stage(Transaction { updates: &[], rows: (rows, at..at + 1), effects })?;
             }
             self.database.commit();
         }

@@ -148,7 +148,7 @@ impl Engine {
     /// The same, but it also fails if that costs more than the budget.
     pub(crate) fn settle_within(&mut self, budget: Budget, changes: &mut Vec<Change>) -> Result<()> {
         let before = self.network.touched_by_rounds();
-        if let Err(error) = self.propagate(budget) {
+        if let Err(error) = self.admit(budget).and_then(|()| self.propagate(budget)) {
             self.tx = self.settled_tx;
             return Err(error);
         }

@@ -3,7 +3,7 @@
 use super::table::{copies, packed};
 use super::{Engine, Pipeline, RowEvent, Update, convert, source};
 use crate::kernel::table;
-use crate::plan::catalog::{SourceId, Stored};
+use crate::plan::catalog::{Source, SourceId, Stored};
 use crate::{FactId, Value};
 use smallvec::SmallVec;
 
@@ -68,9 +68,15 @@ impl Scan {
     /// A source's rows, with `None` for a null. Inserts in this order would give a new engine the same.
     pub fn rows(&self, id: SourceId) -> impl Iterator<Item = Vec<Option<Value>>> + '_ {
         let source = &self.pipeline.catalog()[id];
-        self.sources[id.0].rows(source, &self.tables).map(|row| {
-            let cells = source.columns.iter().zip(row);
-            cells.map(|(column, cell)| Some(convert::given(&column.ty, &cell?))).collect()
-        })
+        self.sources[id.0].rows(source, &self.tables).map(|row| values(source, row))
     }
+
+    /// The row that a source's last change deleted. Its next insert may take unavailable values from it.
+    pub fn deleted(&self, id: SourceId) -> Option<Vec<Option<Value>>> {
+        Some(values(&self.pipeline.catalog()[id], self.sources[id.0].deleted.clone()?))
+    }
+}
+
+fn values(source: &Source, row: source::Values) -> Vec<Option<Value>> {
+    source.columns.iter().zip(row).map(|(column, cell)| Some(convert::given(&column.ty, &cell?))).collect()
 }

@@ -2,9 +2,9 @@
 //!
 //! A null is an empty cell, and an empty text is `""`, as PostgreSQL's `copy` has them.
 
-use super::print::write_int;
 use crate::plan::logical::View;
 use crate::types::Type;
+use crate::types::{write_digits, write_signed};
 use crate::{Change, Delta, Pipeline, QueryId, Value};
 use std::sync::Arc;
 
@@ -48,10 +48,10 @@ impl Csv {
             _ => 1,
         };
         if self.has_tx {
-            write_cell(out, |out| write_int(out, line.tx));
+            write_cell(out, |out| write_digits(out, line.tx));
         }
         match (self.has_diff, is_change) {
-            (true, true) => write_cell(out, |out| write_int(out, diff)),
+            (true, true) => write_cell(out, |out| write_signed(out, diff)),
             (true, false) => out.push(b','),
             (false, _) => {}
         }

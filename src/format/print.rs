@@ -3,7 +3,7 @@
 use crate::engine::as_keys;
 use crate::plan::catalog::Column;
 use crate::plan::logical::{Query, View};
-use crate::types::{Datum, Domain, Type};
+use crate::types::{Datum, Domain, Type, write_digits, write_signed};
 use crate::{Change, Columns, Delta, Key, Pipeline, QueryId, Value};
 use std::sync::Arc;
 
@@ -148,7 +148,7 @@ fn label(field: &str, name: &str) -> Vec<u8> {
 #[inline(always)]
 fn write_start(out: &mut Vec<u8>, tx: u64, label: &[u8]) {
     out.extend_from_slice(b"{\"tx\":");
-    write_int(out, tx);
+    write_digits(out, tx);
     out.extend_from_slice(label);
 }
 
@@ -184,7 +184,7 @@ fn write_reason(out: &mut Vec<u8>, facts: &[Arc<str>], value: Option<&Value>) {
 
 fn write_diff(out: &mut Vec<u8>, diff: i64) {
     out.extend_from_slice(b",\"diff\":");
-    write_int(out, diff);
+    write_signed(out, diff);
 }
 
 /// Appends a key as a JSON array.
@@ -199,7 +199,7 @@ fn write_typed_keys(out: &mut Vec<u8>, keys: &[Key], unquoted: u128) {
     for (place, key) in keys.iter().enumerate() {
         out.extend((place > 0).then_some(b','));
         match key {
-            Key::Int(int) => write_int(out, *int),
+            Key::Int(int) => write_signed(out, *int),
             Key::Text(text)
                 if unquoted >> (place % 128) & 1 == 1
                     && !matches!(&**text, "NaN" | "Infinity" | "-Infinity") =>
@@ -226,7 +226,7 @@ pub(crate) fn write_value(out: &mut Vec<u8>, value: &Value) {
         Value::Int(number) | Value::Decimal(number) => number.write(out),
         Value::Bool(truth) => out.extend_from_slice(if *truth { b"true" } else { b"false" }),
         Value::Float(double) => serde_json::to_writer(out, double).expect(INTO_MEMORY),
-        Value::Mod(number) | Value::Bits(number) => write_int(out, *number),
+        Value::Mod(number) | Value::Bits(number) => write_digits(out, *number),
         Value::Text(text) => write_string(out, text),
         Value::Term(tokens) => write_term(out, tokens),
         Value::Rational(_) | Value::Custom(_) | Value::Polynomial(_) | Value::Row(_) => {
@@ -257,9 +257,4 @@ fn write_array<T>(out: &mut Vec<u8>, items: &[T], write_item: impl Fn(&mut Vec<u
         write_item(out, item);
     }
     out.push(b']');
-}
-
-#[inline(always)]
-pub(super) fn write_int(out: &mut Vec<u8>, int: impl itoa::Integer) {
-    out.extend_from_slice(itoa::Buffer::new().format(int).as_bytes());
 }

@@ -40,7 +40,7 @@ impl Pieces {
                 self.0 = rest.map(Ok);
                 Some(lines.into_bytes())
             }
-            Err(error) => Some(protocol::error_line(error, &[("line", &line)])),
+            Err(error) => Some(protocol::failure(&error, Some(line))),
         }
     }
 }

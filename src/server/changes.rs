@@ -8,7 +8,7 @@ use crate::{Change, Delta, Engine, Pipeline, QueryId};
 use std::sync::Arc;
 
 /// A buffer that grew past this many bytes or changes is not kept for the next block.
-const KEPT_BYTES: usize = 1 << 20;
+const KEPT_BYTES: usize = (2 << 20) - 1;
 const KEPT_CHANGES: usize = 1 << 12;
 
 pub(super) struct Block {

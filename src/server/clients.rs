@@ -3,7 +3,8 @@
 //! Answers and changes are *held* until `release`. A change is never copied for a subscriber: its outbox is given
 //! the block that has it.
 
-use super::outbox::{self, Backlog, Delivery, Item, Lane, Outbox, Selection, Text};
+use super::backlogs::Backlogs;
+use super::outbox::{Delivery, Item, Lane, Outbox, Selection, Text};
 use super::recent::Recent;
 use super::{Settings, protocol};
 use crate::format::subscription::{Manner, Subscription, Topic};
@@ -30,15 +31,14 @@ pub(super) struct Clients {
     /// The clients that have something held, and their answers' bytes.
     holding: Vec<ClientId>,
     held_bytes: usize,
-    /// Those of all open connections, also of clients that were removed and are still reading.
-    backlogs: Vec<Arc<Backlog>>,
-    /// Clients that were disconnected for being too slow.
-    pub dropped: u64,
+    pub backlogs: Backlogs,
 }
 
 struct Client {
     outbox: Outbox,
     answers: Vec<u8>,
+    /// The bytes that its last group brought. The next is likely to bring as many.
+    last_answers: usize,
     /// Where its answers stand among its changes: see [`Delivery`].
     fences: Vec<(u64, usize)>,
     lanes: Vec<Lane>,
@@ -63,17 +63,25 @@ impl Clients {
             published: 0,
             holding: Vec::new(),
             held_bytes: 0,
-            backlogs: Vec::new(),
-            dropped: 0,
+            backlogs: Backlogs::default(),
         }
     }
 
     pub fn join(&mut self, id: ClientId, outbox: Outbox) {
-        self.backlogs.push(outbox.backlog.clone());
-        let (answers, fences, lanes, topics, selection, manner, consumer, blocked) = Default::default();
-        let heard = (0, Instant::now());
-        let client =
-            Client { outbox, answers, fences, lanes, topics, selection, manner, consumer, heard, blocked };
+        self.backlogs.add(outbox.backlog.clone());
+        let client = Client {
+            outbox,
+            answers: Vec::new(),
+            last_answers: 0,
+            fences: Vec::new(),
+            lanes: Vec::new(),
+            topics: BTreeSet::new(),
+            selection: Selection::default(),
+            manner: Manner::default(),
+            consumer: None,
+            heard: (0, Instant::now()),
+            blocked: HashMap::default(),
+        };
         self.clients.insert(id, client);
     }
 
@@ -174,6 +182,7 @@ impl Clients {
         let before = client.answers.len();
         if before == 0 {
             self.holding.push(id);
+            client.answers.reserve(client.last_answers);
         }
         write(&mut client.answers);
         self.held_bytes += client.answers.len() - before;
@@ -218,47 +227,20 @@ impl Clients {
             let is_behind = !client.topics.is_empty() && client.outbox.backlog.is_too_far_behind();
             let delivery = Delivery::changes(std::mem::take(&mut client.lanes));
             let (answers, fences) = (std::mem::take(&mut client.answers), std::mem::take(&mut client.fences));
+            client.last_answers = answers.len();
             client.outbox.put(Item::Live(delivery.with_answers(answers, fences)));
             if is_behind {
                 let cause =
                     format!("the subscriber fell more than {} bytes behind", self.settings.limits.backlog);
                 self.dismiss(id, &cause, &[("resume", &engine.tx())], engine);
-                self.dropped += 1;
+                self.backlogs.dropped += 1;
             }
         }
         self.shed();
     }
 
-    /// Keeps what is unread within its share of the memory limit. The clients that have the most unread lose it,
-    /// and are told.
     pub fn shed(&mut self) {
-        let Some(memory) = self.settings.limits.memory else { return };
-        // Second engines, and the history that waits for them, give way before a transaction would have to. One
-        // alone is left to its own guard, whose error says more.
-        if (self.settings.limits.heap)() > memory - memory / 8 {
-            let waiting =
-                self.backlogs.iter().filter(|backlog| backlog.has_stream() && !backlog.is_evicted());
-            let waiting: Vec<_> = waiting.collect();
-            for backlog in waiting.iter().filter(|_| waiting.len() > 1) {
-                backlog.evict();
-                self.dropped += 1;
-            }
-        }
-        let excess = || outbox::excess(memory, (self.settings.guard)());
-        if excess() == 0 {
-            return;
-        }
-        self.recent.trim(0);
-        let mut excess = excess();
-        // Those that were told before are about to free theirs.
-        self.backlogs.sort_by_cached_key(|backlog| std::cmp::Reverse((backlog.is_evicted(), backlog.held())));
-        for backlog in self.backlogs.iter().filter(|backlog| backlog.held() > 0) {
-            if excess > 0 && !backlog.is_evicted() {
-                backlog.evict();
-                self.dropped += 1;
-            }
-            excess = excess.saturating_sub(backlog.held());
-        }
+        self.backlogs.shed(&self.settings, &mut self.recent);
     }
 
     /// Forgets what is held, because it was not stored.
@@ -280,7 +262,7 @@ impl Clients {
     /// Removes the subscribers that are gone, and sends `done` to each that has long heard nothing. Nothing may
     /// be held.
     pub fn tick(&mut self, engine: &mut Engine) {
-        self.backlogs.retain(|backlog| !backlog.is_abandoned());
+        self.backlogs.sweep();
         let (now, mut gone) = (Instant::now(), Vec::new());
         for (&id, client) in self.clients.iter_mut().filter(|(_, client)| !client.topics.is_empty()) {
             let chunks = client.outbox.backlog.chunks();
@@ -298,7 +280,7 @@ impl Clients {
     }
 
     /// Each subscriber's unread bytes.
-    pub fn backlogs(&self) -> impl Iterator<Item = usize> {
+    pub fn unread(&self) -> impl Iterator<Item = usize> {
         let subscribers =
             self.clients.values().filter(|client| !client.topics.is_empty() && !client.is_gone());
         subscribers.map(|client| client.outbox.backlog.held())

@@ -8,6 +8,7 @@ use super::producers::{Sequence, Writer};
 use crate::Update;
 use crate::format::subscription::{Place, Subscription, Topic};
 use crate::format::{FeedRows, Read};
+use crate::store::Entries;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
@@ -46,6 +47,8 @@ pub(super) struct Job {
     /// With their line numbers.
     pub requests: Vec<(u64, Request)>,
     pub updates: Vec<Update>,
+    /// The same updates as the log takes them, encoded here so that the sequencer need not.
+    pub entries: Entries,
     pub received: Instant,
     /// Its share of the bound on waiting input.
     pub _room: OwnedSemaphorePermit,
@@ -69,8 +72,8 @@ pub(super) enum Request {
 }
 
 pub(super) enum Write {
-    /// A stretch of the job's updates.
-    Updates(Range<usize>),
+    /// A stretch of the job's updates, and the bytes of its entries that hold them.
+    Updates(Range<usize>, Range<usize>),
     Rows(Box<FeedRows>),
 }
 

@@ -11,6 +11,7 @@
 mod access;
 mod address;
 mod background;
+mod backlogs;
 mod backup;
 mod changes;
 mod clients;
@@ -53,8 +54,6 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 
-/// The most bytes of input, from all clients, that wait for the sequencer or the disk.
-const INPUT: usize = 512 << 10;
 /// How long a stopping server lets clients read their last answers.
 const FAREWELL: Duration = Duration::from_secs(2);
 
@@ -68,8 +67,6 @@ pub(crate) struct Settings {
     pub retention: Retention,
     /// True when memory has run out.
     pub guard: fn() -> bool,
-    /// Raises the limit on memory for a recovery, or puts it back.
-    pub stretch_limit: fn(bool),
     /// The sources' files.
     pub loads: Vec<crate::source::Load>,
     /// Names, besides addresses and `localhost`, that an HTTP request may call the server by.
@@ -87,10 +84,20 @@ pub(crate) struct Limits {
     pub backlog: usize,
     /// The bytes of `--max-memory`.
     pub memory: Option<usize>,
-    /// How many of them are in use.
-    pub heap: fn() -> usize,
+    pub meter: Meter,
     /// For one transaction.
     pub budget: Budget,
+}
+
+/// The allocator's count, which [`Settings::guard`] compares with the limit.
+#[derive(Clone, Copy)]
+pub(crate) struct Meter {
+    /// The bytes in use.
+    pub used: fn() -> usize,
+    /// Raises the limit for a recovery, or puts it back.
+    pub stretch: fn(bool),
+    /// Lets this thread go on until so many bytes are in use, if that is above the limit.
+    pub allow: fn(usize),
 }
 
 /// Where a server listens, for lines and for HTTP.
@@ -107,6 +114,7 @@ struct Hub {
     input: Arc<Semaphore>,
     connections: Arc<Semaphore>,
     clients: AtomicU64,
+    event_ids: http::EventIds,
     stopping: watch::Sender<bool>,
 }
 
@@ -199,14 +207,22 @@ async fn close(hub: Arc<Hub>, [mut interrupt, mut terminate]: [Signal; 2], mut l
 /// The same on Linux, macOS and the BSDs.
 const SIGXFSZ: i32 = 25;
 
+impl Limits {
+    /// The most bytes of input, from all clients, that wait for the sequencer or the disk. Parsed, they take ten times that.
+    fn input(&self) -> usize {
+        self.memory.map_or(usize::MAX, |memory| memory / 128).clamp(session::JOB, 512 << 10)
+    }
+}
+
 impl Hub {
     fn new(settings: Settings, sequencer: Sender<Message>) -> Self {
         Self {
             parser: Parser::new(&settings.pipeline),
             sequencer,
-            input: Arc::new(Semaphore::new(INPUT)),
+            input: Arc::new(Semaphore::new(settings.limits.input())),
             connections: Arc::new(Semaphore::new(settings.limits.connections as usize)),
             clients: AtomicU64::new(0),
+            event_ids: http::EventIds::default(),
             stopping: watch::Sender::new(false),
             settings: Arc::new(settings),
         }

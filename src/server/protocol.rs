@@ -4,6 +4,7 @@ use crate::Error;
 use crate::error::bad_input;
 use crate::format::subscription::Place;
 use crate::format::write_string;
+use crate::types::write_digits;
 use std::fmt::Display;
 use std::io::Write;
 use std::sync::Arc;
@@ -23,28 +24,26 @@ impl Terms {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn ack(out: &mut Vec<u8>, tx: u64, ending: &str) {
     out.extend_from_slice(b"{\"ack\":");
-    out.extend_from_slice(itoa::Buffer::new().format(tx).as_bytes());
+    write_digits(out, tx);
     out.extend_from_slice(ending.as_bytes());
     out.extend_from_slice(b"}\n");
 }
 
 #[inline]
 pub(crate) fn done(out: &mut Vec<u8>, place: Place) {
-    let mut digits = itoa::Buffer::new();
-    let tx = digits.format(place.tx).as_bytes();
     out.extend_from_slice(b"{\"tx\":");
-    out.extend_from_slice(tx);
+    write_digits(out, place.tx);
     match place.term {
         None => out.extend_from_slice(b",\"done\":true}\n"),
         Some(term) => {
             let hex: [u8; 16] =
                 std::array::from_fn(|at| b"0123456789abcdef"[(term >> (60 - 4 * at)) as usize % 16]);
-            for part in [&b",\"done\":true,\"place\":\""[..], tx, b"@", &hex, b"\"}\n"] {
-                out.extend_from_slice(part);
-            }
+            out.extend_from_slice(b",\"done\":true,\"place\":\"");
+            write_digits(out, place.tx);
+            [&b"@"[..], &hex, b"\"}\n"].iter().for_each(|part| out.extend_from_slice(part));
         }
     }
 }

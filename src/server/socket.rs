@@ -91,26 +91,26 @@ async fn write(
     loop {
         let pause = ended_at.map(|at| (at.elapsed() / 4).clamp(Duration::from_millis(1), GRACE));
         tokio::select! {
+            biased;
+            _ = &mut input_end, if ended_at.is_none() => (ended_at, is_probed) = (Some(Instant::now()), false),
+            lines = answers.next() => {
+                let Some(lines) = lines else { return Ok(()) };
+                tokio::select! {
                     biased;
-                    _ = &mut input_end, if ended_at.is_none() => (ended_at, is_probed) = (Some(Instant::now()), false),
-                    lines = answers.next() => {
-                        let Some(lines) = lines else { return Ok(()) };
-                        tokio::select! {
-                            biased;
-                            written = output.write_all(&lines) => written?,
-                            never = answers.meanwhile() => match never {},
-                        }
-                        is_probed = true;
-                    }
-                    Some(()) = OptionFuture::from(pause.map(tokio::time::sleep)) => {
-                        let _ = output.write(&[]).await?;
-                        let places = hub.settings.limits.connections as usize;
-                        let is_crowded = places - hub.connections.available_permits() > places / 16;
-                        if !is_probed && (is_crowded || ended_at.is_some_and(|at| at.elapsed() >= GRACE)) {
-                            let _ = hub.sequencer.send(Message::Beat(client));
-        is_probed = true;
-                        }
-                    }
+                    written = output.write_all(&lines) => written?,
+                    never = answers.meanwhile() => match never {},
                 }
+                is_probed = true;
+            }
+            Some(()) = OptionFuture::from(pause.map(tokio::time::sleep)) => {
+                let _ = output.write(&[]).await?;
+                let places = hub.settings.limits.connections as usize;
+                let is_crowded = places - hub.connections.available_permits() > places / 16;
+                if !is_probed && (is_crowded || ended_at.is_some_and(|at| at.elapsed() >= GRACE)) {
+                    let _ = hub.sequencer.send(Message::Beat(client));
+                    is_probed = true;
+                }
+            }
+        }
     }
 }

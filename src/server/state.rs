@@ -20,9 +20,9 @@ pub(crate) struct State {
 
 /// What was acknowledged must come back, though it may have filled the limit and takes more while it is built.
 fn stretched(settings: &Settings, recover: impl FnOnce() -> Result<State>) -> Result<State> {
-    (settings.stretch_limit)(true);
+    (settings.limits.meter.stretch)(true);
     let state = recover();
-    (settings.stretch_limit)(false);
+    (settings.limits.meter.stretch)(false);
     state
 }
 

@@ -145,10 +145,8 @@ impl Columns {
 
     fn row(&mut self, fields: Fields, role: Role, typed: &mut RowChanges) -> Result<Span> {
         let is_insert = role == Role::Inserted;
-        let fits = |heading: &Heading| {
-            (if is_insert { heading.is_whole } else { !heading.is_own })
-                && *heading.names == *fields.heading()
-        };
+        let fits =
+            |heading: &Heading| (heading.is_whole || !is_insert) && *heading.names == *fields.heading();
         let known = self.headings.iter().position(fits);
         let heading = known.map_or_else(|| self.add_heading(fields, is_insert), Ok)?;
         let heading = &self.headings[heading];
@@ -194,7 +192,7 @@ impl Columns {
             }
         }
         names.extend(paths.iter().map(|path| path.0.as_str()));
-        let is_own = is_insert && names.first().is_some_and(|name| name.starts_with(OWN));
+        let is_own = names.first().is_some_and(|name| name.starts_with(OWN));
         if is_insert && !is_own {
             self.schema.require(&names)?;
             self.learn(&names);

@@ -11,6 +11,7 @@ use crate::plan::catalog::Catalog;
 use crate::{Key, Update, Value};
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The most copies of a source's row that one entry may stand for, so that a few bytes can't ask for all memory.
@@ -169,6 +170,12 @@ impl Entries {
     /// Adds an entry as another file held it.
     pub(super) fn copy(&mut self, entry: &[u8]) {
         self.bytes.extend_from_slice(entry);
+    }
+
+    /// Adds the entries between two lengths that `other` has had. None may be a source's row.
+    #[inline]
+    pub fn extend(&mut self, other: &Self, bytes: Range<usize>) {
+        self.copy(&other.bytes[bytes]);
     }
 
     pub fn rows(&mut self, catalog: &Catalog, rows: &FeedRows) {

@@ -7,6 +7,7 @@ use super::notes::Notes;
 use super::schema::Start;
 use super::volume::Volume;
 use super::writer::Writer;
+use crate::Value;
 use crate::engine::Scan;
 use crate::source::Sources;
 use std::io;
@@ -53,16 +54,24 @@ impl Snapshot {
 }
 
 /// The rows that the sources remember. Equal rows that follow each other share an entry.
+///
+/// A row that was just deleted comes last, and goes again, since an insert in the log may need its values.
 fn write_rows(scan: &Scan, sources: &Sources, out: &mut Writer) -> io::Result<()> {
     for (id, source) in scan.pipeline().catalog().sources() {
         let (names, columns): (Vec<_>, Vec<_>) = sources.own_names(id).into_iter().unzip();
-        let mut rows = scan.rows(id).peekable();
-        if rows.peek().is_some() {
+        let (mut rows, deleted) = (scan.rows(id).peekable(), scan.deleted(id));
+        let tuple = |out: &mut Writer, row: &[Option<Value>], copies| {
+            out.add(|entries| entries.tuple(columns.iter().map(|&column| &row[column]), copies))
+        };
+        if rows.peek().is_some() || deleted.is_some() {
             out.add(|entries| entries.heading(&source.name, &names))?;
         }
         while let Some(row) = rows.next() {
             let copies = 1 + (1..MOST_COPIES).take_while(|_| rows.next_if_eq(&row).is_some()).count();
-            out.add(|entries| entries.tuple(columns.iter().map(|&column| &row[column]), copies as i64))?;
+            tuple(out, &row, copies as i64)?;
+        }
+        if let Some(row) = deleted {
+            tuple(out, &row, 1).and_then(|()| tuple(out, &row, -1))?;
         }
     }
     Ok(())

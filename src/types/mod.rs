@@ -3,6 +3,7 @@
 #[allow(dead_code, reason = "not connected yet")]
 mod bytes;
 mod datum;
+mod digits;
 #[allow(dead_code, reason = "not connected yet")]
 mod domain;
 mod float;
@@ -25,6 +26,7 @@ use std::fmt;
 use std::sync::Arc;
 
 pub(crate) use datum::{Datum, Other};
+pub(crate) use digits::{write_digits, write_signed};
 #[allow(unused_imports, reason = "not connected yet")]
 pub(crate) use domain::{Domain, Modifier};
 pub(crate) use function::{Comparison, Extreme, Function};

@@ -31,8 +31,7 @@ impl Server {
         let mut id = None;
         BufReader::new(response.into_body().into_reader()).lines().map(Result::unwrap).filter_map(
             move |line| {
-                id =
-                    id.or(line.strip_prefix("id: ").map(|id| id.split_once('@').unwrap().0.parse().unwrap()));
+                id = id.or(line.strip_prefix("id: ").map(|id| id.parse().unwrap()));
                 line.strip_prefix("data: ").map(|data| (id.take(), data.into()))
             },
         )

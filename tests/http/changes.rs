@@ -55,22 +55,31 @@ fn one_stream_has_several_queries_parts_of_keys_and_net_changes() {
 
 #[test]
 fn an_id_resumes_in_its_own_history_and_in_no_other() {
-    let (scratch, other) = (Scratch::new(ROADS), Scratch::new(ROADS));
-    let server = scratch.serve(OPTIONS);
-    server.connect().apply(["road(a, b) = 1"]);
-    other.serve(OPTIONS).connect().apply(["road(x, y) = 1"]);
-    let id = read(&server, "/queries/degree/changes", None, 1).1;
-    drop(server);
-    let [server, other] = [&scratch, &other].map(|scratch| scratch.serve(OPTIONS));
-    assert_eq!([&server, &other].map(|server| server.connect().apply(["road(b, c) = 1"])), [2, 2]);
-    assert_eq!(read(&server, "/queries/degree/changes", Some(&id), 2).0, [r#"degree["b"]"#]);
-    let refused = request(
-        "GET",
-        &format!("http://{}/queries/degree/changes", other.http),
-        &[("Last-Event-ID", &id)],
-        "",
-    );
-    assert!(refused.status() == 410 && text(refused).contains("another history"));
+    for (path, is_plain) in [
+        ("/queries/degree/changes", true),
+        ("/queries/degree/changes?places=true", false),
+        ("/changes?query=degree", false),
+    ] {
+        let scratch = Scratch::new(ROADS);
+        scratch.serve(OPTIONS).connect().apply(["road(a, b) = 1"]);
+        scratch.run("restore data copy", "").success();
+        let server = scratch.serve(OPTIONS);
+        let shared = read(&server, path, None, 1).1;
+        server.connect().apply(["road(x, y) = 1"]);
+        let own = read(&server, path, Some(&shared), 2).1;
+        assert_eq!(own.parse() == Ok(2), is_plain, "{own}");
+        server.connect().apply(["road(b, c) = 1"]);
+        assert_eq!(read(&server, path, Some(&own), 3).0, [r#"degree["b"]"#]);
+        drop(server);
+        assert_eq!(read(&scratch.serve(OPTIONS), path, Some(&own), 3).0, [r#"degree["b"]"#]);
+
+        let other = scratch.serve("--http 127.0.0.1:0 --data-dir copy");
+        assert_eq!(other.connect().apply(["road(c, d) = 1", "road(d, e) = 1"]), 3);
+        read(&other, path, None, 3);
+        let refused = request("GET", &format!("http://{}{path}", other.http), &[("Last-Event-ID", &own)], "");
+        assert!(refused.status() == 410 && text(refused).contains("another history"));
+        assert_eq!(read(&other, path, Some(&shared), 3).0.len(), 2);
+    }
 }
 
 #[test]

@@ -120,6 +120,33 @@ fn a_transaction_that_outgrows_the_memory_is_rejected_and_the_server_carries_on(
 }
 
 #[test]
+fn a_full_server_rejects_all_that_adds_facts_and_takes_changes_and_deletes() {
+    let scratch = Scratch::new("weight w(k: text): int  query q(k) = 2 * w(k)  query total = sum k: w(k)");
+    let server = scratch.serve("--data-dir data --max-memory 8M");
+    let mut client = server.connect();
+    let mut taken = |event: &str, keys: std::ops::Range<usize>| {
+        client.send(
+            &keys.clone().map(|key| event.replace('#', &key.to_string())).collect::<Vec<_>>().join("\n"),
+        );
+        let answers: Vec<_> = keys.map(|_| client.line()).collect();
+        assert!(
+            answers.iter().all(|line| line.contains("ack") || line.contains("--max-memory")),
+            "{answers:?}"
+        );
+        answers.iter().filter(|line| line.contains("ack")).count()
+    };
+    let mut lots = (0..400).map(|lot| taken("w(key#) = 1", lot * 1000..(lot + 1) * 1000));
+    let facts: usize = lots.by_ref().take_while(|count| *count > 0).sum();
+    assert!((10_000..200_000).contains(&facts), "{facts}");
+    // Each of these would once in a while have its work stopped, and cost a load.
+    for _ in 0..4 {
+        assert_eq!(taken("w(key#) += 1", 0..5000), 5000);
+    }
+    assert_eq!((taken("-w(key#)", 0..5000), taken("w(new#) = 1", 0..5000)), (5000, 5000));
+    assert_eq!(server.connect().value("total"), facts);
+}
+
+#[test]
 fn a_history_in_memory_leaves_room_for_the_engine() {
     let scratch = Scratch::new("weight w(k: text): int  query q = sum k: w(k)");
     let server = scratch.serve("--max-memory 16M");

@@ -14,6 +14,38 @@ fn delete(id: u32) -> String {
 }
 
 #[test]
+fn an_unavailable_value_follows_its_row_across_a_snapshot_and_a_restart() {
+    let change = |op: &str, side: &str, row: &str| {
+        format!(r#"{{"op":"{op}","source":{{"table":"orders"}},"{side}":{row}}}"#)
+    };
+    let (gone, moved) = (r#"{"id":1,"price":30}"#, r#"{"id":3,"price":"__debezium_unavailable_value"}"#);
+    for (key, restarts_between) in [("key(id)", false), ("key(id)", true), ("", false), ("", true)] {
+        let scratch = Scratch::new(&ORDERS.replace("key(id)", key));
+        scratch.write("orders.csv", "id,price\n1,30\n2,5\n");
+        let serve = || scratch.serve("--data-dir data --snapshot-after 1 --retain 1");
+        let mut server = serve();
+        server.connect().apply([change("d", "before", gone)]);
+        let files = scratch.list("data");
+        eventually("a snapshot has taken the delete's place", || {
+            server.connect().apply(["[]"; 100]);
+            scratch.list("data").iter().all(|file| file == "lock" || !files.contains(file)).then_some(())
+        });
+        if restarts_between {
+            drop(server);
+            server = serve();
+        }
+        server.connect().apply([change("c", "after", moved)]);
+        drop(server);
+        let mut server = serve();
+        assert_eq!(server.connect().value("revenue"), 35);
+        server.connect().apply([change("d", "before", r#"{"id":3,"price":30}"#)]);
+        assert_eq!(server.connect().value("revenue"), 5);
+        server.process.signal("TERM");
+        assert!(server.process.wait().success());
+    }
+}
+
+#[test]
 fn a_new_source_file_is_loaded_once_and_a_changed_one_is_named() {
     let scratch = Scratch::new(&format!("{TOTAL}weight v(k: text): int"));
     scratch.serve("--data-dir data").connect().apply(["w(a) = 2", "w(b) = 3"]);

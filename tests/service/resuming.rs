@@ -94,7 +94,7 @@ fn subscribers_that_a_restart_left_behind_take_no_engine() {
 fn subscribers_that_are_far_behind_share_replays_and_one_that_stalls_holds_up_no_other() {
     let scratch = Scratch::new("weight w: int  query q = w ?? 0");
     let server = scratch.serve(&format!("{METERED} --max-backlog 64K"));
-    let last = server.connect().apply(["w += 1"; 30_000]);
+    let last = server.connect().apply(vec!["w += 1"; 30_000]);
     let resume = |from| {
         let mut subscriber = server.connect();
         subscriber.send(&format!("subscribe q from {from}"));

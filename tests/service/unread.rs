@@ -76,6 +76,34 @@ fn unread_answers_stay_within_the_memory_limit_and_their_readers_are_told() {
 }
 
 #[test]
+fn a_subscriber_that_is_cut_off_for_memory_is_told_to_resume_only_after_a_whole_transaction() {
+    let scratch = Scratch::new("weight w(k: text): int  query q(k) = w(k)");
+    // One transaction's changes are more than a socket holds, so each subscriber stops within one.
+    let event =
+        (0..1000).map(|key| format!("w({}{key}) += 1", "k".repeat(1000))).collect::<Vec<_>>().join("; ");
+    for (count, may_be_cut_short) in [(4, false), (24, true)] {
+        let server = scratch.serve(&format!("{METERED} --data-dir data{count} --max-memory 64M"));
+        let (mut writer, mut subscribers, mut tx) = (server.connect(), Vec::new(), 0);
+        for _ in 0..count {
+            subscribers.push(server.connect());
+            subscribers.last_mut().unwrap().send(&format!("subscribe q from {tx}")).through(tx);
+            (0..4).for_each(|_| tx = writer.apply([&event]));
+        }
+        let mut cut_off = 0;
+        for subscriber in &mut subscribers[..count - 1] {
+            let lines = subscriber.until("error");
+            let [.., before, error] = &lines[..] else { panic!("{lines:?}") };
+            cut_off += usize::from(error.contains("--max-memory"));
+            match json(error)["resume"].as_u64() {
+                Some(tx) => assert_eq!(*before, done(tx)),
+                None => assert!(may_be_cut_short && json(error)["retry"] == true, "{error}"),
+            }
+        }
+        assert!(cut_off > 0);
+    }
+}
+
+#[test]
 fn long_listings_that_nobody_reads_give_way_to_transactions() {
     let scratch = Scratch::new("weight w(k: text): int  query q(k) = w(k)");
     let server = scratch.serve(&format!("{METERED} --max-memory 64M"));
@@ -88,4 +116,6 @@ fn long_listings_that_nobody_reads_give_way_to_transactions() {
         readers.last_mut().unwrap().send("? q");
     }
     assert!(readers[0].until("error").pop().unwrap().contains("second engines"));
+    let peak = server.peak_memory();
+    assert!(peak.is_none_or(|bytes| bytes <= (80 << 20) + DEBUG_CODE), "{peak:?}");
 }

@@ -49,6 +49,10 @@ impl Chain {
         &tables[self.heads]
     }
 
+    pub fn len(self, tables: &Tables) -> usize {
+        tables[self.links].len()
+    }
+
     /// Adds a row that is later than all others.
     pub fn push(self, tables: &mut Tables, key: &dyn Cells, stamp: Stamp, value: Cell) {
         let mut head = tables.write(self.heads).entry(key);

@@ -18,7 +18,7 @@ pub(super) use packed::Packed;
 
 use super::database::Room;
 use crate::error::{Quoted, bad_input};
-use crate::kernel::table::{Cell, Cells, Mark, Row, Scan};
+use crate::kernel::table::{Cell, Cells, Mark, Row, Scan, Tables};
 use crate::plan::catalog::{Catalog, Source};
 use crate::types::{Datum, Key};
 use crate::{Error, Result};
@@ -66,6 +66,8 @@ struct OldKey<'a>([Option<Partial<'a>>; 2]);
 pub(super) struct Scanned {
     packed: Option<Arc<Packed>>,
     rows: rows::Scanned,
+    /// The row that the last change deleted.
+    pub deleted: Option<Values>,
 }
 
 impl Remembered {
@@ -77,6 +79,11 @@ impl Remembered {
     /// Takes the loaded rows of a source without a key, whose facts are there already.
     pub fn load(&mut self, packed: Packed) {
         self.packed = (!packed.is_empty()).then(|| packed.into());
+    }
+
+    /// About how many rows it has. `facts` are the engine's tables.
+    pub fn len(&self, source: &Source, facts: &Tables) -> usize {
+        self.packed.as_ref().map_or(0, |packed| packed.len()) + self.rows.len(source, facts)
     }
 
     /// Call it before a transaction writes here. Gives the last transaction that did.
@@ -148,7 +155,8 @@ impl Remembered {
     }
 
     pub fn scan(&mut self) -> Scanned {
-        Scanned { packed: self.packed.clone(), rows: self.rows.scan() }
+        let deleted = self.deleted.as_ref().map(|row| row.values.clone());
+        Scanned { packed: self.packed.clone(), rows: self.rows.scan(), deleted }
     }
 
     /// Indexes the loaded rows. It changes no fact and is no part of any transaction, since none has written here.

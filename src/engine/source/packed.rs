@@ -20,6 +20,10 @@ pub(in crate::engine) struct Packed {
 }
 
 impl Packed {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
     pub fn is_empty(&self) -> bool {
         self.len == 0
     }

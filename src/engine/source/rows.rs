@@ -119,6 +119,13 @@ impl Rows {
         }
     }
 
+    pub fn len(&self, source: &Source, facts: &Tables) -> usize {
+        match &self.store {
+            Store::Keyed(keyed) => keyed.keys(source, &self.own, facts).len(),
+            Store::Bag(equals) => equals.len(&self.own),
+        }
+    }
+
     /// A table that has a row for each key that `take` would find.
     fn keys<'a>(&'a self, source: &Source, facts: &'a Tables) -> &'a Table {
         match &self.store {

@@ -107,11 +107,14 @@ impl Listing {
         tokio::spawn(async move {
             let Copy { place, room, .. } = &*self.copy;
             tokio::select! {
-                _ = place.get_or_init(|| async { room.clone().acquire_owned().await.ok() }) => {}
+                biased;
                 () = sender.closed() => {}
+                _ = place.get_or_init(|| async { room.clone().acquire_owned().await.ok() }) => {}
             }
-            // Dropping an engine takes time too.
-            tokio::task::spawn_blocking(move || (!sender.is_closed()).then(|| self.send(&sender)));
+            // Dropping an engine takes time too. But a thread takes memory, which may be why the reader went.
+            if place.initialized() {
+                tokio::task::spawn_blocking(move || (!sender.is_closed()).then(|| self.send(&sender)));
+            }
         });
         stream
     }

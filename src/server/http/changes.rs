@@ -17,14 +17,14 @@ use std::sync::Arc;
 
 type Parameters = Query<Vec<(String, String)>>;
 
-/// `GET /queries/NAME/changes`.
+/// `GET /queries/NAME/changes`. Its ids are plain numbers unless places are asked for, since programs parse them so.
 pub(super) async fn of_one(
     hub: State<Arc<Hub>>,
     Path(name): Path<String>,
     mut given: Parameters,
     headers: HeaderMap,
 ) -> Outcome {
-    given.insert(0, ("query".into(), name));
+    given.splice(0..0, [("places".into(), "false".into()), ("query".into(), name)]);
     of_several(hub, given, headers).await
 }
 
@@ -37,10 +37,18 @@ pub(super) async fn of_several(
     let mut wanted = subscription(&hub, &given)?;
     // A browser reconnects to the same URL, so the header is newer than `from`.
     if let Some(id) = headers.get("last-event-id") {
-        wanted.from = Some(id.to_str().unwrap_or_default().parse().map_err(wrong("Last-Event-ID"))?);
+        let id: Place = id.to_str().unwrap_or_default().parse().map_err(wrong("Last-Event-ID"))?;
+        if id.term.is_none() && hub.event_ids.is_foreign(id.tx, hub.settings.pulse.restart()) {
+            let cause = format!(
+                "this server has sent no event with the id {id}, so that belongs to another history, as when a data \
+                 directory is put back from a copy; subscribe afresh, or give from= for a number from elsewhere"
+            );
+            return Err(Refused::new(StatusCode::GONE, cause));
+        }
+        wanted.from = Some(id);
     }
     let (first, answers) = ask(&hub, Ask::Subscribe(wanted), StatusCode::GONE).await?;
-    Ok(streamed("text/event-stream", continued(first, answers).map(|lines| as_events(&lines))))
+    Ok(streamed("text/event-stream", continued(first, answers).map(move |lines| as_events(&lines, &hub))))
 }
 
 /// Each `key` goes with the `query` before it.
@@ -60,8 +68,12 @@ fn subscription(hub: &Hub, given: &[(String, String)]) -> Result<Subscription, R
             "from" => wanted.from = Some(word.parse().map_err(wrong("from"))?),
             "every" => wanted.manner.every = Some(subscription::interval(word).map_err(wrong("every"))?),
             "consumer" => wanted.consumer = Some(subscription::consumer(word).map_err(wrong("consumer"))?),
+            "places" => {
+                let wrong = |_| bad(format!("expected true or false for places, found {}", Quoted(word)));
+                wanted.manner.places = word.parse().map_err(wrong)?;
+            }
             _ => {
-                let known = "key, from, every, consumer or query";
+                let known = "key, from, every, consumer, places or query";
                 return Err(bad(format!("expected the parameter {known}, found {}", Quoted(parameter))));
             }
         }
@@ -78,10 +90,11 @@ fn subscription(hub: &Hub, given: &[(String, String)]) -> Result<Subscription, R
 }
 
 /// Each line is one event. A transaction's last line is its `done`, and only that has an id.
-fn as_events(lines: &[u8]) -> Vec<u8> {
+fn as_events(lines: &[u8], hub: &Hub) -> Vec<u8> {
     let mut events = Vec::with_capacity(lines.len() * 3 / 2);
     for line in lines.split_inclusive(|&byte| byte == b'\n') {
         if let Some(place) = protocol::ended_by(line) {
+            hub.event_ids.note(place.tx, hub.settings.pulse.restart());
             events.extend_from_slice(format!("id: {place}\ndata: ").as_bytes());
             protocol::done(&mut events, Place { term: None, ..place });
         } else {

@@ -4,8 +4,11 @@ mod changes;
 mod events;
 mod guard;
 mod health;
+mod ids;
 mod queries;
 mod watch;
+
+pub(super) use ids::EventIds;
 
 use super::listener::Connection;
 use super::message::Message;

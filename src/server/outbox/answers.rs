@@ -14,6 +14,8 @@ use tokio::time::sleep_until;
 
 /// After reading this many bytes of blocks, it lets other connections run.
 const FUEL: usize = 16 * CHUNK;
+const EVICTED: &str = "unread answers, or second engines for long ones, took more than --max-memory leaves them, so this \
+                       connection's were dropped";
 
 pub(in crate::server) struct Answers {
     items: UnboundedReceiver<(Item, Claim)>,
@@ -25,6 +27,8 @@ pub(in crate::server) struct Answers {
     output: Output,
     /// For the memory of `output`.
     own: Option<(Claim, Charge)>,
+    /// Whether it ends with an error after the present delivery.
+    is_evicted: bool,
     is_over: bool,
 }
 
@@ -40,7 +44,7 @@ impl Answers {
     pub(super) fn new(items: UnboundedReceiver<(Item, Claim)>, backlog: Arc<Backlog>) -> Self {
         let output = Output::new(backlog.most_behind);
         let (stream, delivery, claim, own) = Default::default();
-        Self { items, backlog, stream, delivery, claim, output, own, is_over: false }
+        Self { items, backlog, stream, delivery, claim, output, own, is_evicted: false, is_over: false }
     }
 
     /// Some whole lines, or `None` at the end.
@@ -111,14 +115,9 @@ impl Answers {
     }
 
     fn advance(&mut self) -> Pause {
-        if self.backlog.is_evicted() && !self.backlog.is_abandoned() {
-            let cause = "unread answers, or second engines for long ones, took more than --max-memory leaves them, so this \
-                         connection's were dropped";
-            let line = match self.output.clear() {
-                Some(tx) => protocol::error_line(cause, &[("resume", &tx)]),
-                None => protocol::error_line(cause, &[("retry", &true)]),
-            };
-            self.fail(&line);
+        let must_give_way = self.backlog.is_giving_way() && !self.backlog.is_abandoned();
+        if must_give_way {
+            self.give_way();
         }
         let is_due = self.output.look_at_clock();
         let pause = self.work();
@@ -127,7 +126,26 @@ impl Answers {
         }
         let bytes = self.output.bytes();
         self.own = (bytes > 0).then(|| (self.backlog.claim(bytes, false), Charge::new(bytes)));
+        if must_give_way {
+            self.backlog.note_given_way();
+        }
         pause
+    }
+
+    /// Drops all but the rest of the transaction that the client has a part of, and the second time that too.
+    #[cold]
+    fn give_way(&mut self) {
+        if std::mem::replace(&mut self.is_evicted, true) {
+            // With `resume`, a client would take all that it got for whole.
+            let cause = format!("{EVICTED}; pass over any lines after the last `done`");
+            self.output = Output::default();
+            return self.fail(&protocol::error_line(cause, &[("retry", &true)]));
+        }
+        self.drop_items();
+        self.output.drop_net();
+        self.delivery =
+            self.delivery.take().filter(|_| self.output.is_open()).and_then(Delivery::open_transaction);
+        self.claim = self.delivery.as_ref().map(|delivery| self.backlog.claim(delivery.bytes(), false));
     }
 
     fn work(&mut self) -> Pause {
@@ -138,6 +156,15 @@ impl Answers {
                     return if fuel == 0 { Pause::Tired } else { Pause::Full };
                 }
                 self.delivery = None;
+            } else if self.is_evicted {
+                self.claim = None;
+                if !self.output.has_room() {
+                    break;
+                }
+                self.fail(&match self.output.seen() {
+                    Some(tx) => protocol::error_line(EVICTED, &[("resume", &tx)]),
+                    None => protocol::error_line(EVICTED, &[("retry", &true)]),
+                });
             } else if let Some(stream) = &mut self.stream {
                 match stream.try_recv() {
                     Err(TryRecvError::Empty) => return Pause::Idle,
@@ -187,11 +214,16 @@ impl Answers {
 
     /// Ends with this line, since what follows would follow a gap.
     fn fail(&mut self, line: &[u8]) {
-        self.items.close();
-        while self.items.try_recv().is_ok() {}
-        (self.stream, self.delivery, self.claim, self.is_over) = (None, None, None, true);
+        self.drop_items();
+        (self.delivery, self.claim, self.is_over) = (None, None, true);
         self.output.changes(line);
         self.backlog.abandon();
+    }
+
+    fn drop_items(&mut self) {
+        self.items.close();
+        while self.items.try_recv().is_ok() {}
+        self.stream = None;
     }
 }
 

@@ -45,7 +45,9 @@ pub(in crate::server) struct Backlog {
     streams: AtomicUsize,
     chunks: AtomicU64,
     is_abandoned: AtomicBool,
-    is_evicted: AtomicBool,
+    /// How often the connection was told to give way, and how often it has.
+    evictions: AtomicUsize,
+    obeyed: AtomicUsize,
     shrunk: Notify,
     evicted: Notify,
 }
@@ -85,7 +87,8 @@ impl Backlog {
             streams: AtomicUsize::new(0),
             chunks: AtomicU64::new(0),
             is_abandoned: AtomicBool::new(false),
-            is_evicted: AtomicBool::new(false),
+            evictions: AtomicUsize::new(0),
+            obeyed: AtomicUsize::new(0),
             shrunk: Notify::new(),
             evicted: Notify::new(),
         }
@@ -145,14 +148,24 @@ impl Backlog {
         self.shrunk.notify_one();
     }
 
-    /// Has the connection drop all that it holds, and end with an error.
+    /// Has the connection drop what it holds, and end with an error. It keeps the rest of a transaction that it has
+    /// begun to send, unless it is told a second time.
     pub fn evict(&self) {
-        self.is_evicted.store(true, Relaxed);
+        self.evictions.fetch_add(1, Relaxed);
         self.evicted.notify_one();
     }
 
     pub fn is_evicted(&self) -> bool {
-        self.is_evicted.load(Relaxed)
+        self.evictions.load(Relaxed) > 0
+    }
+
+    /// Whether the connection has yet to act on an eviction.
+    pub fn is_giving_way(&self) -> bool {
+        self.evictions.load(Relaxed) > self.obeyed.load(Relaxed)
+    }
+
+    pub(super) fn note_given_way(&self) {
+        self.obeyed.fetch_add(1, Relaxed);
     }
 
     pub(super) async fn eviction(&self) {

@@ -25,6 +25,8 @@ pub(in crate::server) struct Delivery {
     lanes: Vec<Lane>,
     /// The transaction that is partly written.
     open: Option<u64>,
+    /// Whether it ends with that one, though its blocks go on.
+    is_last: bool,
 }
 
 /// A place in one query's blocks.
@@ -150,6 +152,14 @@ impl Delivery {
         Self { answers: (!answers.is_empty()).then(|| Text::new(answers)), fences: fences.into(), ..self }
     }
 
+    /// Only the rest of the transaction that is partly written, if one is.
+    pub(super) fn open_transaction(mut self) -> Option<Self> {
+        let tx = self.open?;
+        self.lanes.retain(|lane| lane.tx() == Some(tx));
+        self.lanes.iter_mut().for_each(|lane| lane.blocks.truncate(1));
+        Some(Self { lanes: self.lanes, open: self.open, is_last: true, ..Self::default() })
+    }
+
     /// The memory that it keeps in use.
     pub(super) fn bytes(&self) -> usize {
         let blocks = self.lanes.iter().flat_map(|lane| &lane.blocks).map(|block| block.bytes());
@@ -185,6 +195,9 @@ impl Delivery {
             }
             output.end_transaction(tx);
             self.open = None;
+            if self.is_last {
+                return true;
+            }
         }
     }
 

@@ -15,9 +15,8 @@ pub(super) struct Output {
     taken: usize,
     /// They are there if `done` lines name their places.
     terms: Option<Terms>,
-    /// The last transaction that is whole, and the last that was when `lines` began.
+    /// The last transaction that is whole.
     seen: Option<u64>,
-    seen_before: Option<u64>,
     /// Whether a `done` line of this subscription has named `seen`.
     has_told: bool,
     /// Whether lines of a transaction have been written, and its `done` has not.
@@ -66,7 +65,6 @@ impl Output {
             self.taken += chunk.len();
             return chunk;
         }
-        self.seen_before = self.seen;
         match (std::mem::take(&mut self.lines), std::mem::take(&mut self.taken)) {
             (lines, 0) => lines,
             (lines, taken) => lines[taken..].to_vec(),
@@ -155,7 +153,6 @@ impl Output {
     pub fn begin_subscription(&mut self, manner: Manner, terms: Terms, from: Option<u64>) {
         self.flush();
         (self.terms, self.seen, self.has_told) = (manner.places.then_some(terms), from, false);
-        self.seen_before = self.seen_before.or(from);
         self.interval = manner.every.map(|length| Interval {
             length,
             end: Instant::now() + length,
@@ -167,7 +164,7 @@ impl Output {
     }
 
     pub fn end_subscriptions(&mut self) {
-        (self.seen, self.seen_before, self.interval) = (None, None, None);
+        (self.seen, self.interval) = (None, None);
     }
 
     /// Says that all up to a transaction has been written, unless that has just been said.
@@ -184,12 +181,18 @@ impl Output {
         }
     }
 
-    /// Drops all that was not taken, and gives the last transaction that was taken whole.
-    pub fn clear(&mut self) -> Option<u64> {
-        let mut taken = self.lines[..self.taken].rsplit(|&byte| byte == b'\n');
-        let seen = taken.find_map(protocol::ended_by).map(|place| place.tx).or(self.seen_before);
-        *self = Self::default();
-        seen
+    /// The last transaction that is written whole.
+    pub fn seen(&self) -> Option<u64> {
+        self.seen
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.is_open
+    }
+
+    /// Forgets the net change that waits. A transaction that is passing goes on as it is.
+    pub fn drop_net(&mut self) {
+        self.interval = None;
     }
 
     /// Says whether anything had changed.

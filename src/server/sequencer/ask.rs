@@ -1,13 +1,12 @@
 //! Reads that may be long. They run between groups, when all that the engine holds is durable.
 
 use super::Sequencer;
+use crate::Result;
 use crate::format::Read;
 use crate::server::background::Question;
 use crate::server::clients::ClientId;
 use crate::server::message::Ask;
-use crate::server::outbox;
 use crate::server::outbox::{Delivery, Item, Text};
-use crate::{Error, Result};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
@@ -94,27 +93,6 @@ impl Sequencer {
         let text = Text::new(lines);
         *short = Some((question.clone(), engine.tx(), Arc::downgrade(&text)));
         Ok(Some(text))
-    }
-
-    /// If a transaction ran out of memory while readers held some, its error says so first.
-    #[cold]
-    pub(super) fn with_other_causes(&self, error: Error) -> Error {
-        let (Error::Limit(cause), Some(memory)) = (&error, self.settings.limits.memory) else { return error };
-        let (engines, unread) =
-            (self.copies.in_use() + usize::from(self.replays.is_running()), outbox::unread());
-        if !cause.contains("memory limit") {
-            error
-        } else if let held = crate::server::session::unfinished::held()
-            && held > memory / 16
-        {
-            error.at(format_args!("while unfinished lines took {held} bytes of --max-memory"))
-        } else if engines > 0 {
-            error.at("while second engines for long listings or resumes took some of --max-memory")
-        } else if unread > memory / 16 {
-            error.at(format_args!("while unread answers took {unread} bytes of --max-memory"))
-        } else {
-            error
-        }
     }
 
     /// A read that is known to be short. It runs within a group.

@@ -10,6 +10,7 @@
 //! run again with writes refused.
 
 mod ask;
+mod room;
 mod subscribe;
 #[cfg(test)]
 mod tests;
@@ -54,6 +55,8 @@ pub(super) struct Sequencer {
     /// How long a group may go on: long enough that the disk takes a small share of the time.
     patience: Duration,
     refusal: Option<Refusal>,
+    /// While the data fills the memory limit, how much of it there was when it did.
+    full_at: Option<usize>,
     complaints: Complaints,
     counts: Counts,
     latency: Latency,
@@ -71,6 +74,8 @@ struct Group {
     counts: Counts,
     /// When each run of its transactions was received, and their number.
     waits: Vec<(Instant, u64)>,
+    /// The transactions since the clock was read. Each job begins at 0, so none is older than its arrival.
+    untimed: u32,
     leaving: Vec<ClientId>,
 }
 
@@ -83,7 +88,7 @@ struct Refusal {
 impl Sequencer {
     pub fn new(settings: Arc<Settings>, mut state: State, journal: Journal) -> Self {
         let recent = state.recent.take().unwrap_or_else(|| Recent::new(&mut state.engine, &settings));
-        settings.pulse.start((journal.start().identity, journal.term()), state.engine.tx());
+        settings.pulse.start(&journal, state.engine.tx());
         Self {
             clients: Clients::new(settings.clone(), recent),
             terms: Terms(journal.terms().into()),
@@ -100,6 +105,7 @@ impl Sequencer {
             group: Group::default(),
             patience: Duration::from_millis(1),
             refusal: None,
+            full_at: None,
             complaints: Complaints::default(),
             counts: Counts::default(),
             latency: Latency::default(),
@@ -178,6 +184,7 @@ impl Sequencer {
     fn run_lines(&mut self, job: &Job) -> bool {
         let deadline = *self.group.began.get_or_insert_with(Instant::now) + self.patience;
         self.note_topics();
+        self.group.untimed = 0;
         let most_held = (self.settings.limits.backlog / 16).clamp(*MOST_HELD.start(), *MOST_HELD.end());
         let (before, mut is_full) = (self.group.counts.transactions, false);
         while !is_full && let Some((line, request)) = job.requests.get(self.next.1) {
@@ -313,8 +320,8 @@ impl Sequencer {
             stats: self.state.engine.stats(),
             counts: self.counts,
             latency: self.latency,
-            backlogs: self.clients.backlogs().collect(),
-            dropped: self.clients.dropped,
+            backlogs: self.clients.unread().collect(),
+            dropped: self.clients.backlogs.dropped,
             consumers: Consumer::all(&self.state.notes).map(consumer).collect(),
             copies: self.copies.begun,
             replays: self.replays.begun,

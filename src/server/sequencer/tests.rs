@@ -3,7 +3,7 @@
 use super::*;
 use crate::server::outbox::Answers;
 use crate::server::session::Session;
-use crate::server::{Access, Hub, Limits};
+use crate::server::{Access, Hub, Limits, Meter};
 use crate::source::Sources;
 use crate::store::tests::Flaky;
 use crate::store::{Retention, Volume};
@@ -25,7 +25,7 @@ fn settings() -> Settings {
         access: Access::Local,
         limits: Limits {
             line: 1000,
-            heap: || 0,
+            meter: Meter { used: || 0, stretch: |_| {}, allow: |_| {} },
             budget: crate::engine::Budget::UNLIMITED,
             connections: 10,
             auth: TICK,
@@ -34,7 +34,6 @@ fn settings() -> Settings {
         },
         retention: Retention { snapshot_after: 1 << 30, retain: 1 << 30, age: None },
         guard: || false,
-        stretch_limit: |_| {},
         loads: Vec::new(),
         hosts: Vec::new(),
         pulse: Default::default(),

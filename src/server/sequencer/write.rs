@@ -11,6 +11,8 @@ use crate::server::protocol;
 use crate::{Error, Result};
 use std::fmt::Display;
 
+/// Lines that arrived together become durable together, so few of them need to ask the time.
+const TIMED_EVERY: u32 = 16;
 const SUPERSEDED: &str = "a newer sender has taken this producer's name";
 
 impl Sequencer {
@@ -152,33 +154,43 @@ impl Sequencer {
 
     /// Changes the state and the group's record, both or neither.
     fn apply(&mut self, job: &Job, write: &Write, sequence: Option<&Sequence>) -> Result<u64> {
-        let (state, entries) = (&mut self.state, &mut self.group.entries);
-        let (typed, given) = (&mut RowChanges::new(), &mut Vec::new());
-        let updates = match write {
-            Write::Updates(range) => {
-                state.engine.expect(&job.updates, range.clone());
-                &job.updates[range.clone()]
+        let mut given = Vec::new();
+        let effects = Effects::Recorded(&mut given);
+        match write {
+            Write::Updates(range, bytes) => {
+                self.state.engine.expect(&job.updates, range.clone());
+                let tx =
+                    self.settle(Transaction { effects, ..job.updates[range.clone()].into() }, sequence)?;
+                given.iter().for_each(|update| self.group.entries.update(update));
+                self.group.entries.extend(&job.entries, bytes.clone());
+                Ok(tx)
             }
-            Write::Rows(rows) => state.sources.read(rows, typed).map(|()| &[])?,
-        };
-        let (rows, effects) = ((&*typed, 0..typed.len()), Effects::Recorded(given));
-        let tx = state.engine.stage(Transaction { updates, rows, effects })?;
-        state.engine.settle_within(self.settings.limits.budget, &mut self.changes)?;
-        // A group's transactions become durable together, so few of them need to ask the time.
-        if self.group.counts.transactions.is_multiple_of(16) {
-            entries.clock(tx - 1);
+            Write::Rows(rows) => {
+                let mut typed = RowChanges::new();
+                self.state.sources.read(rows, &mut typed)?;
+                let typed = (&typed, 0..typed.len());
+                let tx = self.settle(Transaction { updates: &[], rows: typed, effects }, sequence)?;
+                self.group.entries.rows(self.settings.pipeline.catalog(), rows);
+                self.group.entries.transaction(&given);
+                Ok(tx)
+            }
         }
-        if let Write::Rows(rows) = write {
-            entries.rows(self.settings.pipeline.catalog(), rows);
+    }
+
+    /// Puts a transaction through the engine, and begins its entries.
+    #[inline]
+    fn settle(&mut self, transaction: Transaction, sequence: Option<&Sequence>) -> Result<u64> {
+        let (budget, _headroom) = self.budget();
+        let (state, group) = (&mut self.state, &mut self.group);
+        let tx = state.engine.stage(transaction)?;
+        state.engine.settle_within(budget, &mut self.changes)?;
+        if group.untimed == 0 {
+            group.entries.clock(tx - 1);
         }
+        group.untimed = (group.untimed + 1) % TIMED_EVERY;
         if let Some(sequence) = sequence {
-            state.producers.accept(sequence, tx, (&mut state.notes, entries));
+            state.producers.accept(sequence, tx, (&mut state.notes, &mut group.entries));
         }
-        given
-            .iter()
-            .chain(updates.iter().filter(|it| it.is_logged()))
-            .for_each(|update| entries.update(update));
-        entries.transaction(&[]);
         Ok(tx)
     }
 }

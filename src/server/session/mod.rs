@@ -1,21 +1,21 @@
 //! One client's input, whatever carries it: bytes to lines, and lines to jobs for the sequencer.
 
 mod commands;
+mod events;
 mod numbering;
 pub(super) mod unfinished;
 
-use super::access::{READ_ONLY, Role};
+use super::access::Role;
 use super::backup::Pieces;
 use super::clients::ClientId;
 use super::control::{self, Stamped};
-use super::message::{Ask, Job, Message, Rejection, Request, Write};
+use super::message::{Ask, Job, Message, Rejection, Request};
 use super::outbox::{self, Answers, Aside, Backlog};
 use super::producers::Sequence;
-use super::{Hub, INPUT, protocol};
+use super::{Hub, protocol};
 use crate::error::bad_input;
-use crate::format::subscription::Subscribing;
-use crate::format::{Line, Parser, Read};
-use crate::types::Type;
+use crate::format::Parser;
+use crate::store::Entries;
 use crate::{Error, Result, Update};
 use numbering::Numbering;
 use std::sync::Arc;
@@ -25,8 +25,6 @@ use unfinished::{Share, Shortage};
 
 /// A job holds the lines that end in this many bytes of input.
 pub(super) const JOB: usize = 32 << 10;
-/// A read of more lines than this is answered between groups, and the client's next line waits for it.
-const SHORT_READ: u64 = 32;
 /// What `send` may add to a line, and the longest line of its own.
 const STAMP: usize = 18;
 const CONTROL: usize = 4096;
@@ -58,6 +56,7 @@ pub(super) struct Session {
     numbering: Numbering,
     requests: Vec<(u64, Request)>,
     updates: Vec<Update>,
+    entries: Entries,
     /// The bytes of the lines that are not yet submitted.
     bytes: usize,
 }
@@ -90,6 +89,7 @@ impl Session {
             numbering: Numbering::None,
             requests: Vec::new(),
             updates: Vec::new(),
+            entries: Entries::default(),
             bytes: 0,
         };
         (session, answers)
@@ -218,13 +218,14 @@ impl Session {
 
     async fn send_job(&mut self) -> Result<(), Closed> {
         let received = Instant::now();
-        let share = std::mem::take(&mut self.bytes).clamp(128, INPUT) as u32;
+        let share = std::mem::take(&mut self.bytes).clamp(128, self.hub.settings.limits.input()) as u32;
         let room = self.hub.input.clone().acquire_many_owned(share).await.map_err(|_| Closed)?;
         let (requests, updates) = (take_like(&mut self.requests), take_like(&mut self.updates));
         let job = Job {
             client: self.client,
             requests,
             updates,
+            entries: std::mem::take(&mut self.entries),
             received,
             _room: room,
             _ticket: self.ticket.clone(),
@@ -310,63 +311,6 @@ impl Session {
             self.reject(error, numbering::of_bad_line(text).or(sequence));
             is_http.then_some(Event::HangUp)
         })
-    }
-
-    /// A line of a stream, as `run` would read it too.
-    #[inline]
-    fn event(&mut self, line: &[u8], sequence: &mut Option<Sequence>) -> Result<Option<Event>> {
-        let start = self.updates.len();
-        let request = match self.parser.parse_bytes(line, &mut self.updates)? {
-            Line::Blank => return Ok(None),
-            Line::Transaction => self.write(Write::Updates(start..self.updates.len()), sequence)?,
-            Line::Produced { producer, seq } => {
-                *sequence = Some(numbering::own(&producer, seq)?);
-                self.write(Write::Updates(start..self.updates.len()), sequence)?
-            }
-            Line::Rows => self.write(Write::Rows(self.parser.rows().clone().into()), sequence)?,
-            Line::Skipped => Request::Skip,
-            Line::Read(read) if self.is_short(&read) => {
-                // Answers in the making count too, so that few are made for a client that is slow to read.
-                self.bytes += 8 * read.limit.unwrap_or(1).min(SHORT_READ) as usize;
-                Request::Read(Box::new(read))
-            }
-            Line::Read(read) => return Ok(Some(Event::Ask(Ask::Read(read)))),
-            Line::Subscribing(request) => match *request {
-                Subscribing::Begin(_) if !self.may_subscribe => {
-                    return Err(bad_input!("a subscription can't be posted; use GET /queries/NAME/changes"));
-                }
-                Subscribing::Begin(wanted) => return Ok(Some(Event::Ask(Ask::Subscribe(wanted)))),
-                Subscribing::End(topic) => return Ok(Some(Event::Ask(Ask::Unsubscribe(topic)))),
-                Subscribing::Commit(name, place) => Request::Consumer((name, Some(place)).into()),
-                Subscribing::Forget(name) => Request::Consumer((name, None).into()),
-            },
-            Line::Auth(token) => {
-                self.role = self.hub.settings.access.check(token.as_bytes())?;
-                Request::Say(protocol::OK.into())
-            }
-        };
-        self.requests.push((self.line, request));
-        Ok(None)
-    }
-
-    #[inline]
-    fn write(&self, write: Write, sequence: &mut Option<Sequence>) -> Result<Request> {
-        self.check_role()?;
-        self.numbering.check(sequence.as_ref())?;
-        Ok(Request::Write(write, sequence.take()))
-    }
-
-    #[inline]
-    fn check_role(&self) -> Result<()> {
-        if self.role == Role::Writer { Ok(()) } else { Err(bad_input!("{READ_ONLY}")) }
-    }
-
-    fn is_short(&self, read: &Read) -> bool {
-        let query = &self.hub.settings.pipeline.logical()[read.query];
-        let is_view = self.hub.settings.pipeline.view(read.query).is_some();
-        let is_one_value =
-            !is_view && (read.key.is_some() || query.arity() == 0) && query.ty != Type::Provenance;
-        !read.is_why && (is_one_value || read.limit.is_some_and(|limit| limit <= SHORT_READ))
     }
 
     /// Counts a line, and gives its producer's number for it.

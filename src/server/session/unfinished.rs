@@ -47,7 +47,7 @@ impl Share {
                 "{what} can't be held now: other connections' unfinished lines take {others} of the {most} bytes \
                  that --max-memory leaves for long lines"
             )
-        } else if bytes > SMALL && (limits.heap)() + (bytes - own) > memory {
+        } else if bytes > SMALL && (limits.meter.used)() + (bytes - own) > memory {
             format!("{what} can't be held now: the server's data takes all of --max-memory")
         } else {
             return Ok(());
@@ -70,7 +70,7 @@ pub(super) fn check_parsed_size(line: &[u8], limits: &Limits) -> Result<(), Shor
     let changes = memchr::memchr2_iter(b';', b'{', line).count();
     let values = memchr::memchr3_iter(b',', b':', b'[', line).count();
     let needed = line.len() + changes * size_of::<Update>() + values * 16;
-    if (limits.heap)() + needed <= memory {
+    if (limits.meter.used)() + needed <= memory {
         return Ok(());
     }
     let cause = format!(

@@ -135,3 +135,36 @@ fn lock(trail: &Mutex<Trail>) -> MutexGuard<'_, Trail> {
 fn unfollowed(path: &Path, cause: io::Error) -> Error {
     Error::Io(format!("following {}", path.display()), cause)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::fs;
+
+    #[test]
+    fn a_place_is_found_though_the_log_rotates_while_it_is_read() -> Result<()> {
+        let folder = tempfile::tempdir().unwrap();
+        let (log, copy) = (folder.path().join("app.log"), folder.path().join("app.log.1"));
+        // It is longer than a reader's buffer, so the truncation shows.
+        let applied = "w(a) += 1\n".repeat(200_000);
+        fs::write(&log, &applied).unwrap();
+        let mut generation = None;
+        Follower::new(&log)?.next(None, |begun| {
+            generation = Some(begun);
+            Ok(())
+        })?;
+
+        let (mut follower, mut looks) = (Follower::new(&log)?, 0);
+        let is_found = follower.resume(generation, None, |lines| {
+            looks += 1;
+            if looks == 1 {
+                fs::copy(&log, &copy).and_then(|_| fs::write(&log, "w(b) += 1\n")).unwrap();
+            }
+            lines.into_text(1 << 24).is_ok_and(|text| text.trim_end() == applied.trim_end())
+        })?;
+        assert!(
+            is_found && looks == 2 && follower.found.is_some_and(|piece| piece.name.ends_with("app.log.1"))
+        );
+        Ok(())
+    }
+}

@@ -3,6 +3,7 @@
 use super::{Big, Form, Number};
 use crate::Error;
 use crate::error::Quoted;
+use crate::types::write_digits;
 use dashu_int::ops::UnsignedAbs;
 use dashu_int::{IBig, UBig};
 use std::fmt::{self, Debug, Display};
@@ -92,12 +93,10 @@ impl Number {
     #[inline]
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         let Some((units, places)) = self.to_scaled() else { return self.write_long(out) };
-        let mut buffer = itoa::Buffer::new();
-        let digits = match u64::try_from(units.unsigned_abs()) {
-            Ok(word) => buffer.format(word),
-            Err(_) => buffer.format(units.unsigned_abs()),
-        };
-        write_decimal(out, units < 0, digits, places as usize);
+        write_decimal(out, units < 0, places as usize, |out| match u64::try_from(units.unsigned_abs()) {
+            Ok(word) => write_digits(out, word),
+            Err(_) => out.extend_from_slice(itoa::Buffer::new().format(units.unsigned_abs()).as_bytes()),
+        });
     }
 
     fn write_long(&self, out: &mut Vec<u8>) {
@@ -106,19 +105,21 @@ impl Number {
         let places = fives.max((-big.shift).max(0) as usize);
         let odd = (&big.numerator).unsigned_abs() * UBig::from(5u8).pow(places - fives);
         let units = odd << (big.shift + places as isize) as usize;
-        write_decimal(out, big.is_negative(), &units.to_string(), places);
+        write_decimal(out, big.is_negative(), places, |out| out.extend(units.to_string().bytes()));
     }
 }
 
 #[inline]
-fn write_decimal(out: &mut Vec<u8>, negative: bool, digits: &str, places: usize) {
+fn write_decimal(out: &mut Vec<u8>, negative: bool, places: usize, write_units: impl FnOnce(&mut Vec<u8>)) {
     if negative {
         out.push(b'-');
     }
-    if digits.len() <= places {
-        out.resize(out.len() + places + 1 - digits.len(), b'0');
+    let start = out.len();
+    write_units(out);
+    if let Some(zeros @ 1..) = (start + places + 1).checked_sub(out.len()) {
+        out.resize(out.len() + zeros, b'0');
+        out[start..].rotate_right(zeros);
     }
-    out.extend_from_slice(digits.as_bytes());
     if places > 0 {
         // There are few places as a rule, and moving them one by one is quicker than a call.
         let point = out.len() - places;
