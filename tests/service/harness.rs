@@ -189,8 +189,13 @@ impl Server {
 
     /// The most memory that it has had, in bytes, where the system tells.
     pub fn peak_memory(&self) -> Option<u64> {
+        self.memory("VmHWM")
+    }
+
+    /// A size in its status in `/proc`.
+    pub fn memory(&self, field: &str) -> Option<u64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.0.id())).ok()?;
-        Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<u64>().ok()? << 10)
+        Some(status.split_once(&format!("{field}:"))?.1.split_whitespace().next()?.parse::<u64>().ok()? << 10)
     }
 }
 
