@@ -30,6 +30,8 @@ pub struct Cursor<'a> {
     /// Where the rows come from an index: a view's rows, or the keys whose rows `rows` gives in turn.
     places: Option<Box<Places<'a>>>,
     rows: Chain<'a>,
+    /// What a view's rows must begin with, of those in `rows`.
+    prefix: Prefix,
     /// A false condition without keys has a row, though its node has none.
     is_false: bool,
     place: Place,
@@ -82,7 +84,7 @@ impl Cursor<'_> {
         match &mut self.places {
             Some(places) => places.step(forward).map(|(found, copies)| row(found, copies)),
             None => std::iter::from_fn(|| self.rows.step(forward))
-                .find(|(.., found)| !copies(found).is_zero())
+                .find(|(.., found)| !copies(found).is_zero() && found.parts().starts_with(&self.prefix))
                 .map(|(.., found)| row(&found, copies(&found))),
         }
     }
@@ -153,7 +155,7 @@ impl Engine {
     pub(crate) fn rows_under(&self, id: QueryId, prefix: &[Option<Datum>]) -> Result<Cursor<'_>> {
         self.pipeline.computed(id)?;
         Ok(match self.unindexed(id, prefix) {
-            Some(rows) => self.cursor(id, rows, None),
+            Some(rows) => Cursor { prefix: prefix.into(), ..self.cursor(id, rows, None) },
             None => self.cursor(id, Chain::from_iter([]), Some(self.indexed(id, prefix)?)),
         })
     }
@@ -170,9 +172,11 @@ impl Engine {
     /// The rows that begin with some values, if the network gives just those, and their order is free.
     fn unindexed(&self, id: QueryId, prefix: &[Option<Datum>]) -> Option<Chain<'_>> {
         let (view, nodes) = (self.pipeline.view(id), &self.pipeline.plan().outputs[id.0]);
-        if prefix.is_empty() || view.is_some() {
-            return (prefix.is_empty() && view.is_none_or(|view| view.order.is_empty()))
-                .then(|| self.all(id));
+        match view {
+            Some(view) if !view.order.is_empty() => return None,
+            _ if prefix.is_empty() => return Some(self.all(id)),
+            Some(_) => return self.sought(id, prefix),
+            None => {}
         }
         let key = as_keys(prefix)?;
         if key.len() == self.pipeline.logical()[id].arity() {
@@ -214,6 +218,7 @@ impl Engine {
             view,
             places,
             rows,
+            prefix: Prefix::new(),
             is_false,
             place: Place::Start,
             products: None,

@@ -126,6 +126,38 @@ fn reads_of_first_rows_and_first_columns_cost_only_their_rows() {
 }
 
 #[test]
+fn a_factorised_view_is_read_by_its_first_columns_without_an_index() {
+    let pipeline = compile(
+        "create table e (a int, b int);
+         create view hops as select x.a, y.b from e x join e y on x.b = y.a;
+         create view ways as select x.a, x.a as again, y.b, count(*) from e x join e y on x.b = y.a group by 1, 3;
+         create view late as select case when y.b < -1 then x.a end, y.b from e x join e y on x.b = y.a",
+    );
+    let mut engine = Engine::new(&pipeline);
+    let star: Vec<_> = (1..150).map(|town| format!("({town}, 0), (0, -{town})")).collect();
+    run(&mut engine, &format!("insert into e values {}, (null, 0), (7, 0)", star.join(",")));
+    for (name, key, rows) in [
+        ("hops", &[7][..], 298),
+        ("hops", &[7, -2], 2),
+        ("hops", &[999], 0),
+        ("ways", &[7, 7], 149),
+        ("ways", &[7, 8], 0),
+    ] {
+        let (before, key) = (engine.stats(), Vec::from_iter(key.iter().map(|&key| Key::from(key))));
+        assert_eq!(
+            listed(engine.rows_at(pipeline.query(name).unwrap(), &key).unwrap()).len(),
+            rows,
+            "{name}{key:?}"
+        );
+        assert!(
+            engine.stats().gates == before.gates && engine.stats().touched - before.touched < 10_000,
+            "{name}"
+        );
+    }
+    assert_eq!(listed(engine.rows_at(pipeline.query("late").unwrap(), &[7.into()]).unwrap()).len(), 296);
+}
+
+#[test]
 fn a_whole_listing_leaves_no_index_to_keep() {
     let pipeline = compile("insert into t values (1, 'a', 1), (2, 'b', 2); select name from t order by n");
     let mut engine = Engine::new(&pipeline);
