@@ -4,6 +4,7 @@
   plot     update time against data size, as SVG
   growth   how much slower a load (for each fact) and an update get as the graph grows; no peers
   weights  updates a second with decimal and float weights, against those with ints; no peers
+  sql      updates a second of queries in SQL, against the same in .flow, and their growth; no peers
   check    the peers against brute force
 
 Without a mode, it runs the race in each setting and then draws the plot.
@@ -28,6 +29,7 @@ import workload
 from runs import SETS, SHAPES, STREAMS, Failure, run, run_peer
 
 RACED = ["exposure", "path3", "triangle", "cheapest", "square"]
+LANGUAGES = ["sql", "flow"]
 # Our batch and the peers'.
 SETTINGS = [(1, 1), (1, 1000), (1000, 1000)]
 # Constant time shows as 1 to 4, because of caches; linear time as the ratio of the sizes.
@@ -126,6 +128,32 @@ def weights(binary: str, graphs: list[str], queries: list[str]) -> None:
     print_means(ratios)
 
 
+def sql(binary: str, graphs: list[str], queries: list[str]) -> None:
+    """Prints each query's rate in SQL as a share of its rate in .flow, and how both slow on hubs."""
+    print("| Graph | Query | Stream | Updates a second, SQL | Ratio | Load | Memory | Growth, SQL | .flow |")
+    print("|---|---|---|--:|--:|--:|--:|--:|--:|")
+    ratios: dict[str, list[float]] = {"rate": [], "load": [], "memory": []}
+    for graph, query in itertools.product(graphs, queries):
+        folder, shape = workload.folder(graph), SHAPES[query]
+        for stream in shape.streams:
+            view, twin = (run(binary, shape, folder, stream, language=name) for name in LANGUAGES)
+            for a, b in ((view.initial or 0, twin.initial or 0), (view.result, twin.result)):
+                if not shape.read and a is not None and b is not None and a != b:
+                    raise Failure(f"{folder.name} {query} {stream}: {a} in SQL, but {b} in .flow")
+            ratios["rate"].append(view.updates_per_s / twin.updates_per_s)
+            ratios["load"].append(twin.load_s / view.load_s)
+            ratios["memory"].append(twin.peak_rss_mb / view.peak_rss_mb)
+            cells = [f"{view.updates_per_s:,.0f}", *(f"{all[-1]:.2f}" for all in ratios.values()), "", ""]
+            if graph.startswith("hubs-"):
+                small = workload.folder("hubs-3000")
+                rates = (run(binary, shape, small, stream, language=name).updates_per_s for name in LANGUAGES)
+                cells[-2:] = (
+                    f"{rate / large.updates_per_s:.1f}×" for rate, large in zip(rates, (view, twin))
+                )
+            print(f"| {folder.name} | {query} | {stream} | {' | '.join(cells)} |", flush=True)
+    print_means(ratios)
+
+
 def check(peers: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         rng = random.Random(1)
@@ -137,7 +165,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         "compare", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("mode", nargs="?", choices=["race", "plot", "growth", "weights", "check"])
+    parser.add_argument("mode", nargs="?", choices=["race", "plot", "growth", "weights", "sql", "check"])
     parser.add_argument("--binary", help="a build of reachout, in place of a new one")
     parser.add_argument(
         "--peers", nargs="+", default=["differential", "dbsp"], help="names, or paths of builds"
@@ -152,7 +180,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=workload.ROOT / "target" / "update-time.svg")
     args = parser.parse_args()
 
-    peers = [] if args.mode in ("growth", "weights") else [find_peer(peer) for peer in args.peers]
+    peers = [] if args.mode in ("growth", "weights", "sql") else [find_peer(peer) for peer in args.peers]
     if args.mode == "check":
         return check(peers)
     binary = args.binary or build(workload.ROOT, "reachout", workload.ROOT / "target")
@@ -161,6 +189,8 @@ def main() -> None:
         growth(binary, args.queries or list(SETS), args.family, sizes[0], sizes[-1])
     if args.mode == "weights":
         weights(binary, args.graphs, args.queries or RACED)
+    if args.mode == "sql":
+        sql(binary, args.graphs, args.queries or [name for name, shape in SHAPES.items() if shape.sql])
     if args.mode in (None, "race"):
         for ours, theirs in [args.batches] if args.batches else SETTINGS:
             race(binary, peers, args.graphs, args.queries or RACED, (ours, theirs))

@@ -17,6 +17,9 @@ from workload import UPDATES
 
 STREAMS = ["popular", "churn"]
 END, PROBE = b'"end"', b"? q limit 1\n"
+TABLES = """create table node (id bigint primary key, value bigint not null);
+create table edge (src bigint, dst bigint, value bigint not null, primary key (src, dst));
+"""
 
 
 class Failure(Exception):
@@ -28,10 +31,17 @@ class Shape:
     """An entry of shapes.toml."""
 
     flow: str
+    sql: str | None = None
     node: str = "int"
     edge: str = "int"
     read: str | None = None
     streams: list[str] = field(default_factory=STREAMS.copy)
+
+    def pipeline(self, language: str) -> str:
+        if language == "sql":
+            return f"{TABLES}create view q as {self.sql};\n"
+        facts = f"weight node(id: int): {self.node}\nweight edge(src: int, dst: int): {self.edge}"
+        return f"{facts}\n{self.flow}\n"
 
 
 @dataclass
@@ -47,15 +57,21 @@ SETS = tomllib.loads(Path(__file__).with_name("shapes.toml").read_text())
 SHAPES = {name: Shape(**shape) for shapes in SETS.values() for name, shape in shapes.items()}
 
 
-def run(binary: str, shape: Shape, folder: Path, stream: str, batch: int = 1, seconds: float = 0.4) -> Run:
+def run(
+    binary: str,
+    shape: Shape,
+    folder: Path,
+    stream: str,
+    batch: int = 1,
+    seconds: float = 0.4,
+    language: str = "flow",
+) -> Run:
     """Loads a workload, then sends ever larger stretches of its stream until the time is up."""
-    events = script(shape, folder, stream)
-    with tempfile.NamedTemporaryFile("w", suffix=".flow") as flow:
-        flow.write(
-            f"weight node(id: int): {shape.node}\nweight edge(src: int, dst: int): {shape.edge}\n{shape.flow}\n"
-        )
-        flow.flush()
-        command = [binary, "run", flow.name, "--skip-initial", f"--batch={batch}"]
+    events = script(shape, folder, stream, language)
+    with tempfile.NamedTemporaryFile("w", suffix=f".{language}") as pipeline:
+        pipeline.write(shape.pipeline(language))
+        pipeline.flush()
+        command = [binary, "run", pipeline.name, "--skip-initial", f"--batch={batch}"]
         command += ["--print", "replies" if shape.read else "changes"]
         command += [f"--load={table}={folder / table}.csv" for table in ("node", "edge")]
         start = time.perf_counter()
@@ -88,9 +104,12 @@ def run_peer(peer: str, query: str, folder: Path, stream: str, batch: int = 1) -
     return Run(max(got["load_s"], 0.001), got["updates_per_s"], got["peak_rss_mb"], got["initial"], result)
 
 
-def script(shape: Shape, folder: Path, stream: str) -> list[bytes]:
+def script(shape: Shape, folder: Path, stream: str, language: str) -> list[bytes]:
     """The stream's lines, each with the shape's read after it."""
-    events = (folder / f"{stream}.events").read_text().splitlines()
+    text = (folder / f"{stream}.events").read_text()
+    if language == "sql":
+        text = re.sub(r"(\w+\([\d,]+)\) = (\d+)", r"+\1,\2)", text)
+    events = text.splitlines()
     if read := shape.read:
         nodes = [re.findall(r"\d+", event)[0] for event in events]
         events = [f"{event}\n{read.format(a=nodes[i - 1], b=nodes[i - 2])}" for i, event in enumerate(events)]
