@@ -39,7 +39,8 @@ class Script:
 
 def read(path: Path, root: Path) -> Script:
     """Leaves out the records that the corpus has for other engines than PostgreSQL."""
-    script, columns, number = Script(str(path.relative_to(root))), {}, 1
+    script, number = Script(str(path.relative_to(root))), 1
+    columns: dict[str, list[str]] = {}
     for record in path.read_text().split("\n\n"):
         place, number = f"{script.name}:{number}", number + record.count("\n") + 2
         found = re.search(r"^(statement ok|query .*)\n", record, re.MULTILINE)
