@@ -5,10 +5,11 @@ use std::process::Command;
 
 /// Holds what a pipeline prints against its recorded output, sorted within each transaction.
 #[track_caller]
-fn prints_as_recorded(name: &str, events: bool, options: &[&str]) {
+fn prints_as_recorded(file: &str, events: bool, options: &[&str]) {
+    let (name, _) = file.split_once('.').unwrap();
     let output = Command::new(env!("CARGO_BIN_EXE_reachout"))
         .current_dir(env!("CARGO_MANIFEST_DIR"))
-        .args(["run", &format!("pipelines/{name}.flow")])
+        .args(["run", &format!("pipelines/{file}")])
         .args(events.then(|| format!("fixtures/{name}.events")))
         .args(options)
         .output()
@@ -23,27 +24,34 @@ fn prints_as_recorded(name: &str, events: bool, options: &[&str]) {
 
 #[test]
 fn fraud() {
-    prints_as_recorded("fraud", true, &[]);
+    prints_as_recorded("fraud.flow", true, &[]);
 }
 
 #[test]
 fn exposure() {
-    prints_as_recorded("exposure", true, &[]);
+    prints_as_recorded("exposure.flow", true, &[]);
 }
 
 #[test]
 fn routes() {
-    prints_as_recorded("routes", true, &["--print", "replies"]);
+    prints_as_recorded("routes.flow", true, &["--print", "replies"]);
 }
 
 #[test]
 fn lsqb() {
-    prints_as_recorded("lsqb", false, &[]);
+    prints_as_recorded("lsqb.flow", false, &[]);
 }
 
 #[test]
 fn the_papers_examples() {
     for name in ["triangles", "neighbours", "probability", "pagerank", "provenance"] {
-        prints_as_recorded(&format!("paper/{name}"), true, &[]);
+        prints_as_recorded(&format!("paper/{name}.flow"), true, &[]);
+    }
+}
+
+#[test]
+fn the_examples_in_sql() {
+    for file in ["shop.sql", "stock.sql", "follows.sql"] {
+        prints_as_recorded(file, true, &[]);
     }
 }
