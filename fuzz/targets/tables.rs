@@ -18,7 +18,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let file = NamedTempFile::new().unwrap();
     std::fs::write(file.path(), bytes).unwrap();
     for pipeline in COMPILED.iter() {
-        if let Err(error) = reachout::probes::count_facts(pipeline, file.path()) {
+        if let Err(error) = reachout::probes::count_rows(pipeline, file.path()) {
             assert!(error.to_string().contains(file.path().to_str().unwrap()), "{error}");
         }
     }
