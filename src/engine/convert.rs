@@ -6,8 +6,9 @@ use crate::error::Quoted;
 use crate::kernel::collections::Element;
 use crate::kernel::table::{Cell, Cells};
 use crate::plan::catalog::{Catalog, Column, Fact, FactKind};
-use crate::types::{Datum, Domain, Keys, Other, Type};
+use crate::types::{Datum, Domain, Keys, Other, Type, Zone};
 use crate::{Error, FactId, Key, Number, Polynomial, Result, Value};
+use std::borrow::Cow;
 
 /// Checks that a key fits some columns.
 #[inline]
@@ -16,6 +17,32 @@ pub(super) fn check_key(name: &str, columns: &[Column], key: &[Key]) -> Result<(
         Ok(())
     } else {
         Err(wrong_key(name, columns, key))
+    }
+}
+
+/// A fact's key as its table holds it, in which a date or the like is no text any more.
+#[inline]
+pub(super) fn stored_key<'a>(name: &str, columns: &[Column], key: &'a [Key]) -> Result<Cow<'a, [Key]>> {
+    check_key(name, columns, key).map_err(Error::Input)?;
+    if columns.iter().all(|column| matches!(column.ty, Type::Int | Type::Text)) {
+        return Ok(key.into());
+    }
+    let read = |(part, column): (&Key, &Column)| match part {
+        Key::Text(text) => {
+            let datum = Domain::from(column.ty.clone()).read(text, &Zone::UTC);
+            let datum = datum.map_err(|error| error.at(format_args!("the key {} of {name}", column.name)))?;
+            Ok(self::key(&datum).expect("a key's datum is a word or a text"))
+        }
+        _ => Ok(part.clone()),
+    };
+    key.iter().zip(columns).map(read).collect()
+}
+
+/// The other way round, for one part.
+pub(super) fn shown_key(column: &Column, part: Key) -> Key {
+    match part {
+        Key::Int(int) if column.ty != Type::Int => Domain::from(column.ty.clone()).text(&int.into()).into(),
+        _ => part,
     }
 }
 
@@ -89,7 +116,11 @@ pub(super) fn outcome<'a>(
 /// A value as one of this type, if it is one.
 #[inline]
 pub(crate) fn datum(ty: &Type, value: &Value) -> Option<Datum> {
+    use Type::{Boolean, Bytea, Date, Interval, Json, Time, Timestamp, Timestamptz, Uuid};
     let number = match (ty, value) {
+        (Boolean | Date | Time | Timestamp | Timestamptz | Interval | Uuid | Bytea | Json, _) => {
+            return Domain::from(ty.clone()).datum(value, &Zone::UTC).ok();
+        }
         (Type::Text, Value::Text(text)) => return Some(Other::Text(text.clone()).into()),
         (Type::Provenance, Value::Text(token)) => return Some(Other::Tokens(vec![token.clone()]).into()),
         (Type::Provenance, Value::Polynomial(sum)) => return Some(sum.datum()),
@@ -164,7 +195,8 @@ pub(super) fn update(catalog: &Catalog, id: FactId, key: &dyn Cells, value: Opti
         Cell::Text(text) => Some(text.into()),
         Cell::Datum(datum) => self::key(datum),
     };
-    let key = (0..catalog[fact.table].arity()).map(|column| part(key.cell(column)));
+    let columns = catalog[fact.table].key().iter().enumerate();
+    let key = columns.map(|(at, column)| Some(shown_key(column, part(key.cell(at))?)));
     Update { fact: id, key: key.map(|part| part.expect("a fact's key is ints and texts")).collect(), action }
 }
 

@@ -221,12 +221,12 @@ impl Database {
             let Action::Table(action) = &update.action else { return Err(no_fact(&fact.name)) };
             return self.writer(stored, effects).apply(action);
         }
-        convert::check_key(&fact.name, table.key(), &update.key).map_err(Error::Input)?;
+        let key = convert::stored_key(&fact.name, table.key(), &update.key)?;
         // Removing facts is how a user makes room.
         if !matches!(update.action, Action::Delete) {
             self.room.admit(&fact.name, [&self.tables])?;
         }
-        let mut entry = self.tables.write(fact.table.0).entry(&update.key[..]);
+        let mut entry = self.tables.write(fact.table.0).entry(&key[..]);
         let (present, mut room) = (|| entry.get()?.get(fact.column), None);
         let value = convert::outcome(fact, &table.columns()[fact.column].ty, update, present, &mut room)?;
         if let Some((id, stamp)) = self.homes[fact.table.0]
@@ -234,7 +234,7 @@ impl Database {
             && !entry.holds(fact.column, value)
         {
             let source = open(&mut self.sources, &mut self.written, id, (self.attempt, self.committed));
-            source.set_apart(&catalog[id], &update.key, row);
+            source.set_apart(&catalog[id], &key, row);
         }
         entry.set(fact.column, value);
         Ok(())

@@ -149,8 +149,12 @@ fn update(names: &Names, form: &str, object: &Object) -> Result<Update> {
         let sum = object.read("value", |sum| sum.items()?.map(tokens).collect())?;
         return Ok(Update { fact: fact.id, key, action: Action::Set(Value::Polynomial(sum)) });
     }
-    let value =
-        matches!(verb, Verb::Set | Verb::Add).then(|| object.read("value", Json::word)).transpose()?;
+    let word = |value| match fact.value {
+        Type::Boolean => Json::text(value),
+        Type::Json => Ok(value.written().into()),
+        _ => value.word(),
+    };
+    let value = matches!(verb, Verb::Set | Verb::Add).then(|| object.read("value", word)).transpose()?;
     Ok(Update { fact: fact.id, key, action: fact.action(verb, value.as_deref())? })
 }
 

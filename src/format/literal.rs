@@ -1,7 +1,7 @@
 //! A word of an event or a cell of a table, read as a key or a value of a given type.
 
 use crate::error::{Quoted, bad_input};
-use crate::types::{KeyKind, Type};
+use crate::types::{Domain, KeyKind, Type, Zone};
 use crate::{Error, Key, Number, Result, Value};
 
 #[inline]
@@ -38,7 +38,13 @@ pub(crate) fn read_value(ty: &Type, word: &str) -> Result<Value> {
         Type::Bits => {
             number()?.to_u64().map(Value::Bits).ok_or_else(|| expected("bits, from 0 to 2^64 - 1", word))
         }
-        _ => Err(bad_input!("a value of type {ty} can't be read from text")),
+        Type::Bool | Type::Custom(_) | Type::Row(_) => {
+            Err(bad_input!("a value of type {ty} can't be read from text"))
+        }
+        _ => {
+            let domain = Domain::from(ty.clone());
+            Ok(domain.value(&domain.read(word, &Zone::UTC)?))
+        }
     }
 }
 

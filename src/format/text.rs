@@ -127,7 +127,7 @@ impl<'a> Scanner<'a> {
     fn assignment(&mut self, fact: &FactShape, verb: Verb) -> Result<Action> {
         let word = match fact.value {
             Type::Text | Type::Provenance => self.word("a value", is_bare)?,
-            _ => self.word("a value", |c| is_bare(c) || c == '+' || c == '/')?,
+            _ => self.word("a value", |c| is_bare(c) || matches!(c, '+' | '/' | ':'))?,
         };
         if fact.value == Type::Provenance && verb == Verb::Set && matches!(self.peek(), Some(b'+' | b'*')) {
             return self.polynomial(&word).map(|sum| Action::Set(sum.into()));

@@ -40,7 +40,7 @@ pub(super) struct Slot {
     pub ty: Type,
     /// Among the source's columns in the catalog. Several slots may share one.
     pub column: usize,
-    /// Set where the slot holds a key.
+    /// Set where the slot holds a key that is an int or a text.
     kind: Option<KeyKind>,
     /// Set where it is of a SQL table.
     pub target: Option<Target>,
@@ -64,7 +64,7 @@ impl Schema {
         let (source, mut slots, mut bindings) = (&catalog[id], Vec::new(), Vec::new());
         let slot = |column: usize, label, name: &str, given, is_key: bool| {
             let ty = source.columns[column].ty.clone();
-            let kind = is_key.then_some(if ty == Type::Int { KeyKind::Int } else { KeyKind::Text });
+            let kind = [KeyKind::Int, KeyKind::Text].into_iter().find(|&kind| is_key && ty == kind.into());
             Slot { label, name: name.into(), given, ty, column, kind, target: None }
         };
         for binding in &source.bindings {
@@ -304,7 +304,7 @@ impl Binding {
             keys.push(match cell.as_ref()? {
                 Value::Int(int) => Key::Int(int.to_i64()?),
                 Value::Text(text) => Key::Text(text.clone()),
-                _ => unreachable!("a key is an int or a text"),
+                other => other.to_string().into(),
             });
         }
         Some((keys, value))

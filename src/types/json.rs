@@ -71,7 +71,12 @@ impl<'a> Json<'a> {
             Self::Boolean(truth) => _ = write!(out, "{truth}"),
             Self::String(text) => write_string(text, out),
             Self::Number(text) => {
-                let (number, scale) = Number::parse_with_scale(text).ok_or("a number in it is too long")?;
+                // Written out, it must be short enough to be read again.
+                let is_short = |(number, scale): &(Number, u32)| {
+                    number.magnitude().unwrap_or(0).max(0) as u32 + scale < 10_000
+                };
+                let read = Number::parse_with_scale(text).filter(is_short);
+                let (number, scale) = read.ok_or("a number in it has more than 10,000 digits")?;
                 number.write_places(scale, out);
             }
             Self::Array(items) => {

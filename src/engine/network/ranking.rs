@@ -167,7 +167,8 @@ impl Partition {
 
     fn share(&self, share: &Number, rounding: Rounding) -> Option<Datum> {
         let count = if rounding == Rounding::Covering { self.copies } else { self.copies - 1 };
-        let exact = share.times(&Number::from_scaled(count, 0));
+        // PostgreSQL multiplies doubles, so that 0.28 of 25 rows is a little over 7.
+        let exact = Number::from_f64(share.to_f64()? * count as f64)?;
         let below = exact.minus(&exact.remainder(&Number::ONE)?).to_scaled()?.0;
         let above = below + i128::from(!exact.is_integer());
         let rank = match rounding {

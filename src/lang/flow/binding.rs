@@ -78,7 +78,7 @@ impl Checker<'_> {
         self.shield(expr).or_else(inner).or(match expr.kind {
             ExprKind::Or(_) => Some("`or` binds it only if both sides do"),
             ExprKind::Compare(Comparison::Equal, ..) => {
-                Some("`=` binds it only to an int or a text that is bound")
+                Some("`=` binds it only to an int, a text or another key that is bound")
             }
             _ => None,
         })

@@ -121,7 +121,7 @@ fn uses<'a>(program: &Program, source: &Source, fact: &'a Fact) -> impl Iterator
 }
 
 fn types(program: &Program, fact: &Fact) -> impl Iterator<Item = Type> {
-    let key = fact.columns.iter().map(|column| program.key_types[column.key_type].kind.into());
+    let key = fact.columns.iter().map(|column| program.key_types[column.key_type].ty.clone());
     key.chain((fact.kind != FactKind::Relation).then(|| fact.value.clone()))
 }
 
@@ -138,7 +138,7 @@ fn key_type(program: &Program, column: &SourceColumn, facts: &[&Fact]) -> Type {
     let types: Vec<_> = uses.map(|(_, ty)| ty).collect();
     match types.first() {
         _ if types.iter().any(|ty| matches!(ty, Type::Text | Type::Provenance)) => Type::Text,
-        Some(ty @ (Type::Int | Type::Decimal)) => ty.clone(),
+        Some(ty) if *ty == Type::Decimal || super::schema::key_types().any(|key| key.1 == *ty) => ty.clone(),
         _ => Type::Text,
     }
 }

@@ -137,7 +137,7 @@ impl Program {
     /// Puts the declared queries after the imported ones.
     pub(super) fn link(&self, declared: Vec<logical::Query>) -> Vec<logical::Query> {
         let (mut queries, mut inner) = (self.import.queries.clone(), Vec::new());
-        if self.import.targets.is_empty() {
+        if self.import.targets.is_empty() && !self.queries.iter().any(|query| self.is_spelt(query)) {
             return declared;
         }
         for (query, lowered) in self.queries.iter().zip(declared) {
@@ -213,7 +213,7 @@ impl Program {
     fn key_type_of(&mut self, domain: &Domain) -> KeyTypeId {
         let ty = match &domain.ty {
             Type::Int => return PLAIN_INT,
-            Type::Text | Type::Uuid => return PLAIN_TEXT,
+            Type::Text => return PLAIN_TEXT,
             Type::Real | Type::Double => Type::Float,
             ty => ty.clone(),
         };

@@ -66,6 +66,7 @@ fn formula(expr: &Expr) -> Formula {
         ExprKind::Call(Builtin::Abs, _) => each(Function::Abs.into()),
         ExprKind::Call(Builtin::Float, operand) => rounded(operand),
         ExprKind::Call(Builtin::Rational, operand) => formula(operand),
+        ExprKind::Routine(op, _) => each(op.clone()),
         ExprKind::Otherwise(a, b) => Formula::Apply(Op::Otherwise, vec![widened(a), widened(b)]),
         ExprKind::If(condition, then, otherwise) => Formula::Apply(
             Op::If,

@@ -4,6 +4,7 @@ use crate::Error;
 pub(crate) use crate::lang::diagnostic::Span;
 use crate::plan::Refusal;
 use crate::plan::catalog::Catalog;
+use crate::plan::logical::Op;
 pub(crate) use crate::plan::logical::{QueryId, Symbol};
 pub(crate) use crate::types::Comparison;
 use crate::types::{Datum, KeyKind, Number, Type};
@@ -17,7 +18,7 @@ pub(crate) type VariableId = usize;
 pub(crate) struct Program {
     pub file: String,
     pub text: String,
-    /// Plain `int`, plain `text`, then the declared ones.
+    /// Plain `int`, plain `text`, the other built-in ones, then those that are declared or imported.
     pub key_types: Vec<KeyType>,
     pub facts: Vec<Fact>,
     /// Queries and lets, as declared.
@@ -33,7 +34,7 @@ pub(crate) struct Program {
 pub(crate) struct KeyType {
     pub name: String,
     pub kind: KeyKind,
-    /// That of its kind, unless it is an imported column's. Users then see its values as texts.
+    /// Users see the values of any type but int as texts.
     pub ty: Type,
 }
 
@@ -42,7 +43,7 @@ pub(crate) struct Fact {
     pub name: String,
     pub kind: FactKind,
     pub columns: Vec<Column>,
-    /// `Bool` for a relation, `Int` or `Text` for a function.
+    /// `Bool` for a relation, and a key's type for a function.
     pub value: Type,
     /// An index into [`Program::sources`].
     pub source: usize,
@@ -105,7 +106,7 @@ pub(crate) struct Expr {
 pub(crate) enum ExprKind {
     Bool(bool),
     /// Typed `Int` or `Decimal`. A `0` that stands for an empty `bits`, `provenance` or registered
-    /// semiring has that type.
+    /// semiring has that type, and so does a date or any other constant that is a number inside.
     Number(Number),
     Text(std::sync::Arc<str>),
     Variable(VariableId),
@@ -120,6 +121,8 @@ pub(crate) enum ExprKind {
     /// `-e` is `0 - e`. `least` and `greatest` of many are nested.
     Binary(Operator, Box<Expr>, Box<Expr>),
     Call(Builtin, Box<Expr>),
+    /// Of the library. It is none where an operand is.
+    Routine(Op, Vec<Expr>),
     /// `a ?? b`, never `Bool`.
     Otherwise(Box<Expr>, Box<Expr>),
     /// Never `Bool`: an `if` over conditions is written with `And`, `Or` and `Not`.
@@ -188,7 +191,9 @@ impl Expr {
             ExprKind::Defined(a) | ExprKind::Not(a) | ExprKind::Call(_, a) | ExprKind::Exists(_, a) => {
                 vec![a]
             }
-            ExprKind::And(parts) | ExprKind::Or(parts) => parts.iter().collect(),
+            ExprKind::And(parts) | ExprKind::Or(parts) | ExprKind::Routine(_, parts) => {
+                parts.iter().collect()
+            }
             ExprKind::Compare(_, a, b)
             | ExprKind::Binary(_, a, b)
             | ExprKind::Otherwise(a, b)

@@ -2,6 +2,7 @@
 
 use super::parser::EXPRESSION_WORDS;
 use super::syntax::{Form, Name, Node, QueryDeclaration};
+use super::typing::routine_names;
 use super::{QueryId, Span, Symbol, VariableId, limits};
 use crate::lang::diagnostic::{Checked, Fault, suggest};
 use std::collections::HashMap;
@@ -84,6 +85,7 @@ impl<'a> Resolver<'a, '_> {
                 }
                 Ok(Form::Lookup(symbol))
             }
+            _ if applied && routine_names().any(|known| known == name.text) => Ok(Form::Routine(name.text)),
             (Some(_), None) => {
                 let message = format!("`{}` is a variable, and takes no keys", name.text);
                 Err(Fault::new(&name.span, message, "is an operator missing before the parenthesis?"))
@@ -99,6 +101,7 @@ impl<'a> Resolver<'a, '_> {
             let other = "`table.column(key)` reads an imported SQL table that has a primary key";
             return Fault::new(&name.span, format!("nothing is named `{text}`"), suggest(text, known, other));
         } else if applied {
+            let known = known.chain(routine_names().map(|name| -> &str { name }));
             let help = suggest(text, known, "declare it as a relation, weight, function, query or let");
             return Fault::new(&name.span, format!("nothing is named `{text}`"), help);
         }

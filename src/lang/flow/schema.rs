@@ -1,6 +1,7 @@
 //! Key types, sources and facts, and the names by which queries find them.
 
 use super::syntax::{Declarations, FactDeclaration, FactValue, Name};
+use super::typing::SHARED_TYPES;
 use super::{Column, Fact, FactKind, KeyType, KeyTypeId, Program, QueryId, Source, Span, Symbol, limits};
 use crate::lang::diagnostic::{Checked, Fault, counted, line_of, nearest, suggest};
 use crate::plan::catalog::{Catalog, FactId};
@@ -18,6 +19,13 @@ const VALUE_TYPES: [(&str, Type); 6] = [
     ("bits", Type::Bits),
     ("provenance", Type::Provenance),
 ];
+
+/// Those that need no declaration. A declared type may take the name of any but the first two.
+pub(super) fn key_types() -> impl Iterator<Item = (&'static str, Type)> {
+    let shared =
+        SHARED_TYPES.into_iter().filter(|(_, ty)| !matches!(ty, Type::Interval | Type::Bytea | Type::Json));
+    [("int", Type::Int), ("text", Type::Text)].into_iter().chain(shared)
+}
 
 /// A program that has everything but its queries.
 pub(super) struct Schema<'a> {
@@ -75,14 +83,13 @@ impl<'a> Schema<'a> {
             key_types: HashMap::new(),
             sources: HashMap::new(),
         };
-        schema.add_key_type("int", KeyKind::Int);
-        schema.add_key_type("text", KeyKind::Text);
-        for (name, kind) in &declared.types {
+        key_types().for_each(|(name, ty)| schema.add_key_type(name, ty));
+        for (name, ty) in &declared.types {
             if name.text == "text" || VALUE_TYPES.iter().any(|(built_in, _)| *built_in == name.text) {
                 let message = format!("`{}` is a built-in type", name.text);
                 return Err(Fault::new(&name.span, message, "choose another name"));
             }
-            schema.add_key_type(name.text, *kind);
+            schema.add_key_type(name.text, ty.clone());
         }
         for source in &declared.sources {
             let index = schema.source(&source.name);
@@ -98,9 +105,10 @@ impl<'a> Schema<'a> {
         Ok(schema)
     }
 
-    fn add_key_type(&mut self, name: &'a str, kind: KeyKind) {
+    fn add_key_type(&mut self, name: &'a str, ty: Type) {
+        let kind = if ty == Type::Int { KeyKind::Int } else { KeyKind::Text };
         self.key_types.insert(name, self.program.key_types.len());
-        self.program.key_types.push(KeyType { name: name.into(), kind, ty: kind.into() });
+        self.program.key_types.push(KeyType { name: name.into(), kind, ty });
     }
 
     fn source(&mut self, name: &str) -> usize {
@@ -112,7 +120,7 @@ impl<'a> Schema<'a> {
 
     fn key_type(&self, name: &Name) -> Checked<KeyTypeId> {
         self.key_types.get(name.text).copied().ok_or_else(|| {
-            let other = "a key is an `int`, a `text`, or of a type declared like `type town = text`";
+            let other = "a key is an int, text, boolean, date, time, timestamp, timestamptz or uuid, or of a type declared like `type town = text`";
             let help = suggest(name.text, self.key_types.keys().copied(), other);
             Fault::new(&name.span, format!("`{}` is not a key type", name.text), help)
         })
@@ -120,14 +128,15 @@ impl<'a> Schema<'a> {
 
     fn weight_type(&self, name: &Name, semirings: &[CustomType]) -> Checked<Type> {
         let registered = semirings.iter().rev().map(|custom| (custom.name(), Type::Custom(custom.clone())));
-        let known: Vec<_> = VALUE_TYPES.into_iter().chain(registered).collect();
+        let known: Vec<_> = VALUE_TYPES.into_iter().chain(registered).chain(SHARED_TYPES).collect();
         if let Some((_, found)) = known.iter().find(|(known, _)| *known == name.text) {
             return Ok(found.clone());
         }
         let help = if self.key_types.contains_key(name.text) {
             "to map keys to a key, declare a `function`".into()
         } else {
-            let other = "a weight is an int, decimal, rational, float, mod(m), bits or provenance, \
+            let other = "a weight is an int, decimal, rational, float, mod(m), bits or provenance, a boolean, \
+                         date, time, timestamp, timestamptz, interval, uuid, bytea or jsonb, \
                          or of a semiring that the program has registered";
             suggest(name.text, known.iter().map(|(known, _)| *known), other)
         };
@@ -151,7 +160,7 @@ impl<'a> Schema<'a> {
             FactValue::Weight(value) => (FactKind::Weight, self.weight_type(value, semirings)?),
             FactValue::Function(value) => {
                 let key_type = self.key_type(value)?;
-                (FactKind::Function(key_type), self.program.key_types[key_type].kind.into())
+                (FactKind::Function(key_type), self.program.key_types[key_type].ty.clone())
             }
         };
         let from = declared.from.as_ref().and_then(|from| from.columns.clone());

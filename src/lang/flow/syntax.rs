@@ -1,7 +1,7 @@
 //! A pipeline as it was written. Only its form has been checked.
 
 use super::{Aggregate, Builtin, Comparison, Operator, SourceColumn, Span, Symbol, VariableId};
-use crate::types::{KeyKind, Number, Type};
+use crate::types::{Number, Type};
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
@@ -14,7 +14,7 @@ pub(super) struct Name<'a> {
 pub(super) struct Declarations<'a> {
     /// The SQL file's name.
     pub import: Option<(String, Span)>,
-    pub types: Vec<(Name<'a>, KeyKind)>,
+    pub types: Vec<(Name<'a>, Type)>,
     pub sources: Vec<SourceDeclaration>,
     pub facts: Vec<FactDeclaration<'a>>,
     pub queries: Vec<QueryDeclaration<'a>>,
@@ -75,11 +75,13 @@ pub(super) enum Form<'a> {
     Bool(bool),
     Number(Number, Type),
     Text(Arc<str>),
-    /// A name, and whether parentheses follow. Resolution makes it one of the next three.
+    /// A name, and whether parentheses follow. Resolution makes it one of the next four.
     Name(Name<'a>, bool),
     Variable(VariableId),
     Wildcard(VariableId),
     Lookup(Symbol),
+    /// A function of the library, or a cast.
+    Routine(&'a str),
     Not,
     And,
     Or,

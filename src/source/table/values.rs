@@ -193,8 +193,8 @@ impl<'a> Values<'a> {
                 {
                     *value = Some(int.into())
                 }
-                Some(word) if !slot.is_number() => *value = Some(word.into()),
-                Some(word) => match number(self.schema, slot, word, self.mark.unwrap_or(Mark::Point)) {
+                Some(word) if matches!(slot.ty, Type::Text | Type::Provenance) => *value = Some(word.into()),
+                Some(word) => match typed(self.schema, slot, word, self.mark.unwrap_or(Mark::Point)) {
                     Ok(number) => *value = number,
                     Err(error) => {
                         return self.sink.bad(spot, error.at(format_args!("column {}", self.columns[index])));
@@ -221,6 +221,17 @@ impl<'a> Values<'a> {
              say --decimal {source}=point or --decimal {source}=comma"
         );
         error.at(format_args!("{}:{line}: column {}", self.file, self.columns[slot]))
+    }
+}
+
+#[inline]
+fn typed(schema: &Schema, slot: &Slot, word: &str, mark: Mark) -> Result<Option<Value>> {
+    match slot.is_number() {
+        true => number(schema, slot, word, mark),
+        false => slot
+            .read(word)
+            .map(Some)
+            .or_else(|error| if numbers::is_null(word.trim()) { Ok(None) } else { Err(error) }),
     }
 }
 

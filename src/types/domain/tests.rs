@@ -74,3 +74,21 @@ fn an_exact_sum_tells_which_floats_beyond_the_numbers_it_holds() {
         assert_eq!(float::of_sum(&sum).map(float::number), Some(float::number(expected)), "{terms:?}");
     }
 }
+
+#[test]
+fn no_text_makes_a_reader_panic_and_what_is_read_reads_back() {
+    let words = "2026|-|03|01|1|0|24|60|99|294246|5874897|9223372036854775807|99999999999999999999|:|.|/|+|T|Z| | | |Mar|BC|pm|\
+        UTC|infinity|day|mons|years|us|ago|P|Y|H|@|e|é|\\|x|[|]|{|}|\"|,|null|2026-03-01|09:30";
+    let words: Vec<_> = words.split('|').collect();
+    let types =
+        [Type::Date, Type::Time, Type::Timestamp, Type::Timestamptz, Type::Interval, Type::Json, Type::Bytea];
+    let types =
+        [&types[..], &[Type::Int, Type::Decimal, Type::Real, Type::Double, Type::Uuid, Type::Boolean]]
+            .concat();
+    let (mut random, mut taken) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..20_000 {
+        let text: String = (0..random.usize(1..7)).map(|_| words[random.usize(..words.len())]).collect();
+        taken += types.iter().filter(|&ty| as_json(&ty.clone().into(), &text).is_some()).count();
+    }
+    assert!(taken > 10_000, "{taken}");
+}

@@ -1,4 +1,5 @@
-//! What makes an aggregate's value of its counts and exact sums.
+//! The routines that no name calls: those that finish an aggregate from its counts and exact sums, and those of forms
+//! such as `in`.
 
 use super::arithmetic::Scale;
 use super::{Scalar, int};
@@ -42,6 +43,7 @@ impl Scalar {
                 Self::new(format!("avg[{}]", scale.0), Type::Decimal, move |parts| {
                     Ok(scale.divide(parts[0].number(), parts[1].number()).ok().map(Datum::Number))
                 })
+                .made_total()
             }
         }
     }
@@ -81,9 +83,7 @@ impl Scalar {
             if low == high {
                 return Ok(Some(parts[0].clone()));
             }
-            let last = count.minus(&Number::ONE);
-            let before = share.times(&last).to_places(0, Toward::Down);
-            let part = float::float(&share) * float::float(&last) - float::float(&before);
+            let part = (float::float(&share) * (float::float(count) - 1.0)).fract();
             if is_interval {
                 let step = Interval::of(&high.minus(low))?.scaled(|whole| whole * part)?;
                 return Ok(Some(Datum::Number(low.plus(&step.number()))));
@@ -97,11 +97,56 @@ impl Scalar {
         Self::total("jsonb_agg", Type::Json, |items| format!("[{}]", super::text(&items[0])).into())
     }
 
+    /// A statistic of pairs (y, x), of their count and the sums of y, x, y², x² and y × x.
+    pub fn of_pairs(name: &str) -> Self {
+        let statistic = name.to_owned();
+        Self::new(name, Type::Double, move |parts| {
+            let [count, y, x, yy, xx, yx] = [0, 1, 2, 3, 4, 5].map(|at| parts[at].number());
+            let spread = |products: &Number, a: &Number, b| count.times(products).minus(&a.times(b));
+            let [of_y, of_x, of_both] = [spread(yy, y, y), spread(xx, x, x), spread(yx, y, x)];
+            let (above, below) = match &*statistic {
+                "covar_pop" => (of_both.clone(), count.times(count)),
+                "covar_samp" => (of_both.clone(), count.times(&count.minus(&Number::ONE))),
+                "regr_slope" => (of_both.clone(), of_x),
+                "regr_intercept" => (y.times(&of_x).minus(&x.times(&of_both)), count.times(&of_x)),
+                _ => (of_both.times(&of_both), of_y.times(&of_x)),
+            };
+            if !(double(&parts[1])? + double(&parts[2])?).is_finite() {
+                return Ok(of_double(f64::NAN).filter(|_| statistic != "covar_samp" || *count != Number::ONE));
+            } else if below.is_zero() {
+                return Ok(None);
+            }
+            let value = float::float(&above.rounded_quotient(&below).ok_or(float::OUT_OF_RANGE)?);
+            Ok(of_double(if statistic == "corr" {
+                value.sqrt().copysign(float::float(&of_both))
+            } else {
+                value
+            }))
+        })
+    }
+
     /// Of the number of a subquery's rows, and a value of theirs.
     pub fn only(ty: Type) -> Self {
         Self::new("only", ty, |parts| match int(&parts[0]) {
             ..=1 => Ok(Some(parts[1].clone())),
             _ => Err("the subquery has several rows"),
+        })
+    }
+
+    /// Of a row with the two ends of one period and then of another, in either order. One end of each may be null.
+    pub fn overlap() -> Self {
+        Self::new("overlaps", Type::Boolean, |row| {
+            let period = |ends: &[Option<Datum>]| {
+                let known = ends.iter().flatten().map(int);
+                Some((known.clone().min()?, known.max().filter(|_| !ends.contains(&None))))
+            };
+            let (first, second) = row[0].parts().split_at(2);
+            let Some((a, b)) = period(first).zip(period(second)) else { return Ok(None) };
+            let [(start, end), (later_start, later_end)] = if a.0 <= b.0 { [a, b] } else { [b, a] };
+            let is_inside = end.map(|end| later_start < end || later_start == start);
+            Ok(is_inside
+                .filter(|&is_inside| later_end.is_some() || is_inside && later_start > start)
+                .map(Datum::from))
         })
     }
 

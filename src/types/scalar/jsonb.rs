@@ -172,10 +172,57 @@ fn changes(library: &mut Library) {
         item(&items, at).map(|(at, _)| items.remove(at));
         Ok(Jsonb(Json::Array(items).close()))
     });
+    library.custom("#-", &[Type::Json], More::Texts, |call| {
+        Ok(with_texts(call, Type::Json, |json, path| {
+            if is_scalar(json) { Err(SCALAR) } else { Ok(Some(edited(json, path, None)?.into())) }
+        }))
+    });
+    // Its new value comes before its path here.
+    library.custom("jsonb_set[]", &[Type::Json, Type::Json], More::Texts, |call| {
+        Ok(with_texts(call, Type::Json, |json, rest| match is_scalar(json) {
+            true => Err("a scalar has no parts to set"),
+            false => Ok(Some(json::read(&edited(json, &rest[1..], Some(rest[0]))?)?.into())),
+        }))
+    });
     library.add("jsonb_strip_nulls", |json: Jsonb<&str>| {
         let mut out = Vec::new();
         stripped(json.0, &mut out).map(|()| Jsonb(String::from_utf8_lossy(&out).into_owned()))
     });
+}
+
+/// With the part at a path replaced, added or deleted. Only the path's last step may be missing.
+fn edited(json: &str, path: &[&str], new: Option<&str>) -> Result<String, Cause> {
+    let Some((step, rest)) = path.split_first() else { return Ok(json.into()) };
+    let changed = |old: Option<&str>| match rest {
+        [] => Ok(new.map(String::from)),
+        _ => old.map(|old| edited(old, rest, new)).transpose(),
+    };
+    Ok(match Json::open(json)? {
+        Json::Object(mut fields) => {
+            let old = fields.iter().position(|field| field.0 == *step).map(|at| fields.remove(at).1);
+            let value = changed(old)?;
+            Json::object(
+                fields.into_iter().chain(value.as_deref().map(|value| ((*step).into(), value))).collect(),
+            )
+            .close()
+        }
+        Json::Array(items) if items.is_empty() && new.is_none() => json.into(),
+        Json::Array(items) => {
+            let wanted =
+                step.trim_ascii_start().parse::<i32>().map_err(|_| "a step into an array is an integer")?;
+            let old = item(&items, wanted.into());
+            let (at, value) = (
+                old.map_or(if wanted < 0 { 0 } else { items.len() }, |old| old.0),
+                changed(old.map(|old| old.1))?,
+            );
+            Json::Array(
+                [&items[..at], value.as_deref().as_slice(), &items[at + usize::from(old.is_some())..]]
+                    .concat(),
+            )
+            .close()
+        }
+        _ => json.into(),
+    })
 }
 
 /// The text of a value that may be deeper than its parts, and so beyond the limit.

@@ -74,7 +74,7 @@ pub(crate) enum Way {
 
 /// The names that are words.
 pub(crate) fn function_names() -> impl Iterator<Item = &'static str> {
-    LIBRARY.0.keys().copied().filter(|name| name.starts_with(char::is_alphabetic))
+    LIBRARY.0.keys().copied().filter(|name| name.chars().all(|own| own.is_alphanumeric() || own == '_'))
 }
 
 impl Overload {

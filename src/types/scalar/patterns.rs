@@ -35,6 +35,17 @@ pub(super) fn define(library: &mut Library) {
             }
         })
     });
+    let group = |pattern: &str, flags: &str| {
+        Posix::new(pattern, flags).map(|posix| {
+            move |nth: i64, text: &str| {
+                let (nth, groups) =
+                    (usize::try_from(nth).ok().filter(|&nth| nth > 0)?, posix.matches(text, 0).next()?);
+                part(text, &groups, nth - usize::from(nth == 1 && groups.len() == 1))
+            }
+        })
+    };
+    library.staged("regexp_match[]", &[2, 3], group);
+    library.staged("regexp_match[]", &[2], move |pattern: &str| group(pattern, ""));
     searches(library);
 
     let replace = |pattern: &str, flags: &str| {

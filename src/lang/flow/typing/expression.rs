@@ -1,10 +1,11 @@
 //! Builds typed expressions, and rewrites `forall`, `_` and an `if` over conditions in simpler terms.
 
 use super::keys::misplaced_wildcard;
+use super::routine::is_shared;
 use super::{Typer, rules};
 use crate::lang::diagnostic::{Checked, Fault};
 use crate::lang::flow::syntax::{Form, Node, Quantifier};
-use crate::lang::flow::{Aggregate, Expr, ExprKind, Span, Symbol, VariableId, limits};
+use crate::lang::flow::{Aggregate, Comparison, Expr, ExprKind, Operator, Span, Symbol, VariableId, limits};
 use crate::types::Type;
 
 fn wildcard_in<'n>(node: &'n Node) -> Option<&'n Span> {
@@ -34,10 +35,22 @@ impl Typer<'_> {
             Form::Compare(comparison) => {
                 let (left, right, ty) = self.pair(node)?;
                 rules::comparison(*comparison, &ty, span)?;
+                // A bare variable stays one, so that `=` binds it.
+                let binds = [&left, &right].iter().any(|side| matches!(side.kind, ExprKind::Variable(_)));
+                let (left, right) = if binds && *comparison == Comparison::Equal {
+                    (left, right)
+                } else {
+                    (self.canonical(*left)?.into(), self.canonical(*right)?.into())
+                };
                 (ExprKind::Compare(*comparison, left, right), Type::Bool)
             }
             Form::Binary(operator) => {
-                let (left, right, ty) = self.pair(node)?;
+                let sides = [self.operand(&operands[0])?, self.operand(&operands[1])?];
+                let is_pick = matches!(operator, Operator::Least | Operator::Greatest);
+                if !is_pick && sides.iter().any(|side| is_shared(&side.ty)) {
+                    return self.operator(*operator, sides, span);
+                }
+                let (left, right, ty) = self.met(node, sides)?;
                 (ExprKind::Binary(*operator, left, right), rules::binary(*operator, ty, span)?)
             }
             Form::Otherwise => {
@@ -48,6 +61,14 @@ impl Typer<'_> {
                 let operand = self.value(&operands[0])?;
                 let ty = rules::call(*builtin, &operand.ty, span)?;
                 (ExprKind::Call(*builtin, operand), ty)
+            }
+            Form::Routine(name) => {
+                let value = |operand| {
+                    let value = self.operand(operand)?;
+                    if value.ty == Type::Bool { self.adapted(value, &Type::Boolean) } else { Ok(value) }
+                };
+                let operands = operands.iter().map(value).collect::<Checked<_>>()?;
+                return self.routine(name, operands, span);
             }
             Form::If => return self.choice(node),
             Form::Quantified(quantifier, _, ids) => return self.quantified(node, *quantifier, ids.clone()),
@@ -73,7 +94,15 @@ impl Typer<'_> {
     }
 
     fn value(&mut self, node: &Node) -> Checked<Box<Expr>> {
-        let expr = self.expr(node)?;
+        Self::as_value(node, self.expr(node)?)
+    }
+
+    /// A value, or else `true` or `false`, which may yet meet a boolean.
+    fn operand(&mut self, node: &Node) -> Checked<Expr> {
+        if matches!(node.form, Form::Bool(_)) { self.expr(node) } else { Ok(*self.value(node)?) }
+    }
+
+    fn as_value(node: &Node, expr: Expr) -> Checked<Box<Expr>> {
         if expr.ty != Type::Bool {
             return Ok(expr.into());
         }
@@ -86,7 +115,14 @@ impl Typer<'_> {
     }
 
     fn pair(&mut self, node: &Node) -> Checked<(Box<Expr>, Box<Expr>, Type)> {
-        let (mut left, mut right) = (self.value(&node.operands[0])?, self.value(&node.operands[1])?);
+        let sides = [self.operand(&node.operands[0])?, self.operand(&node.operands[1])?];
+        self.met(node, sides)
+    }
+
+    fn met(&mut self, node: &Node, [left, right]: [Expr; 2]) -> Checked<(Box<Expr>, Box<Expr>, Type)> {
+        let left = self.adapted(left, &right.ty)?;
+        let mut right = Self::as_value(&node.operands[1], self.adapted(right, &left.ty)?)?;
+        let mut left = Self::as_value(&node.operands[0], left)?;
         let ty = rules::common(&mut left, &mut right, &node.span)?;
         Ok((left, right, ty))
     }
@@ -104,6 +140,10 @@ impl Typer<'_> {
         let span = expr.span.clone();
         match expr.kind {
             _ if expr.ty == Type::Bool => Ok(expr),
+            _ if expr.ty == Type::Boolean => {
+                let truth = self.build(ExprKind::Number(1.into()), Type::Boolean, &span)?;
+                self.logic(ExprKind::Compare(Comparison::Equal, expr.into(), truth.into()), &span)
+            }
             ExprKind::Number(_) | ExprKind::Text(_) | ExprKind::Variable(_) => Err(Fault::new(
                 &span,
                 "this is a value, but a condition is needed",
@@ -137,6 +177,10 @@ impl Typer<'_> {
         let test_size = self.size - before;
         let mut then = self.expr(&node.operands[1])?;
         let mut other = node.operands.get(2).map(|other| self.expr(other)).transpose()?;
+        if let Some(last) = other.take() {
+            then = self.adapted(then, &last.ty)?;
+            other = Some(self.adapted(last, &then.ty)?);
+        }
         if then.ty == Type::Bool || other.as_ref().is_some_and(|other| other.ty == Type::Bool) {
             // The test is written out twice.
             self.size += test_size;

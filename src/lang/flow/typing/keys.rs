@@ -2,7 +2,7 @@
 
 use super::{Signature, Typer};
 use crate::lang::diagnostic::{Checked, Fault, counted};
-use crate::lang::flow::schema::{PLAIN_INT, PLAIN_TEXT};
+use crate::lang::flow::schema::{PLAIN_INT, PLAIN_TEXT, key_types};
 use crate::lang::flow::syntax::{Form, Node, Quantifier};
 use crate::lang::flow::{
     Aggregate, Argument, Column, Comparison, Expr, ExprKind, KeyTypeId, Operator, Span, Symbol, VariableId,
@@ -37,8 +37,10 @@ impl Typer<'_> {
         loop {
             let mut open = equations.iter().filter(|(id, _)| self.key_types[*id].is_none());
             let inherited = open.clone().find_map(|&(id, other)| Some((id, self.origin(other)?, other)));
-            let found =
-                inherited.or_else(|| open.find_map(|&(id, other)| Some((id, self.plain(other)?, other))));
+            let computed = || open.clone().find_map(|&(id, other)| Some((id, self.computed(other)?, other)));
+            let found = inherited
+                .or_else(computed)
+                .or_else(|| open.find_map(|&(id, other)| Some((id, self.plain(other)?, other))));
             let Some((id, key_type, other)) = found else { break };
             self.key_types[id] = Some((key_type, other.span.clone()));
         }
@@ -109,6 +111,17 @@ impl Typer<'_> {
                 origins.next().filter(|&first| origins.all(|other| other == first))
             }
         }
+    }
+
+    /// The built-in key type of a value whose variables all have their types.
+    fn computed(&self, node: &Node) -> Option<KeyTypeId> {
+        fn is_known(typer: &Typer, node: &Node) -> bool {
+            let is_open =
+                matches!(node.form, Form::Variable(id) | Form::Wildcard(id) if typer.key_types[id].is_none());
+            !is_open && node.operands.iter().all(|operand| is_known(typer, operand))
+        }
+        let ty = is_known(self, node).then(|| self.clone().expr(node))?.ok()?.ty;
+        key_types().position(|(_, known)| known == ty)
     }
 
     /// Plain `int` or `text`, unless that depends on a variable whose type is still open.

@@ -1,5 +1,6 @@
 //! Which value types have which operations, and what they give.
 
+use super::routine::is_shared;
 use crate::lang::diagnostic::{Checked, Fault};
 use crate::lang::flow::{Aggregate, Builtin, Comparison, Expr, ExprKind, Operator, Span};
 use crate::types::Type;
@@ -14,7 +15,7 @@ fn is_number(ty: &Type) -> bool {
 }
 
 fn is_ordered(ty: &Type) -> bool {
-    is_number(ty) || *ty == Type::Text
+    is_number(ty) || *ty == Type::Text || is_shared(ty) && *ty != Type::Json
 }
 
 fn quotient(ty: &Type) -> Type {
@@ -32,6 +33,8 @@ pub(super) fn common(left: &mut Expr, right: &mut Expr, span: &Span) -> Checked<
         (a, b) => {
             let help = if *a == Type::Text || *b == Type::Text {
                 "a text goes only with another text, such as \"7\""
+            } else if is_shared(a) || is_shared(b) {
+                "give one of them the other's type, as in `date(a)` or `int(a)`"
             } else {
                 "int widens to decimal, rational, float and mod(m); other types mix only with themselves and with 0"
             };
@@ -41,7 +44,7 @@ pub(super) fn common(left: &mut Expr, right: &mut Expr, span: &Span) -> Checked<
 }
 
 fn adapt_zero(expr: &mut Expr, other: &Type) {
-    if matches!(other, Type::Bits | Type::Provenance | Type::Custom(_))
+    if matches!(other, Type::Bits | Type::Provenance | Type::Custom(_) | Type::Interval)
         && expr.ty == Type::Int
         && matches!(&expr.kind, ExprKind::Number(number) if *number == 0.into())
     {
@@ -60,6 +63,8 @@ fn require(allowed: bool, operation: &str, ty: &Type, span: &Span) -> Checked<()
         Type::Provenance | Type::Custom(_) => {
             "it has `+`, `*` and `sum`; a bare look-up tests whether it is set"
         }
+        Type::Boolean => "use it as a condition, or count it with `int(a)`",
+        _ if is_shared(ty) => "take a number from it, as with `extract(\"year\", a)`",
         _ => "`%` takes ints",
     };
     Err(Fault::new(span, format!("`{ty}` values have no {operation}"), help))
@@ -98,7 +103,9 @@ pub(super) fn call(builtin: Builtin, ty: &Type, span: &Span) -> Checked<Type> {
 
 pub(super) fn aggregate(aggregate: Aggregate, ty: &Type, span: &Span) -> Checked<Type> {
     let (allowed, operation, result) = match aggregate {
-        Aggregate::Sum => (*ty != Type::Text, "`sum`", ty.clone()),
+        Aggregate::Sum => {
+            (*ty != Type::Text && (!is_shared(ty) || *ty == Type::Interval), "`sum`", ty.clone())
+        }
         Aggregate::Min | Aggregate::Max => (is_ordered(ty), "order", ty.clone()),
         Aggregate::Avg => (is_number(ty), "`avg`", quotient(ty)),
     };

@@ -7,13 +7,15 @@ use crate::lang::diagnostic::{Checked, Fault, counted};
 use crate::lang::sql::algebra::{Aggregate, Expr, Fold, Sort, Typed};
 use crate::plan::logical::{Direction, Rounding};
 use crate::types::scalar::Spread;
-use crate::types::{Domain, Extreme, Modifier, Number, Scalar, Type};
+use crate::types::{Domain, Extreme, Function, Modifier, Number, Scalar, Type};
 use sqlparser::ast::{self, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments};
+
+const OF_PAIRS: [&str; 5] = ["corr", "covar_pop", "covar_samp", "regr_slope", "regr_intercept"];
 
 pub(super) fn names() -> impl Iterator<Item = &'static str> {
     "count sum avg min max bool_and bool_or every stddev stddev_samp stddev_pop variance var_samp var_pop string_agg \
-     jsonb_agg percentile_cont percentile_disc"
-        .split(' ')
+     jsonb_agg json_agg percentile_cont percentile_disc"
+        .split(' ').chain(OF_PAIRS)
 }
 
 /// One call, with the clauses that all its parts share.
@@ -91,7 +93,8 @@ impl Binder<'_> {
 
 impl Call<'_, '_> {
     fn finished(&mut self, mut operands: Vec<Typed>, mut order: Vec<(Typed, Direction)>) -> Checked<Typed> {
-        let (name, wanted) = (self.name, 1 + usize::from(self.name == "string_agg"));
+        let (name, wanted) =
+            (self.name, 1 + usize::from(self.name == "string_agg" || OF_PAIRS.contains(&self.name)));
         if operands.len() != wanted {
             return Err(self.fault(format!("`{name}` takes {}", counted(wanted, "operand")), ""));
         }
@@ -112,8 +115,9 @@ impl Call<'_, '_> {
                 Ok(typed(self.part(Fold::Best(extreme), &value)?, domain))
             }
             "string_agg" => Ok(typed(self.joined(value, operands.remove(0), order)?, Type::Text)),
-            "jsonb_agg" => self.array(value, order),
+            "jsonb_agg" | "json_agg" => self.array(value, order),
             "percentile_cont" | "percentile_disc" => self.percentile(value, order.remove(0)),
+            _ if OF_PAIRS.contains(&name) => self.of_pairs([value, operands.remove(0)]),
             _ => self.of_sums(value),
         }
     }
@@ -149,6 +153,22 @@ impl Call<'_, '_> {
         };
         let ty = scalar.result().clone();
         Ok(typed(self.binder.at(self.node).apply(scalar, operands), ty))
+    }
+
+    /// Over the rows that have both values.
+    fn of_pairs(&mut self, pair: [Typed; 2]) -> Checked<Typed> {
+        if self.is_distinct {
+            return Err(self.binder.at(self.node).unbuilt("`distinct` over pairs", "use a subquery"));
+        }
+        let [y, x] = pair.map(|value| self.cast(value, &Type::Double));
+        let (y, x) = (y?.0, x?.0);
+        let known = [&y, &x].map(|value| fold::not(fold::is_null(value.clone())));
+        self.filter = fold::all(known.into_iter().chain([self.filter.clone()]));
+        let product = fold::call(Function::Multiply, vec![y.clone(), x.clone()]);
+        let (sum, squares) = (|value| (Fold::Sum, value), |value| (Fold::SumOfSquares, value));
+        let parts = [(Fold::Count, &y), sum(&y), sum(&x), squares(&y), squares(&x), sum(&product)];
+        let parts = parts.into_iter().map(|(fold, value)| self.part(fold, value)).collect::<Checked<_>>()?;
+        Ok(typed(self.binder.at(self.node).apply(Scalar::of_pairs(self.name), parts), Type::Double))
     }
 
     fn joined(&mut self, value: Typed, separator: Typed, order: Vec<(Typed, Direction)>) -> Checked<Expr> {

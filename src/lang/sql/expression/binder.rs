@@ -3,6 +3,7 @@
 use super::coerce::shown;
 use super::compare::comparison;
 use super::fold::{self, boolean, literal, typed};
+use super::matching::Match;
 use super::place::{self, At};
 use super::{Scope, type_name};
 use crate::lang::diagnostic::{Checked, counted};
@@ -110,6 +111,7 @@ impl<'a> Binder<'a> {
             Node::BinaryOp { left, op, right } if let Some(comparison) = comparison(op) => {
                 (false, self.comparison(node, comparison, left, right))
             }
+            _ if let Some(test) = Match::of(node) => (false, self.matches(node, &test)),
             Node::Between { expr, negated, low, high } => (*negated, self.between(node, expr, [low, high])),
             Node::In { expr, target, negated, global: false } => (*negated, self.within(node, expr, target)),
             Node::AnyOp { left, compare_op, right, .. } => {
@@ -122,17 +124,8 @@ impl<'a> Binder<'a> {
                 *negated,
                 self.scope.subquery(subquery).map(|rows| Expr::Any(rows.relation, Expr::TRUE.into())),
             ),
-            Node::Like { negated, any: false, expr, pattern, escape_char } => {
-                (*negated, self.matches(node, "~~", [expr, pattern], escape_char.as_deref()))
-            }
-            Node::ILike { negated, any: false, expr, pattern, escape_char } => {
-                (*negated, self.matches(node, "~~*", [expr, pattern], escape_char.as_deref()))
-            }
-            Node::SimilarTo { negated, expr, pattern, escape_char } => {
-                (*negated, self.matches(node, "similar_to", [expr, pattern], escape_char.as_deref()))
-            }
-            Node::BinaryOp { left, op, right } if let Some((is_negated, name)) = matcher(op) => {
-                (is_negated, self.matches(node, name, [left, right], None))
+            Node::BinaryOp { left, op: BinaryOperator::Overlaps, right } => {
+                (false, self.overlaps(node, [left, right]))
             }
             _ => return Ok(None),
         };
@@ -178,6 +171,7 @@ impl<'a> Binder<'a> {
                     Err(self.at(node).fault(message, "write a subquery for each, or join it with `lateral`"))
                 }
             },
+            Node::CompoundFieldAccess { root, access_chain } => self.subscripted(node, root, access_chain),
             Node::Function(function) => self.function(node, function),
             _ => self.function_with_syntax(node),
         }
@@ -259,27 +253,6 @@ impl<'a> Binder<'a> {
         at.call(&operator.to_string().to_ascii_lowercase(), operands)
     }
 
-    /// The items of `array[…]` or `'{…}'`, where an operator takes a list. There are no other arrays.
-    pub fn list(&mut self, node: &ast::Expr) -> Checked<Vec<Typed>> {
-        use ast::ArrayElemTypeDef::SquareBracket;
-        match node {
-            ast::Expr::Nested(inner) => self.list(inner),
-            ast::Expr::Array(array) => array.elem.iter().map(|item| self.bind(item)).collect(),
-            ast::Expr::Cast { expr, data_type: ast::DataType::Array(SquareBracket(item, _)), .. } => {
-                let items = self.list(expr)?;
-                items.into_iter().map(|value| type_name::cast(self.at(node), value, item)).collect()
-            }
-            _ => {
-                let value = self.bind(node)?;
-                let text = fold::constant(&value.expr).filter(|_| value.domain.is_none());
-                text.and_then(|text| listed(text.text()?)).ok_or_else(|| {
-                    self.at(node)
-                        .fault("this must be a list that is written out", "write `array[a, b]` or `'{a,b}'`")
-                })
-            }
-        }
-    }
-
     /// Without recursion, since it may be long.
     fn chain(&mut self, node: &ast::Expr, operator: &BinaryOperator) -> Checked<Expr> {
         let is_and = *operator == BinaryOperator::And;
@@ -327,21 +300,6 @@ impl<'a> Binder<'a> {
         }
     }
 
-    fn matches(
-        &mut self,
-        node: &ast::Expr,
-        name: &str,
-        sides: [&ast::Expr; 2],
-        escape: Option<&ast::Expr>,
-    ) -> Checked<Expr> {
-        let operands = sides.into_iter().chain(escape).map(|operand| self.bind(operand));
-        let mut operands = operands.collect::<Checked<Vec<_>>>()?;
-        if operands[0].domain.as_ref().is_some_and(|domain| matches!(domain.modifier, Modifier::Padded(_))) {
-            operands[0] = self.at(node).call("(padded)", vec![operands[0].clone()])?;
-        }
-        Ok(self.at(node).call(name, operands)?.expr)
-    }
-
     fn case(
         &mut self,
         node: &ast::Expr,
@@ -368,19 +326,6 @@ impl<'a> Binder<'a> {
     }
 }
 
-/// Whether an operator on patterns is negated, and its name without that.
-fn matcher(operator: &BinaryOperator) -> Option<(bool, &'static str)> {
-    use BinaryOperator::*;
-    let name = match operator {
-        PGLikeMatch | PGNotLikeMatch => "~~",
-        PGILikeMatch | PGNotILikeMatch => "~~*",
-        PGRegexMatch | PGRegexNotMatch => "~",
-        PGRegexIMatch | PGRegexNotIMatch => "~*",
-        _ => return None,
-    };
-    Some((matches!(operator, PGNotLikeMatch | PGNotILikeMatch | PGRegexNotMatch | PGRegexNotIMatch), name))
-}
-
 fn size(expr: &Expr) -> usize {
     1 + match expr {
         Expr::Null | Expr::Constant(_) | Expr::Column(_) | Expr::Only(..) => 0,
@@ -391,33 +336,4 @@ fn size(expr: &Expr) -> usize {
             arms.iter().map(|(when, then)| size(when) + size(then)).sum::<usize>() + size(last)
         }
     }
-}
-
-/// The items of `{a, "b c", null}`.
-fn listed(text: &str) -> Option<Vec<Typed>> {
-    let mut rest = text.trim().strip_prefix('{')?.strip_suffix('}')?.trim();
-    let mut items = Vec::new();
-    while !rest.is_empty() {
-        if !items.is_empty() {
-            rest = rest.strip_prefix(',')?.trim_start();
-        }
-        if let Some(quoted) = rest.strip_prefix('"') {
-            let (mut characters, mut item) = (quoted.chars(), String::new());
-            while let Some(next) = Some(characters.next()?).filter(|&next| next != '"') {
-                item.push(if next == '\\' { characters.next()? } else { next });
-            }
-            items.push(literal(&item));
-            rest = characters.as_str().trim_start();
-        } else {
-            let item;
-            (item, rest) = rest.split_at(rest.find([',', '{', '}', '"', '\\']).unwrap_or(rest.len()));
-            let item = Some(item.trim_end()).filter(|item| !item.is_empty())?;
-            items.push(if item.eq_ignore_ascii_case("null") {
-                Typed { expr: Expr::Null, domain: None }
-            } else {
-                literal(item)
-            });
-        }
-    }
-    Some(items)
 }

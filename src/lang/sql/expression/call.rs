@@ -57,6 +57,14 @@ impl Binder<'_> {
             return self.aggregate(node, &name, function);
         } else if name == "make_interval" {
             return self.make_interval(node, function);
+        } else if name == "jsonb_set" {
+            let [json, FunctionArg::Unnamed(FunctionArgExpr::Expr(path)), new] =
+                self.arguments(node, function)?
+            else {
+                return Err(at.unbuilt("this form of `jsonb_set`", "give it a value, a path and a new value"));
+            };
+            let operands = [vec![self.argument(node, json)?, self.argument(node, new)?], self.list(path)?];
+            return self.at(node).call("jsonb_set[]", operands.concat());
         }
         let operands = self.plain_arguments(node, function)?;
         self.named_call(node, &name, operands)
@@ -221,8 +229,8 @@ impl Binder<'_> {
                         .unbuilt("this collation", "text orders by code point, as with `collate \"C\"`")),
                 }
             }
-            Node::Array(_) | Node::CompoundFieldAccess { .. } | Node::JsonAccess { .. } => {
-                Err(self.at(node).fault("arrays, subscripts and fields aren't built", "for jsonb, use `->`"))
+            Node::Array(_) => {
+                Err(self.at(node).fault("arrays aren't built", "a list may stand in `in`, `any` and `all`"))
             }
             Node::Tuple(_) => Err(self.at(node).unbuilt("a row as a value", "give each field a column")),
             _ => Err(self.at(node).unbuilt("this kind of expression", "")),

@@ -169,6 +169,32 @@ impl Binder<'_> {
         Ok(fold::all([low, self.compare(node, Comparison::AtMost, value, high)?]))
     }
 
+    /// `(start, end) overlaps (start, end)`, where an end may be a length.
+    pub(super) fn overlaps(&mut self, node: &ast::Expr, sides: [&ast::Expr; 2]) -> Checked<Expr> {
+        let mut ends = Vec::new();
+        for side in sides {
+            let [start, mut end] = <[_; 2]>::try_from(self.fields(side)?).map_err(|_| {
+                self.at(side).fault(
+                    "`overlaps` takes a start and an end on each side",
+                    "write `(a, b) overlaps (c, d)`",
+                )
+            })?;
+            if end.domain.as_ref().is_some_and(|domain| domain.ty == Type::Interval) {
+                let mut operands = self.copies(node, std::slice::from_ref(&start))?;
+                operands.push(end);
+                end = self.at(node).call("+", operands)?;
+            }
+            ends.extend([start, end]);
+        }
+        let (ends, domain) = self.at(node).unify(ends, "`overlaps`")?;
+        if !matches!(domain.ty, Type::Date | Type::Time | Type::Timestamp | Type::Timestamptz) {
+            return Err(self
+                .at(node)
+                .fault(format!("`overlaps` can't take {domain}"), "it takes dates and times"));
+        }
+        Ok(self.at(node).apply(Scalar::overlap(), vec![fold::row(ends)]))
+    }
+
     /// Whether a comparison holds with some item of a list. As in PostgreSQL, constants first get one type.
     pub(super) fn with_any(
         &mut self,
