@@ -161,6 +161,7 @@ pub(super) fn value(ty: &Type, datum: &Datum) -> Value {
         (Type::Float, _) => datum.number().to_f64().expect("it was rounded to a double").into(),
         (Type::Mod(_), _) => Value::Mod(word()),
         (Type::Bits, _) => Value::Bits(word()),
+        (Type::Json, Some(Other::Text(text))) => Value::Json(text.clone()),
         (_, Some(Other::Text(text))) => Value::Text(text.clone()),
         (_, Some(Other::Tokens(tokens))) => Value::Term(tokens.clone()),
         (Type::Provenance, _) => Value::Polynomial(Polynomial::of(datum)),

@@ -159,12 +159,19 @@ fn update(names: &Names, form: &str, object: &Object) -> Result<Update> {
 }
 
 fn keys(shape: &Shape, object: &Object) -> Result<Keys> {
+    let word = |at: usize, part| {
+        if shape.is_boolean(at) { Json::text(part) } else { Json::word(part) }
+    };
     let words = object.optional("key", |key| -> Result<SmallVec<[_; 4]>> {
         if !key.is_object() {
-            return key.items()?.map(Json::word).collect();
+            return key.items()?.enumerate().map(|(at, part)| word(at, part)).collect();
         }
         let named = key.object()?;
-        let words = shape.columns.iter().map(|(column, _)| named.read(column, Json::word));
+        let words = shape
+            .columns
+            .iter()
+            .enumerate()
+            .map(|(at, (column, _))| named.read(column, |part| word(at, part)));
         let words =
             words.collect::<Result<_>>().map_err(|error| error.at(format_args!("in {}", shape.example())))?;
         shape.check_arity(named.len()).map(|()| words)

@@ -25,7 +25,7 @@ pub(super) struct Names {
 pub(super) struct Shape {
     pub name: String,
     pub columns: Vec<(String, KeyKind)>,
-    /// The keys that come from imported columns of other types. Each is a text, spelt as results have it.
+    /// The keys of other types than int and text. Each is a text, spelt as results have it.
     spelt: Vec<(usize, Domain, Zone)>,
 }
 
@@ -178,7 +178,15 @@ pub(crate) fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -
 impl Shape {
     fn new(program: &Program, name: &str, columns: &[Column]) -> Self {
         let column = |column: &Column| (column.name.clone(), program.key_types[column.key_type].kind);
-        Self { name: name.into(), columns: columns.iter().map(column).collect(), spelt: Vec::new() }
+        let types = columns.iter().map(|column| &program.key_types[column.key_type].ty).enumerate();
+        let spelt = types.filter(|(_, ty)| !matches!(ty, Type::Int | Type::Text));
+        let spelt = spelt.map(|(place, ty)| (place, ty.clone().into(), Zone::UTC)).collect();
+        Self { name: name.into(), columns: columns.iter().map(column).collect(), spelt }
+    }
+
+    /// Whether JSON writes a column's keys as `true` and `false`.
+    pub fn is_boolean(&self, column: usize) -> bool {
+        self.spelt.iter().any(|(place, domain, _)| *place == column && domain.ty == Type::Boolean)
     }
 
     /// The key in one column.

@@ -1,25 +1,19 @@
 //! Keys, values and their types. Everything else builds on these.
 
-#[allow(dead_code, reason = "not connected yet")]
 mod bytes;
 mod datum;
 mod digits;
-#[allow(dead_code, reason = "not connected yet")]
 mod domain;
 mod float;
 mod function;
-#[allow(dead_code, reason = "not connected yet")]
 mod json;
 mod key;
-#[allow(dead_code, reason = "not connected yet")]
 mod number;
 mod order;
 mod polynomial;
-#[allow(dead_code, reason = "not connected yet")]
 pub(crate) mod scalar;
 mod semiring;
 mod tally;
-#[allow(dead_code, reason = "not connected yet")]
 pub(crate) mod time;
 
 use std::fmt;
@@ -27,7 +21,6 @@ use std::sync::Arc;
 
 pub(crate) use datum::{Datum, Other};
 pub(crate) use digits::{write_digits, write_signed};
-#[allow(unused_imports, reason = "not connected yet")]
 pub(crate) use domain::{Domain, Modifier};
 pub(crate) use function::{Comparison, Extreme, Function};
 pub use key::Key;
@@ -36,12 +29,10 @@ pub use number::Number;
 pub(crate) use number::Toward;
 pub(crate) use polynomial::Products;
 pub use polynomial::{Enumerator, Polynomial};
-#[allow(unused_imports, reason = "not connected yet")]
 pub(crate) use scalar::{Scalar, Site};
 pub(crate) use semiring::CustomType;
 pub use semiring::{Custom, Semiring};
 pub(crate) use tally::Tally;
-#[allow(unused_imports, reason = "not connected yet")]
 pub(crate) use time::Zone;
 
 /// Why a text is no value, or why a routine has none.
@@ -101,7 +92,6 @@ pub enum Value {
 
 /// The type of a weight or an expression.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-#[allow(dead_code, reason = "not connected yet")]
 pub(crate) enum Type {
     Bool,
     Int,

@@ -188,7 +188,7 @@ pub(super) fn clock(text: &str) -> Option<(Result<i64, Cause>, &str)> {
         None => ([first, second, 0], rest),
     };
     let (fraction, rest) = fraction(rest);
-    Some((time_of(parts).map(|time| time + fraction), rest))
+    Some((time_of(parts).and_then(|time| time.checked_add(fraction).ok_or("a day has no such time")), rest))
 }
 
 fn packed_time(digits: i64, length: usize) -> Result<i64, Cause> {
@@ -198,10 +198,7 @@ fn packed_time(digits: i64, length: usize) -> Result<i64, Cause> {
 }
 
 fn time_of(parts: [i64; 3]) -> Result<i64, Cause> {
-    match parts {
-        [hours @ ..2_562_047_788, minutes @ ..60, seconds @ ..=60] => {
-            Ok(hours * HOUR + minutes * MINUTE + seconds * SECOND)
-        }
-        _ => Err("a day has no such time"),
-    }
+    let [hours, minutes @ ..60, seconds @ ..=60] = parts else { return Err("a day has no such time") };
+    let time = hours.checked_mul(HOUR).and_then(|time| time.checked_add(minutes * MINUTE + seconds * SECOND));
+    time.ok_or(super::OUT_OF_RANGE)
 }

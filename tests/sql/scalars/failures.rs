@@ -16,7 +16,7 @@ fn a_failure_is_null_while_it_lasts_and_each_place_warns_once() {
         "{TABLE}select id, 12 / n as a,\n  s::integer as b,\n  (select id from t) as c, case when n <> 0 then 6 / n end as d from t"
     );
     let events = "+t(1, 0, \"x\")\n+t(2, 0, \"y\")\n? result\n-t(2)\n+t(1, 3, \"7\")\n? result\n";
-    let output = run("test.sql", &pipeline, &["--print", "none"], events);
+    let output = run("test.sql", &pipeline, &["--print", "replies"], events);
     let nulls = |id| format!(r#"{{"a":null,"b":null,"c":null,"d":null,"id":{id}}}"#);
     let mut expected = [nulls(1), nulls(2), r#"{"a":4,"b":7,"c":1,"d":2,"id":1}"#.into()];
     expected.sort();

@@ -13,6 +13,7 @@ const FACTS: &str = "
     function shipped(o: int): date   from orders(id, shipped)
     relation open(d: date)           from orders(shipped)
     weight grace(d: date): interval
+    relation seen(d: date, b: boolean)
     weight note(o: int): jsonb
 ";
 
@@ -25,6 +26,7 @@ const ORDERS: &str = "id,placed,paid,total,name,shipped
 
 const EVENTS: &str = r#"grace(2026-03-02) = "1 day"; grace("April 5, 2026") = 24:00
 {"set":"note","key":[1],"value":{"tags":["a","b"]}}
+{"insert":"seen","key":["2026-3-1",false]}
 {"set":"paid","key":[5],"value":true}
 "#;
 
@@ -56,7 +58,7 @@ fn a_boolean_holds_only_where_it_is_true() {
         result("q(o) = if total(o) > 1 then paid(o) ?? true"),
         json!([[1, false], [2, true], [4, true]])
     );
-    assert_eq!(result("q(b) = count o where paid(o) = b"), json!([["false", 2], ["true", 2]]));
+    assert_eq!(result("q(b) = count o where paid(o) = b"), json!([[false, 2], [true, 2]]));
     assert_eq!(result("q = sum o: int(paid(o))"), json!([[2]]));
 }
 
@@ -67,6 +69,7 @@ fn dates_are_keys_and_values() {
             "q(m) = sum o where m = date(date_trunc(\"month\", placed(o))): total(o)",
             json!([["2026-03-01", 19.75], ["2026-04-01", 1]]),
         ),
+        ("q(d, b) = seen(d, b) and not b", json!([["2026-03-01", false]])),
         ("q(d) = open(d)", json!([["2026-03-02"], ["2026-04-05"]])),
         ("q(o) = shipped(o) + grace(shipped(o)) > \"2026-04-05 23:00\"", json!([[4]])),
         ("q(o) = placed(o) < shipped(o)", json!([[1]])),
@@ -127,5 +130,25 @@ fn mistakes_are_named() {
             "{query}: {}",
             errors(&output)
         );
+    }
+}
+
+#[cfg(feature = "server")]
+#[test]
+fn a_data_directory_keeps_them() {
+    let query = r#"query q(o) = if seen("2026-03-01", paid_as(o)) then concat(placed(o), grace(shipped(o)), note(o))"#;
+    let scratch = crate::views::harness::Scratch::new(&format!("{FACTS}let paid_as(o) = paid(o)\n{query}"));
+    scratch.write("orders.csv", ORDERS);
+    let expected = r#"2026-03-01 09:30:001 day{"tags": ["a", "b"]}"#;
+    let server = scratch.serve("--data-dir data --load orders=orders.csv");
+    server.connect().apply(EVENTS.lines());
+    drop(server);
+
+    // First from the log, and then from the snapshot that a stop writes.
+    for _ in 0..2 {
+        let mut server = scratch.serve("--data-dir data");
+        assert_eq!(server.connect().value("q(1)"), expected);
+        server.process.signal("TERM");
+        assert!(server.process.wait().success());
     }
 }
