@@ -56,6 +56,15 @@ fn a_column_is_a_weight_or_a_function_of_the_key() {
 }
 
 #[test]
+fn columns_keep_their_types() {
+    assert_eq!(rows("query q = count i where orders.paid(i)", ""), "[]=1");
+    assert_eq!(rows("query q = count i, p where orders(i, _, _, _, p) and p", ""), "[]=1");
+    assert_eq!(rows("query q(i) = orders.placed(i) < \"2026-03-02\"", ""), "[1]=true");
+    assert_eq!(rows("query q = max i: orders.placed(i)", ""), "[]='2026-03-02'");
+    shop("query q = sum i: orders.placed(i)").run("check p.flow", "").fails(2, "have no `sum`");
+}
+
+#[test]
 fn a_view_is_a_relation_too() {
     let events = "+orders(9, Di, null, 99, false)";
     assert_eq!(rows("query q(c) = max d where owed(c, d): d", events), "['Ada']=12.5 ['Di']=99");
