@@ -144,11 +144,13 @@ fn a_data_directory_keeps_them() {
     server.connect().apply(EVENTS.lines());
     drop(server);
 
-    // First from the log, and then from the snapshot that a stop writes.
-    for _ in 0..2 {
-        let mut server = scratch.serve("--data-dir data");
-        assert_eq!(server.connect().value("q(1)"), expected);
-        server.process.signal("TERM");
-        assert!(server.process.wait().success());
-    }
+    let server = scratch.serve("--data-dir data --snapshot-after 1 --retain 1");
+    assert_eq!(server.connect().value("q(1)"), expected);
+    let files = scratch.list("data");
+    crate::views::harness::eventually("a snapshot has taken the log's place", || {
+        server.connect().apply(["[]"; 100]);
+        scratch.list("data").iter().all(|file| file == "lock" || !files.contains(file)).then_some(())
+    });
+    drop(server);
+    assert_eq!(scratch.serve("--data-dir data").connect().value("q(1)"), expected);
 }

@@ -252,7 +252,7 @@ impl Binder<'_> {
             self.at(node).unbuilt(&format!("`{operator}` with `any` or `all`"), "use `exists`")
         })?;
         let comparison = if is_all { comparison.opposite() } else { comparison };
-        let left = self.fields(sides[0])?;
+        let mut left = self.fields(sides[0])?;
         let mut right = sides[1];
         while let ast::Expr::Nested(inner) = right {
             right = inner;
@@ -260,8 +260,14 @@ impl Binder<'_> {
         let any = match right {
             ast::Expr::Subquery(query) => self.with_any_row(node, comparison, left, query)?,
             _ => {
-                let items = self.list(right)?.into_iter().map(|item| vec![item]).collect();
-                self.with_any(node, comparison, left, items)?
+                let items = self.list(right)?;
+                // Unlike those of `in`, the items are not rounded to a `real`.
+                if let [Typed { domain: Some(Domain { ty: ty @ Type::Real, .. }), .. }] = &mut left[..]
+                    && matches!(At::common(&items), Ok(Type::Int | Type::Decimal))
+                {
+                    *ty = Type::Double;
+                }
+                self.with_any(node, comparison, left, items.into_iter().map(|item| vec![item]).collect())?
             }
         };
         Ok(fold::negated_if(is_all, any))
