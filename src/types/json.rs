@@ -11,6 +11,9 @@ use std::io::Write;
 const MOST_DEPTH: usize = 128;
 const NO_JSON: Cause = "it is not valid JSON";
 
+/// Appends a part of a value.
+type Writer<'a> = dyn FnMut(&str, &mut Vec<u8>) -> Result<(), Cause> + 'a;
+
 /// The top level of a value. What is inside stays text.
 #[derive(Debug, PartialEq)]
 pub(crate) enum Json<'a> {
@@ -60,11 +63,7 @@ impl<'a> Json<'a> {
         String::from_utf8(out).expect("only texts were written")
     }
 
-    pub fn write(
-        &self,
-        out: &mut Vec<u8>,
-        inner: &mut dyn FnMut(&str, &mut Vec<u8>) -> Result<(), Cause>,
-    ) -> Result<(), Cause> {
+    pub fn write(&self, out: &mut Vec<u8>, inner: &mut Writer) -> Result<(), Cause> {
         let comma = |at: usize, out: &mut Vec<u8>| out.extend_from_slice(if at > 0 { b", " } else { b"" });
         match self {
             Self::Null => out.extend_from_slice(b"null"),

@@ -124,6 +124,7 @@ impl Reader {
         tokens
             .iter_mut()
             .for_each(|it| (it.span.start, it.span.end) = (moved(it.span.start), moved(it.span.end)));
+        let tokens = super::tokens::mended(tokens);
         let chain = measure(context, &tokens)?;
         let parser = Parser::new(&PostgreSqlDialect {}).with_recursion_limit(4 * NESTING + 50);
         Ok(Self { parser: parser.with_tokens_with_locations(tokens), span, chain })

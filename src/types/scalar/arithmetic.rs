@@ -10,6 +10,11 @@ pub(super) const BY_ZERO: Cause = "division by zero";
 /// The most places that a number is rounded to, on either side of the point.
 const MOST_PLACES: i64 = 2000;
 
+type Typing = fn(&Call) -> Domain;
+pub(super) type OfFloat = fn(f64) -> f64;
+type OfFloats = fn(f64, f64) -> Result<f64, Cause>;
+type OfWords = fn(i64, i64) -> i64;
+
 pub(super) fn define(library: &mut Library) {
     exact(library);
     rounding(library);
@@ -52,7 +57,7 @@ impl Scale {
 
 fn exact(library: &mut Library) {
     let product = |call: &Call| Domain::decimal(call.domains.iter().map(Domain::scale).sum());
-    let own: [(_, _, _, fn(&Call) -> Domain); 5] = [
+    let own: [(_, _, _, Typing); 5] = [
         ("+", 2, Function::Add, greatest_scale),
         ("-", 2, Function::Subtract, greatest_scale),
         ("*", 2, Function::Multiply, product),
@@ -60,7 +65,7 @@ fn exact(library: &mut Library) {
         ("abs @", 1, Function::Abs, greatest_scale),
     ];
     for (names, count, function, of_decimals) in own {
-        for (ty, domain) in [(Type::Int, widest as fn(&Call) -> Domain), (Type::Decimal, of_decimals)] {
+        for (ty, domain) in [(Type::Int, widest as Typing), (Type::Decimal, of_decimals)] {
             library.custom(names, &vec![ty; count], More::Nothing, move |call| {
                 Ok(Built { way: Way::Function(function), domain: domain(call) })
             });
@@ -123,7 +128,7 @@ fn gcd(mut a: Number, mut b: Number) -> Number {
 }
 
 fn rounding(library: &mut Library) {
-    let ways: [(_, _, fn(f64) -> f64); 4] = [
+    let ways: [(_, _, OfFloat); 4] = [
         ("round", Toward::Nearest, f64::round_ties_even),
         ("trunc", Toward::Zero, f64::trunc),
         ("floor", Toward::Down, f64::floor),
@@ -152,7 +157,7 @@ pub(super) fn checked(result: f64, operands: &[f64], may_vanish: bool) -> Result
 }
 
 fn floats(library: &mut Library) {
-    let operators: [(_, fn(f64, f64) -> Result<f64, Cause>); 4] = [
+    let operators: [(_, OfFloats); 4] = [
         ("+", |a, b| checked(a + b, &[a, b], true)),
         ("-", |a, b| checked(a - b, &[a, b], true)),
         ("*", |a, b| checked(a * b, &[a, b], a == 0.0 || b == 0.0)),
@@ -182,8 +187,7 @@ fn bits(library: &mut Library) {
     fn word(number: &Number) -> Result<i64, Cause> {
         number.to_i64().ok_or("an operator on bits takes at most 64 of them")
     }
-    let operators: [(_, fn(i64, i64) -> i64); 3] =
-        [("&", |a, b| a & b), ("|", |a, b| a | b), ("#", |a, b| a ^ b)];
+    let operators: [(_, OfWords); 3] = [("&", |a, b| a & b), ("|", |a, b| a | b), ("#", |a, b| a ^ b)];
     for (name, operator) in operators {
         library.add_giving(name, widest, move |Whole(a), Whole(b)| Ok(operator(word(&a)?, word(&b)?)));
     }

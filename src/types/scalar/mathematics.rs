@@ -1,6 +1,6 @@
 //! Roots, powers, logarithms and angles. Those of decimals have the places that PostgreSQL 15 gives them.
 
-use super::arithmetic::{BY_ZERO, Scale, checked};
+use super::arithmetic::{BY_ZERO, OfFloat, Scale, checked};
 use super::code::Whole;
 use super::library::{Library, More};
 use crate::types::{Cause, Domain, Number, Toward, Type, float};
@@ -13,9 +13,12 @@ const MOST_DIGITS: f64 = 3000.0;
 /// Digits that are carried beyond those that are kept.
 const SPARE: i32 = 20;
 
+type OfDecimal = fn(&Number, Scale) -> Result<Number, Cause>;
+type OfDecimals = fn(&Number, &Number, Scale) -> Result<Number, Cause>;
+
 pub(super) fn define(library: &mut Library) {
     of_floats(library);
-    let unary: [(_, fn(&Number, Scale) -> Result<Number, Cause>); 4] = [
+    let unary: [(_, OfDecimal); 4] = [
         ("sqrt", square_root),
         ("exp", exponential),
         ("ln", logarithm),
@@ -27,8 +30,7 @@ pub(super) fn define(library: &mut Library) {
             Ok(call.routine(&scale.0.to_string(), move |x: &Number| code(x, scale)))
         });
     }
-    let binary: [(_, fn(&Number, &Number, Scale) -> Result<Number, Cause>); 2] =
-        [("log", logarithm_to), ("power pow ^", power)];
+    let binary: [(_, OfDecimals); 2] = [("log", logarithm_to), ("power pow ^", power)];
     for (names, code) in binary {
         library.custom(names, &[Type::Decimal, Type::Decimal], More::Nothing, move |call| {
             let scale = Scale::of(call);
@@ -59,7 +61,7 @@ fn bucket(x: &Number, low: &Number, high: &Number, count: i64) -> Result<Whole, 
 }
 
 fn of_floats(library: &mut Library) {
-    let total: [(_, fn(f64) -> f64); 6] = [
+    let total: [(_, OfFloat); 6] = [
         ("cbrt ||/", f64::cbrt),
         ("atan", f64::atan),
         ("sinh", f64::sinh),
@@ -68,7 +70,7 @@ fn of_floats(library: &mut Library) {
         ("radians", |x| x * (PI / 180.0)),
     ];
     total.into_iter().for_each(|(names, code)| library.add(names, move |x: f64| code(x)));
-    let partial: [(_, fn(f64) -> f64); 6] = [
+    let partial: [(_, OfFloat); 6] = [
         ("sin", f64::sin),
         ("cos", f64::cos),
         ("tan", f64::tan),

@@ -3,7 +3,7 @@
 //! Both sides cast the value to text. Where PostgreSQL fails, ours must be null. `REACHOUT_SEED` gives other rows.
 
 use super::operands::{self, quoted};
-use super::server::Server;
+use crate::server::Server;
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::io::{self, Write};

@@ -1,10 +1,7 @@
 //! What a real PostgreSQL dumps and feeds.
 
-#[path = "../../postgres/server.rs"]
-mod server;
-
 use super::*;
-use server::Server;
+use crate::server::Server;
 use std::io::Write;
 
 const SCHEMA: &str = include_str!("dumped.sql");
