@@ -77,9 +77,15 @@ impl Stream {
 
 /// How many rows a file gives the pipeline's first source.
 pub fn count_rows(pipeline: &Pipeline, path: &Path) -> Result<usize> {
-    let load = Load { source: 0, path: path.into(), form: Form::default(), fields: None };
-    Ok(source::read(pipeline, &[load], || false, &|_| {}, |chunks| Ok(chunks.map(|rows| rows.len()).sum()))?
-        .0)
+    let load = Load { source: 0, path: path.into(), form: Form::default(), fields: None, place: 0 };
+    Ok(source::read(
+        pipeline,
+        (&[load], Sources::new(pipeline)),
+        || false,
+        &|_| {},
+        |chunks| Ok(chunks.map(|rows| rows.len()).sum()),
+    )?
+    .0)
 }
 
 /// Recovers from these bytes as from a log's records, and then as from one record's payload.

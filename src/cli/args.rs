@@ -154,11 +154,25 @@ impl LoadArgs {
                 files.push((index, folder.join(file)));
             }
         }
-        let load =
-            |(source, path)| Ok(Load { source, path, form: self.form.of(pipeline, source)?, fields: None });
+        // A file that an option names takes the place of the table's own.
+        let copies = || pipeline.sql().into_iter().flat_map(|sql| &sql.copies);
+        let place = |source| {
+            copies()
+                .find(|copy| pipeline.catalog()[copy.table].source.0 == source)
+                .map_or(0, |copy| copy.place)
+        };
+        let load = |(source, path)| {
+            Ok(Load {
+                source,
+                path,
+                form: self.form.of(pipeline, source)?,
+                fields: None,
+                place: place(source),
+            })
+        };
         let mut loads = files.into_iter().map(load).collect::<Result<Vec<_>>>()?;
         let named = loads.len();
-        for copy in pipeline.sql().iter().flat_map(|sql| &sql.copies) {
+        for copy in copies() {
             let source = pipeline.catalog()[copy.table].source.0;
             if loads[..named].iter().all(|load| load.source != source) {
                 loads.push(Load::of_copy(source, copy, folder, self.form.of(pipeline, source)?)?);

@@ -6,7 +6,7 @@
 use super::scan::Scan;
 use super::source::{Attempt, Effects, Facts, Giver, Packed, Partial, Picked, Remembered};
 use super::table::{self, Notes, Writer};
-use super::{Action, Pipeline, RowAction, RowChanges, RowEvent, TableAction, Update, convert};
+use super::{Action, Pipeline, RowAction, RowChanges, Update, convert};
 use crate::kernel::collections::Guard;
 use crate::kernel::table::{MOST_ROWS, Mark, Table, Tables};
 use crate::plan::catalog::{SourceId, StoredId};
@@ -190,9 +190,7 @@ impl Database {
     pub fn expect(&mut self, update: &Update) {
         let catalog = self.pipeline.catalog();
         let Some(table) = catalog.fact(update.fact).map(|fact| fact.table) else { return };
-        if let Action::Table(TableAction::Row(RowEvent::Put(cells) | RowEvent::Remove(cells))) =
-            &update.action
-        {
+        if let Some(cells) = update.cells() {
             self.tables.expect_packed(table.0, cells);
         } else if catalog[table].arity() == update.key.len() {
             self.tables.expect(table.0, &update.key[..]);

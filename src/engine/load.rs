@@ -3,10 +3,10 @@
 use super::database::{Database, Transaction};
 use super::source::{Effects, Packed, given_by};
 use super::{Engine, Pipeline, RowAction, RowChanges, Scan, Update};
-use crate::Result;
 use crate::error::bad_input;
 use crate::kernel::collections::Guard;
 use crate::plan::catalog::SourceId;
+use crate::{Error, Result};
 
 /// How far ahead a load fetches, so that its cache misses overlap.
 const LOT: usize = 16;
@@ -19,6 +19,8 @@ pub(crate) struct Loader {
     packed: Vec<Packed>,
     guard: Guard,
     tx: u64,
+    /// How many of the pipeline's own statements have run.
+    opened: usize,
 }
 
 impl Loader {
@@ -26,7 +28,14 @@ impl Loader {
     pub fn new(pipeline: &Pipeline, is_full: fn() -> bool) -> Self {
         let (guard, packed) =
             (Guard::new(is_full), vec![Packed::default(); pipeline.catalog().sources().count()]);
-        Self { pipeline: pipeline.clone(), database: Database::new(pipeline, guard), packed, guard, tx: 0 }
+        Self {
+            pipeline: pipeline.clone(),
+            database: Database::new(pipeline, guard),
+            packed,
+            guard,
+            tx: 0,
+            opened: 0,
+        }
     }
 
     pub fn facts(&mut self, facts: impl IntoIterator<Item = Update>) -> Result<()> {
@@ -76,9 +85,18 @@ impl Loader {
         Ok(())
     }
 
-    /// Runs the pipeline's own statements, which end the load of transaction 0.
-    pub fn open(&mut self) -> Result<()> {
-        self.pipeline.clone().opening(|statement| self.facts([statement.clone()]))
+    /// Runs the pipeline's own statements, up to this byte of its text. One that is bad is a fault of the pipeline.
+    pub fn open(&mut self, place: usize) -> Result<()> {
+        let pipeline = self.pipeline.clone();
+        for (statement, span) in pipeline.opening()[self.opened..].iter().take_while(|it| it.1.start < place)
+        {
+            self.opened += 1;
+            self.facts([statement.clone()]).map_err(|error| match (error, pipeline.sql()) {
+                (Error::Input(cause), Some(sql)) => sql.fault(span, &cause, ""),
+                (error, _) => error,
+            })?;
+        }
+        Ok(())
     }
 
     /// Says which transaction the loaded facts stand at, if that isn't 0.

@@ -42,8 +42,8 @@ use report::Audience;
 use view::Indexes;
 use why::Explainers;
 
-/// How far ahead the network's memory for an update, its row and the update itself are fetched.
-const LOOKAHEAD: [usize; 3] = [10, 16, 24];
+/// How far ahead the network's memory for an update, its row, its packed cells and the update itself are fetched.
+const LOOKAHEAD: [usize; 4] = [10, 16, 20, 24];
 
 /// With so many transactions staged, a batch is under way.
 const BATCH: u64 = 16;
@@ -69,11 +69,11 @@ impl Engine {
         Self::load(pipeline, []).expect("no fact is wrong")
     }
 
-    /// An engine whose transaction 0 is these facts.
+    /// An engine whose transaction 0 is these facts, after those of the pipeline itself.
     pub fn load(pipeline: &Pipeline, facts: impl IntoIterator<Item = Update>) -> Result<Self> {
         let mut loader = Loader::new(pipeline, || false);
+        loader.open(usize::MAX)?;
         loader.facts(facts)?;
-        loader.open()?;
         loader.finish()
     }
 
@@ -180,8 +180,9 @@ impl Engine {
     #[inline(always)]
     pub(crate) fn expect(&mut self, updates: &[Update], next: std::ops::Range<usize>) {
         for at in next {
-            let [near, later, far] = LOOKAHEAD.map(|ahead| updates.get(at + ahead));
+            let [near, later, packed, far] = LOOKAHEAD.map(|ahead| updates.get(at + ahead));
             far.into_iter().for_each(|far| prefetch_all(std::slice::from_ref(far)));
+            packed.and_then(Update::cells).into_iter().for_each(prefetch_all);
             if let Some(later) = later.filter(|later| self.database.is_large(later)) {
                 self.database.expect(later);
                 self.network.expect_later(later.fact, &later.key);

@@ -20,7 +20,9 @@ use std::sync::Arc;
 const MOST_DIGITS: usize = 18;
 
 /// How the statements begin that a stream may have, and those that are best refused as statements.
-const VERBS: [&str; 6] = ["insert", "update", "delete", "truncate", "with", "select"];
+const VERBS: [&str; 11] = [
+    "insert", "update", "delete", "truncate", "with", "select", "begin", "commit", "create", "alter", "drop",
+];
 
 /// Reads the rows of a pipeline's tables.
 #[derive(Clone)]
@@ -193,6 +195,11 @@ impl Draft<'_> {
             let Route { lane, digits } = routes[at];
             let value = match scanner.plain_number(digits, MOST_DIGITS) {
                 Some((units, places)) => Spelled::Plain(units, places),
+                None if scanner.peek() == Some(b'"')
+                    && !matches!(stored.fields[at].domain.ty, Type::Json) =>
+                {
+                    Spelled::Word(scanner.quoted()?)
+                }
                 None => spelled(scanner, stored.fields[at].domain.ty == Type::Json)?,
             };
             if are_wanted || lane < stored.key.len() {
@@ -294,7 +301,7 @@ fn default(field: &Field) -> Result<Cell<'_>> {
 }
 
 /// The next value. If its field `is_json`, a string keeps its quotes.
-#[inline(always)]
+#[inline(never)]
 fn spelled<'a>(scanner: &mut Scanner<'a>, is_json: bool) -> Result<Spelled<'a>> {
     let (first, rest) = (scanner.peek(), scanner.rest());
     if let Some(b'{' | b'[') = first {

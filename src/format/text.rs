@@ -1,6 +1,6 @@
 //! Events and reads in their text form, such as `road(Ely, "St Ives") = 17`.
 
-use super::json::Json;
+use super::json::{Json, plain_end};
 use super::names::{FactShape, Names, Shape, Verb};
 use super::row::Tables;
 use super::{Line, Read, request, subscription};
@@ -280,7 +280,18 @@ impl<'a> Scanner<'a> {
         self.peek() == Some(b'"')
     }
 
-    fn quoted(&mut self) -> Result<Cow<'a, str>> {
+    #[inline(always)]
+    pub fn quoted(&mut self) -> Result<Cow<'a, str>> {
+        let (start, end) = (self.at + 1, plain_end(self.line.as_bytes(), self.at + 1));
+        if self.line.as_bytes().get(end) != Some(&b'"') {
+            return self.escaped();
+        }
+        self.at = end + 1;
+        Ok(self.line[start..end].into())
+    }
+
+    #[inline(never)]
+    fn escaped(&mut self) -> Result<Cow<'a, str>> {
         let (rest, mut end) = (self.rest(), 1);
         loop {
             match rest.as_bytes().get(end) {

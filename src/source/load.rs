@@ -27,6 +27,8 @@ pub(crate) struct Load {
     pub form: Form,
     /// The fields of a SQL table that it has, if not all.
     pub fields: Option<Vec<usize>>,
+    /// SQL's statements before this byte of the pipeline run first.
+    pub place: usize,
 }
 
 impl Load {
@@ -46,7 +48,7 @@ impl Load {
         }
         (form.header, form.null) = (form.header.or(copy.header), copy.null.clone());
         let path = if copy.file == "-" { "-".into() } else { folder.join(&copy.file) };
-        Ok(Self { source, path, form, fields: copy.fields.clone() })
+        Ok(Self { source, path, form, fields: copy.fields.clone(), place: copy.place })
     }
 }
 
@@ -59,20 +61,29 @@ pub(crate) fn load(
     guard: fn() -> bool,
     progress: &(dyn Fn(u64) + Sync),
 ) -> Result<(Engine, Sources)> {
-    read(pipeline, loads, guard, progress, |chunks| {
-        let mut loader = Loader::new(pipeline, guard);
-        for rows in chunks {
-            loader.rows(&rows, false)?;
-        }
-        loader.open()?;
-        loader.finish()
-    })
+    let (mut loader, mut sources, mut loads) =
+        (Loader::new(pipeline, guard), Sources::new(pipeline), loads.to_vec());
+    let mut earlier = 0;
+    // Files that no statement stands between are read together.
+    let turn = |load: &Load| pipeline.opening().partition_point(|(_, span)| span.start < load.place);
+    loads.sort_by_key(turn);
+    for loads in loads.chunk_by(|a, b| turn(a) == turn(b)) {
+        loader.open(loads[0].place)?;
+        ((), sources) =
+            read(pipeline, (loads, sources), guard, &|bytes| progress(earlier + bytes), |mut chunks| {
+                (&mut chunks).try_for_each(|rows| loader.rows(&rows, false))
+            })?;
+        earlier +=
+            loads.iter().filter_map(|load| load.path.metadata().ok()).map(|file| file.len()).sum::<u64>();
+    }
+    loader.open(usize::MAX)?;
+    Ok((loader.finish()?, sources))
 }
 
 /// Hands the tables' rows to `consume`, as inserts. If a table is bad, what it made is thrown away.
 pub(crate) fn read<T>(
     pipeline: &Pipeline,
-    loads: &[Load],
+    (loads, sources): (&[Load], Sources),
     guard: fn() -> bool,
     progress: &(dyn Fn(u64) + Sync),
     consume: impl FnOnce(&mut dyn Iterator<Item = RowChanges>) -> Result<T>,
@@ -81,8 +92,7 @@ pub(crate) fn read<T>(
     let (failure, failed) = bounded(1);
     thread::scope(|scope| {
         let reader = thread::Builder::new().name("tables".into()).spawn_scoped(scope, move || {
-            let mut tables =
-                Reader { sources: Sources::new(pipeline), chunk: RowChanges::new(), sender, guard, bytes: 0 };
+            let mut tables = Reader { sources, chunk: RowChanges::new(), sender, guard, bytes: 0 };
             let tallies = tables.load_all(pipeline, loads, progress).inspect_err(|_| _ = failure.send(()))?;
             // The consumer can go on while the warnings are worked out.
             drop(tables.sender);

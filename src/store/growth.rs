@@ -163,13 +163,19 @@ impl Growth<'_> {
     }
 
     pub(super) fn read_files(&self, files: &[Load]) -> Result<Table> {
-        let (scan, sources) = source::read(self.pipeline, files, self.guard, &|_| {}, |chunks| {
-            let mut loader = Loader::new(self.pipeline, self.guard);
-            for rows in chunks {
-                loader.rows(&rows, false)?;
-            }
-            Ok(loader.scan())
-        })?;
+        let (scan, sources) = source::read(
+            self.pipeline,
+            (files, Sources::new(self.pipeline)),
+            self.guard,
+            &|_| {},
+            |chunks| {
+                let mut loader = Loader::new(self.pipeline, self.guard);
+                for rows in chunks {
+                    loader.rows(&rows, false)?;
+                }
+                Ok(loader.scan())
+            },
+        )?;
         Ok(Table { scan, sources })
     }
 

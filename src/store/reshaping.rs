@@ -14,16 +14,17 @@ use crate::{Result, Update};
 impl Growth<'_> {
     /// Adds the transaction after `tx`, if there is anything to do.
     pub(super) fn reshape(&mut self, history: &History, tx: u64, entries: &mut Entries) -> Result<()> {
-        let (pipeline, mut updates, mut new) = (self.pipeline, Vec::new(), Vec::new());
+        let (pipeline, mut updates, mut placed) = (self.pipeline, Vec::new(), Vec::new());
         for (id, stored) in pipeline.catalog().stored() {
             self.rewrite(id, history, &mut updates)?;
-            new.extend(self.notes.get(LOADED, &stored.name).is_none().then_some(stored.present));
-            self.fill(stored, &mut updates, entries)?;
+            let is_new = self.notes.get(LOADED, &stored.name).is_none();
+            let own =
+                pipeline.opening().iter().filter(|(statement, _)| is_new && statement.fact == stored.present);
+            self.fill(stored, &mut placed, entries)?;
+            placed.extend(own.map(|(statement, span)| (span.start, vec![statement.clone()])));
         }
-        pipeline.opening(|statement| {
-            updates.extend(new.contains(&statement.fact).then(|| statement.clone()));
-            Ok(())
-        })?;
+        placed.sort_by_key(|(place, _)| *place);
+        updates.extend(placed.into_iter().flat_map(|(_, updates)| updates));
         if updates.is_empty() {
             return Ok(());
         }
@@ -46,14 +47,22 @@ impl Growth<'_> {
         Ok(())
     }
 
-    /// Loads a table's files, if it is empty and never had any.
-    fn fill(&mut self, stored: &Stored, updates: &mut Vec<Update>, entries: &mut Entries) -> Result<()> {
+    /// Loads a table's files, if it is empty and never had any. Each one's rows get its place in the pipeline.
+    fn fill(
+        &mut self,
+        stored: &Stored,
+        placed: &mut Vec<(usize, Vec<Update>)>,
+        entries: &mut Entries,
+    ) -> Result<()> {
         let (files, noted) = (files_of(self.loads, stored.source), self.notes.get(LOADED, &stored.name));
         let (is_new, loaded) = (noted.is_none(), noted.filter(|noted| *noted != NO_FILES).map(Vec::from));
         if !files.is_empty() && loaded.is_none() {
             self.tail.release(self.tables)?;
             if !self.tables.scan().has(stored.present) {
-                updates.extend(self.read_files(&files)?.scan.inserts(stored));
+                let turn = |place| self.pipeline.opening().partition_point(|(_, span)| span.start < place);
+                for files in files.chunk_by(|a, b| turn(a.place) == turn(b.place)) {
+                    placed.push((files[0].place, self.read_files(files)?.scan.inserts(stored).collect()));
+                }
                 self.notes.set(LOADED, &stored.name, &fingerprint(&files)?.unwrap_or_default(), entries);
                 return Ok(());
             }

@@ -128,7 +128,7 @@ impl Compiler {
         pipeline.program = Some(Arc::new(program));
         // So that `Engine::new` can't fail.
         if !pipeline.opening.is_empty() {
-            Loader::new(&pipeline, || false).open()?;
+            Loader::new(&pipeline, || false).open(usize::MAX)?;
         }
         Ok(pipeline)
     }
@@ -267,17 +267,9 @@ impl Pipeline {
         self.logical.clone()
     }
 
-    /// The table of each statement of transaction 0.
-    pub(super) fn opened(&self) -> impl Iterator<Item = FactId> {
-        self.opening.iter().map(|(statement, _)| statement.fact)
-    }
-
-    /// Has each statement of transaction 0 run. One that is bad is a fault of the pipeline.
-    pub(crate) fn opening(&self, mut run: impl FnMut(&Update) -> Result<()>) -> Result<()> {
-        self.opening.iter().try_for_each(|(statement, span)| match (run(statement), self.sql()) {
-            (Err(Error::Input(cause)), Some(sql)) => Err(sql.fault(span, &cause, "")),
-            (outcome, _) => outcome,
-        })
+    /// The statements of transaction 0, each with its place.
+    pub(crate) fn opening(&self) -> &[(Update, Span)] {
+        &self.opening
     }
 
     pub(super) fn room(&self) -> usize {

@@ -59,7 +59,8 @@ impl Pipeline {
         let catalog = self.catalog();
         let copied =
             self.sql().into_iter().flat_map(|sql| &sql.copies).map(|copy| catalog[copy.table].present);
-        let filled: Vec<_> = copied.chain(self.opened()).collect();
+        let filled: Vec<_> =
+            copied.chain(self.opening().iter().map(|(statement, _)| statement.fact)).collect();
         let tables = catalog.stored().filter(|(_, table)| filled.contains(&table.present));
         tables.map(|(_, table)| Update::of_row(table, RowEvent::Clear)).collect()
     }

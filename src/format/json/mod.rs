@@ -3,6 +3,7 @@
 mod tape;
 
 pub(crate) use tape::Tape;
+pub(super) use tape::plain_end;
 
 use crate::error::{Quoted, bad_input};
 use crate::{Error, Result};

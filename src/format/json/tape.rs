@@ -144,7 +144,7 @@ fn skip_spaces(bytes: &[u8], at: usize) -> usize {
 
 /// The first quote, backslash or control character from `at` on, or the end. It tests eight bytes at a time.
 #[inline(always)]
-fn plain_end(bytes: &[u8], mut at: usize) -> usize {
+pub(in crate::format) fn plain_end(bytes: &[u8], mut at: usize) -> usize {
     const ONES: u64 = u64::MAX / 255;
     // A byte below the bound borrows from its own top bit. It may borrow from later ones too, which don't count.
     let below = |word: u64, bound: u8| word.wrapping_sub(ONES * u64::from(bound)) & !word;

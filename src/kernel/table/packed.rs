@@ -97,8 +97,10 @@ impl Packer {
     }
 
     /// It must be a number, a text or null.
+    #[inline]
     pub fn cell(&mut self, cell: Cell<'_>) {
         match cell {
+            Cell::Datum(datum) if let Some(int) = datum.word() => self.int(int),
             Cell::Absent => self.null(),
             Cell::Int(int) => self.int(int),
             Cell::Text(text) => self.text(text),

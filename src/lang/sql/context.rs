@@ -16,19 +16,21 @@ pub(crate) struct Context {
     pub types: HashMap<String, Domain>,
     /// Where each line starts.
     lines: Vec<usize>,
-    is_ascii: bool,
+    /// For each character of several bytes, the bytes and the characters up to its end.
+    wide: Vec<(usize, usize)>,
 }
 
 impl Context {
     pub fn new(file: &str, text: &str) -> Self {
         let lines = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
+        let ends = text.char_indices().zip(1..).filter(|((_, c), _)| !c.is_ascii());
         Self {
             file: file.into(),
             text: text.into(),
             zone: "UTC".into(),
             types: HashMap::new(),
             lines,
-            is_ascii: text.is_ascii(),
+            wide: ends.map(|((at, c), count)| (at + c.len_utf8(), count)).collect(),
         }
     }
 
@@ -37,7 +39,7 @@ impl Context {
         Self { zone: self.zone.clone(), types: self.types.clone(), ..Self::new("statement", text) }
     }
 
-    /// It takes time in the size of the node, and in the length of its lines.
+    /// It takes time in the size of the node.
     pub fn span(&self, node: &impl Spanned) -> Span {
         self.bytes(node.span())
     }
@@ -49,20 +51,27 @@ impl Context {
     /// As the tokeniser counts.
     pub(super) fn location(&self, offset: usize) -> Location {
         let line = self.lines.partition_point(|start| *start <= offset);
-        let before = &self.text[self.lines[line - 1]..offset];
         Location::new(
             line as u64,
-            1 + if self.is_ascii { before.len() } else { before.chars().count() } as u64,
+            (1 + self.characters(offset) - self.characters(self.lines[line - 1])) as u64,
         )
     }
 
     pub(super) fn offset(&self, Location { line, column }: Location) -> usize {
         let Some(&start) = self.lines.get((line as usize).wrapping_sub(1)) else { return 0 };
-        if self.is_ascii {
-            return (start + (column as usize).saturating_sub(1)).min(self.text.len());
-        }
-        let found = self.text[start..].char_indices().nth((column as usize).saturating_sub(1));
-        found.map_or(self.text.len(), |(at, _)| start + at)
+        let wanted = self.characters(start) + (column as usize).saturating_sub(1);
+        let (bytes, characters) = self.last_wide(|(_, characters)| *characters <= wanted);
+        (bytes + wanted - characters).min(self.text.len())
+    }
+
+    /// How many come before a byte.
+    fn characters(&self, offset: usize) -> usize {
+        let (bytes, characters) = self.last_wide(|(bytes, _)| *bytes <= offset);
+        characters + offset - bytes
+    }
+
+    fn last_wide(&self, is_before: impl Fn(&(usize, usize)) -> bool) -> (usize, usize) {
+        self.wide[..self.wide.partition_point(is_before)].last().copied().unwrap_or_default()
     }
 }
 

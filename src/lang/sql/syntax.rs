@@ -39,7 +39,10 @@ pub(crate) fn statement_length(text: &str) -> usize {
     while at < bytes.len() {
         at = match bytes[at..] {
             [b';', ..] if brackets + blocks == 0 => return at,
-            [b'-', b'-', ..] | [b'/', b'*', ..] => at + blank_length(&text[at..]).max(1),
+            [b'-', b'-', ..] | [b'/', b'*', ..] => match blank_length(&text[at..]) {
+                0 => text.len(),
+                length => at + length,
+            },
             [b'\'', ..] => after(at + 1, "'"),
             [b'"', ..] => after(at + 1, "\""),
             [b'e' | b'E', b'\'', ..] => at + 2 + escaped_length(&bytes[at + 2..]),
@@ -52,7 +55,12 @@ pub(crate) fn statement_length(text: &str) -> usize {
                 let word = &text[at..at + bytes[at..].iter().take_while(|byte| is_word(byte)).count()];
                 // The body of a function may be `begin atomic …; …; end`.
                 let is = |keyword: &str| word.eq_ignore_ascii_case(keyword);
-                let begins = || text[..at].trim_end().to_ascii_lowercase().ends_with("begin");
+                let begins = || {
+                    bytes[..at]
+                        .trim_ascii_end()
+                        .last_chunk::<5>()
+                        .is_some_and(|it| it.eq_ignore_ascii_case(b"begin"))
+                };
                 blocks += usize::from((is("atomic") && begins()) || (blocks > 0 && is("case")));
                 blocks = blocks.saturating_sub(is("end").into());
                 at + word.len()

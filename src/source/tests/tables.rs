@@ -9,7 +9,7 @@ const ROADS: &str = "road(Ely, St Ives) = 17.5; road(Málaga, 007) = 1200";
 
 pub(super) fn load(pipeline: &Pipeline, bytes: impl AsRef<[u8]>, form: Form) -> Result<(Engine, Sources)> {
     let folder = tempfile::tempdir().unwrap();
-    let load = Load { fields: None, source: 0, path: folder.path().join("table"), form };
+    let load = Load { fields: None, place: 0, source: 0, path: folder.path().join("table"), form };
     std::fs::write(&load.path, bytes).unwrap();
     source::load(pipeline, &[load], || false, &|_| {})
 }

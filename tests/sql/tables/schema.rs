@@ -31,6 +31,15 @@ fn statements_declare_and_fill_tables() {
 }
 
 #[test]
+fn a_domain_brings_its_default_and_not_null() {
+    let pipeline =
+        "create domain d as int default 3 not null check (value is not null); create table t (a int, b d);
+                    insert into t values (1); select * from t";
+    assert_eq!(rows_after(pipeline, ""), ["1 3"]);
+    assert_rejected(pipeline, "", &[("+t(1, null)", "may not be null")]);
+}
+
+#[test]
 fn an_error_has_its_place() {
     let cases = [
         ("create table t (a int);\ncreate view v as select a from t wher a > 1", "p.sql:2:39: expected `;`"),

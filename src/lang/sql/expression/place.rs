@@ -1,9 +1,10 @@
 //! Where an expression stands, for its faults and its warnings.
 
-use crate::lang::diagnostic::{Fault, Span, position};
+use crate::lang::diagnostic::{Fault, Span};
 use crate::lang::sql::Context;
 use crate::types::{Site, Zone};
 use sqlparser::ast::{self, Spanned};
+use sqlparser::tokenizer::Location;
 
 /// Finding a node's bytes takes time in its size, so that is left until they are needed.
 #[derive(Clone, Copy)]
@@ -39,12 +40,9 @@ impl<'a> At<'a> {
     }
 
     pub fn site(self) -> Site {
-        let (line, column) = match self.place {
-            Place::Node(node) => {
-                let start = first(node).span().start;
-                (start.line as usize, start.column as usize)
-            }
-            Place::Bytes(span) => position(&self.context.text, span.start),
+        let Location { line, column, .. } = match self.place {
+            Place::Node(node) => first(node).span().start,
+            Place::Bytes(span) => self.context.location(span.start),
         };
         Site::new(format!("{}:{line}:{column}", self.context.file.escape_debug()))
     }

@@ -7,13 +7,13 @@ use super::table::Draft;
 use super::{Declarer, places};
 use crate::lang::diagnostic::{Checked, Fault, Span};
 use crate::lang::sql::Context;
+use crate::lang::sql::mentions::each_table;
 use crate::lang::sql::statement::Written;
 use crate::lang::sql::syntax::Reader;
 use crate::plan::catalog::StoredId;
 use sqlparser::ast::{self, ObjectNamePart, VisitMut};
 use sqlparser::parser::{IsOptional, Parser};
 use sqlparser::tokenizer::Token;
-use std::ops::ControlFlow;
 
 /// Gives the columns of a table's file as `create table` would list them, brackets and all, or says why it can't.
 /// It gets the table's name, and the file's.
@@ -25,6 +25,8 @@ pub(crate) struct Copy {
     pub table: StoredId,
     /// Relative to the pipeline.
     pub file: String,
+    /// The statements before this byte of the pipeline run first.
+    pub place: usize,
     /// The fields that it has, if it says.
     pub fields: Option<Vec<usize>>,
     /// What it says of the file's form.
@@ -39,6 +41,7 @@ impl Copy {
         Self {
             table: StoredId(0),
             file,
+            place: 0,
             fields: None,
             header: None,
             delimiter: None,
@@ -86,6 +89,7 @@ impl Declarer<'_> {
             return Ok(());
         }
         let mut copy = Copy::new(file_name(context, reader)?);
+        copy.place = reader.span.start;
         copy.fields = Some(fields).filter(|fields| !fields.is_empty());
         reader.take("with");
         let is_listed = reader.take("(");
@@ -113,13 +117,15 @@ impl Declarer<'_> {
     /// Declares a table for each file that some syntax reads, and puts the table's name in the file's place.
     /// That is the file's name without folders and endings, if nothing else has it.
     pub(super) fn declare_files(&mut self, syntax: &mut impl VisitMut, views: &[Qualified]) -> Checked<()> {
-        let outcome = ast::visit_relations_mut(syntax, |object| match &mut object.0[..] {
-            [ObjectNamePart::Identifier(ident)] if ident.quote_style == Some('\'') => {
-                self.declare_file(ident, views).map_or_else(ControlFlow::Break, ControlFlow::Continue)
+        let mut outcome = Ok(());
+        each_table(syntax, &mut |object| {
+            if let ([ObjectNamePart::Identifier(ident)], Ok(())) = (&mut object.0[..], &outcome)
+                && ident.quote_style == Some('\'')
+            {
+                outcome = self.declare_file(ident, views);
             }
-            _ => ControlFlow::Continue(()),
         });
-        outcome.break_value().map_or(Ok(()), Err)
+        outcome
     }
 
     fn declare_file(&mut self, ident: &mut ast::Ident, views: &[Qualified]) -> Checked<()> {

@@ -9,6 +9,7 @@ use crate::lang::sql::syntax::Reader;
 use crate::types::{Domain, Type};
 use sqlparser::ast::DataType;
 use sqlparser::parser::Parser;
+use std::collections::HashSet;
 use std::sync::Arc;
 
 /// PostgreSQL's own types that aren't built, by their first word.
@@ -62,18 +63,18 @@ impl Declarer<'_> {
             if reader.take("as") && self.elements(&mut composite, reader).is_ok() {
                 self.composites.push(composite);
             }
-            self.opaque.push((name.clone(), name));
+            self.opaque.push(name);
             return Ok(());
         }
         reader.expect(&self.context, "(")?;
-        let mut labels = Vec::new();
+        let (mut labels, mut seen) = (Vec::new(), HashSet::new());
         while !reader.take(")") {
             if !labels.is_empty() {
                 reader.expect(&self.context, ",")?;
             }
             let (place, label) =
                 (reader.place(&self.context), reader.parse(&self.context, Parser::parse_literal_string)?);
-            if labels.contains(&label) || labels.len() >= usize::from(u16::MAX) {
+            if !seen.insert(label.clone()) || labels.len() >= usize::from(u16::MAX) {
                 return Err(Fault::new(&place, "an enum's labels must differ, and be at most 65,535", ""));
             }
             labels.push(label);
@@ -82,15 +83,25 @@ impl Declarer<'_> {
         self.add_type(name.clone(), Type::Enum(Arc::new((name, labels))).into(), &place)
     }
 
-    /// A domain is another name for its type. Its constraints are neither checked nor trusted.
+    /// A domain is another name for its type. Of its constraints, only `not null` is kept to.
     pub(super) fn create_domain(&mut self, reader: &mut Reader) -> Checked<()> {
         let (place, name) = (reader.place(&self.context), Qualified::parse(&self.context, reader)?.name);
         reader.take("as");
-        let base = self.typed_column(name, &reader.parse(&self.context, Parser::parse_data_type)?, &place)?;
-        match base.opaque {
-            Some(opaque) => self.opaque.push((base.name, opaque)),
-            None => self.add_type(base.name, base.domain, &place)?,
+        let mut base =
+            self.typed_column(name, &reader.parse(&self.context, Parser::parse_data_type)?, &place)?;
+        while !reader.is_done() {
+            if reader.take("default") {
+                base.default = Declared::of(reader.parse(&self.context, Parser::parse_expr)?);
+            } else if reader.take("not null") {
+                base.nullable = false;
+            } else {
+                reader.skip();
+            }
         }
+        if base.opaque.is_none() {
+            self.add_type(base.name.clone(), base.domain.clone(), &place)?;
+        }
+        self.domains.push(base);
         Ok(())
     }
 
@@ -117,6 +128,11 @@ impl Declarer<'_> {
 
     /// A column with nothing but its type declared.
     pub(super) fn typed_column(&self, name: String, declared: &DataType, place: &Span) -> Checked<Column> {
+        if let DataType::Custom(own, _) = declared
+            && let Some(base) = self.domains.iter().find(|base| base.name == Qualified::of(own).name)
+        {
+            return Ok(Column { name, ..base.clone() });
+        }
         let spelled = declared.to_string().to_ascii_lowercase();
         let counted = match spelled.as_str() {
             "smallserial" | "serial2" => Some(DataType::SmallInt(None)),
@@ -137,11 +153,10 @@ impl Declarer<'_> {
     fn opaque_name(&self, declared: &DataType, spelled: String) -> Option<String> {
         let is_known = match declared {
             DataType::Custom(name, _)
-                if let Some((_, base)) = self.opaque.iter().find(|it| it.0 == Qualified::of(name).name) =>
+                if name.0.len() > 1 || self.opaque.contains(&Qualified::of(name).name) =>
             {
-                return Some(base.clone());
+                true
             }
-            DataType::Custom(name, _) if name.0.len() > 1 => true,
             DataType::Array(_) => true,
             _ => {
                 spelled == "\"char\""

@@ -4,29 +4,18 @@ use super::Binder;
 use crate::lang::diagnostic::Checked;
 use crate::lang::sql::context::name;
 use crate::lang::sql::lower;
+use crate::lang::sql::mentions::each_table;
 use crate::lang::sql::schema::Definition;
 use crate::lang::sql::syntax::on_large_stack;
 use crate::plan::LogicalPlan;
 use crate::plan::logical::Form;
 use crate::types::Domain;
-use sqlparser::ast::{self, SetExpr, Visit, Visitor};
+use sqlparser::ast::{self, SetExpr};
 use sqlparser::dialect::PostgreSqlDialect;
 use sqlparser::parser::Parser;
-use std::ops::ControlFlow;
 
-/// Stops at the first query.
-struct Finder;
-
-impl Visitor for Finder {
-    type Break = ();
-
-    fn pre_visit_query(&mut self, _: &ast::Query) -> ControlFlow<()> {
-        ControlFlow::Break(())
-    }
-}
-
-pub(super) fn has_query(syntax: &impl Visit) -> bool {
-    syntax.visit(&mut Finder).is_break()
+pub(super) fn has_query(expr: &ast::Expr) -> bool {
+    !matches!(expr, ast::Expr::Value(_)) && each_table(&mut expr.clone(), &mut |_| {})
 }
 
 /// A quoted text or `null`, which takes the type of the column that it goes to.
@@ -71,11 +60,10 @@ impl Binder<'_> {
         let mut views =
             vec![Definition { name: "\0statement".into(), columns: vec![], query, span: self.span.clone() }];
         let mut at = 0;
-        while let Some(view) = views.get(at) {
+        while let Some(view) = views.get_mut(at) {
             let mut named = Vec::new();
-            let _ = ast::visit_relations(&view.query, |object| {
+            each_table(&mut view.query, &mut |object| {
                 named.extend(object.0.last().and_then(|part| part.as_ident()).map(name));
-                ControlFlow::<()>::Continue(())
             });
             named.retain(|name| views.iter().all(|view| view.name != *name));
             views.extend(self.program.views.iter().filter(|view| named.contains(&view.name)).cloned());
