@@ -24,10 +24,14 @@ const VERBS: [&str; 11] = [
     "insert", "update", "delete", "truncate", "with", "select", "begin", "commit", "create", "alter", "drop",
 ];
 
+/// So many tables are tried by their names before any hashing.
+const TRIED: usize = 12;
+
 /// Reads the rows of a pipeline's tables.
 #[derive(Clone)]
 pub(super) struct Tables {
-    by_name: HashMap<Box<str>, Arc<Table>>,
+    tables: Arc<[Table]>,
+    by_name: HashMap<Box<str>, usize>,
     /// A packed row is these, end to end: one for each field of the key, one for the fields that take a word, and one
     /// for the rest.
     lanes: Vec<Packer>,
@@ -59,12 +63,11 @@ enum Spelled<'a> {
 impl Tables {
     pub fn new(pipeline: &Pipeline) -> Self {
         let catalog = pipeline.catalog();
-        let table = |(_, stored): (_, &Stored)| {
-            (stored.name.as_str().into(), Table::new(stored, &catalog.zone).into())
-        };
+        let tables = catalog.stored().map(|(_, stored)| Table::new(stored, &catalog.zone)).collect();
         let lanes = catalog.stored().map(|(_, stored)| stored.key.len() + 2).max().unwrap_or(0);
         Self {
-            by_name: catalog.stored().map(table).collect(),
+            tables,
+            by_name: catalog.stored().map(|(id, stored)| (stored.name.as_str().into(), id.0)).collect(),
             lanes: vec![Packer::default(); lanes],
             pipeline: pipeline.clone(),
         }
@@ -85,14 +88,19 @@ impl Tables {
     ) -> Result<bool> {
         let (mut ahead, sign) = (*scanner, scanner.peek());
         let is_signed = ahead.take(b'+') || ahead.take(b'-');
+        let rest = ahead.rest().as_bytes();
+        let begins =
+            |name: &[u8]| rest.get(name.len()) == Some(&b'(') && name.iter().zip(rest).all(|(a, b)| a == b);
+        let leading = self.tables.iter().take(TRIED).position(|table| begins(table.stored.name.as_bytes()));
         let name = match ahead.peek() {
+            _ if let Some(at) = leading => ahead.advance(self.tables[at].stored.name.len()).into(),
             Some(b'"') => ahead.word("a table's name", is_bare)?,
             _ => ahead.word("", is_bare).unwrap_or_default(),
         };
-        if names.has_fact(&name) {
+        if leading.is_none() && names.has_fact(&name) {
             return Ok(false);
         } else if is_signed
-            && let Some(row) = self.find(&name)
+            && let Some(row) = leading.or_else(|| self.place(&name)).map(|at| self.draft(at))
             && ahead.take(b'(')
         {
             updates.push(row.text(&mut ahead, sign == Some(b'+'))?);
@@ -113,13 +121,22 @@ impl Tables {
         statements.map(|statements| updates.extend(statements))
     }
 
-    /// The table of this name, in any case if none has just that, and room for one of its rows.
-    #[inline]
+    /// A new row of the table of this name.
     pub fn find(&mut self, name: &str) -> Option<Draft<'_>> {
-        let table = self.by_name.get(name).or_else(|| self.by_name.get(name.to_lowercase().as_str()))?;
+        self.place(name).map(|at| self.draft(at))
+    }
+
+    /// Of the table of this name, in any case if none has just that.
+    fn place(&self, name: &str) -> Option<usize> {
+        self.by_name.get(name).or_else(|| self.by_name.get(name.to_lowercase().as_str())).copied()
+    }
+
+    #[inline]
+    fn draft(&mut self, at: usize) -> Draft<'_> {
+        let table = &self.tables[at];
         let lanes = &mut self.lanes[..table.stored.key.len() + 2];
         lanes.iter_mut().for_each(Packer::clear);
-        Some(Draft { table, lanes })
+        Draft { table, lanes }
     }
 }
 

@@ -5,11 +5,9 @@
 
 use std::sync::Arc;
 
-/// Records in a page.
-const PAGE: usize = 1 << 10;
-
+/// A page has `PAGE` records, which is a power of two.
 #[derive(Clone, Debug)]
-pub(super) struct Pages<T> {
+pub(super) struct Pages<T, const PAGE: usize = 1024> {
     pages: Vec<Page<T>>,
     width: usize,
     len: usize,
@@ -23,7 +21,7 @@ enum Page<T> {
     Shared(Arc<Vec<T>>),
 }
 
-impl<T: Clone + Default> Pages<T> {
+impl<T: Clone + Default, const PAGE: usize> Pages<T, PAGE> {
     pub fn new(width: usize) -> Self {
         Self { pages: Vec::new(), width, len: 0, capacity: 0 }
     }
@@ -35,14 +33,38 @@ impl<T: Clone + Default> Pages<T> {
 
     #[inline(always)]
     pub fn get(&self, at: usize) -> &[T] {
-        let start = at % PAGE * self.width;
-        &self.pages[at / PAGE].items()[start..start + self.width]
+        self.span(at, self.width)
     }
 
     #[inline(always)]
     pub fn get_mut(&mut self, at: usize) -> &mut [T] {
+        self.span_mut(at, self.width)
+    }
+
+    /// So many items from a record's first, within its page.
+    #[inline(always)]
+    pub fn span(&self, at: usize, items: usize) -> &[T] {
         let start = at % PAGE * self.width;
-        &mut self.pages[at / PAGE].owned()[start..start + self.width]
+        &self.pages[at / PAGE].items()[start..start + items]
+    }
+
+    #[inline(always)]
+    pub fn span_mut(&mut self, at: usize, items: usize) -> &mut [T] {
+        let start = at % PAGE * self.width;
+        &mut self.pages[at / PAGE].owned()[start..start + items]
+    }
+
+    /// Adds some records side by side, at most half of a page, and gives the first one's number.
+    #[inline]
+    pub fn push_span(&mut self, records: usize) -> usize {
+        if self.len % PAGE + records > PAGE {
+            self.len = self.capacity;
+        }
+        while self.len + records > self.capacity {
+            self.grow();
+        }
+        self.len += records;
+        self.len - records
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &[T]> {

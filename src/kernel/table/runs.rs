@@ -1,9 +1,11 @@
 //! Runs of bytes, each owned by one row, which names it by a word.
 //!
-//! Those of about one length lie side by side in pages, so a run costs three bytes beyond its own at most.
+//! They lie end to end in pages, so a run costs three bytes beyond its own at most. The place of one that is removed
+//! goes to the next of about its length.
 
 use super::pages::Pages;
 use super::word::Word;
+use crate::kernel::collections::prefetch_all;
 use std::sync::Arc;
 
 /// Lengths are rounded up to a multiple of this.
@@ -14,21 +16,21 @@ const LONGEST: usize = 256;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Runs {
     bytes: Bytes,
-    /// The unused places in each size of page, and at 0 those of long runs.
-    free: Vec<Vec<u32>>,
+    /// The unused places for each number of grains, and at 0 those of long runs.
+    free: Vec<Vec<usize>>,
 }
 
 /// All that reading needs.
 #[derive(Clone, Debug)]
 pub(super) struct Bytes {
-    /// By length in grains.
-    short: Vec<Pages<u8>>,
+    /// A record is a grain.
+    short: Pages<u8, { 1 << 14 }>,
     long: Pages<Option<Arc<[u8]>>>,
 }
 
 impl Default for Bytes {
     fn default() -> Self {
-        Self { short: Vec::new(), long: Pages::new(1) }
+        Self { short: Pages::new(GRAIN), long: Pages::new(1) }
     }
 }
 
@@ -37,8 +39,8 @@ impl Bytes {
     pub fn get(&self, word: Word) -> &[u8] {
         match word.run() {
             (0, _) => &[],
-            (length @ ..=LONGEST, at) => &self.short[length.div_ceil(GRAIN)].get(at as usize)[..length],
-            (_, at) => self.long.get(at as usize)[0].as_deref().expect("its row owns it"),
+            (length @ ..=LONGEST, at) => self.short.span(at, length),
+            (_, at) => self.long.get(at)[0].as_deref().expect("its row owns it"),
         }
     }
 }
@@ -54,47 +56,62 @@ impl Runs {
         if run.is_empty() {
             return Word::of_run(0, 0);
         }
-        let (size, Bytes { short, long }) = (size(run.len()), &mut self.bytes);
-        while self.free.len() <= size {
-            short.push(Pages::new(self.free.len() * GRAIN));
-            self.free.push(Vec::new());
-        }
-        let (unused, at) = (self.free[size].pop(), |len: usize| len as u32 - 1);
-        if size == 0 {
-            let at = unused.unwrap_or_else(|| at(long.push()));
-            long.get_mut(at as usize)[0] = Some(run.into());
+        let (grains, Bytes { short, long }) = (grains(run.len()), &mut self.bytes);
+        let unused = self.free.get_mut(grains).and_then(Vec::pop);
+        if grains == 0 {
+            let at = unused.unwrap_or_else(|| long.push() - 1);
+            long.get_mut(at)[0] = Some(run.into());
             return Word::of_run(LONGEST + 1, at);
         }
-        let at = unused.unwrap_or_else(|| at(short[size].push()));
-        short[size].get_mut(at as usize)[..run.len()].copy_from_slice(run);
+        let at = unused.unwrap_or_else(|| short.push_span(grains));
+        short.span_mut(at, run.len()).copy_from_slice(run);
         Word::of_run(run.len(), at)
     }
 
     #[inline]
     pub fn remove(&mut self, word: Word) {
         let (length, at) = word.run();
-        if length > LONGEST {
-            self.bytes.long.get_mut(at as usize)[0] = None;
+        match length {
+            0 => return,
+            // Nothing has read it, and it is the next to be written.
+            ..=LONGEST => prefetch_all(self.bytes.short.span(at, length)),
+            _ => self.bytes.long.get_mut(at)[0] = None,
         }
-        if length > 0 {
-            self.free[size(length)].push(at);
+        if self.free.is_empty() {
+            self.free.resize(LONGEST / GRAIN + 1, Vec::new());
         }
+        self.free[grains(length)].push(at);
     }
 
     pub fn freeze(&mut self) -> Bytes {
-        let Bytes { short, long } = &mut self.bytes;
-        Bytes { short: short.iter_mut().map(Pages::freeze).collect(), long: long.freeze() }
+        Bytes { short: self.bytes.short.freeze(), long: self.bytes.long.freeze() }
     }
 
-    /// How many are in use.
+    /// How many grains and long runs are not known to be unused. The ends of pages count too.
     #[cfg(test)]
     pub fn len(&self) -> usize {
-        let places = self.bytes.long.len() + self.bytes.short.iter().map(Pages::len).sum::<usize>();
-        places - self.free.iter().map(Vec::len).sum::<usize>()
+        let unused = self.free.iter().enumerate().map(|(grains, places)| grains.max(1) * places.len());
+        self.bytes.short.len() + self.bytes.long.len() - unused.sum::<usize>()
     }
 }
 
 #[inline]
-fn size(length: usize) -> usize {
+fn grains(length: usize) -> usize {
     if length > LONGEST { 0 } else { length.div_ceil(GRAIN) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_keep_their_bytes_across_pages_and_reuse_their_places() {
+        let (mut runs, run) = (Runs::default(), |nth: usize| vec![nth as u8; nth * 7 % 300]);
+        let words: Vec<_> = (0..3000).map(|nth| runs.add(&run(nth))).collect();
+        assert!(words.iter().enumerate().all(|(nth, word)| runs.bytes().get(*word) == run(nth)));
+        let end = runs.bytes.short.len();
+        words.into_iter().for_each(|word| runs.remove(word));
+        (0..3000).for_each(|nth| _ = runs.add(&run(nth)));
+        assert_eq!(runs.bytes.short.len(), end);
+    }
 }

@@ -10,6 +10,8 @@ use smallvec::SmallVec;
 
 /// The bits of a decimal's word that count its places.
 const PLACES: u32 = 5;
+/// The bits of a run's word that say where it lies.
+const RUN_PLACE: u32 = 48;
 /// Flipping it moves the words that are set aside to the most negative ints, and to the tiniest doubles.
 const SIGN: u64 = 1 << 63;
 
@@ -72,15 +74,15 @@ impl Word {
         (self.0 > 1 << Handle::BITS).then_some((self.0 ^ SIGN) as i64)
     }
 
-    /// Names a run of bytes by its length, which is under 2^31, and its place.
+    /// Names a run of bytes by its length, which is under 2^15, and its place.
     #[inline]
-    pub fn of_run(length: usize, at: u32) -> Self {
-        Self(SIGN | (length as u64) << 32 | u64::from(at))
+    pub fn of_run(length: usize, at: usize) -> Self {
+        Self(SIGN | (length as u64) << RUN_PLACE | at as u64)
     }
 
     #[inline]
-    pub fn run(self) -> (usize, u32) {
-        (((self.0 ^ SIGN) >> 32) as usize, self.0 as u32)
+    pub fn run(self) -> (usize, usize) {
+        (((self.0 ^ SIGN) >> RUN_PLACE) as usize, (self.0 % (1 << RUN_PLACE)) as usize)
     }
 
     /// Mixes the word into a hash.

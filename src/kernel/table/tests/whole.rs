@@ -92,7 +92,6 @@ fn whole_rows_follow_a_model_through_rollbacks_scans_and_collisions() {
             }
             tables.commit();
             assert_eq!(model(tables[0].rows(), is_bag), committed);
-            assert_eq!(tables[0].ledger.runs.len(), committed.len());
             assert_eq!(model(scan.0[0].rows(), is_bag), scan.1);
             if rng.u8(..8) == 0 {
                 scan = (tables.scan(), committed.clone());
