@@ -7,7 +7,7 @@ use crate::lang::diagnostic::{Checked, Fault, Span};
 use crate::lang::sql::expression;
 use crate::lang::sql::syntax::Reader;
 use crate::types::{Domain, Type};
-use sqlparser::ast::DataType;
+use sqlparser::ast::{DataType, Expr};
 use sqlparser::parser::Parser;
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -91,7 +91,14 @@ impl Declarer<'_> {
             self.typed_column(name, &reader.parse(&self.context, Parser::parse_data_type)?, &place)?;
         while !reader.is_done() {
             if reader.take("default") {
-                base.default = Declared::of(reader.parse(&self.context, Parser::parse_expr)?);
+                base.default = Declared::of(match reader.parse(&self.context, Parser::parse_expr)? {
+                    // The parser takes a `not null` that follows for a test.
+                    Expr::IsNotNull(value) => {
+                        base.nullable = false;
+                        *value
+                    }
+                    value => value,
+                });
             } else if reader.take("not null") {
                 base.nullable = false;
             } else {

@@ -165,10 +165,12 @@ impl Binder<'_> {
 
 /// The item that gives one of a `select`'s columns, if it has no type of its own.
 fn literal(items: &[SelectItem], at: usize, width: usize) -> Option<&ast::Expr> {
-    let expr = |item| match item {
-        &SelectItem::UnnamedExpr(ref expr) | &SelectItem::ExprWithAlias { ref expr, .. } => Some(expr),
-        _ => None,
-    };
+    fn expr(item: &SelectItem) -> Option<&ast::Expr> {
+        let (SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. }) = item else {
+            return None;
+        };
+        Some(expr)
+    }
     // A `*` stands for any number of columns, so items are counted from both ends.
     let from_end = || items.iter().rev().map_while(expr).nth(width - 1 - at);
     items.iter().map_while(expr).nth(at).or_else(from_end).filter(|expr| is_untyped(expr))
