@@ -50,8 +50,8 @@ fn event(catalog: &Catalog, event: &Object, schema: Option<Json>, rows: &mut Fee
     if op == "m" {
         return Ok(true);
     }
-    let table = event.read("source", |source| source.object()?.read("table", Json::word))?;
-    let Some(source) = source_of(catalog, &table) else { return Ok(true) };
+    let table = |place: Object| Ok(source_of(catalog, &place, &place.read("table", Json::word)?));
+    let Some(source) = event.read("source", |place| table(place.object()?))? else { return Ok(true) };
     let (mut declared, spelling) = (Declared::new(), Spelling::new(catalog, source));
     if let Some(schema) = schema {
         read_schema(schema, spelling.is_needed(), &mut declared).map_err(|error| error.at("\"schema\""))?;

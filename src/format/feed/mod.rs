@@ -106,10 +106,18 @@ fn cell(value: Json<'_>) -> Result<Cell<Cow<'_, str>>> {
     Ok(if value.is_null() { Cell::Null } else { Cell::Text(value.text()?) })
 }
 
-/// The source that a table feeds, if any does. Some databases write their names in capitals.
+/// The source that a table feeds, if any does. `place` is the object that names the table and its schema.
+///
+/// A SQL table may have its schema in its name, and some databases write their names in capitals.
 #[inline]
-fn source_of(catalog: &Catalog, table: &str) -> Option<SourceId> {
-    let exact = catalog.sources().find(|(_, source)| source.name == table);
+fn source_of(catalog: &Catalog, place: &Object, table: &str) -> Option<SourceId> {
+    let is_qualified = |name: &str| {
+        let schema = name.strip_suffix(table).and_then(|rest| rest.strip_suffix('.'));
+        schema.is_some_and(|schema| place.get("schema").is_some_and(|own| own.is_string() && own.is(schema)))
+    };
+    let qualified = catalog.stored().find(|(_, stored)| is_qualified(&stored.name));
+    let qualified = qualified.map(|(_, stored)| (stored.source, &catalog[stored.source]));
+    let exact = qualified.or_else(|| catalog.sources().find(|(_, source)| source.name == table));
     exact
         .or_else(|| catalog.sources().find(|(_, source)| source.name.eq_ignore_ascii_case(table)))
         .map(|it| it.0)

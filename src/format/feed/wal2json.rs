@@ -57,7 +57,7 @@ fn row_change(
     if matches!(kind, "M" | "message") {
         return Ok(());
     }
-    let Some(source) = source_of(catalog, &object.read("table", Json::word)?) else { return Ok(()) };
+    let Some(source) = source_of(catalog, object, &object.read("table", Json::word)?) else { return Ok(()) };
     let spelling = &Spelling::new(catalog, source);
     let (old, new) = (|rows: &mut _| old(spelling, rows), |rows: &mut _| new(spelling, rows));
     let action = match kind {

@@ -31,7 +31,7 @@ fn a_dump_is_a_pipeline_and_follows_its_feed() {
     server.sql(
         r"insert into shop.orders (customer, total, placed, wait, photo, note) values (2, 3, now(), '1 mon -3 h', '\x00ff', '[1]');
           update customers set id = 7, mood = 'low' where id = 1; update shop.orders set customer = 7 where id = 1;
-          delete from shop.orders where id = 2",
+          delete from shop.orders where id = 2; insert into shop.customers values (7)",
     );
     let feed =
         server.sql("select data from pg_logical_slot_get_changes('s', null, null, 'format-version', '2')");
