@@ -60,7 +60,8 @@ def judge(binary: str, script: Script, asked: list[Asked], patience: float) -> I
 def cause(message: str) -> str:
     """An error's first line, without its place and what it quotes."""
     lines = [line for line in message.splitlines() if line and not line.startswith("warning")]
-    return re.sub(r"`[^`]*`|\"[^\"]*\"|\d+", "…", lines[0] if lines else "")[:100]
+    first = re.sub(r"^error: \S+: ", "", lines[0] if lines else "")
+    return re.sub(r"`[^`]*`|\"[^\"]*\"|\d+", "…", first)[:100]
 
 
 def compare(asked: list[Asked], output: str) -> Iterator[Verdict]:

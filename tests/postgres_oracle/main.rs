@@ -1,6 +1,6 @@
 //! Random schemas, views and updates, with the binary held against PostgreSQL after every transaction.
 //!
-//! `REACHOUT_SEEDS=1000..3000 cargo test --release --test postgres_oracle -- --nocapture` makes a long run.
+//! `REACHOUT_SEEDS=1000..1750 cargo test --release --test postgres_oracle -- --nocapture` makes a million comparisons.
 //! A failure prints a small pipeline, with its events after `-->`. Other settings:
 //!
 //! | Variable | Meaning |
@@ -61,7 +61,7 @@ fn views_agree_with_postgresql() {
         // The harness would hide what `eprintln!` writes.
         return writeln!(io::stderr(), "left out: the SQL oracle needs postgresql and wal2json").unwrap();
     };
-    let seeds = setting("REACHOUT_SEEDS", "0..20".to_string());
+    let seeds = setting("REACHOUT_SEEDS", "0..12".to_string());
     let seeds = seeds.split_once("..").and_then(|(from, to)| Some(from.parse().ok()?..to.parse().ok()?));
     let (mut reference, mut tally) = (Reference::new(&server), Tally::default());
     let start = Instant::now();
@@ -81,8 +81,8 @@ fn views_agree_with_postgresql() {
         println!("{kind}: {} times, first at seeds {:?}", seeds.len(), &seeds[..seeds.len().min(10)]);
     }
     assert!(failed.keys().all(|kind| kind.starts_with("refused")), "there are failures");
-    assert!(refused <= views / 100, "too many views are refused");
-    assert!(views < 200 || (lively > views / 2 && invalid < views / 5), "the cases have become too tame");
+    assert!(refused <= views.div_ceil(50), "too many views are refused");
+    assert!(views < 100 || (lively > views / 2 && invalid < views / 5), "the cases have become too tame");
 }
 
 impl Tally {

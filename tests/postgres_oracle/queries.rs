@@ -1,7 +1,7 @@
 //! Random queries, as marked text. Each has one right answer, and nearly all are valid.
 
 use crate::expressions::{Scope, Value};
-use crate::marked::{item, list, optional, piece, sorted, theirs};
+use crate::marked::{Dialect, item, list, optional, piece, render, sorted, theirs};
 use crate::schema::{Table, Type, pick};
 use fastrand::Rng;
 
@@ -139,7 +139,10 @@ impl Generator {
         let (left, right) = (self.query(outer, columns, false), self.query(outer, columns, false));
         let operator = self.pick(&["union", "intersect", "except"]);
         let all = self.pick(&["", " all"]);
-        let text = format!("({}) {operator}{all} ({})", left.text, right.text);
+        let plain = render(&left.text, Dialect::Ours);
+        let is_bare = plain.starts_with("select") && !plain.contains("order by");
+        let first = if is_bare { left.text } else { format!("({})", left.text) };
+        let text = format!("{first} {operator}{all} ({})", right.text);
         Query { text, factors: left.factors.max(right.factors) }
     }
 

@@ -5,6 +5,7 @@ use crate::marked;
 use crate::reference::Reference;
 use crate::stream::{Action, Form};
 use crate::trial::{self, Failure, Mode};
+use std::time::Instant;
 
 pub struct Failing {
     pub case: Case,
@@ -14,6 +15,8 @@ pub struct Failing {
 
 impl Failing {
     pub fn shrink(&mut self, reference: &mut Reference) {
+        // Each try of a case that doesn't end takes all the patience there is.
+        let deadline = Instant::now() + 3 * trial::patience();
         let steps = [Self::shorter, Self::fewer_changes, Self::simpler_views, Self::simpler_tables];
         loop {
             let mut has_shrunk = false;
@@ -23,7 +26,7 @@ impl Failing {
                 while let Some(more) = step(self)
                     .into_iter()
                     .skip(tried)
-                    .position(|(case, mode)| self.adopt(case, mode, reference))
+                    .position(|(case, mode)| self.adopt(case, mode, reference, deadline))
                 {
                     (tried, has_shrunk) = (tried + more, true);
                 }
@@ -34,7 +37,10 @@ impl Failing {
         }
     }
 
-    fn adopt(&mut self, case: Case, mode: Mode, reference: &mut Reference) -> bool {
+    fn adopt(&mut self, case: Case, mode: Mode, reference: &mut Reference, deadline: Instant) -> bool {
+        if Instant::now() > deadline {
+            return false;
+        }
         let answers = reference.answers(&case);
         if !case.views.iter().all(|view| answers[0].contains_key(&view.name)) {
             return false;

@@ -116,6 +116,10 @@ fn inserts(case: &Case, rows: &HashMap<String, Vec<Row>>) -> String {
     text
 }
 
+pub fn patience() -> Duration {
+    Duration::from_secs(setting("REACHOUT_PATIENCE", 120))
+}
+
 /// Gives standard output and standard error.
 fn execute(folder: &Path, printed: &str) -> Result<(String, String), Failure> {
     let [output, errors] = ["output", "errors"].map(|name| folder.join(name));
@@ -127,7 +131,7 @@ fn execute(folder: &Path, printed: &str) -> Result<(String, String), Failure> {
         .stderr(File::create(&errors).unwrap())
         .spawn()
         .unwrap();
-    let deadline = Instant::now() + Duration::from_secs(setting("REACHOUT_PATIENCE", 120));
+    let deadline = Instant::now() + patience();
     while child.try_wait().unwrap().is_none() && Instant::now() < deadline {
         thread::sleep(Duration::from_millis(1));
     }
@@ -154,8 +158,8 @@ fn stopped(errors: &str) -> Failure {
     }
 }
 
-/// The first line of an error, without what it quotes and without numbers.
+/// The first line of an error, without its place, its numbers and what it quotes.
 fn cause(errors: &str) -> String {
-    let unquoted: String = errors.lines().next().unwrap_or("").split('`').step_by(2).collect();
-    unquoted.replace(|c: char| c.is_ascii_digit(), "")
+    let unquoted: Vec<_> = errors.lines().next().unwrap_or("").split('`').step_by(2).collect();
+    unquoted.join("…").replace(|c: char| c.is_ascii_digit(), "").replace("error: case.sql::: ", "")
 }
