@@ -5,7 +5,7 @@
 //!
 //! | Variable | Meaning |
 //! |---|---|
-//! | `REACHOUT_LENGTH` | The transactions in a case. |
+//! | `REACHOUT_LENGTH` | The transactions in a case. From 90 on, its tables grow with it. |
 //! | `REACHOUT_SECONDS` | The time after which no further seed is begun. |
 //! | `REACHOUT_SHOWN` | How many failures of each kind are shrunk and shown. |
 //! | `REACHOUT_BINARY` | Another build to test. |

@@ -4,6 +4,8 @@ use crate::schema::{Column, Table, Type, pick};
 use fastrand::Rng;
 use std::collections::BTreeMap;
 
+const LEAST_ROOM: usize = 14;
+
 /// Values in JSON, by column. It may have more columns than a table that has shrunk.
 pub type Row = BTreeMap<&'static str, String>;
 
@@ -38,9 +40,10 @@ pub enum Action {
 }
 
 pub fn random(tables: &[Table], length: usize, rng: &mut Rng) -> Vec<Transaction> {
+    let room = LEAST_ROOM.max(length / 6);
     let mut streams: Vec<_> = tables
         .iter()
-        .map(|table| Stream { table, nulls: pick(rng, &[5, 20, 40]), rows: Vec::new() })
+        .map(|table| Stream { table, nulls: pick(rng, &[5, 20, 40]), room, rows: Vec::new() })
         .collect();
     let transaction = |_| {
         let form = pick(rng, &[Form::Text, Form::Text, Form::Text, Form::Json, Form::Sql]);
@@ -59,13 +62,15 @@ struct Stream<'a> {
     table: &'a Table,
     /// In a hundred values.
     nulls: u8,
+    /// The most rows. A long stream has more, and some of their ints are rare, so that the others are hubs.
+    room: usize,
     /// Those that were put and not removed. Statements are not followed, so some are gone.
     rows: Vec<Row>,
 }
 
 impl Stream<'_> {
     fn event(&mut self, rng: &mut Rng) -> Action {
-        if rng.usize(..14) < self.rows.len() {
+        if rng.usize(..self.room) < self.rows.len() {
             return Action::Remove(self.rows.swap_remove(rng.usize(..self.rows.len())));
         }
         let row = self.row(rng);
@@ -127,6 +132,9 @@ impl Stream<'_> {
             _ if !column.is_required && rng.u8(..100) < self.nulls => "null".into(),
             // Products of these outgrow a machine word.
             "decimal(20, 3)" if rng.u8(..12) == 0 => "9007199254740.993".into(),
+            _ if column.ty == Type::Int && rng.usize(..self.room) >= LEAST_ROOM => {
+                rng.usize(..self.room).to_string()
+            }
             _ => column.ty.value(rng),
         }
     }
