@@ -125,6 +125,8 @@ struct Planner<'a> {
     attempt: Attempt,
     /// Whether the blocks of a minimum or a maximum must have terms that can be ranked.
     ranks: bool,
+    /// Whether the query is a view, whose changes are expected to be read.
+    is_followed: bool,
     work: usize,
 }
 
@@ -140,14 +142,8 @@ impl Plan {
 
     /// The facts that any step reads.
     pub fn facts_read(&self) -> HashSet<catalog::FactId> {
-        let read = |node: NodeId| match &self.nodes[node].step {
-            Step::Fact(fact) => vec![catalog::FactId(*fact)],
-            Step::Block(block) => {
-                block.inputs.iter().filter_map(Input::rows).flat_map(Projection::facts).collect()
-            }
-            _ => Vec::new(),
-        };
-        self.live().flat_map(read).collect()
+        let read = self.live().flat_map(|node| self.nodes[node].origins().into_iter().chain([node]));
+        read.filter(|&node| matches!(self.nodes[node].step, Step::Fact(_))).map(catalog::FactId).collect()
     }
 
     /// Each query that is refused gets another try, with its provenance folded.
@@ -168,11 +164,13 @@ impl Plan {
         let mut planner = Planner::new(logical);
         let mut outputs = vec![Vec::new(); logical.queries.len()];
         for &query in queries {
+            planner.is_followed = matches!(logical[query].form, logical::Form::View(_));
             let nodes = planner.query(query).map_err(|failure| {
                 Refusal::new(logical, if let Failure::Refused(inner) = failure { inner } else { query })
             })?;
             outputs[query.0] = nodes.into_iter().map(|node| planner.listable(node)).collect();
         }
+        planner.project_rows(&outputs.concat());
         Ok(Self::of(planner, queries, outputs))
     }
 
@@ -261,6 +259,7 @@ impl<'a> Planner<'a> {
             fallbacks: HashMap::new(),
             attempt: Attempt::new(Effort::Eliminating),
             ranks: false,
+            is_followed: false,
             work: 0,
         }
     }

@@ -76,6 +76,13 @@ impl Network {
                 })?;
                 Work::Fact(Box::new((projector, keys)))
             }
+            Step::Rows(_) => {
+                let ((_, projector), rows) = (compiled.remove(0), &mut self.states[node].rows);
+                projector.scan((tables, &mut self.elements), 1, self.guard, &mut |key, value| {
+                    _ = rows.insert(&key.into(), value.clone())
+                })?;
+                Work::Rows(Box::new(projector))
+            }
             Step::Block(block) => {
                 let (mut projectors, is_stored) =
                     (vec![None; block.inputs.len()], is_wanted && block.stored.is_some());

@@ -86,6 +86,7 @@ enum Work {
     /// With the keys that it has. Their order, unlike the table's, follows from the facts alone, so a replay lists
     /// them as the run did.
     Fact(Box<(Projector, RowMap<()>)>),
+    Rows(Box<Projector>),
     /// A map that reads only this node, at its own key.
     Follow(NodeId),
     Map(Box<map::Probes>),

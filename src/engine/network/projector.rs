@@ -30,6 +30,7 @@ type Rows<'a> = SmallVec<[Option<Row<'a>>; 4]>;
 pub(super) fn projections(plan: &Plan, node: NodeId) -> Vec<(usize, Projection)> {
     match &plan.nodes[node].step {
         Step::Fact(fact) => vec![(0, Projection::of(FactId(*fact), plan.nodes[node].arity))],
+        Step::Rows(rows) => vec![(0, rows.clone())],
         Step::Block(block) => block
             .inputs
             .iter()
@@ -42,7 +43,7 @@ pub(super) fn projections(plan: &Plan, node: NodeId) -> Vec<(usize, Projection)>
 
 /// The space of a column of such a projection.
 pub(super) fn space(plan: &Plan, (node, input): (NodeId, usize), column: usize) -> Space {
-    let is_fact = matches!(plan.nodes[node].step, Step::Fact(_));
+    let is_fact = matches!(plan.nodes[node].step, Step::Fact(_) | Step::Rows(_));
     plan.spaces.of(if is_fact { Holder::Node(node, column) } else { Holder::Input(node, input, column) })
 }
 

@@ -64,6 +64,10 @@ impl Network {
                     keys.set(&change.key, change.new.as_ref().map(|_| ()));
                 }
             }
+            (_, Work::Rows(projector)) => {
+                projector.changes(tables, &mut self.elements, &mut out)?;
+                self.update_stored(node, &plan.nodes[node].step, &[], &mut out)?;
+            }
             (Step::Map(map), Work::Map(probes)) => {
                 let mut keys = std::mem::take(&mut self.keys);
                 self.nodes(tables).update_map(node, map, probes, &mut keys, &mut out)?;

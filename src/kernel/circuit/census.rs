@@ -9,7 +9,7 @@
 
 use super::Circuit;
 use super::address::Address;
-use super::blueprint::Blueprint;
+use super::blueprint::{Blueprint, Rank};
 use crate::kernel::collections::Element;
 
 /// Data is dense where one element's rows name more elements. In planar graphs they name a few dozen.
@@ -101,7 +101,12 @@ impl Circuit {
         let mut named = Vec::new();
         for address in self.labels(owner).into_iter().map(|label| Address { owner, label }) {
             if self.ledger.census.counts(address) {
-                named.extend_from_slice(&self.ledger.directory.others(plan, address.label));
+                let (shelf, others) =
+                    (address.label.shelf(), self.ledger.directory.others(plan, address.label));
+                let ranks = plan.shelves[shelf].others.iter().map(|&at| plan.view_of(shelf).columns[at].rank);
+                named.extend(
+                    others.iter().zip(ranks).filter(|other| other.1 != Rank::CARRIED).map(|other| *other.0),
+                );
             }
         }
         named.sort_unstable();

@@ -1,7 +1,7 @@
 //! Turns atoms into a block. Every join and every aggregate is one: a group-by is a block of one atom.
 
 use super::fuse::Operand;
-use super::node::{Input, NodeId, Step};
+use super::node::{Input, NodeId, Projection, Step};
 use super::numbers::Guesser;
 use super::shape::{Atom, Role, Shape};
 use super::views;
@@ -105,6 +105,16 @@ impl Planner<'_> {
         let mut operands = self.fuse(algebra, looks);
         if *algebra != Algebra::Tokens {
             sum_private_variables(algebra, keys, &mut operands, unequal);
+        }
+        for operand in operands.iter_mut().filter(|operand| operand.role == Role::Relation && looks.len() > 1)
+        {
+            if let Input::Node { node, columns, .. } = &operand.input
+                && let Some(rows) = self.witnesses(*node)
+            {
+                let columns = columns.iter().map(|&at| rows.columns[at].clone()).collect();
+                let filter = Formula::all(rows.columns.iter().chain([&rows.filter, &rows.value]).cloned());
+                operand.input = Input::Rows(Projection { filter, columns, value: Formula::ALWAYS });
+            }
         }
         let (mut variables, mut inputs, mut guesser) = (keys.to_vec(), Vec::new(), Guesser::new(self));
         let numbers =

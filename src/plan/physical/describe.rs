@@ -96,6 +96,7 @@ impl Description<'_> {
             Step::Map(map) | Step::Join(map) => self.formula(&map.formula),
             Step::Store(source) => format!("a stored copy of {}", self.name(*source)),
             Step::Bind(source) => format!("{} = {}", variables([node.arity - 1]), whole(*source)),
+            Step::Rows(rows) => self.projection(rows, &Vec::from_iter(0..node.arity)),
             Step::Listed(rows) => format!("{} rows of constants", rows.len()),
             Step::Ranked(source, Ranking { by, pick, .. }) => {
                 let picked = match pick {
@@ -178,11 +179,13 @@ impl Description<'_> {
         if let (Some(keys), [Formula::Look(fact, _)]) = (keys, &read[..]) {
             return whole(*fact, &keys);
         }
+        self.projection(rows, &atom.variables)
+    }
+
+    fn projection(&self, rows @ Projection { filter, columns, value }: &Projection, own: &[usize]) -> String {
         let row = |formula| self.written(formula, &|column| format!("key{}", column + 1), false);
-        let bound = columns
-            .iter()
-            .zip(&atom.variables)
-            .map(|(column, &own)| format!("{} = {}", variables([own]), row(column)));
+        let bound =
+            columns.iter().zip(own).map(|(column, &own)| format!("{} = {}", variables([own]), row(column)));
         let condition = list(bound.chain(filter.conjuncts().iter().map(row)), " and ");
         let parts = [condition, if rows.value == Formula::ALWAYS { String::new() } else { row(value) }];
         format!("rows({})", list(parts.into_iter().filter(|part| !part.is_empty()), ": "))

@@ -2,7 +2,7 @@
 //!
 //! `price(o) > 5 and customer(o) = c: price(o)` is three steps in the calculus, and one projection here.
 
-use super::node::{Input, NodeId, Projection, Step};
+use super::node::{Block, Input, NodeId, Projection, Step};
 use super::shape::Role;
 use crate::kernel::semiring::Algebra;
 use crate::plan::Planner;
@@ -121,6 +121,45 @@ impl Planner<'_> {
             operands[at].join(algebra, form, variables, *role);
         }
         operands
+    }
+
+    /// Whether all that a formula reads comes straight from tables.
+    pub(super) fn reads_rows(&self, formula: &Formula) -> bool {
+        formula.reads().iter().all(|read| self.row_form(read.target().0).is_some())
+    }
+
+    /// The rows of a group-by that only tells which keys there are. A block can take those themselves as a relation.
+    pub(super) fn witnesses(&self, node: NodeId) -> Option<&Projection> {
+        let Step::Block(Block { inputs, shape, .. }) = &self.nodes[node].step else { return None };
+        let [atom] = &shape.atoms[..] else { return None };
+        let is_plain = shape.algebra == Algebra::Boolean
+            && !shape.has_conditions()
+            && atom.variables.iter().copied().eq(0..shape.keys);
+        inputs[0].rows().filter(|_| is_plain && shape.keys > 0)
+    }
+
+    /// Makes a projection of each step over one row that another step reads, so that its facts need no nodes.
+    pub(in crate::plan) fn project_rows(&mut self, outputs: &[NodeId]) {
+        let (mut is_read, mut is_live) = (vec![false; self.nodes.len()], vec![false; self.nodes.len()]);
+        outputs.iter().for_each(|&node| is_live[node] = true);
+        for node in (0..self.nodes.len()).rev() {
+            let (form, is_bound) = match self.nodes[node].step {
+                _ if !is_live[node] => continue,
+                Step::Store(source) => (self.row_form(source), false),
+                Step::Map(_) if is_read[node] => (self.row_form(node), false),
+                Step::Bind(_) => (self.row_form(node), true),
+                _ => (None, false),
+            };
+            if let Some(RowForm { columns, value, .. }) = form {
+                let (filter, value) =
+                    if is_bound { (value, Formula::ALWAYS) } else { (Formula::ALWAYS, value) };
+                self.nodes[node].step = Step::Rows(Projection { filter, columns, value });
+            }
+            self.nodes[node]
+                .sources()
+                .into_iter()
+                .for_each(|source| (is_read[source], is_live[source]) = (true, true));
+        }
     }
 
     fn row_form(&self, node: NodeId) -> Option<RowForm> {

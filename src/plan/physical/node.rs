@@ -21,6 +21,8 @@ pub(crate) struct Node {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Step {
     Fact(usize),
+    /// What a map or a binding that concerns only one row gives, made straight from the tables, and stored.
+    Rows(Projection),
     /// Computed key by key, on demand.
     Map(Map),
     /// A copy of a map that leaves rows out, so that a listing meets no dead ends.
@@ -134,7 +136,7 @@ impl Node {
     /// The nodes that it is made from, each once. Projections read tables, and are made from no node.
     pub fn sources(&self) -> Vec<NodeId> {
         let mut sources = match &self.step {
-            Step::Fact(_) | Step::Listed(_) => Vec::new(),
+            Step::Fact(_) | Step::Rows(_) | Step::Listed(_) => Vec::new(),
             Step::Map(map) | Step::Join(map) => map.looks().iter().map(|look| look.target().0).collect(),
             Step::Block(block) => block.inputs.iter().filter_map(Input::node).collect(),
             Step::Threshold(gate) => {
@@ -165,10 +167,12 @@ impl Node {
     /// Its sources, and the nodes of the facts that it reads from tables.
     pub fn origins(&self) -> Vec<NodeId> {
         let mut origins = self.sources();
-        if let Step::Block(block) = &self.step {
-            let facts = block.inputs.iter().filter_map(Input::rows).flat_map(Projection::facts);
-            origins.extend(facts.map(|fact| fact.0));
-        }
+        let projections: Vec<_> = match &self.step {
+            Step::Block(block) => block.inputs.iter().filter_map(Input::rows).collect(),
+            Step::Rows(rows) => vec![rows],
+            _ => Vec::new(),
+        };
+        origins.extend(projections.into_iter().flat_map(Projection::facts).map(|fact| fact.0));
         origins
     }
 }

@@ -52,6 +52,7 @@ impl<'a> Guesser<'a> {
             }
             Step::Map(map) | Step::Join(map) => self.formula(&map.formula),
             Step::Block(block) => block.shape.numbers,
+            Step::Rows(rows) => self.formula(&rows.value),
             Step::Store(source) => self.node(*source),
             Step::Listed(_) | Step::Ranked(..) => Numbers::Any,
             Step::Threshold(threshold) => {

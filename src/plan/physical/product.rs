@@ -56,6 +56,7 @@ impl Planner<'_> {
             covers.extend(own.map(|cover| cover.into_iter().cloned().collect()));
         }
         self.bind(&mut conjuncts, &mut covers)?;
+        conjuncts.retain(|conjunct| *conjunct != Formula::ALWAYS);
         self.order_by_thresholds(algebra, keys, (&mut conjuncts, &mut factors), &mut covers)?;
 
         let is_searched = matches!(algebra, Algebra::Boolean | Algebra::Best(..) | Algebra::Tokens);
@@ -70,7 +71,12 @@ impl Planner<'_> {
         let (crossings, conjuncts): (Vec<_>, Vec<_>) = conjuncts.into_iter().partition(crosses);
         let needed = keys.iter().copied().chain(crossings.iter().flat_map(Formula::free));
         let mut inputs = Vec::new();
-        for parts in sort_into_atoms(conjuncts, factors, needed) {
+        let is_joined =
+            conjuncts.iter().chain(&factors).any(|part| part.free() != keys.iter().copied().collect());
+        let atoms = sort_into_atoms(conjuncts, factors, needed).into_iter();
+        for parts in
+            Vec::from_iter(atoms.flat_map(|parts| if is_joined { self.apart(parts) } else { vec![parts] }))
+        {
             let role = if parts.factors.is_empty() { Role::Relation } else { Role::Weight };
             let Some((node, columns)) = self.atom(algebra, parts, &covers)?.plain() else {
                 return Ok(Formula::Never);
@@ -91,6 +97,26 @@ impl Planner<'_> {
         self.combine(algebra, keys, &inputs, &unequal)
     }
 
+    /// Splits an atom of a block, so that what concerns a table's row is read from there, and not through a map.
+    fn apart(&self, Parts { variables, conjuncts, factors }: Parts) -> Vec<Parts> {
+        let new = || Parts { variables: variables.clone(), ..Parts::default() };
+        let (mut atoms, is_here) = (vec![new(), new()], |part: &Formula| part.free() == variables);
+        let has_rows = conjuncts
+            .iter()
+            .chain(&factors)
+            .any(|part| is_here(part) && self.reads_rows(part) && part.cover().is_some());
+        let place = |part: &Formula| usize::from(!has_rows || !self.reads_rows(part));
+        for conjunct in conjuncts {
+            match conjunct.plain().and_then(|(node, _)| self.witnesses(node)).filter(|_| has_rows) {
+                Some(_) => atoms.push(Parts { conjuncts: vec![conjunct], ..new() }),
+                None => atoms[place(&conjunct)].conjuncts.push(conjunct),
+            }
+        }
+        factors.into_iter().for_each(|factor| atoms[place(&factor)].factors.push(factor));
+        atoms.retain(|atom| atom.all().next().is_some());
+        if atoms.is_empty() { vec![new()] } else { atoms }
+    }
+
     /// Makes each `v = e` an atom with one more column than `e` has variables.
     fn bind(&mut self, conjuncts: &mut [Formula], covers: &mut Vec<Cover>) -> Planned<()> {
         loop {
@@ -106,6 +132,8 @@ impl Planner<'_> {
             let Some((at, variable, value)) = ways.min_by_key(|way| unknown(way.2)) else { return Ok(()) };
             let parts =
                 Parts { variables: value.free(), conjuncts: Vec::new(), factors: vec![value.clone()] };
+            let implied =
+                Some(value.clone()).filter(|value| value.plain().is_some() && !self.reads_rows(value));
             conjuncts[at] = match self.atom(&Algebra::Boolean, parts, covers)?.plain() {
                 Some((source, columns)) => Formula::look(
                     self.add(columns.len() + 1, Step::Bind(source)),
@@ -114,6 +142,11 @@ impl Planner<'_> {
                 None => Formula::Never,
             };
             covers.push(vec![conjuncts[at].clone()]);
+            // The binding has rows only where its value has, so a test of just that says nothing more.
+            conjuncts
+                .iter_mut()
+                .filter(|it| implied.as_ref() == Some(&**it))
+                .for_each(|it| *it = Formula::ALWAYS);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Decides which columns number their values together. Only those that some query equates do, so customer 7
 //! and order 7 are two elements, each with its own degree and level.
 
-use super::node::{Input, Node, NodeId, Step};
+use super::node::{Input, Node, NodeId, Projection, Step};
 use crate::kernel::residual::program::Program;
 use crate::plan::catalog::{Catalog, FactId, TableId};
 use crate::plan::logical::Formula;
@@ -70,6 +70,9 @@ impl Spaces {
             Step::Store(source) | Step::Bind(source) => pairs.extend(same(*source, nodes[*source].arity)),
             Step::Ranked(source, _) => pairs.extend(same(*source, arity)),
             Step::Listed(_) => {}
+            Step::Rows(rows) => {
+                pairs.extend((0..arity).filter_map(|at| Some((own(at), row_origin(catalog, rows, at)?))))
+            }
             Step::Residuals(program) => pairs.extend(equated(id, program)),
             Step::Classes(links) => {
                 let last = |link: NodeId| Holder::Node(link, nodes[link].arity - 1);
@@ -167,12 +170,16 @@ fn equated(id: NodeId, program: &Program) -> Vec<(Holder, Holder)> {
 fn origin(catalog: &Catalog, input: &Input, at: usize) -> Option<Holder> {
     match input {
         Input::Node { node, columns, .. } => Some(Holder::Node(*node, columns[at])),
-        Input::Rows(rows) => match &rows.columns[at] {
-            Formula::Variable(column) => Some(Holder::Table(catalog[*rows.facts().first()?].table, *column)),
-            Formula::Look(fact, _) => {
-                Some(Holder::Table(catalog[FactId(*fact)].table, catalog[FactId(*fact)].column))
-            }
-            _ => None,
-        },
+        Input::Rows(rows) => row_origin(catalog, rows, at),
+    }
+}
+
+fn row_origin(catalog: &Catalog, rows: &Projection, at: usize) -> Option<Holder> {
+    match &rows.columns[at] {
+        Formula::Variable(column) => Some(Holder::Table(catalog[*rows.facts().first()?].table, *column)),
+        Formula::Look(fact, _) => {
+            Some(Holder::Table(catalog[FactId(*fact)].table, catalog[FactId(*fact)].column))
+        }
+        _ => None,
     }
 }

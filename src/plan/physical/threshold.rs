@@ -38,7 +38,8 @@ impl Planner<'_> {
             let by: Vec<_> = shared.iter().copied().collect();
             let value = self.node_of(&Algebra::Boolean, &columns, (Vec::new(), vec![value]), covers)?;
             // Nobody has to pay for the changes of a factorised result that is only read.
-            if columns.iter().all(|column| keys.contains(column))
+            if !self.is_followed
+                && columns.iter().all(|column| keys.contains(column))
                 && is_lazy_over_open_block(&self.nodes, value)
             {
                 continue;

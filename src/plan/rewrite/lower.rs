@@ -47,8 +47,14 @@ impl Planner<'_> {
             _ => {
                 let guards = guards(std::slice::from_ref(&binder));
                 let shared = self.share(std::slice::from_ref(&body), &guards)?;
-                let value = self.lower(&substitute(&body, &shared), &guards)?;
-                let domain = self.support(&keys, binder, &shared)?;
+                // A row that is there under a condition needn't test it again, where its domain has done so.
+                let row = body.operands(Op::If).filter(|parts| {
+                    matches!(query.ty, Type::Row(_)) && parts[2] == Formula::Never && !keys.is_empty()
+                });
+                let value =
+                    self.lower(&substitute(row.map_or(&body, |parts| &parts[1]), &shared), &guards)?;
+                let domain = self.support(&keys, row.map_or(binder, |parts| parts[0].clone()), &shared)?;
+                let value = if row.is_some() { value.only_if(domain.clone()) } else { value };
                 self.map_total(&keys, vec![domain], finish(value))
             }
         };
@@ -73,9 +79,13 @@ impl Planner<'_> {
         }
         // A block of its own lists the keys without dead ends, unless it must wait for a sum's changes.
         let direct = substitute_condition(&condition, shared);
+        let is_plain = |look: &Formula| look.plain().is_some();
+        let is_union = |it: &Formula| {
+            is_plain(it) || it.operands(Op::Or).is_some_and(|looks| looks.iter().all(is_plain))
+        };
         let tests_sum =
             condition.find(&|part| matches!(part, Formula::Aggregate(Fold::Sum(_), ..))).is_some();
-        let condition = if tests_sum || direct.plain().is_some() { direct } else { condition };
+        let condition = if tests_sum || is_union(&direct) { direct } else { condition };
         let relaxed = |conjunct: &Formula| match conjunct {
             Formula::Aggregate(Fold::Best(_) | Fold::Average(_), variables, parts)
                 if condition.conjuncts().len() > 1 =>

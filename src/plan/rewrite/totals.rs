@@ -88,10 +88,10 @@ impl Planner<'_> {
         let mut present = Vec::new();
         for &test in tests {
             let count = self.open_guarded(test, guards).count();
-            if let Expansion { terms, exact: true } = self.finished_terms(&keys, count)?
-                && let [(_, count)] = &terms[..]
-            {
-                present.extend(vectors.add_presence(self, count).map(|vector| (test, vector)));
+            if let Expansion { terms, exact: true } = self.finished_terms(&keys, count)? {
+                let found: Option<Vec<_>> =
+                    terms.iter().map(|(_, count)| vectors.add_presence(self, count)).collect();
+                present.extend(found.map(|vectors| (test, vectors)));
             }
         }
 
@@ -115,11 +115,10 @@ impl Planner<'_> {
             };
             lowered.push(Lowered { aggregate: sum.clone(), value, condition });
         }
-        lowered.extend(present.into_iter().map(|(test, vector)| Lowered {
-            aggregate: test.clone(),
-            value: looks[vector].clone(),
-            condition: looks[vector].clone(),
-        }));
+        for (test, vectors) in present {
+            let value = Formula::any(vectors.into_iter().map(|vector| looks[vector].clone()));
+            lowered.push(Lowered { aggregate: test.clone(), condition: value.clone(), value });
+        }
         Ok(lowered)
     }
 

@@ -21,6 +21,8 @@ use std::collections::BTreeSet;
 
 /// So many terms of one sum stay apart, since plain numbers are quicker than vectors.
 const FEW_TERMS: usize = 16;
+/// With more variables, the joins cost more than the numbers do.
+const FEW_VARIABLES: usize = 4;
 
 /// Finished terms over the same variables, each a component of one product.
 pub(super) struct Vector {
@@ -54,7 +56,8 @@ impl<'a> Vectors<'a> {
         let (mut placed, mut taken, are_few) = (Vec::new(), Vec::new(), terms.len() <= FEW_TERMS);
         for (scale, term) in terms {
             let place = self.place(planner, &term, &taken);
-            taken.extend(are_few.then_some(place.vector));
+            let is_small = self.keys.len() + self.vectors[place.vector].variables.len() <= FEW_VARIABLES;
+            taken.extend((are_few && is_small).then_some(place.vector));
             placed.push((scale, place));
         }
         placed

@@ -1,13 +1,9 @@
 //! Makes a branch ready to be aggregated: all that its conditions equate becomes one variable.
-//!
-//! This is also what takes the correlation out of a subquery. Where it meets the outer row only in equalities, it comes to
-//! depend on variables for those values, and so is computed once for each of them. Otherwise it depends on the outer row,
-//! and the planner joins it with that row's table.
 
 use super::scalar::compare;
-use super::{Branch, Lowering, Value};
-use crate::plan::catalog::{Place, TableId};
-use crate::plan::logical::{Fold, Formula, Op, Sums, Symbol, Variable, Variables};
+use super::subquery::Names;
+use super::{Branch, Lowering};
+use crate::plan::logical::{Fold, Formula, Op, Sums, Variable, Variables};
 use crate::types::{Comparison, Extreme, Function};
 
 /// A larger expression of an outer query doesn't take a variable's place.
@@ -66,7 +62,7 @@ impl Lowering<'_> {
     ) -> Closed {
         let condition = Formula::all(branch.conjuncts.iter().cloned().chain(more));
         let (mut conjuncts, classes) = classes(branch, &condition);
-        let (mut variables, mut names) = (branch.variables.clone(), Vec::new());
+        let (mut variables, mut names) = (branch.variables.clone(), Names::default());
         for class in classes {
             let name = self.name(branch, &class, &mut variables);
             for term in class.into_iter().filter(|term| *term != name) {
@@ -74,43 +70,42 @@ impl Lowering<'_> {
                     Some(variable) => variables.retain(|own| *own != variable),
                     None => conjuncts.push(compare(Comparison::Equal, name.clone(), term.clone())),
                 }
-                names.push((term, name.clone()));
+                names.known.push((term, name.clone()));
             }
         }
 
-        let aggregates = conjuncts.iter().chain(&values).flat_map(outermost);
-        let mut by_value = Vec::new();
-        for (aggregate, arguments) in
-            Vec::from_iter(aggregates.map(|it| (it.clone(), self.arguments(branch, it))))
-        {
-            for argument in arguments
-                .iter()
-                .filter(|argument| !names.iter().any(|name| name.0 == **argument))
-                .cloned()
-                .collect::<Vec<_>>()
-            {
-                let variable = self.variable();
-                variables.push(variable);
-                conjuncts.push(Formula::equal(variable, self.key_of(&argument)));
-                names.push((argument, Formula::Variable(variable)));
-            }
-            let name = |part: &Formula| {
-                Some(names.iter().find(|name| name.0 == *part && arguments.contains(part))?.1.clone())
-            };
-            by_value.push((aggregate.clone(), aggregate.rewrite(&name)));
+        let subqueries: Vec<_> = conjuncts.iter().chain(&values).flat_map(outermost).cloned().collect();
+        let plainer =
+            |subquery: Formula| (self.decorrelated((branch, &condition), &subquery, &mut names), subquery);
+        let by_value: Vec<_> = subqueries.into_iter().map(plainer).collect();
+        for (variable, binding) in names.new {
+            variables.push(variable);
+            conjuncts.push(binding);
         }
 
         let is_merged =
             |term: &Formula| term.variable().is_some_and(|variable| branch.variables.contains(&variable));
         let finish = |formula: Formula| {
             let named =
-                formula.rewrite(&|part| Some(by_value.iter().find(|pair| pair.0 == *part)?.1.clone()));
+                formula.rewrite(&|part| Some(by_value.iter().find(|pair| pair.1 == *part)?.0.clone()));
             named.rewrite(&|part| {
-                Some(names.iter().find(|name| is_merged(part) && name.0 == *part)?.1.clone())
+                Some(names.known.iter().find(|name| is_merged(part) && name.0 == *part)?.1.clone())
             })
         };
         let (condition, values) = (finish(Formula::all(conjuncts)), values.into_iter().map(finish).collect());
         Closed { variables, condition, values, is_keyed: false }
+    }
+
+    /// The same for a branch whose conjuncts bind some keys of groups.
+    pub(super) fn close_by(&mut self, branch: &Branch, keys: &[Variable], values: Vec<Formula>) -> Closed {
+        let mut closed = Closed { is_keyed: !keys.is_empty(), ..self.close(branch, [], values) };
+        if let (Some(&key), true) = (keys.first(), closed.variables.is_empty()) {
+            // Without a variable, an `exists` would dissolve, and share no work with the sums beside it.
+            closed.variables.push(self.variable());
+            closed.condition =
+                Formula::all([closed.condition, Formula::equal(closed.variables[0], Formula::Variable(key))]);
+        }
+        closed
     }
 
     /// What a class goes by: something from outside if it can, and else a variable wherever it joins two rows.
@@ -122,44 +117,6 @@ impl Lowering<'_> {
         }
         variables.push(self.variable());
         Formula::Variable(variables[variables.len() - 1])
-    }
-
-    /// The columns of a branch that a subquery depends on, if it only equates them, and with one row of its own.
-    fn arguments(&self, branch: &Branch, aggregate: &Formula) -> Vec<Formula> {
-        let Formula::Aggregate(_, own, parts) = aggregate else { return Vec::new() };
-        let is_inner = |term: &Formula| {
-            !term.free().is_empty() && term.free().iter().all(|variable| own.contains(variable))
-        };
-        let (mut arguments, mut rows, mut rest) = (Vec::new(), Variables::new(), parts[1].free());
-        for conjunct in parts[0].conjuncts() {
-            let sides = conjunct.operands(Function::Compare(Comparison::Equal)).unwrap_or_default();
-            let is_argument = |term: &Formula| term.variable().is_none() && is_own_term(branch, term);
-            match (0..sides.len()).find(|&at| is_argument(&sides[at]) && is_inner(&sides[1 - at])) {
-                Some(at) => _ = (arguments.push(sides[at].clone()), rows.extend(sides[1 - at].free())),
-                None => rest.extend(conjunct.free()),
-            }
-        }
-        rest.retain(|variable| !own.contains(variable));
-        let is_one_row = parts[0]
-            .conjuncts()
-            .iter()
-            .any(|it| matches!(it, Formula::Named(..)) && it.free().is_superset(&(&rows | &rest)));
-        if is_one_row || arguments.len() == 1 && rest.is_empty() { arguments } else { Vec::new() }
-    }
-
-    fn key_of(&self, term: &Formula) -> Formula {
-        let is_it = |place: Place| matches!((place, term), (Place::Fact(own), Formula::Named(Symbol::Fact(fact), _)) if own == *fact);
-        let mut fields = self.catalog.stored().flat_map(|(_, stored)| &stored.fields);
-        // A column that can't be null is still none for a row that isn't there.
-        let is_present =
-            |anchor: &Formula| anchor.parts() == term.parts() && self.table_of(anchor) == self.table_of(term);
-        let is_total = fields.any(|field| is_it(field.place) && !field.nullable)
-            && term.free().first().is_some_and(|&variable| is_present(&self.anchors[variable]));
-        Value { formula: term.clone(), is_total }.key()
-    }
-
-    fn table_of(&self, look: &Formula) -> Option<TableId> {
-        if let Formula::Named(Symbol::Fact(fact), _) = look { Some(self.catalog[*fact].table) } else { None }
     }
 }
 

@@ -1,12 +1,14 @@
 //! Aggregates, over all branches of their input.
 
-use super::equalities::Closed;
+use super::equalities::{Closed, is_own_term};
 use super::scalar::{compare, product, total};
+use super::store::look;
 use super::{Branch, Lowering, Scope, Value, sort_key};
 use crate::lang::diagnostic::{Checked, Fault};
 use crate::lang::sql::algebra::{Aggregate, ColumnId, Expr, Fold, Relation};
 use crate::plan::logical::{Direction, Formula, Op, Pick, Ranking, SortKey, Variable};
-use crate::types::Comparison;
+use crate::types::{Comparison, Function};
+use std::rc::Rc;
 
 /// An aggregate may go over more branches than a join, since it doesn't multiply them.
 const MOST_BRANCHES: usize = 16;
@@ -20,7 +22,7 @@ struct Input {
 impl Lowering<'_> {
     pub(super) fn group(
         &mut self,
-        input: &Relation,
+        input: &Rc<Relation>,
         keys: &[(ColumnId, Expr)],
         aggregates: &[(ColumnId, Aggregate)],
         outer: Scope,
@@ -35,9 +37,17 @@ impl Lowering<'_> {
             return Ok(branches);
         }
         let mut branches: Vec<_> = branches.into_iter().map(|branch| self.sealed(branch)).collect();
+        let count = branches.len();
+        let plainer = input.without_padding(&keys.iter().map(|key| &key.1).collect::<Vec<_>>());
+        if let Some(plainer) = plainer.filter(|_| !keys.is_empty()) {
+            branches.extend(self.operand(&plainer, outer)?);
+        }
         let asked =
             keys.iter().map(|key| self.in_each(&branches, &key.1, outer)).collect::<Checked<Vec<_>>>()?;
         let found = self.keys(&mut branches, &asked);
+        let witnesses = branches.split_off(count);
+        let having =
+            if let [only] = &mut branches[..] { on_groups(only, &asked, &found.values) } else { Vec::new() };
         let mut group = Branch { variables: found.variables, ..Branch::default() };
         group.columns.extend(keys.iter().map(|key| key.0).zip(found.values));
 
@@ -53,14 +63,28 @@ impl Lowering<'_> {
         for (at, (id, aggregate)) in plain.into_iter().enumerate() {
             group.columns.insert(*id, input.fold(&aggregate.fold, at, !keys.is_empty(), sums == 1));
         }
-        for (id, aggregate) in special {
-            let value = self.special(&branches, aggregate, (&group.variables, !keys.is_empty()), outer)?;
+        let mut distinct = None;
+        for (id, aggregate) in &special {
+            let value = self.special(
+                &branches,
+                aggregate,
+                (&group.variables, !keys.is_empty()),
+                &mut distinct,
+                outer,
+            )?;
             group.columns.insert(*id, value);
         }
         if !keys.is_empty() {
-            let present = Formula::any(input.branches.iter().map(|closed| closed.exists(Formula::ALWAYS)));
+            // The groups are read off whatever is computed anyway.
+            let witnesses = match distinct.filter(|_| aggregates.len() == special.len()) {
+                _ if !witnesses.is_empty() => self.input(&witnesses, Vec::new(), &group.variables),
+                Some(distinct) => self.input(&[distinct], Vec::new(), &group.variables),
+                None => input,
+            };
+            let present =
+                Formula::any(witnesses.branches.iter().map(|closed| closed.exists(Formula::ALWAYS)));
             self.anchor(&group.variables, &present);
-            group.conjuncts.push(present);
+            group.conjuncts.extend([present].into_iter().chain(having));
             group.is_grouped = !group.variables.is_empty();
         }
         Ok(vec![group])
@@ -74,17 +98,19 @@ impl Lowering<'_> {
     fn input(&mut self, branches: &[Branch], values: Vec<Vec<Value>>, keys: &[Variable]) -> Input {
         let close = |(at, branch): (usize, &Branch)| {
             let own = values.iter().map(|value| value[at].formula.clone()).chain([branch.weight()]).collect();
-            Closed { is_keyed: !keys.is_empty(), ..self.close(branch, [], own) }
+            self.close_by(branch, keys, own)
         };
         Input { branches: branches.iter().enumerate().map(close).collect(), values }
     }
 
-    /// An aggregate of distinct values, or one that needs them in order.
+    /// An aggregate of distinct values, or one that needs them in order. `distinct` gets the branch of those values, if
+    /// each group has one.
     fn special(
         &mut self,
         branches: &[Branch],
         aggregate: &Aggregate,
         (keys, is_keyed): (&[Variable], bool),
+        distinct: &mut Option<Branch>,
         outer: Scope,
     ) -> Checked<Value> {
         let mut values = aggregate
@@ -103,7 +129,13 @@ impl Lowering<'_> {
                 )
                 .exists(Formula::ALWAYS)
             };
-            let some = Formula::any(branches.iter().zip(&values[0]).map(is_argument));
+            let mut some = Formula::any(branches.iter().zip(&values[0]).map(is_argument));
+            if !keys.is_empty() {
+                // Each group's values are stored, which costs far less than to take them as a quantifier.
+                let (query, keys) =
+                    self.define(&[keys, &[variable]].concat(), some, Some(Formula::number(1)));
+                some = look(query, &keys);
+            }
             let (argument, is_total) =
                 (values[0][0].formula.clone(), values[0].iter().all(|value| value.is_total));
             for value in &mut values {
@@ -120,6 +152,7 @@ impl Lowering<'_> {
             values[0] = vec![Value { formula: Formula::Variable(variable), is_total }];
             self.anchor(&[variable], &some);
             branches = vec![Branch { variables: vec![variable], conjuncts: vec![some], ..Branch::default() }];
+            *distinct = distinct.take().or(is_total.then(|| branches[0].clone()));
         }
         if !is_ranked(&aggregate.fold) {
             return Ok(self.input(&branches, values, keys).fold(&aggregate.fold, 0, is_keyed, true));
@@ -179,7 +212,7 @@ impl Input {
                 // Whether a sum has any term is known for nothing, unless it must share its place with others.
                 sum.only_if(match (is_keyed, is_total) {
                     (true, true) => Formula::ALWAYS,
-                    (false, _) if is_total || is_alone => {
+                    (false, _) if (is_total || is_alone) && !self.branches.iter().any(has_exclusions) => {
                         Formula::any(each().map(|(closed, value, _)| closed.exists(value.holds())))
                     }
                     _ => compare(Comparison::Greater, count(), Formula::number(0)),
@@ -188,6 +221,46 @@ impl Input {
         };
         Value { formula, is_total: is_keyed && is_total }
     }
+}
+
+/// Whether its sums are differences, which have rows even where no assignment contributes.
+fn has_exclusions(closed: &Closed) -> bool {
+    let is_exclusion = |it: &Formula| {
+        matches!(it, Formula::Apply(Op::Not | Op::Call(Function::Compare(Comparison::Unequal)), _))
+    };
+    closed.condition.conjuncts().iter().any(|it| is_exclusion(it) && it.free().len() > 1)
+}
+
+/// Takes out each `or` across rows that reads only keys, and gives it as a test of the groups. There it needs no join for
+/// each option. What it implies for single rows stays.
+fn on_groups(branch: &mut Branch, asked: &[Vec<Value>], keys: &[Value]) -> Vec<Formula> {
+    let key =
+        |part: &Formula| Some(keys[asked.iter().position(|key| key[0].formula == *part)?].formula.clone());
+    let mut having = Vec::new();
+    for conjunct in std::mem::take(&mut branch.conjuncts) {
+        let options =
+            conjunct.operands(Op::Or).filter(|_| !is_own_term(branch, &conjunct) && branch.owns(&conjunct));
+        let Some((options, test)) =
+            options.map(|options| (options, conjunct.rewrite(&key))).filter(|it| !branch.owns(&it.1))
+        else {
+            branch.conjuncts.push(conjunct);
+            continue;
+        };
+        for row in options[0]
+            .conjuncts()
+            .iter()
+            .filter(|it| is_own_term(branch, it))
+            .map(Formula::free)
+            .collect::<Vec<_>>()
+        {
+            let about = |option: &Formula| {
+                Formula::all(option.conjuncts().iter().filter(|it| it.free() == row).cloned())
+            };
+            branch.conjuncts.push(Formula::any(options.iter().map(about)));
+        }
+        having.push(test);
+    }
+    having
 }
 
 /// A term as a condition, without which it adds nothing, and its value under that.

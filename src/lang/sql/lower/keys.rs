@@ -6,7 +6,7 @@ use crate::plan::logical::{Formula, Op, Variable};
 use crate::types::Function;
 
 /// With more keys than these, those that come from one row are packed into one.
-const FEW_KEYS: usize = 3;
+const FEW_KEYS: usize = 2;
 
 /// What the variables stand for.
 pub(super) struct Keys {
@@ -35,11 +35,13 @@ impl Lowering<'_> {
                 }
                 continue;
             }
-            let row = Formula::apply(Op::Row, set.iter().map(|&at| asked[at][0].formula.clone()));
-            branches[0].conjuncts.push(Formula::equal(variable, self.in_row(row, false)));
+            for (nth, branch) in branches.iter_mut().enumerate() {
+                let row = Formula::apply(Op::Row, set.iter().map(|&at| asked[at][nth].formula.clone()));
+                branch.conjuncts.push(Formula::equal(variable, self.in_row(row, false)));
+            }
             for (field, &at) in set.iter().enumerate() {
                 let formula = Formula::Variable(variable).under(Function::Field(field));
-                keys.values[at] = Value { formula, is_total: asked[at][0].is_total };
+                keys.values[at] = Value { formula, is_total: asked[at].iter().all(|value| value.is_total) };
             }
         }
         closed.into_iter().for_each(|at| keys.values[at] = asked[at][0].clone());
@@ -48,7 +50,7 @@ impl Lowering<'_> {
     }
 
     /// A value that is never none, as one that only its own table's rows have. The planner then computes it from those.
-    fn in_row(&self, value: Formula, is_in_row: bool) -> Formula {
+    pub(super) fn in_row(&self, value: Formula, is_in_row: bool) -> Formula {
         let row = value.free();
         match row.first().map(|&variable| &self.anchors[variable]) {
             Some(anchor @ Formula::Named(..))
@@ -63,13 +65,14 @@ impl Lowering<'_> {
 
 /// Sorts keys into the sets that get one variable each.
 fn packs(branches: &[Branch], asked: &[Vec<Value>], open: &[usize]) -> Vec<Vec<usize>> {
-    let row = |at: usize| {
-        let key = &asked[at][0].formula;
-        (key.variable().is_none() && is_own_term(&branches[0], key)).then(|| key.free())
+    let row = |at: usize| -> Option<Vec<_>> {
+        let keys = branches.iter().zip(asked[at].iter().map(|value| &value.formula));
+        keys.map(|(branch, key)| (key.variable().is_none() && is_own_term(branch, key)).then(|| key.free()))
+            .collect()
     };
     let mut sets: Vec<Vec<usize>> = Vec::new();
     for &at in open {
-        let may_pack = branches.len() == 1 && open.len() > FEW_KEYS && row(at).is_some();
+        let may_pack = open.len() > FEW_KEYS && row(at).is_some();
         match sets.iter_mut().find(|set| may_pack && row(set[0]) == row(at)) {
             Some(set) => set.push(at),
             None => sets.push(vec![at]),

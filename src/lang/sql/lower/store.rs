@@ -40,20 +40,20 @@ pub(super) fn query(arity: usize, variables: usize, body: Formula) -> Query {
     }
 }
 
-fn look(query: QueryId, keys: &[Variable]) -> Formula {
+pub(super) fn look(query: QueryId, keys: &[Variable]) -> Formula {
     Formula::Named(Symbol::Query(query), keys.iter().copied().map(Formula::Variable).collect())
 }
 
 impl Lowering<'_> {
-    /// A query that has a row of fields where a condition holds, or without fields is that condition.
-    fn define(
+    /// A query that has a value where a condition holds, or without one is that condition. Only the latter may be copied
+    /// into the queries that use it.
+    pub(super) fn define(
         &mut self,
         own: &[Variable],
         condition: Formula,
-        fields: Option<Vec<Formula>>,
+        value: Option<Formula>,
     ) -> (QueryId, Vec<Variable>) {
-        let (is_row, value) =
-            (fields.is_some(), fields.map_or(Formula::ALWAYS, |fields| Formula::apply(Op::Row, fields)));
+        let (is_row, value) = (value.is_some(), value.unwrap_or(Formula::ALWAYS));
         let (mut conjuncts, mut keys) = (vec![condition], Vec::new());
         let next = |conjuncts: &[Formula], keys: &[Variable]| {
             conjuncts
@@ -93,15 +93,15 @@ impl Lowering<'_> {
             fields.extend((is_stored(formula) && !fields.contains(formula)).then(|| formula.clone()));
         }
         let condition = Formula::all(branch.conjuncts.drain(..));
-        let (query, keys) = self.define(
-            &branch.variables,
-            condition,
-            Some(fields.clone()).filter(|fields| !fields.is_empty()),
-        );
+        // One field that is never null needs no row around it.
+        let is_bare = fields.len() == 1
+            && branch.columns.values().all(|value| value.is_total || value.formula != fields[0]);
+        let value = if is_bare { fields[0].clone() } else { Formula::apply(Op::Row, fields.clone()) };
+        let (query, keys) = self.define(&branch.variables, condition, (!fields.is_empty()).then_some(value));
         let row = look(query, &keys);
         for formula in branch.columns.values_mut().map(|value| &mut value.formula).chain(&mut branch.copies) {
             if let Some(at) = fields.iter().position(|field| field == formula) {
-                *formula = row.clone().under(Function::Field(at));
+                *formula = if is_bare { row.clone() } else { row.clone().under(Function::Field(at)) };
             }
         }
         self.anchor(&branch.variables, &row);
@@ -130,8 +130,11 @@ impl Lowering<'_> {
             branch = self.counted(branch, by, &mut fields);
             fields.push(branch.weight());
         }
-        let (query, keys) =
-            self.define(&[by, &branch.variables].concat(), Formula::all(branch.conjuncts), Some(fields));
+        let (query, keys) = self.define(
+            &[by, &branch.variables].concat(),
+            Formula::all(branch.conjuncts),
+            Some(Formula::apply(Op::Row, fields)),
+        );
         Ok(Part { query, by: keys.len() - branch.variables.len(), keys })
     }
 
@@ -158,8 +161,7 @@ impl Lowering<'_> {
             })
         };
         fields.iter_mut().for_each(|field| *field = keyed(field));
-        let is_keyed = !by.is_empty() || !keys.variables.is_empty();
-        let closed = Closed { is_keyed, ..self.close(&branch, [], vec![branch.weight()]) };
+        let closed = self.close_by(&branch, &[by, &keys.variables].concat(), vec![branch.weight()]);
         let (present, copies) =
             (closed.exists(Formula::ALWAYS), closed.sum(Formula::ALWAYS, closed.values[0].clone()));
         let rename = |guard: &Formula| guard.with_parts(guard.parts().iter().map(keyed).collect());

@@ -256,6 +256,9 @@ impl<'a> Assessor<'a> {
     fn links_by_value(&self, node: NodeId) -> bool {
         match self.plan.nodes[node].step {
             Step::Bind(source) => self.is_weight(source) && !self.gives_classes(source),
+            Step::Rows(ref rows) => {
+                rows.columns.iter().flat_map(Formula::reads).any(|look| self.is_weight(look.target().0))
+            }
             Step::Map(ref map) => map.domain.iter().any(|look| self.links_by_value(look.target().0)),
             _ => false,
         }
@@ -309,8 +312,13 @@ fn is_partial(nodes: &[Node], node: NodeId, look: &Formula) -> bool {
     let (free, Step::Map(map)) = (look.free(), &nodes[node].step) else { return false };
     let is_determined = |domain: &Formula| {
         let (source, arguments) = domain.target();
-        let key = &arguments[..arguments.len() - usize::from(matches!(nodes[source].step, Step::Bind(_)))];
-        key.iter().filter_map(Formula::variable).all(|column| free.contains(&column))
+        let is_key = |at: usize| match &nodes[source].step {
+            Step::Bind(_) => at + 1 < arguments.len(),
+            Step::Rows(rows) => rows.columns[at].variable().is_some(),
+            _ => true,
+        };
+        let key = arguments.iter().enumerate().filter(|(at, _)| is_key(*at));
+        key.filter_map(|(_, argument)| argument.variable()).all(|column| free.contains(&column))
     };
     !map.domain.iter().all(is_determined)
 }

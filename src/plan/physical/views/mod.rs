@@ -21,13 +21,13 @@ const MOST_LEVELLED: usize = 15;
 /// `None` if even one fixed order of the variables needs too many views.
 pub(super) fn design(inputs: Vec<Input>, shape: Shape) -> Option<Block> {
     let (blueprint, stored) = match stored(&shape, inputs.len()) {
-        Some(stored) if shape.is_pointwise() || shape.is_sparse => (stored, None),
+        Some(stored) if shape.is_pointwise() || shape.is_sparse && stored.levelled == 0 => (stored, None),
         stored => (factorised(&shape, inputs.len())?, stored.map(Arc::new)),
     };
     Some(Block { inputs, shape, blueprint: Arc::new(blueprint), stored })
 }
 
-/// Storing needs views of linear size, and no levels: a hub would carry all its neighbours' keys.
+/// Storing needs views of linear size. With levels, only a join on keys is sure to have those.
 fn stored(shape: &Shape, inputs: usize) -> Option<Blueprint> {
     if shape.has_conditions() || shape.algebra == Algebra::Tokens {
         return None;
@@ -48,9 +48,9 @@ fn stored(shape: &Shape, inputs: usize) -> Option<Blueprint> {
         core.components(shape.all() & !riding).len() == 1 && core.atoms.iter().all(|atom| atom.set() != 0);
     let fits = shape.keys > 0
         && is_connected
-        && order.linked == 0
-        && (shape.is_pointwise() || shape.is_key_join() || shape.is_sparse);
-    fits.then(|| Designer::new(shape, inputs, &order, 0).carrying(riding).finish()).flatten()
+        && order.linked <= MOST_LEVELLED
+        && (shape.is_key_join() || order.linked == 0 && (shape.is_pointwise() || shape.is_sparse));
+    fits.then(|| Designer::new(shape, inputs, &order, order.linked).carrying(riding).finish()).flatten()
 }
 
 pub(super) fn factorised(shape: &Shape, inputs: usize) -> Option<Blueprint> {
