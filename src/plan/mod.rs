@@ -57,7 +57,7 @@ pub(crate) struct Refusal {
 }
 
 /// How hard the planner tries to bound a query's cost. More effort makes larger plans.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Effort {
     /// Whatever is not a product takes the fallback.
     Bare,
@@ -117,6 +117,8 @@ struct Planner<'a> {
     binders: Vec<Formula>,
     /// For each column that can't be null, the fact of its row.
     required: HashMap<NodeId, NodeId>,
+    /// Each condition that was copied in, by the effort, its body and its arguments.
+    copies: HashMap<(Effort, Formula, Vec<Formula>), Formula>,
     /// The gates that formulas name.
     families: Vec<Family>,
     /// The quantifiers that could not be eliminated.
@@ -254,6 +256,7 @@ impl<'a> Planner<'a> {
             results: HashMap::new(),
             binders: Vec::new(),
             required: rewrite::presence::required(catalog),
+            copies: HashMap::new(),
             families: Vec::new(),
             kept: HashSet::new(),
             fallbacks: HashMap::new(),

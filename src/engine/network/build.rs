@@ -1,7 +1,7 @@
 //! Makes each node's state from its sources' rows.
 
 use super::join::Join;
-use super::map::only_source;
+use super::map::{Recent, only_source};
 use super::projector::{Projector, projections};
 use super::threshold::Gate;
 use super::{Exhausted, Network, Running, Work};
@@ -174,7 +174,7 @@ impl Network {
             (Step::Map(map), _) => {
                 self.states[id].work = match only_source(map, node.arity) {
                     _ if !is_wanted => Work::None,
-                    Some(source) => Work::Follow(source),
+                    Some(source) => Work::Follow(source, Recent::of(map)),
                     None => Work::Map(Box::new(self.nodes(tables).probes(map, node.arity)?)),
                 }
             }

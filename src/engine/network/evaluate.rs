@@ -4,6 +4,7 @@ use super::Nodes;
 use crate::kernel::collections::{Element, Tuple};
 use crate::plan::{Formula, Op};
 use crate::types::{Datum, Other};
+use smallvec::SmallVec;
 
 #[derive(Clone, Copy)]
 pub(super) enum When<'a> {
@@ -82,7 +83,9 @@ pub(super) fn apply<T>(op: &Op, parts: &[T], value: impl Fn(&T) -> Option<Datum>
         (Op::Gate(_), _) => unreachable!("the planner made atoms of all gates"),
         (Op::Scalar(scalar), [operand]) => scalar.apply(&[value(operand)?]),
         (Op::Scalar(scalar), [a, b]) => scalar.apply(&[value(a)?, value(b)?]),
-        (Op::Scalar(scalar), _) => scalar.apply(&parts.iter().map(value).collect::<Option<Vec<_>>>()?),
+        (Op::Scalar(scalar), _) => {
+            scalar.apply(&parts.iter().map(value).collect::<Option<SmallVec<[_; 4]>>>()?)
+        }
         (Op::Call(function), [operand]) => function.apply(&[value(operand)?]),
         (Op::Call(function), _) => function.apply(&[value(&parts[0])?, value(&parts[1])?]),
     }

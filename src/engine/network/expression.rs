@@ -19,8 +19,9 @@ pub(super) struct Column {
 #[derive(Clone, Debug)]
 pub(super) enum Test {
     Has(Column),
-    /// Between a column of ints and a constant.
-    Int(Column, Comparison, i64),
+    /// Between a column that can be lent as it lies, and a constant or another such column.
+    Constant(Column, Comparison, Datum),
+    Columns(Column, Comparison, Column),
     Not(Box<Test>),
     All(Vec<Test>),
     Any(Vec<Test>),
@@ -31,7 +32,7 @@ pub(super) enum Test {
 pub(super) enum Expression {
     Constant(Option<Datum>),
     Key(usize),
-    /// A column of keys, which are ints or texts.
+    /// A column whose values are held as ints or texts.
     Link(Column),
     Column(Column),
     If(Box<(Test, Expression, Expression)>),
@@ -53,11 +54,10 @@ impl Test {
     fn work_out(&self, rows: Joined) -> bool {
         match self {
             Self::Has(_) => self.holds(rows),
-            Self::Int(column, comparison, constant) => {
-                let int = rows[column.table].and_then(|row| row.int(column.at));
-                let wide = || Some(comparison.holds(&column.get(rows)?, &Datum::Number((*constant).into())));
-                int.map(|int| comparison.holds(&int, constant)).or_else(wide) == Some(true)
+            Self::Constant(column, comparison, constant) => {
+                compare(column.cell(rows), *comparison, Cell::Datum(constant))
             }
+            Self::Columns(a, comparison, b) => compare(a.cell(rows), *comparison, b.cell(rows)),
             Self::Not(test) => !test.holds(rows),
             Self::All(tests) => tests.iter().all(|test| test.holds(rows)),
             Self::Any(tests) => tests.iter().any(|test| test.holds(rows)),
@@ -66,7 +66,22 @@ impl Test {
     }
 }
 
+#[inline(always)]
+fn compare(a: Cell<'_>, comparison: Comparison, b: Cell<'_>) -> bool {
+    match (a, b) {
+        (Cell::Int(a), Cell::Int(b)) => comparison.holds(&a, &b),
+        (Cell::Int(a), Cell::Datum(b)) if let Some(b) = b.word() => comparison.holds(&a, &b),
+        (Cell::Datum(a), Cell::Datum(b)) => comparison.holds(a, b),
+        _ => a.to_datum().zip(b.to_datum()).is_some_and(|(a, b)| comparison.holds(&a, &b)),
+    }
+}
+
 impl Column {
+    #[inline(always)]
+    fn cell<'a>(self, rows: Joined<'_, 'a>) -> Cell<'a> {
+        rows[self.table].map_or(Cell::Absent, |row| row.cell(self.at))
+    }
+
     #[inline]
     fn get(self, rows: Joined) -> Option<Datum> {
         rows[self.table]?.get(self.at)
@@ -137,11 +152,14 @@ impl Compiler<'_> {
             Formula::Apply(Op::Not, parts) => Test::Not(Box::new(self.test(&parts[0]))),
             Formula::Apply(Op::And, parts) => Test::All(parts.iter().map(|part| self.test(part)).collect()),
             Formula::Apply(Op::Or, parts) => Test::Any(parts.iter().map(|part| self.test(part)).collect()),
-            Formula::Apply(Op::Call(Function::Compare(comparison)), sides)
-                if let [Formula::Look(fact, _), Formula::Constant(constant)] = &sides[..]
-                    && let (Some(constant), (column, Type::Int)) = (constant.word(), self.column(*fact)) =>
-            {
-                Test::Int(column, *comparison, constant)
+            Formula::Apply(Op::Call(Function::Compare(comparison)), sides) => {
+                match [self.expression(&sides[0]), self.expression(&sides[1])] {
+                    [Expression::Link(a), Expression::Link(b)] => Test::Columns(a, *comparison, b),
+                    [Expression::Link(a), Expression::Constant(Some(b))] => Test::Constant(a, *comparison, b),
+                    sides => {
+                        Test::Defined(Expression::Apply(Function::Compare(*comparison).into(), sides.into()))
+                    }
+                }
             }
             _ => Test::Defined(self.expression(formula)),
         }
@@ -153,7 +171,12 @@ impl Compiler<'_> {
             Formula::Constant(constant) => Expression::Constant(Some(constant.clone())),
             Formula::Variable(column) => Expression::Key(*column),
             Formula::Look(fact, _) => match self.column(*fact) {
-                (column, Type::Int | Type::Text) => Expression::Link(column),
+                (column, Type::Int | Type::Text | Type::Boolean | Type::Enum(_) | Type::Uuid) => {
+                    Expression::Link(column)
+                }
+                (column, Type::Date | Type::Time | Type::Timestamp | Type::Timestamptz) => {
+                    Expression::Link(column)
+                }
                 (column, _) => Expression::Column(column),
             },
             Formula::Apply(Op::If, parts) => Expression::If(Box::new((

@@ -4,7 +4,8 @@ use super::evaluate::{When, element};
 use super::{Nodes, Work};
 use crate::kernel::Change;
 use crate::kernel::collections::{Element, OutOfMemory, RowMap, Tuple};
-use crate::plan::{Formula, Map, NodeId};
+use crate::plan::{Formula, Map, NodeId, Op};
+use crate::types::Datum;
 use smallvec::{SmallVec, smallvec};
 
 /// What a map keeps while its changes are wanted.
@@ -13,6 +14,30 @@ pub(super) struct Probes {
     /// Each look-up, with the columns that it fixes if those are not all.
     looks: Vec<(Formula, Option<Vec<usize>>)>,
     indexes: Vec<Index>,
+    recent: Option<Recent>,
+}
+
+/// The values of some rows that changed lately, since the next change to one needs its old value. Every change of the
+/// map passes through here.
+#[derive(Clone, Debug)]
+pub(super) struct Recent(Box<[(Tuple, Option<Datum>); RECENT]>);
+
+const RECENT: usize = 64;
+
+impl Recent {
+    /// `None` for a map whose values are quicker to work out again.
+    pub fn of(map: &Map) -> Option<Self> {
+        let costly = map.formula.find(&|part| matches!(part, Formula::Apply(Op::Row | Op::Scalar(_), _)));
+        costly.map(|_| Self(Box::new([const { (Tuple::EMPTY, None) }; RECENT])))
+    }
+
+    /// Notes a row's new value, and gives the old one if it has that.
+    #[inline]
+    fn replace(&mut self, key: &Tuple, new: &Option<Datum>) -> Option<Datum> {
+        let (known, old) =
+            std::mem::replace(&mut self.0[key.digest() as usize % RECENT], (key.clone(), new.clone()));
+        old.filter(|_| known == *key)
+    }
 }
 
 /// The keys that one look-up of the domain has rows at, by some of their columns.
@@ -56,17 +81,24 @@ pub(super) fn only_source(map: &Map, arity: usize) -> Option<NodeId> {
 impl Nodes<'_> {
     /// Updates a map from its only source, whose changes hold all that the formula reads.
     #[inline]
-    pub(super) fn follow(&self, map: &Map, source: NodeId, out: &mut Vec<Change>) {
+    pub(super) fn follow(
+        &self,
+        map: &Map,
+        source: NodeId,
+        mut recent: Option<&mut Recent>,
+        out: &mut Vec<Change>,
+    ) {
         self.network.touched.add(self.network.changes[source].len() as u64);
         for change in &self.network.changes[source] {
-            let old = self.evaluate(&map.formula, &change.key, When::Reading(&change.old));
             let new = self.evaluate(&map.formula, &change.key, When::Reading(&change.new));
+            let old = recent.as_mut().and_then(|recent| recent.replace(&change.key, &new));
+            let old = old.or_else(|| self.evaluate(&map.formula, &change.key, When::Reading(&change.old)));
             Change::push(out, change.key.clone(), old, new);
         }
     }
 
     pub(super) fn probes(&self, map: &Map, arity: usize) -> Result<Probes, OutOfMemory> {
-        let mut probes = Probes::default();
+        let mut probes = Probes { recent: Recent::of(map), ..Probes::default() };
         for look in map.looks() {
             let by = Some(Vec::from_iter(look.free())).filter(|by| by.len() < arity);
             for (domain, by) in map.domain.iter().flat_map(|domain| by.iter().map(move |by| (domain, by))) {
@@ -127,7 +159,9 @@ impl Nodes<'_> {
         keys.dedup();
         self.network.touched.add(keys.len() as u64);
         for key in keys.drain(..) {
-            let [old, new] = [When::Before, When::After].map(|when| self.evaluate(&map.formula, &key, when));
+            let new = self.evaluate(&map.formula, &key, When::After);
+            let old = probes.recent.as_mut().and_then(|recent| recent.replace(&key, &new));
+            let old = old.or_else(|| self.evaluate(&map.formula, &key, When::Before));
             Change::push(out, key, old, new);
         }
         Ok(())

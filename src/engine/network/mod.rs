@@ -88,7 +88,7 @@ enum Work {
     Fact(Box<(Projector, RowMap<()>)>),
     Rows(Box<Projector>),
     /// A map that reads only this node, at its own key.
-    Follow(NodeId),
+    Follow(NodeId, Option<map::Recent>),
     Map(Box<map::Probes>),
     Join(Box<join::Join>),
     Block(Box<Running>),

@@ -40,9 +40,9 @@ impl Network {
     fn update(&mut self, plan: &Plan, tables: &Tables, node: NodeId) -> Result<(), OutOfMemory> {
         match (&plan.nodes[node].step, &self.states[node].work) {
             (Step::Block(block), _) => self.update_block(block, tables, node),
-            (Step::Map(map), &Work::Follow(source)) => {
+            (Step::Map(map), &Work::Follow(source, None)) => {
                 let mut out = std::mem::take(&mut self.changes[node]);
-                self.nodes(tables).follow(map, source, &mut out);
+                self.nodes(tables).follow(map, source, None, &mut out);
                 self.changes[node] = out;
                 Ok(())
             }
@@ -72,6 +72,9 @@ impl Network {
                 let mut keys = std::mem::take(&mut self.keys);
                 self.nodes(tables).update_map(node, map, probes, &mut keys, &mut out)?;
                 self.keys = keys;
+            }
+            (Step::Map(map), Work::Follow(source, recent)) => {
+                self.nodes(tables).follow(map, *source, recent.as_mut(), &mut out)
             }
             (Step::Map(_), _) => {}
             (_, Work::Join(join)) => join.update(self.nodes(tables), &mut out)?,

@@ -25,6 +25,14 @@ impl Formula {
                 if parts.len() > 1 { Self::Apply(op, parts) } else { parts.pop().unwrap_or(Self::Never) }
             }
             _ if op.is_strict() && parts.contains(&Self::Never) => Self::Never,
+            // A default that fails a test is as good as none.
+            Op::Call(Function::Compare(comparison))
+                if let [Self::Apply(Op::Otherwise, options), Self::Constant(bound)] = &parts[..]
+                    && let [value, Self::Constant(default)] = &options[..]
+                    && !comparison.holds(default, bound) =>
+            {
+                Self::Apply(op, vec![value.clone(), parts[1].clone()])
+            }
             Op::Call(Function::Round) => match parts.remove(0) {
                 Self::Constant(constant) => {
                     Function::Round.apply(&[constant]).map_or(Self::Never, Self::Constant)

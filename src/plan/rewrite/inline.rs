@@ -139,7 +139,14 @@ impl Planner<'_> {
     }
 
     fn inline(&mut self, query: &Query, arguments: Vec<Formula>, used: Use) -> Planned<Formula> {
-        let body = self.body(query, arguments)?;
+        // Copies of a condition have the same variables, so that the aggregates around them can be seen to be alike.
+        let copy =
+            (query.ty == Type::Bool).then(|| (self.attempt.effort, query.body.clone(), arguments.clone()));
+        let body = match copy.as_ref().and_then(|copy| self.copies.get(copy)) {
+            Some(known) => known.clone(),
+            None => self.body(query, arguments)?,
+        };
+        self.copies.extend(copy.map(|copy| (copy, body.clone())));
         self.spend(body.size())?;
         let exists = match (&query.ty, &body) {
             // The test would be a quantifier at each level of nesting. But it may be all that binds a variable.

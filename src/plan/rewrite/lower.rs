@@ -53,7 +53,10 @@ impl Planner<'_> {
                 });
                 let value =
                     self.lower(&substitute(row.map_or(&body, |parts| &parts[1]), &shared), &guards)?;
-                let domain = self.support(&keys, row.map_or(binder, |parts| parts[0].clone()), &shared)?;
+                let domain = match row {
+                    Some(parts) => self.rows(&keys, substitute_condition(&parts[0], &shared))?,
+                    None => self.support(&keys, binder, &shared)?,
+                };
                 let value = if row.is_some() { value.only_if(domain.clone()) } else { value };
                 self.map_total(&keys, vec![domain], finish(value))
             }
