@@ -1,4 +1,5 @@
 //! SQL, through the library and the command.
+mod queries;
 #[cfg(all(unix, feature = "cli"))]
 mod scalars;
 #[cfg(all(unix, feature = "cli"))]

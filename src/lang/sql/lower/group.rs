@@ -120,7 +120,13 @@ impl Lowering<'_> {
             .collect::<Checked<Vec<_>>>()?;
         let mut branches = branches.to_vec();
         if aggregate.is_distinct && !matches!(aggregate.fold, Fold::Best(_)) && !branches.is_empty() {
-            let variable = self.variable();
+            let (variable, is_total) = (self.variable(), values[0].iter().all(|value| value.is_total));
+            for (branch, argument) in branches.iter_mut().zip(&mut values[0]) {
+                if let Some([filter, kept, Formula::Never]) = argument.formula.operands(Op::If) {
+                    branch.conjuncts.push(filter.clone());
+                    argument.formula = kept.clone();
+                }
+            }
             let is_argument = |(branch, value): (&Branch, &Value)| {
                 self.close(
                     branch,
@@ -136,10 +142,13 @@ impl Lowering<'_> {
                     self.define(&[keys, &[variable]].concat(), some, Some(Formula::number(1)));
                 some = look(query, &keys);
             }
-            let (argument, is_total) =
-                (values[0][0].formula.clone(), values[0].iter().all(|value| value.is_total));
+            let argument = values[0][0].formula.clone();
             for value in &mut values {
-                let formula = value[0].formula.replace(&argument, &Formula::Variable(variable));
+                let formula = match value[0].formula.operands(Op::If) {
+                    Some([_, kept, Formula::Never]) if *kept == argument => kept,
+                    _ => &value[0].formula,
+                };
+                let formula = formula.replace(&argument, &Formula::Variable(variable));
                 if branches[0].owns(&formula) {
                     return Err(Fault::new(
                         &self.span,

@@ -127,6 +127,7 @@ impl Lowering<'_> {
         }
         if !branch.is_grouped && !branch.variables.is_empty() {
             fields.pop();
+            branch = self.narrowed(branch, &mut fields)?;
             branch = self.counted(branch, by, &mut fields);
             fields.push(branch.weight());
         }
@@ -151,15 +152,9 @@ impl Lowering<'_> {
             .collect();
         let mut branches = [branch];
         let (keys, [branch]) = (self.keys(&mut branches, &asked), branches);
-        let keyed = |formula: &Formula| {
-            let key = |part: &Formula| {
-                Some(keys.values[leaves.iter().position(|leaf| leaf == part)?].formula.clone())
-            };
-            formula.rewrite(&|part| match part {
-                Formula::Aggregate(..) => Some(part.rewrite(&|part| part.variable().and_then(|_| key(part)))),
-                _ => key(part),
-            })
-        };
+        let key =
+            |part: &Formula| Some(keys.values[leaves.iter().position(|leaf| leaf == part)?].formula.clone());
+        let keyed = |formula: &Formula| over_leaves(formula, &key);
         fields.iter_mut().for_each(|field| *field = keyed(field));
         let closed = self.close_by(&branch, &[by, &keys.variables].concat(), vec![branch.weight()]);
         let (present, copies) =
@@ -176,7 +171,13 @@ impl Lowering<'_> {
     }
 
     /// The largest parts of a field that one row gives. A subquery needs that row's key, and the row as its guard.
-    fn leaves(&self, branch: &Branch, field: &Formula, leaves: &mut Vec<Formula>, guards: &mut Vec<Formula>) {
+    pub(super) fn leaves(
+        &self,
+        branch: &Branch,
+        field: &Formula,
+        leaves: &mut Vec<Formula>,
+        guards: &mut Vec<Formula>,
+    ) {
         if let Formula::Aggregate(..) = field {
             for variable in field.free().into_iter().filter(|variable| branch.variables.contains(variable)) {
                 let guard = Some(&self.anchors[variable])
@@ -336,6 +337,14 @@ impl Lowering<'_> {
             is_grouped: false,
         }
     }
+}
+
+/// Replaces a formula's leaves. In a subquery, only variables are leaves.
+pub(super) fn over_leaves(formula: &Formula, new: &impl Fn(&Formula) -> Option<Formula>) -> Formula {
+    formula.rewrite(&|part| match part {
+        Formula::Aggregate(..) => Some(part.rewrite(&|part| part.variable().and_then(|_| new(part)))),
+        _ => new(part),
+    })
 }
 
 /// Each variable gets its place among some, which grow.

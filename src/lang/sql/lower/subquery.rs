@@ -26,7 +26,7 @@ impl Lowering<'_> {
         names: &mut Names,
     ) -> Formula {
         let Some((peers, own, outer)) = rivals(subquery, condition) else {
-            return self.by_value(branch, subquery, names);
+            return guarded(self.by_value(branch, subquery, names), branch, condition);
         };
         let Formula::Aggregate(_, variables, parts) = self.by_value(branch, &peers, names) else {
             return subquery.clone();
@@ -66,6 +66,21 @@ impl Lowering<'_> {
     fn table_of(&self, look: &Formula) -> Option<TableId> {
         if let Formula::Named(Symbol::Fact(fact), _) = look { Some(self.catalog[*fact].table) } else { None }
     }
+}
+
+/// A subquery that depends on several outer rows, with the equalities that join those. Otherwise it would be computed for
+/// all their combinations.
+fn guarded(subquery: Formula, branch: &Branch, outer: &Formula) -> Formula {
+    let (Formula::Aggregate(_, _, parts), keys) = (&subquery, subquery.free()) else { return subquery };
+    let joins = |conjunct: &&Formula| {
+        let Some([a, b]) = conjunct.operands(Function::Compare(Comparison::Equal)) else { return false };
+        [a, b].iter().all(|side| is_own_term(branch, side) && side.free().is_subset(&keys))
+            && a.free().is_disjoint(&b.free())
+            && a.variable().and(b.variable()).is_none()
+    };
+    let condition =
+        Formula::all([&parts[0]].into_iter().chain(outer.conjuncts().iter().filter(joins)).cloned());
+    subquery.with_parts(vec![condition, parts[1].clone()])
 }
 
 /// The columns of a branch that a subquery depends on, if it only equates them, and with one row of its own.
