@@ -96,7 +96,7 @@ fn changes_and_listings_give_the_rows() {
         let pipeline = compile(&format!("{TABLES} {query}"));
         let (view, mut engine) = (pipeline.query("result").unwrap(), Engine::new(&pipeline));
         let listed = |engine: &Engine| {
-            let mut rows = BTreeMap::new();
+            let mut rows = BTreeMap::<String, i64>::new();
             for row in engine.rows(view).unwrap() {
                 *rows.entry(text(row.columns().unwrap())).or_default() +=
                     row.value().to_string().parse::<i64>().unwrap();
