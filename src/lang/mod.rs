@@ -4,7 +4,6 @@ pub(crate) mod diagnostic;
 pub(crate) mod flow;
 mod program;
 mod script;
-#[allow(dead_code, reason = "parts of it are not connected yet")]
 pub(crate) mod sql;
 
 pub(crate) use program::{Files, Program};

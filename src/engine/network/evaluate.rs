@@ -20,6 +20,15 @@ impl Nodes<'_> {
     pub(super) fn evaluate(&self, formula: &Formula, key: &[Element], when: When<'_>) -> Option<Datum> {
         match (formula, when) {
             (Formula::Look(..), When::Reading(value)) => value.clone(),
+            // A part of a vector or a row is read where it lies.
+            (Formula::Apply(Op::Call(function), parts), When::Reading(value))
+                if matches!(parts[..], [Formula::Look(..)]) =>
+            {
+                function.apply(&[value.as_ref()?])
+            }
+            (Formula::Apply(Op::Call(function), parts), _) if let [Formula::Variable(column)] = parts[..] => {
+                function.apply(&[self.network.elements.value(key[column])])
+            }
             // Every sum without keys is read this way.
             (Formula::Apply(Op::Otherwise, parts), When::Reading(value @ Some(_)))
                 if matches!(parts[0], Formula::Look(..)) =>

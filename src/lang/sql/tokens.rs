@@ -28,6 +28,39 @@ pub(super) fn mended(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
             None => mended.push(token),
         }
     }
+    with_selects(mended)
+}
+
+/// In an expression, `((select …) union …)` is taken for a value in parentheses. With `select * from` before the inner
+/// one it means the same, and is read as a query.
+fn with_selects(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    use Keyword::{AS, EXCEPT, EXISTS, FROM, IN, INTERSECT, JOIN, LATERAL, UNION};
+    let solid: Vec<_> =
+        (0..tokens.len()).filter(|&at| !matches!(tokens[at].token, Token::Whitespace(_))).collect();
+    let token = |nth: Option<usize>| nth.and_then(|nth| solid.get(nth)).map(|&at| &tokens[at].token);
+    let is = |nth, words: &[Keyword]| matches!(token(nth), Some(Token::Word(word)) if words.contains(&word.keyword));
+    let (mut open, mut lacks_select) = (Vec::new(), vec![false; tokens.len()]);
+    for nth in 0..solid.len() {
+        match token(Some(nth)) {
+            Some(Token::LParen) => open.push(nth),
+            Some(Token::RParen) if let Some(start) = open.pop() => {
+                lacks_select[solid[start]] = is(Some(nth + 1), &[UNION, INTERSECT, EXCEPT])
+                    && token(start.checked_sub(1)) == Some(&Token::LParen)
+                    && !is(
+                        start.checked_sub(2),
+                        &[AS, EXCEPT, EXISTS, FROM, IN, INTERSECT, JOIN, LATERAL, UNION],
+                    );
+            }
+            _ => {}
+        }
+    }
+    let mut mended = Vec::with_capacity(tokens.len());
+    for (token, lacks_select) in tokens.into_iter().zip(lacks_select) {
+        let select =
+            lacks_select.then(|| [Token::make_keyword("SELECT"), Token::Mul, Token::make_keyword("FROM")]);
+        mended.extend(select.into_iter().flatten().map(|word| TokenWithSpan::new(word, token.span)));
+        mended.push(token);
+    }
     mended
 }
 

@@ -50,7 +50,6 @@ pub(crate) enum Op {
     /// None if an operand is.
     Call(Function),
     /// The same, for a routine.
-    #[allow(dead_code, reason = "not connected yet")]
     Scalar(Scalar),
 }
 

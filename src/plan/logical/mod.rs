@@ -14,11 +14,9 @@ mod folded;
 mod formula;
 mod simplify;
 pub(crate) mod statement;
-#[allow(dead_code, reason = "not connected yet")]
 mod view;
 
 pub(crate) use formula::{Fold, Formula, Op, Sums, Variable, Variables};
-#[allow(unused_imports, reason = "not connected yet")]
 pub(crate) use view::{Direction, Form, Pick, Ranking, Rounding, SortKey, View};
 
 use super::catalog::{Catalog, Column, FactId};
@@ -51,7 +49,6 @@ pub(crate) struct Query {
     pub body: Formula,
     /// Whether the body is one sum that has no value, rather than zero, where no assignment contributes.
     pub grouped: bool,
-    #[allow(dead_code, reason = "not connected yet")]
     pub form: Form,
 }
 

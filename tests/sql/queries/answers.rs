@@ -72,6 +72,7 @@ const CASES: &[(&str, &str)] = &[
         "select team, count(*) from players where team = 2 group by grouping sets (rollup (team), ())",
         "- 1, - 1, 2 1",
     ),
+    ("select ((select id from teams) except (select team from players))", "3"),
     ("select team from players except all select id from teams", "-, 1, 1"),
     ("select team from players intersect select id from teams union select null", "-, 1, 2"),
     (
