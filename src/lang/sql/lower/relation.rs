@@ -128,6 +128,8 @@ impl Lowering<'_> {
                 both.copies.extend(partner.copies);
                 both.columns.extend(partner.columns);
                 both.require(test);
+                // A join takes the square of its width to put in order.
+                self.spend(both.variables.len().pow(2) / 8)?;
                 joined.push(both);
             }
         }

@@ -242,10 +242,31 @@ pub(super) fn compare(comparison: Comparison, a: Formula, b: Formula) -> Formula
                 Formula::Never
             }
         }
+        // A sum of nothing fails this test as a zero too.
+        (_, Formula::Constant(bound), ..)
+            if let Some(sum) = bare_sum(&a)
+                && !comparison.holds(&Datum::Number(0.into()), bound) =>
+        {
+            plain(sum, &b)
+        }
         _ if comparison != Comparison::Equal => plain(&a, &b),
         (_, _, Some(a), Some(b)) => Formula::all([plain(a, b), is_value(a.clone())]),
         (_, _, left, right) => plain(left.unwrap_or(&a), right.unwrap_or(&b)),
     }
+}
+
+/// A sum, if the value is that sum wherever it has a term.
+fn bare_sum(value: &Formula) -> Option<&Formula> {
+    let [
+        Formula::Aggregate(Fold::Exists, tested, test),
+        sum @ Formula::Aggregate(Fold::Sum(_), own, parts),
+        Formula::Never,
+    ] = value.operands(Op::If)?
+    else {
+        return None;
+    };
+    let term = Formula::all(parts.clone());
+    (tested == own && test[0].conjuncts().iter().all(|it| term.conjuncts().contains(it))).then_some(sum)
 }
 
 fn opposite(comparison: Comparison) -> Comparison {

@@ -156,9 +156,13 @@ impl Lowering<'_> {
             |part: &Formula| Some(keys.values[leaves.iter().position(|leaf| leaf == part)?].formula.clone());
         let keyed = |formula: &Formula| over_leaves(formula, &key);
         fields.iter_mut().for_each(|field| *field = keyed(field));
-        let closed = self.close_by(&branch, &[by, &keys.variables].concat(), vec![branch.weight()]);
-        let (present, copies) =
-            (closed.exists(Formula::ALWAYS), closed.sum(Formula::ALWAYS, closed.values[0].clone()));
+        // Where the keys tell all the variables, each is there once.
+        let set = Some(self.close(&branch, [], Vec::new()))
+            .filter(|set| set.variables.is_empty() && branch.copies.is_empty());
+        let (present, copies) = set.map(|set| (set.condition, Formula::number(1))).unwrap_or_else(|| {
+            let closed = self.close_by(&branch, &[by, &keys.variables].concat(), vec![branch.weight()]);
+            (closed.exists(Formula::ALWAYS), closed.sum(Formula::ALWAYS, closed.values[0].clone()))
+        });
         let rename = |guard: &Formula| guard.with_parts(guard.parts().iter().map(keyed).collect());
         let conjuncts = [present].into_iter().chain(guards.iter().map(rename)).collect();
         Branch {
