@@ -28,6 +28,7 @@ impl Schema {
     pub fn of_table(catalog: &Catalog, stored: &Stored, fields: Option<&[usize]>) -> Self {
         let fields = fields.map_or_else(|| (0..stored.fields.len()).collect(), Vec::from);
         let slot = |at: usize| fields.iter().position(|own| *own == at);
+        #[expect(clippy::result_large_err, reason = "it is made once for a file")]
         let origins =
             stored.fields.iter().enumerate().map(|(at, field)| slot(at).ok_or_else(|| field.clone()));
         let key = stored.key.iter().map(|&at| slot(at)).collect::<Option<_>>().unwrap_or_default();

@@ -74,7 +74,7 @@ impl Runs {
         match length {
             0 => return,
             // Nothing has read it, and it is the next to be written.
-            ..=LONGEST => prefetch_all(self.bytes.short.span(at, length)),
+            1..=LONGEST => prefetch_all(self.bytes.short.span(at, length)),
             _ => self.bytes.long.get_mut(at)[0] = None,
         }
         if self.free.is_empty() {

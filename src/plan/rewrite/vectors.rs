@@ -162,8 +162,14 @@ impl Vector {
         let shared = guards(&common);
         let is_union =
             |atom: &&Variables| atom.len() > 1 && !shared.iter().any(|look| look.free().is_superset(atom));
+        // A variable that no shared atom binds also takes the other terms' values, which may be of another type.
+        let is_typed = |part: &Formula| {
+            let mut loose =
+                self.variables.iter().filter(|&&own| !shared.iter().any(|look| look.mentions(own)));
+            loose.all(|&own| !computes_with(part, own))
+        };
         atoms.iter().filter(is_union).count() <= 1
-            && terms.iter().all(|term| term.beyond(&common).all(is_local))
+            && terms.iter().all(|term| term.beyond(&common).all(|part| is_local(part) && is_typed(part)))
     }
 
     /// A vector for each set of variables on which the terms have more than the common conjuncts.
@@ -186,6 +192,17 @@ impl Vector {
         };
         let vector = |atom| Formula::apply(Op::Vector, self.terms.iter().map(|term| component(term, atom)));
         atoms.iter().map(vector).collect()
+    }
+}
+
+/// Whether a formula uses a variable's value, and not only as a key.
+fn computes_with(formula: &Formula, variable: Variable) -> bool {
+    match formula {
+        Formula::Look(..) => false,
+        _ => {
+            formula.variable() == Some(variable)
+                || formula.parts().iter().any(|part| computes_with(part, variable))
+        }
     }
 }
 

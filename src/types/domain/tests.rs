@@ -19,7 +19,8 @@ fn values_are_read_within_their_limits_and_written_as_results() {
     let small = with(Type::Int, Modifier::Bits(16));
     let money = with(Type::Decimal, Modifier::Digits { precision: Some(4), scale: 2 });
     let mood = Type::Enum(Arc::new(("mood".into(), vec!["sad".into(), "o\"k".into()])));
-    let cases: [(Domain, &[(&str, &str)], &[&str]); 15] = [
+    type Case<'a> = (Domain, &'a [(&'a str, &'a str)], &'a [&'a str]);
+    let cases: [Case; 15] = [
         (small, &[(" -32768 ", "-32768"), ("+3.0", "3")], &["32768", "1.5", "", "1/1"]),
         (money, &[("12.5", "12.50"), ("-0.005", "-0.01"), ("1e1", "10.00")], &["99.995", "1/2", "NaN"]),
         (

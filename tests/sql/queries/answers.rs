@@ -73,6 +73,12 @@ const CASES: &[(&str, &str)] = &[
         "- 1, - 1, 2 1",
     ),
     ("select ((select id from teams) except (select team from players))", "3"),
+    ("select count(distinct team) from (select distinct team from players) p", "2"),
+    ("select team, sum(distinct goals), count(distinct name) from players group by 1", "- 5 1, 1 8 2, 2 - 1"),
+    (
+        "select sum(distinct 2), count(distinct 'a') from players group by rollup (team = 1)",
+        "2 1, 2 1, 2 1, 2 1",
+    ),
     ("select team from players except all select id from teams", "-, 1, 1"),
     ("select team from players intersect select id from teams union select null", "-, 1, 2"),
     (

@@ -130,13 +130,16 @@ impl Lowering<'_> {
             let is_argument = |(branch, value): (&Branch, &Value)| {
                 self.close(
                     branch,
-                    [compare(Comparison::Equal, Formula::Variable(variable), value.formula.clone())],
+                    [
+                        value.holds(),
+                        compare(Comparison::Equal, Formula::Variable(variable), value.formula.clone()),
+                    ],
                     Vec::new(),
                 )
                 .exists(Formula::ALWAYS)
             };
             let mut some = Formula::any(branches.iter().zip(&values[0]).map(is_argument));
-            if !keys.is_empty() {
+            if some.free().len() > 1 {
                 // Each group's values are stored, which costs far less than to take them as a quantifier.
                 let (query, keys) =
                     self.define(&[keys, &[variable]].concat(), some, Some(Formula::number(1)));

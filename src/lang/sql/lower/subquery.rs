@@ -86,7 +86,9 @@ fn guarded(subquery: Formula, branch: &Branch, outer: &Formula) -> Formula {
 /// The columns of a branch that a subquery depends on, if it only equates them, and with one row of its own.
 fn arguments(branch: &Branch, subquery: &Formula) -> Vec<Formula> {
     let Formula::Aggregate(_, own, parts) = subquery else { return Vec::new() };
-    let is_inner = |term: &Formula| own.iter().any(|&variable| term.mentions(variable));
+    // A variable may stand for a null, which the argument's own stand-in would then equal.
+    let is_inner =
+        |term: &Formula| term.variable().is_none() && own.iter().any(|&variable| term.mentions(variable));
     let (mut arguments, mut rows, mut rest) = (Vec::new(), Variables::new(), parts[1].free());
     for conjunct in parts[0].conjuncts() {
         let sides = conjunct.operands(Function::Compare(Comparison::Equal)).unwrap_or_default();

@@ -93,7 +93,7 @@ impl Declarer<'_> {
         copy.fields = Some(fields).filter(|fields| !fields.is_empty());
         reader.take("with");
         let is_listed = reader.take("(");
-        while !reader.is_done() && !(is_listed && reader.take(")")) {
+        while !(reader.is_done() || is_listed && reader.take(")")) {
             copy.option(context, reader)?;
             reader.take(",");
         }

@@ -69,8 +69,8 @@ impl Binder<'_> {
             views.extend(self.program.views.iter().filter(|view| named.contains(&view.name)).cloned());
             at += 1;
         }
-        let mut catalog = self.catalog.clone();
-        let (queries, _) = lower::views(self.context, &mut catalog, &views)?;
+        let catalog = self.catalog.clone();
+        let (queries, _) = lower::views(self.context, &catalog, &views)?;
         let Form::View(view) = &queries[0].form else { unreachable!("the views come first") };
         let domains = view.columns.iter().map(|(_, domain)| domain.clone()).collect();
         Ok((LogicalPlan { catalog, queries }, domains))
