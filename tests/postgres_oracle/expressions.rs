@@ -162,7 +162,7 @@ impl Generator {
     pub fn leaf(&mut self, scope: &Scope, ty: Type) -> String {
         let columns = if !scope.outer.is_empty() && self.chance(20) { &scope.outer } else { &scope.local };
         let text = match (self.column(columns, ty), &scope.grouped) {
-            (Some(column), None) if self.chance(80) => column,
+            (Some(column), None) if self.chance_or_plain(80, 95) => column,
             (Some(column), Some(_)) if self.chance(55) => column,
             (_, Some(input)) if self.chance(85) => {
                 self.aggregate(&Scope { local: input.clone(), outer: scope.outer.clone(), grouped: None }, ty)
@@ -270,7 +270,8 @@ impl Generator {
     pub fn aggregate(&mut self, scope: &Scope, ty: Type) -> String {
         let own = Scope::of(&scope.local);
         let (any, number) = (self.present_type(&own.local), self.pick(&[Int, Int, Decimal]));
-        let distinct = if self.chance(20) { self.optional("distinct ".into()) } else { String::new() };
+        let distinct =
+            if self.chance_or_plain(20, 35) { self.optional("distinct ".into()) } else { String::new() };
         let fraction = self.pick(&["0", "0.25", "0.5", "0.5", "0.9", "1"]);
         let mut rounding = None;
         let call = match (ty, self.rng.u8(..10)) {
@@ -322,7 +323,7 @@ impl Generator {
                 Int | Decimal => format!("({own} {} {outer})", self.pick(&["+", "*"])),
                 _ => format!("coalesce({own}, {outer})"),
             },
-            (Some(own), _) if self.chance(60) => piece(ty.plainest(), own),
+            (Some(own), _) if self.chance_or_plain(60, 95) => piece(ty.plainest(), own),
             _ => self.expression(&Scope::of(&scope.local), ty, 1),
         }
     }

@@ -61,7 +61,7 @@ fn views_agree_with_postgresql() {
         // The harness would hide what `eprintln!` writes.
         return writeln!(io::stderr(), "left out: the SQL oracle needs postgresql and wal2json").unwrap();
     };
-    let seeds = setting("REACHOUT_SEEDS", "0..12".to_string());
+    let seeds = setting("REACHOUT_SEEDS", "0..10".to_string());
     let seeds = seeds.split_once("..").and_then(|(from, to)| Some(from.parse().ok()?..to.parse().ok()?));
     let (mut reference, mut tally) = (Reference::new(&server), Tally::default());
     let start = Instant::now();

@@ -41,6 +41,8 @@ pub struct Generator {
     names: usize,
     /// How many more inner queries this view may have.
     fuel: usize,
+    /// Whether this view stacks operators on bare columns, which is where the planner takes its short cuts.
+    is_plain: bool,
 }
 
 impl Generator {
@@ -55,12 +57,14 @@ impl Generator {
             tables: tables.len(),
             names: 0,
             fuel: 0,
+            is_plain: false,
         }
     }
 
     /// A view's query. Later views may use it.
     pub fn view(&mut self, name: &str) -> String {
         self.fuel = self.pick(&[0, 1, 1, 1, 2, 2, 3, 5]);
+        self.is_plain = self.chance(40);
         let mut columns = self.outputs(4);
         if self.chance(12) {
             columns.push(Output { name: self.name("rounded"), ty: Type::Rounded });
@@ -75,6 +79,11 @@ impl Generator {
 
     pub fn chance(&mut self, percent: u8) -> bool {
         self.rng.u8(..100) < percent
+    }
+
+    /// A chance that is another in a plain view.
+    pub fn chance_or_plain(&mut self, percent: u8, plain: u8) -> bool {
+        self.chance(if self.is_plain { plain } else { percent })
     }
 
     pub fn pick<T: Clone>(&mut self, among: &[T]) -> T {
@@ -102,11 +111,15 @@ impl Generator {
     }
 
     fn column_type(&mut self) -> Type {
+        if self.chance_or_plain(0, 70) {
+            return Type::Int;
+        }
         let table = &self.relations[self.rng.usize(..self.tables)];
         pick(&mut self.rng, &table.columns).ty
     }
 
     fn outputs(&mut self, most: usize) -> Vec<Output> {
+        let most = if self.is_plain { 2 } else { most };
         let types: Vec<_> = (0..self.rng.usize(1..=most)).map(|_| self.column_type()).collect();
         types.into_iter().map(|ty| self.output(ty)).collect()
     }
@@ -149,7 +162,8 @@ impl Generator {
     fn select(&mut self, outer: &[Value], columns: &[Output], is_ordered: bool, is_view: bool) -> Query {
         let is_exact = columns.iter().all(|column| column.ty != Type::Rounded);
         let (from, mut scope, factors) = self.from(outer);
-        let group = if !is_exact || self.chance(35) { self.group(&mut scope) } else { String::new() };
+        let group =
+            if !is_exact || self.chance_or_plain(35, 50) { self.group(&mut scope) } else { String::new() };
         let items = self.items(&scope, columns);
         let (mut distinct, mut order) = (String::new(), String::new());
         if is_exact && self.chance(6) {
@@ -158,7 +172,7 @@ impl Generator {
             let all: Vec<_> = columns.iter().map(|it| item(&it.name, self.directed(&it.name))).collect();
             distinct = self.optional(format!("distinct on ({on}) "));
             order = format!(" order by {}", list(all));
-        } else if is_exact && self.chance(12) {
+        } else if is_exact && self.chance_or_plain(12, 25) {
             distinct = self.optional("distinct ".into());
         }
         if is_ordered && order.is_empty() {
@@ -182,7 +196,7 @@ impl Generator {
     fn items(&mut self, scope: &Scope, columns: &[Output]) -> String {
         let mut items = Vec::new();
         for Output { name, ty } in columns {
-            let depth = self.pick(&[0, 0, 0, 1, 1, 2]);
+            let depth = if self.is_plain { 0 } else { self.pick(&[0, 0, 0, 1, 1, 2]) };
             items.push(item(name, format!("{} as {name}", self.expression(scope, *ty, depth))));
         }
         list(items)
@@ -245,7 +259,7 @@ impl Generator {
             keys.push(Value::computed(format!("grouping({all})"), Type::Int));
         }
         *scope = Scope { local: keys, outer: scope.outer.clone(), grouped: Some(input) };
-        if self.chance(30) {
+        if self.chance_or_plain(30, 10) {
             let condition = self.condition(scope, 1);
             text += &self.optional(format!(" having {condition}"));
         }
@@ -273,7 +287,7 @@ impl Generator {
         let count = |name: &str| all.iter().filter(|column| column.name == name).count();
         source.columns.retain(|column| column.text != column.name || count(&column.name) == 3);
         let scope = Scope { local: source.columns, outer: outer.to_vec(), grouped: None };
-        if self.chance(if self.fuel > 0 { 65 } else { 35 }) {
+        if self.chance_or_plain(if self.fuel > 0 { 65 } else { 35 }, 25) {
             let depth = self.pick(&[0, 0, 1, 1, 2]);
             conditions.push(self.condition(&scope, depth));
         }
@@ -284,7 +298,8 @@ impl Generator {
 
     fn joins(&mut self, outer: &[Value]) -> Source {
         let mut left = self.source(outer, &[]);
-        while left.factors < MOST_FACTORS && self.chance(if outer.is_empty() { 38 } else { 20 }) {
+        while left.factors < MOST_FACTORS && self.chance_or_plain(if outer.is_empty() { 38 } else { 20 }, 20)
+        {
             left = self.join(left, outer);
         }
         left
@@ -333,7 +348,14 @@ impl Generator {
     /// A named relation, `values` or a subquery, which may use the columns `beside` it.
     fn source(&mut self, outer: &[Value], beside: &[Value]) -> Source {
         let alias = self.name("r");
-        let (text, columns, factors) = if self.nests(if beside.is_empty() { 20 } else { 35 }) {
+        let percent = if self.is_plain {
+            65
+        } else if beside.is_empty() {
+            20
+        } else {
+            35
+        };
+        let (text, columns, factors) = if self.nests(percent) {
             let is_lateral = !beside.is_empty() && self.chance(50);
             let (outer, columns) = ([outer, if is_lateral { beside } else { &[] }].concat(), self.outputs(3));
             let Query { text, factors } = self.query(&outer, &columns, false);
