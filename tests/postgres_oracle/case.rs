@@ -45,6 +45,12 @@ impl Case {
         Self { views, ..self.clone() }
     }
 
+    /// Drops the other views, and those that use them.
+    pub fn keep_views(&mut self, is_kept: impl Fn(&str) -> bool) {
+        let stays = |view: &&View| self.only(&view.name).views.iter().all(|used| is_kept(&used.name));
+        self.views = self.views.iter().filter(stays).cloned().collect();
+    }
+
     pub fn pipeline(&self, dialect: Dialect) -> String {
         let view =
             |view: &View| format!("create view {} as {};\n", view.name, marked::render(&view.query, dialect));

@@ -90,7 +90,7 @@ impl Tally {
         let mut case = Case::new(seed, setting("REACHOUT_LENGTH", 30));
         let answers = reference.answers(&case);
         let written = case.views.len();
-        case.views.retain(|view| answers[0].contains_key(&view.name));
+        case.keep_views(|name| answers[0].contains_key(name));
         self.views += case.views.len();
         self.invalid += written - case.views.len();
         for view in &case.views {
@@ -108,8 +108,7 @@ impl Tally {
                     Err(failure) => {
                         let failing = isolate(Failing { case: case.clone(), mode, failure }, &answers);
                         let culprit = failing.case.views.last().unwrap().name.clone();
-                        let gone = |name: &str| case.only(name).views.iter().any(|view| view.name == culprit);
-                        case.views = case.views.iter().filter(|view| !gone(&view.name)).cloned().collect();
+                        case.keep_views(|name| name != culprit);
                         self.note(seed, failing, reference);
                     }
                 }
