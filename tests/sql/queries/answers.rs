@@ -79,6 +79,11 @@ const CASES: &[(&str, &str)] = &[
         "select sum(distinct 2), count(distinct 'a') from players group by rollup (team = 1)",
         "2 1, 2 1, 2 1, 2 1",
     ),
+    (
+        "select a.goals is distinct from b.goals from players a, players b where a.name = 'Cy' and b.name > 'C'",
+        "false, true",
+    ),
+    ("select string_agg(distinct name, '+' order by name) filter (where false) from players", "-"),
     ("select team from players except all select id from teams", "-, 1, 1"),
     ("select team from players intersect select id from teams union select null", "-, 1, 2"),
     (

@@ -119,7 +119,10 @@ impl Lowering<'_> {
             .map(|expr| self.in_each(branches, expr, outer))
             .collect::<Checked<Vec<_>>>()?;
         let mut branches = branches.to_vec();
-        if aggregate.is_distinct && !matches!(aggregate.fold, Fold::Best(_)) && !branches.is_empty() {
+        if aggregate.is_distinct
+            && !matches!(aggregate.fold, Fold::Best(_))
+            && values[0].iter().any(|it| it.formula != Formula::Never)
+        {
             let (variable, is_total) = (self.variable(), values[0].iter().all(|value| value.is_total));
             for (branch, argument) in branches.iter_mut().zip(&mut values[0]) {
                 if let Some([filter, kept, Formula::Never]) = argument.formula.operands(Op::If) {

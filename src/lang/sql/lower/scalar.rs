@@ -194,6 +194,11 @@ impl Value {
     }
 }
 
+/// Whether a formula gives the stand-in for a null. That can't be a key again, which would take it for a null.
+pub(super) fn is_key(formula: &Formula) -> bool {
+    formula.operands(Op::Otherwise).is_some_and(|options| options.last() == Some(&NULL_KEY))
+}
+
 fn is_value(key: Formula) -> Formula {
     Formula::apply(Function::Compare(Comparison::Unequal), [key, NULL_KEY])
 }

@@ -3,6 +3,7 @@
 //! Where a branch depends on an outer query, that one's variables are the first keys.
 
 use super::equalities::{Closed, is_own_term};
+use super::scalar::{is_key, total};
 use super::{Branch, Lowering, Scope, Value, place, sort_key};
 use crate::lang::diagnostic::Checked;
 use crate::lang::sql::algebra::Relation;
@@ -193,6 +194,7 @@ impl Lowering<'_> {
                 guards.extend(guard.cloned());
             }
         } else if is_own_term(branch, field)
+            && !is_key(field)
             && (field.variable().is_some()
                 || field.find(&|part| matches!(part, Formula::Named(..))).is_some())
         {
@@ -241,7 +243,7 @@ impl Lowering<'_> {
         Ok(Branch {
             variables: vec![whole],
             conjuncts: vec![present],
-            copies: vec![super::scalar::total(copies)],
+            copies: vec![total(copies)],
             columns,
             is_grouped: true,
         })
