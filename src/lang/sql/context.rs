@@ -1,8 +1,10 @@
 //! What holds for a whole text: where its places are, and what its statements have set.
 
 use crate::lang::diagnostic::Span;
+use crate::plan::logical::Direction;
 use crate::types::Domain;
-use sqlparser::ast::{Ident, Spanned};
+use crate::types::Zone;
+use sqlparser::ast::{Ident, OrderByExpr, OrderBySort, Spanned};
 use sqlparser::tokenizer::{self, Location};
 use std::collections::HashMap;
 
@@ -39,6 +41,11 @@ impl Context {
         Self { zone: self.zone.clone(), types: self.types.clone(), ..Self::new("statement", text) }
     }
 
+    /// That of a `timestamptz` that names none.
+    pub fn zone(&self) -> Zone {
+        Zone::of_session(&self.zone).unwrap_or_default()
+    }
+
     /// It takes time in the size of the node.
     pub fn span(&self, node: &impl Spanned) -> Span {
         self.bytes(node.span())
@@ -73,6 +80,16 @@ impl Context {
     fn last_wide(&self, is_before: impl Fn(&(usize, usize)) -> bool) -> (usize, usize) {
         self.wide[..self.wide.partition_point(is_before)].last().copied().unwrap_or_default()
     }
+}
+
+/// Nulls count as the largest values unless it says otherwise. `None` for a form that isn't built.
+pub(super) fn direction(sort: &OrderByExpr) -> Option<Direction> {
+    let is_built = sort.with_fill.is_none() && !matches!(sort.options.sort, Some(OrderBySort::Using(_)));
+    let is_descending = sort.options.sort == Some(OrderBySort::Desc);
+    is_built.then_some(Direction {
+        is_descending,
+        nulls_first: sort.options.nulls_first.unwrap_or(is_descending),
+    })
 }
 
 /// A name without quotes is in lower case.

@@ -5,6 +5,7 @@ use super::coerce::shown;
 use super::fold::{self, literal, typed};
 use crate::lang::diagnostic::{Checked, Fault, counted};
 use crate::lang::sql::algebra::{Aggregate, Expr, Fold, Sort, Typed};
+use crate::lang::sql::context::direction;
 use crate::plan::logical::{Direction, Rounding};
 use crate::types::scalar::Spread;
 use crate::types::{Domain, Extreme, Function, Modifier, Number, Scalar, Type};
@@ -73,12 +74,8 @@ impl Binder<'_> {
     }
 
     fn sort(&mut self, sort: &ast::OrderByExpr) -> Checked<(Typed, Direction)> {
-        if sort.with_fill.is_some() || matches!(sort.options.sort, Some(ast::OrderBySort::Using(_))) {
-            return Err(self.at(&sort.expr).unbuilt("this form of `order by`", "write `asc` or `desc`"));
-        }
-        let is_descending = sort.options.sort == Some(ast::OrderBySort::Desc);
-        let direction =
-            Direction { is_descending, nulls_first: sort.options.nulls_first.unwrap_or(is_descending) };
+        let unbuilt = || self.at(&sort.expr).unbuilt("this form of `order by`", "write `asc` or `desc`");
+        let direction = direction(sort).ok_or_else(unbuilt)?;
         Ok((self.bind(&sort.expr)?, direction))
     }
 

@@ -48,7 +48,7 @@ impl<'a> At<'a> {
     }
 
     pub fn zone(self) -> Zone {
-        Zone::of_session(&self.context.zone).unwrap_or_default()
+        self.context.zone()
     }
 }
 

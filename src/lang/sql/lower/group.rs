@@ -3,10 +3,10 @@
 use super::equalities::{Closed, is_own_term};
 use super::scalar::{compare, product, total};
 use super::store::look;
-use super::{Branch, Lowering, Scope, Value, sort_key};
+use super::{Branch, Lowering, Scope, Value, sort_key, tie_breakers};
 use crate::lang::diagnostic::{Checked, Fault};
 use crate::lang::sql::algebra::{Aggregate, ColumnId, Expr, Fold, Relation};
-use crate::plan::logical::{Direction, Formula, Op, Pick, Ranking, SortKey, Variable};
+use crate::plan::logical::{Formula, Op, Pick, Ranking, SortKey, Variable};
 use crate::types::{Comparison, Function};
 use std::rc::Rc;
 
@@ -194,7 +194,7 @@ impl Lowering<'_> {
             }
             _ => unreachable!("it is ranked"),
         };
-        order.extend((0..fields.len()).map(|field| SortKey { field, direction: Direction::default() }));
+        order.extend(tie_breakers(fields.len()));
         let part = self.part(branch, keys, fields)?;
         let by = part.by;
         Ok(Value { formula: self.ranked(&part, Ranking { by, order, pick }), is_total: false })

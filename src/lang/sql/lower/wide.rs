@@ -35,7 +35,7 @@ impl Lowering<'_> {
             let field = |part: &Formula| {
                 Some(stored.columns[&leaves.iter().position(|leaf| leaf == part)?].formula.clone())
             };
-            outside.iter_mut().for_each(|part| **part = super::store::over_leaves(part, &field));
+            outside.iter_mut().for_each(|part| **part = super::part::over_leaves(part, &field));
             branch.variables.extend(stored.variables);
             branch.conjuncts.extend(stored.conjuncts);
             branch.copies.extend(stored.copies);
