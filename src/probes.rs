@@ -27,7 +27,12 @@ impl Stream {
     pub fn parse(&mut self, line: &[u8], updates: &mut Vec<Update>) -> Result<()> {
         self.rows.clear();
         match self.parser.parse_bytes(line, updates)? {
-            Line::Rows => self.sources.read(self.parser.rows(), &mut self.rows),
+            Line::Rows => {
+                if self.sources.follow(self.parser.rows(), &mut self.rows)? {
+                    self.sources.accepted(self.parser.rows());
+                }
+                Ok(())
+            }
             _ => Ok(()),
         }
     }

@@ -4,7 +4,7 @@ use super::input::Input;
 use super::progress::Progress;
 use super::stages::Inlet;
 use crate::error::bad_input;
-use crate::format::{Line, Parser};
+use crate::format::{Line, Parser, Routes};
 use crate::source::{Lines, PlainRow, RowStream, Sink, Sources, Spot, split_line};
 use crate::{Error, Pipeline, Result};
 
@@ -28,9 +28,9 @@ struct Gauge {
 struct Rows<'a>(&'a mut Inlet, &'a mut Gauge);
 
 impl Ingest {
-    pub fn new(pipeline: &Pipeline, sources: Sources, progress: Option<Progress>) -> Self {
+    pub fn new(pipeline: &Pipeline, routes: Routes, sources: Sources, progress: Option<Progress>) -> Self {
         let gauge = Gauge { progress, earlier: 0, position: 0 };
-        Self { parser: Parser::new(pipeline), sources, gauge, line: 0 }
+        Self { parser: Parser::routed(pipeline, routes), sources, gauge, line: 0 }
     }
 
     pub fn read(mut self, mut input: Input, mut rows: Option<RowStream>, inlet: &mut Inlet) -> Result<()> {
@@ -95,8 +95,13 @@ impl Ingest {
         match line {
             Ok(Line::Blank | Line::Skipped) => Ok(()),
             Ok(Line::Read(read)) => inlet.read(read),
-            Ok(Line::Rows) => match self.sources.read(self.parser.rows(), inlet.rows()) {
-                Ok(()) => inlet.commit(),
+            Ok(Line::Rows) => match self.sources.follow(self.parser.rows(), inlet.rows()) {
+                Ok(is_new) => {
+                    if is_new {
+                        self.sources.accepted(self.parser.rows());
+                    }
+                    inlet.commit()
+                }
                 Err(error) => inlet.bad(error),
             },
             Ok(_) => inlet.bad(bad_input!("only `reachout serve` takes subscribe, auth and producer lines")),

@@ -5,6 +5,7 @@ mod check;
 #[cfg(feature = "server")]
 mod client;
 mod explain;
+mod feeds;
 mod heap;
 mod ingest;
 mod init;

@@ -31,6 +31,8 @@ pub(super) struct Run {
     output: OutputArgs,
     #[command(flatten)]
     tables: LoadArgs,
+    #[command(flatten)]
+    feeds: super::feeds::FeedArgs,
 }
 
 impl Run {
@@ -41,11 +43,12 @@ impl Run {
         self.output.renderer(&pipeline)?;
         let input = self.input.open()?;
         let rows = self.input.rows(&pipeline, &self.tables.form)?;
+        let routes = self.feeds.routes(&pipeline)?;
         let mut recorder = self.record.map(|path| Recorder::create(&path, &pipeline)).transpose()?;
         let (mut engine, sources) = self.tables.load(&pipeline, self.pipeline.folder())?;
         recorder.as_mut().map_or(Ok(()), |recorder| recorder.loaded(engine.scan().facts()))?;
         let progress = self.output.progress("events", input.size);
-        let ingest = Ingest::new(&pipeline, sources, progress);
+        let ingest = Ingest::new(&pipeline, routes, sources, progress);
         let recording = recorder.as_mut().map(|recorder| recorder as _);
         let outcome =
             stages::drive(engine, &self.output, recording, move |inlet| ingest.read(input, rows, inlet));

@@ -50,6 +50,8 @@ pub(super) struct Serve {
     limits: LimitArgs,
     #[command(flatten)]
     tables: LoadArgs,
+    #[command(flatten)]
+    feeds: super::feeds::FeedArgs,
 }
 
 #[derive(Args)]
@@ -126,6 +128,7 @@ impl Serve {
         let pipeline = self.pipeline.compile_reading(&self.tables.form)?;
         Ok(Settings {
             loads: self.tables.loads(&pipeline, self.pipeline.folder())?,
+            routes: self.feeds.routes(&pipeline)?,
             pipeline,
             access,
             limits: Limits {

@@ -3,6 +3,7 @@
 //! A table's number is its id in the catalog. Each transaction is there whole or not at all, in the facts and in
 //! what the sources remember alike.
 
+use super::feed::{Follower, Turn};
 use super::scan::Scan;
 use super::source::{Attempt, Effects, Facts, Giver, Packed, Partial, Picked, Remembered};
 use super::table::{self, Notes, Writer};
@@ -25,6 +26,8 @@ pub(super) struct Database {
     pipeline: Pipeline,
     tables: Tables,
     sources: Vec<Remembered>,
+    /// One for each source.
+    followers: Vec<Follower>,
     /// For each table, the source whose home it is, and the column that is present in that source's rows.
     homes: Vec<Option<(SourceId, usize)>>,
     /// The sources that were written since the commit.
@@ -66,6 +69,7 @@ impl Database {
         let mut database = Self::around(pipeline, tables, Room { guard, writes: 0 });
         for (id, source) in catalog.sources() {
             database.sources.push(Remembered::new(catalog, source));
+            database.followers.push(Follower::default());
             source.home.iter().for_each(|home| database.homes[home.table.0] = Some((id, home.stamp())));
         }
         database
@@ -83,6 +87,7 @@ impl Database {
             pipeline,
             tables,
             sources,
+            followers: Vec::new(),
             homes,
             written,
             attempt: 0,
@@ -133,13 +138,11 @@ impl Database {
         let mut updates = transaction.updates.iter();
         let outcome =
             updates.try_for_each(|update| self.update(update, &mut transaction.effects)).and_then(|()| {
-                let mut changes = range.filter_map(|at| rows.get(at));
-                changes
-                    .try_for_each(|(source, action)| self.change(source, &action, &mut transaction.effects))
+                if range.is_empty() { Ok(()) } else { self.changes(rows, range, &mut transaction.effects) }
             });
         outcome.inspect_err(|_| {
             self.tables.rollback(mark);
-            self.notes.undo(self.attempt - 1);
+            self.followers.iter_mut().for_each(|follower| follower.undo(self.attempt - 1));
             self.written.iter().for_each(|source| self.sources[source.0].undo(self.attempt));
         })
     }
@@ -156,14 +159,23 @@ impl Database {
     /// Undoes all since the last commit, and gives back the memory that it took.
     pub fn rollback(&mut self) {
         self.tables.rollback(Mark::COMMIT);
-        self.notes.undo(self.committed);
-        self.written.iter().for_each(|source| self.sources[source.0].rollback(self.committed));
+        self.followers.iter_mut().for_each(|follower| follower.undo(self.committed));
+        self.written.iter().for_each(|source| self.sources[source.0].rollback());
         self.commit();
     }
 
     /// Everything as of the last commit. Nothing may be staged.
     pub fn scan(&mut self) -> Scan {
-        Scan::new(&self.pipeline, self.tables.scan(), self.sources.iter_mut().map(Remembered::scan).collect())
+        let (catalog, sources) = (self.pipeline.catalog(), self.sources.iter_mut().zip(&self.followers));
+        let scanned = sources.zip(catalog.sources()).map(|((remembered, follower), (_, source))| {
+            remembered.scan(follower.deleted().filter(|_| source.stored.is_none()).cloned())
+        });
+        Scan::new(&self.pipeline, self.tables.scan(), scanned.collect())
+    }
+
+    pub fn report_unmatched(&mut self) {
+        let sources = self.followers.iter_mut().zip(self.pipeline.catalog().sources());
+        sources.for_each(|(follower, (_, source))| follower.report(source));
     }
 
     /// For a load, which writes the facts of a source without a key and leaves its rows packed.
@@ -239,23 +251,48 @@ impl Database {
     }
 
     #[inline]
-    fn change(&mut self, id: SourceId, action: &RowAction<Partial>, effects: &mut Effects) -> Result<()> {
-        let catalog = self.pipeline.catalog();
-        if let Some(stored) = catalog[id].stored {
-            self.given += 1;
-            return self.writer(stored, effects).change(action);
+    fn changes(&mut self, rows: &RowChanges, range: Range<usize>, effects: &mut Effects) -> Result<()> {
+        let (is_stored, mut may_be_unsettled) = (matches!(effects, Effects::Stored), false);
+        for at in range.clone() {
+            let Some((id, action)) = rows.get(at) else { break };
+            let turn = Turn { attempt: self.attempt, is_last: at + 1 == range.end, is_stored };
+            self.change(id, Some((&action, turn)), effects)?;
+            may_be_unsettled |= self.followers[id.0].is_unsettled();
         }
-        let giver = Giver { catalog, effects, given: &mut self.given };
-        open(&mut self.sources, &mut self.written, id, (self.attempt, self.committed))
-            .apply(&catalog[id], action, &mut Facts { tables: &mut self.tables, giver }, &mut self.room)
-            .map_err(|error| error.at(format_args!("table {}", catalog[id].name)))
+        while may_be_unsettled && let Some(id) = self.followers.iter().position(Follower::is_unsettled) {
+            self.change(SourceId(id), None, effects)?;
+        }
+        Ok(())
+    }
+
+    /// Applies a change to a source's rows, or else ends its transaction.
+    #[inline]
+    fn change(
+        &mut self,
+        id: SourceId,
+        change: Option<(&RowAction<Partial>, Turn)>,
+        effects: &mut Effects,
+    ) -> Result<()> {
+        let Self { pipeline, tables, sources, followers, written, given, room, notes, .. } = self;
+        let (catalog, follower) = (pipeline.catalog(), &mut followers[id.0]);
+        let source = &catalog[id];
+        if let Some(stored) = source.stored {
+            *given += 1;
+            let mut table = Writer { catalog, stored: &catalog[stored], tables, notes, room, effects };
+            return follower.step(source, &mut table, change);
+        }
+        let facts = Facts { tables, giver: Giver { catalog, effects, given } };
+        open(sources, written, id, (self.attempt, self.committed))
+            .writer(source, facts, room)
+            .and_then(|mut rows| follower.step(source, &mut rows, change))
+            .map_err(|error| error.at(format_args!("table {}", source.name)))
     }
 
     #[inline]
     fn writer<'a, 'e>(&'a mut self, stored: StoredId, effects: &'a mut Effects<'e>) -> Writer<'a, 'e> {
-        let Self { pipeline, tables, notes, room, attempt, .. } = self;
+        let Self { pipeline, tables, notes, room, .. } = self;
         let catalog = pipeline.catalog();
-        Writer { catalog, stored: &catalog[stored], tables, notes, room, effects, attempt: *attempt }
+        Writer { catalog, stored: &catalog[stored], tables, notes, room, effects }
     }
 }
 

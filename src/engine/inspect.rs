@@ -47,6 +47,11 @@ impl Engine {
         }
     }
 
+    /// Warns of the feeds' changes that matched no row, unless all have been told of.
+    pub(crate) fn report_unmatched(&mut self) {
+        self.database.report_unmatched();
+    }
+
     /// Notes how many gates a transaction touched.
     #[inline]
     pub(super) fn note_work(&mut self, touched: u64) {

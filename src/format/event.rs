@@ -89,7 +89,11 @@ pub(super) fn unknown(object: &Object) -> Error {
         .filter_map(|(field, _)| field.text().ok())
         .find(|field| field != "key" && field != "value")
     {
-        Some(field) => bad_input!("{} is no kind of event{}", Quoted(&field), suggestion(&field, forms)),
+        Some(field) => bad_input!(
+            "{} is no kind of event (a table's plain rows need --rows){}",
+            Quoted(&field),
+            suggestion(&field, forms)
+        ),
         None => bad_input!(r#"expected an event, such as {{"insert":"name","key":[1]}}"#),
     }
 }

@@ -1,6 +1,6 @@
 //! Tells the kinds of line apart.
 
-use super::feed::{Feed, FeedRows};
+use super::feed::{Feed, FeedRows, Routes};
 use super::json::Tape;
 use super::names::Names;
 use super::row::Tables;
@@ -20,10 +20,15 @@ pub(crate) struct Parser {
 
 impl Parser {
     pub fn new(pipeline: &Pipeline) -> Self {
+        Self::routed(pipeline, Routes::new(pipeline, &[]))
+    }
+
+    /// With a choice of the tables that a feed's changes are taken from.
+    pub fn routed(pipeline: &Pipeline, routes: Routes) -> Self {
         Self {
             names: Names::new(pipeline),
             tables: Tables::new(pipeline),
-            feed: Feed::default(),
+            feed: Feed::new(routes),
             tape: Tape::default(),
         }
     }
@@ -119,7 +124,7 @@ impl Parser {
         let object = line.object()?;
         match event::parse(&self.names, &mut self.tables, &object, updates)? {
             Some(line) => Ok(line),
-            None => self.feed.parse(self.names.catalog(), &object)?.ok_or_else(|| event::unknown(&object)),
+            None => self.feed.parse(&object)?.ok_or_else(|| event::unknown(&object)),
         }
     }
 }

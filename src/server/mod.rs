@@ -69,6 +69,8 @@ pub(crate) struct Settings {
     pub guard: fn() -> bool,
     /// The sources' files.
     pub loads: Vec<crate::source::Load>,
+    /// Which of a feed's tables each source follows.
+    pub routes: crate::format::Routes,
     /// Names, besides addresses and `localhost`, that an HTTP request may call the server by.
     pub hosts: Vec<String>,
     pub pulse: pulse::Pulse,
@@ -217,7 +219,7 @@ impl Limits {
 impl Hub {
     fn new(settings: Settings, sequencer: Sender<Message>) -> Self {
         Self {
-            parser: Parser::new(&settings.pipeline),
+            parser: Parser::routed(&settings.pipeline, settings.routes.clone()),
             sequencer,
             input: Arc::new(Semaphore::new(settings.limits.input())),
             connections: Arc::new(Semaphore::new(settings.limits.connections as usize)),

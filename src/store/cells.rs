@@ -2,7 +2,7 @@
 //!
 //! These types are part of the stored format: see `entry`.
 
-use crate::engine::{Action, RowAction};
+use crate::engine::{Action, Origin, RowAction};
 use crate::format::{Cell, FeedRows, Fields};
 use crate::plan::catalog::SourceId;
 use crate::{Key, Number, Value};
@@ -16,6 +16,12 @@ pub(super) enum StoredRow<'a> {
     Update(#[serde(borrow)] StoredFields<'a>, #[serde(borrow)] StoredFields<'a>),
     Delete(#[serde(borrow)] StoredFields<'a>),
     Truncate,
+    /// Where the changes after it are in their database's log, and whether they are a whole transaction there.
+    Origin {
+        transaction: u64,
+        place: u128,
+        is_whole: bool,
+    },
 }
 
 pub(super) type StoredKeys<'a> = SmallVec<[StoredKey<'a>; 4]>;
@@ -103,6 +109,9 @@ impl StoredRow<'_> {
             Self::Update(old, new) => RowAction::Update(Some(row(old)), row(new)),
             Self::Delete(old) => RowAction::Delete(Some(row(old))),
             Self::Truncate => RowAction::Truncate,
+            &Self::Origin { transaction, place, is_whole } => {
+                return into.set_origin(Origin { transaction, place }, is_whole);
+            }
         };
         into.push(source, action);
     }

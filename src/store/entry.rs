@@ -5,7 +5,7 @@
 
 use super::cells::{StoredAction, StoredCell, StoredKey, StoredKeys, StoredRow, StoredValue, store_fields};
 use super::schema::{About, Start};
-use crate::engine::{Action, RowAction, RowEvent, TableAction};
+use crate::engine::{Action, Origin, RowAction, RowEvent, TableAction};
 use crate::format::{FeedRows, Fields};
 use crate::plan::catalog::Catalog;
 use crate::{Key, Update, Value};
@@ -180,7 +180,12 @@ impl Entries {
 
     pub fn rows(&mut self, catalog: &Catalog, rows: &FeedRows) {
         // A SQL table's rows are its facts.
-        let remembered = rows.iter().filter(|(source, _)| catalog[*source].stored.is_none());
+        let mut remembered = rows.iter().filter(|(source, _)| catalog[*source].stored.is_none()).peekable();
+        if let Some((source, _)) = remembered.peek().filter(|_| rows.origin() != Origin::NONE) {
+            let Origin { transaction, place } = rows.origin();
+            let origin = StoredRow::Origin { transaction, place, is_whole: rows.is_whole() };
+            self.push(&Entry::Row(&catalog[*source].name, origin));
+        }
         remembered.for_each(|(source, action)| self.row(&catalog[source].name, &action));
     }
 

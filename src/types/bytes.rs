@@ -7,7 +7,7 @@ pub(super) fn hex(bytes: &[u8]) -> String {
     digits.map(|digit| char::from(b"0123456789abcdef"[usize::from(digit)])).collect()
 }
 
-pub(super) fn spelt(bytes: &[u8]) -> String {
+pub(crate) fn spelt(bytes: &[u8]) -> String {
     format!("\\x{}", hex(bytes))
 }
 

@@ -19,6 +19,7 @@ pub(crate) mod time;
 use std::fmt;
 use std::sync::Arc;
 
+pub(crate) use bytes::spelt as spelt_bytes;
 pub(crate) use datum::{Datum, Other};
 pub(crate) use digits::{write_digits, write_signed};
 pub(crate) use domain::{Domain, Modifier};

@@ -3,6 +3,7 @@
 
 mod commands;
 mod density;
+mod feeds;
 mod inputs;
 mod limits;
 mod run;

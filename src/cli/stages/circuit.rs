@@ -90,6 +90,7 @@ impl<'a, 'r> Circuit<'a, 'r> {
         if outcome.is_ok() && self.options.print == Print::Final {
             outcome = self.print_rows();
         }
+        self.engine.report_unmatched();
         if self.options.stats {
             crate::cli::note(&self.stats());
         }

@@ -16,6 +16,15 @@ pub(crate) enum RowAction<R> {
     Truncate,
 }
 
+/// Where a change is in its database's log. Each number is 0 if it is unknown.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Origin {
+    /// Names a transaction whose changes come one by one, each in a transaction of the engine's.
+    pub transaction: u64,
+    /// It grows through the feed. Changes that are made at one stroke share it.
+    pub place: u128,
+}
+
 /// What a change says of one column, where `T` is some form of a text and `D` of any other value.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Said<T, D = Datum> {
@@ -37,13 +46,23 @@ pub(crate) struct RowChanges {
     cells: Vec<Stored>,
     text: String,
     values: Vec<Datum>,
+    origins: Vec<Origin>,
 }
 
 /// Where a row's cells are among some [`RowChanges`].
 #[derive(Clone, Debug)]
 pub(crate) struct Span {
     cells: Range<usize>,
+    marks: Marks,
+}
+
+/// What a feed tells of a row besides its cells.
+#[derive(Clone, Copy, Debug, Default)]
+struct Marks {
+    /// Counted from 1.
+    origin: u32,
     follows_gap: bool,
+    has_unused: bool,
 }
 
 /// One row of a change, with a cell for each of its source's columns.
@@ -51,7 +70,11 @@ pub(crate) struct Span {
 pub(crate) struct Partial<'a> {
     cells: &'a [Stored],
     changes: &'a RowChanges,
-    follows_gap: bool,
+    marks: Marks,
+}
+
+impl Origin {
+    pub const NONE: Self = Self { transaction: 0, place: 0 };
 }
 
 impl<R> RowAction<R> {
@@ -68,7 +91,13 @@ impl<R> RowAction<R> {
 
 impl RowChanges {
     pub const fn new() -> Self {
-        Self { changes: Vec::new(), cells: Vec::new(), text: String::new(), values: Vec::new() }
+        Self {
+            changes: Vec::new(),
+            cells: Vec::new(),
+            text: String::new(),
+            values: Vec::new(),
+            origins: Vec::new(),
+        }
     }
 
     /// An empty one with room for as much as this holds.
@@ -79,6 +108,7 @@ impl RowChanges {
             cells,
             text: String::with_capacity(self.text.len()),
             values: Vec::with_capacity(self.values.len()),
+            origins: Vec::new(),
         }
     }
 
@@ -106,7 +136,17 @@ impl RowChanges {
                 }
             });
         }
-        Ok(Span { cells: start..self.cells.len(), follows_gap: false })
+        Ok(Span { cells: start..self.cells.len(), marks: Marks::default() })
+    }
+
+    /// Says where a row comes from.
+    #[inline]
+    pub fn with_origin(&mut self, mut row: Span, origin: Origin) -> Span {
+        if origin != Origin::NONE {
+            self.origins.push(origin);
+            row.marks.origin = self.origins.len().try_into().unwrap_or(0);
+        }
+        row
     }
 
     #[inline]
@@ -124,6 +164,7 @@ impl RowChanges {
         self.cells.clear();
         self.text.clear();
         self.values.clear();
+        self.origins.clear();
     }
 
     #[inline(always)]
@@ -145,7 +186,7 @@ impl RowChanges {
 
     #[inline(always)]
     fn partial(&self, span: &Span) -> Partial<'_> {
-        Partial { cells: &self.cells[span.cells.clone()], changes: self, follows_gap: span.follows_gap }
+        Partial { cells: &self.cells[span.cells.clone()], changes: self, marks: span.marks }
     }
 }
 
@@ -153,20 +194,42 @@ impl Span {
     /// Says whether the source's last change was refused before it reached the engine.
     #[inline]
     pub fn after_gap(self, follows_gap: bool) -> Self {
-        Self { follows_gap, ..self }
+        Self { marks: Marks { follows_gap, ..self.marks }, ..self }
+    }
+
+    /// Says whether the feed's row had a value in a column that the source doesn't use.
+    #[inline]
+    pub fn with_unused(self, has_unused: bool) -> Self {
+        Self { marks: Marks { has_unused, ..self.marks }, ..self }
     }
 }
 
 impl<'a> Partial<'a> {
+    /// A row of any width that says no column.
+    pub fn nothing() -> Self {
+        static NONE: RowChanges = RowChanges::new();
+        Self { cells: &[], changes: &NONE, marks: Marks::default() }
+    }
+
+    #[inline]
+    pub fn origin(self) -> Origin {
+        self.marks.origin.checked_sub(1).map_or(Origin::NONE, |at| self.changes.origins[at as usize])
+    }
+
+    /// If so, an old row's cells may be too few to tell it from others.
+    pub fn has_unused(self) -> bool {
+        self.marks.has_unused
+    }
+
     /// If so, the last row that the engine saw deleted has nothing to do with this one.
     #[inline]
     pub fn follows_gap(self) -> bool {
-        self.follows_gap
+        self.marks.follows_gap
     }
 
     #[inline(always)]
     pub fn says(self, column: usize) -> bool {
-        !matches!(self.cells[column], Said::Nothing)
+        !matches!(self.cells.get(column), None | Some(Said::Nothing))
     }
 
     /// Whether a column is neither null nor unsaid.

@@ -72,6 +72,16 @@ impl Keyed {
         Slot { keyed: self, source, key, was_apart, is_taken, own, home: at_home }
     }
 
+    /// What the source remembers of a key's row.
+    pub fn get(&self, source: &Source, (own, facts): (&Tables, &Tables), key: &dyn Cells) -> Option<Kept> {
+        let mut kept = None;
+        if !self.read_apart(source, own, key, &mut kept) {
+            let home = source.home.as_ref()?;
+            read(facts[home.table.0].get(key)?, home.columns.iter().copied(), &mut kept);
+        }
+        kept
+    }
+
     fn read_apart(&self, source: &Source, own: &Tables, key: &dyn Cells, old: &mut Option<Kept>) -> bool {
         own[self.apart].get(key).map(|row| read(row, 0..=source.columns.len(), old)).is_some()
     }

@@ -11,17 +11,18 @@ mod rows;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use changes::{RowAction, RowChanges, Said, Span};
+pub(crate) use changes::{Origin, RowAction, RowChanges, Said, Span};
 pub(crate) use facts::Effects;
 pub(super) use facts::{Facts, Giver, Picked, given_by};
 pub(super) use packed::Packed;
 
 use super::database::Room;
-use crate::error::{Quoted, bad_input};
+use super::feed::{Store, Write, check_key, values};
+use crate::Result;
+use crate::error::bad_input;
 use crate::kernel::table::{Cell, Cells, Mark, Row, Scan, Tables};
 use crate::plan::catalog::{Catalog, Source};
 use crate::types::{Datum, Key};
-use crate::{Error, Result};
 use chain::Stamp;
 pub(super) use changes::Partial;
 use rows::Rows;
@@ -39,9 +40,6 @@ pub(super) struct Remembered {
     rows: Rows,
     /// Loaded rows without a key, until a change first needs them.
     packed: Option<Arc<Packed>>,
-    /// The row that the last change deleted. Debezium sends a change of key as a delete and an insert.
-    deleted: Option<Kept>,
-    deleted_in: Attempt,
     /// The last transaction to write here, and where its writes began.
     opened: (Attempt, Mark),
 }
@@ -54,13 +52,18 @@ struct Kept {
 }
 
 /// A new row, in which a column that the change doesn't say keeps its value.
-struct Filled<'a> {
-    new: Partial<'a>,
-    before: Option<&'a Kept>,
+pub(super) struct Filled<'a> {
+    pub new: Partial<'a>,
+    pub before: Option<&'a Values>,
 }
 
-/// The key that a change is about: its old row's, but where that has no value, its new row's.
-struct OldKey<'a>([Option<Partial<'a>>; 2]);
+/// One source, as a transaction writes to it.
+pub(super) struct Writer<'a, 'e> {
+    rows: &'a mut Rows,
+    source: &'a Source,
+    facts: Facts<'a, 'e>,
+    room: &'a mut Room,
+}
 
 /// A source's rows as of one commit.
 pub(super) struct Scanned {
@@ -73,7 +76,7 @@ pub(super) struct Scanned {
 impl Remembered {
     pub fn new(catalog: &Catalog, source: &Source) -> Self {
         let rows = Rows::new(catalog, source);
-        Self { rows, packed: None, deleted: None, deleted_in: 0, opened: (0, Mark::COMMIT) }
+        Self { rows, packed: None, opened: (0, Mark::COMMIT) }
     }
 
     /// Takes the loaded rows of a source without a key, whose facts are there already.
@@ -100,14 +103,12 @@ impl Remembered {
     pub fn undo(&mut self, attempt: Attempt) {
         if self.opened.0 == attempt {
             self.rows.own.rollback(self.opened.1);
-            self.deleted.take_if(|_| self.deleted_in == attempt);
         }
     }
 
-    /// Undoes all since the last commit, which came after the transaction `committed`.
-    pub fn rollback(&mut self, committed: Attempt) {
+    /// Undoes all since the last commit.
+    pub fn rollback(&mut self) {
         self.rows.own.rollback(Mark::COMMIT);
-        self.deleted.take_if(|_| self.deleted_in > committed);
     }
 
     #[inline]
@@ -115,38 +116,17 @@ impl Remembered {
         self.rows.own.commit();
     }
 
-    /// Applies one change. If it fails, the transaction must be undone.
     #[inline]
-    pub fn apply(
-        &mut self,
-        source: &Source,
-        action: &RowAction<Partial>,
-        facts: &mut Facts,
-        room: &mut Room,
-    ) -> Result<()> {
+    pub fn writer<'a, 'e>(
+        &'a mut self,
+        source: &'a Source,
+        mut facts: Facts<'a, 'e>,
+        room: &'a mut Room,
+    ) -> Result<Writer<'a, 'e>> {
         if self.packed.is_some() {
-            self.unpack(source, facts, room)?;
+            self.unpack(source, &mut facts, room)?;
         }
-        if matches!(action, RowAction::Insert(_) | RowAction::Update(..)) {
-            room.admit(&source.name, [facts.tables, &self.rows.own])?;
-        }
-        let (rows, deleted) = (&mut self.rows, &mut self.deleted);
-        let outcome = match *action {
-            RowAction::Insert(new) => {
-                insert(rows, source, facts, new, deleted.as_ref().filter(|_| !new.follows_gap()))
-            }
-            RowAction::Update(old, new) => update(rows, source, facts, old, new),
-            RowAction::Delete(old) => {
-                (*deleted, self.deleted_in) = (None, self.opened.0);
-                return take(rows, source, facts, old, None, deleted);
-            }
-            RowAction::Truncate => {
-                rows.clear(source, facts);
-                Ok(())
-            }
-        };
-        *deleted = None;
-        outcome
+        Ok(Writer { rows: &mut self.rows, source, facts, room })
     }
 
     /// Call it before an event changes a row of the source's home table.
@@ -154,8 +134,7 @@ impl Remembered {
         self.rows.set_apart(source, key, row);
     }
 
-    pub fn scan(&mut self) -> Scanned {
-        let deleted = self.deleted.as_ref().map(|row| row.values.clone());
+    pub fn scan(&mut self, deleted: Option<Values>) -> Scanned {
         Scanned { packed: self.packed.clone(), rows: self.rows.scan(), deleted }
     }
 
@@ -176,7 +155,7 @@ impl Remembered {
 
 impl Kept {
     fn new(source: &Source, stamp: Stamp, row: &impl Cells) -> Self {
-        Self { stamp, values: (0..source.columns.len()).map(|column| row.cell(column).to_datum()).collect() }
+        Self { stamp, values: values(source, row) }
     }
 }
 
@@ -184,16 +163,9 @@ impl Cells for Filled<'_> {
     #[inline(always)]
     fn cell(&self, column: usize) -> Cell<'_> {
         match self.before {
-            Some(before) if !self.new.says(column) => before.values.cell(column),
+            Some(before) if !self.new.says(column) => before.cell(column),
             _ => self.new.cell(column),
         }
-    }
-}
-
-impl Cells for OldKey<'_> {
-    #[inline]
-    fn cell(&self, column: usize) -> Cell<'_> {
-        self.0.iter().flatten().find(|row| row.has(column)).map_or(Cell::Absent, |row| row.cell(column))
     }
 }
 
@@ -205,102 +177,45 @@ impl Scanned {
     }
 }
 
-#[inline]
-fn insert(
-    rows: &mut Rows,
-    source: &Source,
-    facts: &mut Facts,
-    new: Partial,
-    deleted: Option<&Kept>,
-) -> Result<()> {
-    let had_row = write(rows, source, facts, new, deleted)?;
-    match new.first_unsaid().filter(|_| !had_row) {
-        Some(column) => {
-            let label = &source.columns[column].name;
-            Err(bad_input!("a new row's value for {label} is unavailable, and no old row has it"))
-        }
-        None => Ok(()),
+impl<'a> Store<'a> for Writer<'a, '_> {
+    #[inline]
+    fn key(&self) -> &'a [usize] {
+        &self.source.key
     }
-}
 
-#[inline]
-fn update(
-    rows: &mut Rows,
-    source: &Source,
-    facts: &mut Facts,
-    old: Option<Partial>,
-    new: Partial,
-) -> Result<()> {
-    let keeps = |column| {
-        new.has(column) && old.is_none_or(|old| !old.has(column) || old.cell(column) == new.cell(column))
-    };
-    // A row that keeps its key is replaced where it is.
-    let mut before = None;
-    if source.arity == 0 || !(0..source.arity).all(keeps) {
-        take(rows, source, facts, old, Some(new), &mut before)?;
+    fn get(&self, row: &impl Cells) -> Option<Values> {
+        self.rows.get(self.source, self.facts.tables, row)
     }
-    write(rows, source, facts, new, before.as_ref()).map(drop)
-}
 
-/// Removes the row that an update or a delete is about, and puts what is known of it in `before`.
-#[inline]
-fn take(
-    rows: &mut Rows,
-    source: &Source,
-    facts: &mut Facts,
-    old: Option<Partial>,
-    new: Option<Partial>,
-    before: &mut Option<Kept>,
-) -> Result<()> {
-    if source.arity == 0 && old.is_none() {
-        return Err(no_old_row(source));
+    fn rows(&self) -> impl Iterator<Item = Values> {
+        let key = |row: Row| (0..self.source.arity).map(|column| row.get(column)).collect::<Values>();
+        self.rows.keys(self.source, self.facts.tables).rows().filter_map(move |row| self.get(&key(row)))
     }
-    let key = OldKey([old, new.filter(|_| source.arity > 0)]);
-    check_key(source, &key)?;
-    rows.take(source, facts, &key, before);
-    if source.arity == 0 && before.is_none() {
-        // A null may be true, or only stand for a column that wasn't sent.
-        if before.insert(Kept::new(source, 0, &key)).values.contains(&None) {
-            *before = None;
-            return Err(no_old_row(source));
+
+    #[inline]
+    fn take(&mut self, row: &impl Cells) -> Result<Option<Values>> {
+        let mut old = None;
+        self.rows.take(self.source, &mut self.facts, row, &mut old);
+        Ok(old.map(|old| old.values))
+    }
+
+    #[inline]
+    fn put(&mut self, new: Partial, before: Option<&Values>, write: Write) -> Result<Option<Values>> {
+        let Self { rows, source, facts, room } = self;
+        room.admit(&source.name, [facts.tables, &rows.own])?;
+        check_key(source, &source.key, &Filled { new, before })?;
+        let replaced = rows.put(source, facts, Filled { new, before }, write.wants_replaced);
+        match new.first_unsaid().filter(|_| write.is_insert && before.is_none() && replaced.is_none()) {
+            Some(column) => {
+                let label = &source.columns[column].name;
+                Err(bad_input!("a new row's value for {label} is unavailable, and no old row has it"))
+            }
+            None => Ok(replaced),
         }
     }
-    Ok(())
-}
 
-/// Adds a row. A column that the change leaves out keeps its value. Tells whether there was an old row.
-#[inline]
-fn write(
-    rows: &mut Rows,
-    source: &Source,
-    facts: &mut Facts,
-    new: Partial,
-    before: Option<&Kept>,
-) -> Result<bool> {
-    check_key(source, &Filled { new, before })?;
-    Ok(rows.put(source, facts, new, before))
-}
-
-#[inline(always)]
-fn check_key(source: &Source, row: &impl Cells) -> Result<()> {
-    (0..source.arity)
-        .find(|&column| row.cell(column).is_absent())
-        .map_or(Ok(()), |column| Err(no_key(source, column)))
-}
-
-#[cold]
-fn no_old_row(source: &Source) -> Error {
-    bad_input!(
-        "an update or delete must carry the whole old row, and this one doesn't; declare \
-         `source {} key(…)`, or have the database send old rows (REPLICA IDENTITY FULL)",
-        source.name
-    )
-}
-
-#[cold]
-fn no_key(source: &Source, column: usize) -> Error {
-    bad_input!(
-        "the change has no value in the key column {}; `key(…)` should name the table's primary key",
-        Quoted(&source.columns[column].name)
-    )
+    fn clear(&mut self) -> Result<()> {
+        self.rows.clear(self.source, &mut self.facts);
+        Ok(())
+    }
 }

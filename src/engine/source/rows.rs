@@ -4,7 +4,6 @@
 //! lacks some of the source's can have several such rows, and only such a fact pays for a [`Chain`] of them.
 
 use super::chain::{Chain, Left, Stamp};
-use super::changes::Partial;
 use super::facts::{Facts, given_by};
 use super::keyed::Keyed;
 use super::{Filled, Kept, Values};
@@ -58,24 +57,38 @@ impl Rows {
         Self { own, store, others, clock: 0, tick }
     }
 
-    /// Adds a row, in the place of any that has its key. A column that is not said comes from `before`, or else
-    /// from the row that is replaced. Says whether there was either.
-    pub fn put(&mut self, source: &Source, facts: &mut Facts, new: Partial, before: Option<&Kept>) -> bool {
-        let (key, mut replaced) = (Filled { new, before }, None);
+    /// Adds a row, in the place of any that has its key, which fills what is still unsaid. Gives that row, or an
+    /// empty one for it unless it `is_wanted`.
+    #[inline]
+    pub fn put(
+        &mut self,
+        source: &Source,
+        facts: &mut Facts,
+        key: Filled,
+        is_wanted: bool,
+    ) -> Option<Values> {
+        let (Filled { new, before }, mut replaced) = (&key, None);
         let Store::Keyed(keyed) = &self.store else {
             self.add(facts, &key);
-            return before.is_some();
+            return None;
         };
-        let is_wanted = !self.others.is_empty() || new.first_unsaid().is_some();
+        let is_wanted = is_wanted || !self.others.is_empty() || new.first_unsaid().is_some();
         let slot = keyed.open(source, (&mut self.own, facts.tables), &key, (&mut replaced, is_wanted));
-        let (row, had_row) = (Filled { new, before: before.or(replaced.as_ref()) }, slot.is_taken);
+        let (before, had_row) = (before.or(replaced.as_ref().map(|row| &row.values)), slot.is_taken);
+        let row = Filled { new: *new, before };
         self.clock += self.tick;
         slot.replace(&mut facts.giver, replaced.as_ref(), Some((self.clock, &row)));
         if !self.others.is_empty() {
             replaced.iter().for_each(|replaced| self.unlink(facts, replaced));
             self.link(facts, &row);
         }
-        had_row || before.is_some()
+        had_row.then(|| replaced.map(|row| row.values).unwrap_or_default())
+    }
+
+    /// The row that has this key, in a source that has one.
+    pub fn get(&self, source: &Source, facts: &Tables, key: &impl Cells) -> Option<Values> {
+        let Store::Keyed(keyed) = &self.store else { return None };
+        keyed.get(source, (&self.own, facts), key).map(|row| row.values)
     }
 
     /// Adds a row to a source without a key.
@@ -127,7 +140,7 @@ impl Rows {
     }
 
     /// A table that has a row for each key that `take` would find.
-    fn keys<'a>(&'a self, source: &Source, facts: &'a Tables) -> &'a Table {
+    pub fn keys<'a>(&'a self, source: &Source, facts: &'a Tables) -> &'a Table {
         match &self.store {
             Store::Keyed(keyed) => keyed.keys(source, &self.own, facts),
             Store::Bag(equals) => equals.keys(&self.own),

@@ -1,4 +1,6 @@
 //! Random events and row changes, against a model that keeps each source as a list of rows.
+//!
+//! A transaction changes a source once. What its changes mean for each other is tested through feeds.
 
 use super::{Effects, RowAction, RowChanges, Said};
 use crate::engine::database::Database;
@@ -80,7 +82,8 @@ impl Model {
         let mut row: Row = (0..source.columns.len()).map(|at| value(old, at)).collect();
         if source.arity == 0 {
             old?;
-            return (self.remove(id, source, &row).is_some() || !row.contains(&None)).then_some(Some(row));
+            let removed = self.remove(id, source, &row);
+            return (removed.is_some() || !row.contains(&None)).then_some(removed);
         }
         for (at, cell) in row[..source.arity].iter_mut().enumerate() {
             *cell = Some(cell.take().or(value(new, at))?);
@@ -107,15 +110,37 @@ impl Model {
         Some(before.is_some())
     }
 
+    /// A row that moves onto another has been there before, and takes from it what the change doesn't say.
+    fn arrive(&mut self, id: usize, source: &Source, new: &Partial, moved: Option<Row>) -> Option<bool> {
+        let (earlier, has_moved) = (self.rows[id].clone(), moved.is_some());
+        let had_row = self.write(id, source, new, moved)?;
+        let written = self.rows[id].last()?.clone();
+        let displaced = earlier.into_iter().find(|row| row[..source.arity] == written[..source.arity]);
+        if has_moved && source.arity > 0 && new.contains(&None) && displaced.is_some() {
+            self.write(id, source, new, displaced)?;
+        }
+        Some(had_row)
+    }
+
     fn change(&mut self, source: &Source, (SourceId(id), action): &Change) -> Option<()> {
         let (id, deleted) = (*id, self.deleted[*id].take());
         match action {
             RowAction::Insert(new) => {
-                return (self.write(id, source, new, deleted)? || !new.contains(&None)).then_some(());
+                return (self.arrive(id, source, new, deleted)? || !new.contains(&None)).then_some(());
             }
             RowAction::Update(old, new) => {
-                let before = self.take(id, source, old.as_ref(), Some(new))?;
-                self.write(id, source, new, before)?;
+                let moved = self.take(id, source, old.as_ref(), Some(new))?;
+                let has = |row: &Row| (0..source.arity).all(|at| new[at].as_ref() == Some(&row[at]));
+                let is_unknown = moved.is_none() && (source.arity == 0 || !self.rows[id].iter().any(has));
+                let told = |old: &&Partial| {
+                    (0..new.len()).any(|at| new[at].is_none() && old[at].clone().flatten().is_some())
+                };
+                match old.as_ref().filter(|_| is_unknown).filter(told) {
+                    Some(old) => {
+                        self.write(id, source, new, Some(old.iter().cloned().map(Option::flatten).collect()))
+                    }
+                    None => self.arrive(id, source, new, moved),
+                }?;
             }
             RowAction::Delete(old) => self.deleted[id] = self.take(id, source, old.as_ref(), None)?,
             RowAction::Truncate => {
@@ -142,17 +167,24 @@ fn any(rng: &mut Rng, ty: &Type) -> Key {
     if *ty == Type::Text { rng.u8(..3).to_string().into() } else { rng.i64(..).rem_euclid(3).into() }
 }
 
-fn any_change(rng: &mut Rng, pipeline: &Pipeline) -> Change {
-    let id = SourceId(rng.usize(..3));
+fn any_change(rng: &mut Rng, pipeline: &Pipeline, id: SourceId) -> Change {
+    // Each row with how many of its columns must have a value.
+    let source = &pipeline.catalog()[id];
     let action = match rng.u8(..40) {
         0 => RowAction::Truncate,
-        1..10 => RowAction::Delete(Some(())),
-        10..15 => RowAction::Update(None, ()),
-        15..22 => RowAction::Update(Some(()), ()),
-        _ => RowAction::Insert(()),
+        1..10 => RowAction::Delete(Some(source.arity)),
+        10..15 => RowAction::Update(None, 0),
+        15..22 => RowAction::Update(Some(source.arity), 0),
+        _ => RowAction::Insert(0),
     };
-    let mut cell = |ty| (rng.u8(..12) > 0).then(|| (rng.u8(..10) > 0).then(|| any(rng, ty)));
-    (id, action.map(|()| pipeline.catalog()[id].columns.iter().map(|column| cell(&column.ty)).collect()))
+    let mut cell = |ty, is_sure| {
+        (is_sure || rng.u8(..12) > 0).then(|| (is_sure || rng.u8(..10) > 0).then(|| any(rng, ty)))
+    };
+    (
+        id,
+        action
+            .map(|&sure| source.columns.iter().enumerate().map(|(at, it)| cell(&it.ty, at < sure)).collect()),
+    )
 }
 
 fn any_update(rng: &mut Rng, pipeline: &Pipeline) -> Update {
@@ -204,10 +236,15 @@ fn facts_and_rows_agree_with_a_model_through_refusals_rollbacks_scans_and_logs()
     for round in 0..4000 {
         let (committed, mut touched) = (model.clone(), Vec::new());
         for _ in 0..rng.usize(1..4) {
-            let count = rng.usize(1..4);
+            let (count, first) = (rng.usize(1..4), rng.usize(..3));
             let (updates, changes): (Vec<_>, Vec<_>) = match rng.u8(..3) {
                 0 => ((0..count).map(|_| any_update(&mut rng, &pipeline)).collect(), Vec::new()),
-                _ => (Vec::new(), (0..count).map(|_| any_change(&mut rng, &pipeline)).collect()),
+                _ => (
+                    Vec::new(),
+                    (0..count)
+                        .map(|at| any_change(&mut rng, &pipeline, SourceId((first + at) % 3)))
+                        .collect(),
+                ),
             };
             let (mut next, rows, mut given) = (model.clone(), typed(&changes), updates.clone());
             updates.iter().for_each(|it| next.update(it.fact, it.key.to_vec(), it.action.clone()));

@@ -1,7 +1,7 @@
 //! Between a SQL table's rows, whose fields are in their declared order, and their packed form.
 
 use crate::error::bad_input;
-use crate::kernel::table::{AsCell, Packer, Row, Unpacker};
+use crate::kernel::table::{AsCell, Cells, Packer, Row, Unpacker};
 use crate::plan::catalog::{Catalog, Field, Place, Stored};
 use crate::types::Datum;
 use crate::{Error, Result};
@@ -29,10 +29,10 @@ impl Stored {
     }
 
     /// What names a row: its key, or in a bag all of it.
-    pub fn pack_name(&self, record: &[Option<Datum>]) -> Packer {
+    pub fn pack_name(&self, record: &(impl Cells + ?Sized)) -> Packer {
         let mut packed = Packer::default();
         let fields = if self.is_bag { &self.packing } else { &self.key };
-        fields.iter().for_each(|&at| packed.cell(record[at].as_cell()));
+        fields.iter().for_each(|&at| packed.cell(record.cell(at)));
         packed
     }
 

@@ -1,118 +1,141 @@
 //! Debezium's change events, bare or under `payload` beside their schema.
 
-use super::spelling::Spelling;
-use super::{Cell, FeedRows, cell, source_of};
-use crate::engine::RowAction;
+use super::placeholder::is_placeholder;
+use super::spelling::{Declared, Spelling};
+use super::{Cell, FeedRows, Routes, cell, has_only};
+use crate::engine::{Origin, RowAction};
 use crate::error::{Quoted, bad_input};
 use crate::format::json::{Json, Object};
-use crate::plan::catalog::Catalog;
 use crate::{Number, Result};
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use dashu_int::IBig;
 use smallvec::SmallVec;
 use std::borrow::Cow;
-
-/// What stands for a large value that an update left alone, as text, as base64 and as an array.
-const UNAVAILABLE: [&str; 3] = [
-    "__debezium_unavailable_value",
-    "X19kZWJleml1bV91bmF2YWlsYWJsZV92YWx1ZQ==",
-    r#"["__debezium_unavailable_value"]"#,
-];
+use std::hash::BuildHasher;
 
 /// What an event's schema says of some columns, sorted by their names.
-type Declared<'a> = SmallVec<[(Cow<'a, str>, Meaning<'a>); 8]>;
-
-enum Meaning<'a> {
-    /// With its number of places.
-    Decimal(i32),
-    /// The name of its type, or else that type.
-    Other(Cow<'a, str>),
-}
+type Schema<'a> = SmallVec<[(Cow<'a, str>, Declared); 8]>;
 
 /// Adds the event's change, if it has one for us. False if the object isn't Debezium's.
 #[inline]
-pub(super) fn parse(catalog: &Catalog, object: &Object, rows: &mut FeedRows) -> Result<bool> {
+pub(super) fn parse(routes: &Routes, object: &Object, rows: &mut FeedRows) -> Result<bool> {
     if !object.has("payload") || object.has("op") {
-        return event(catalog, object, None, rows);
+        return event(routes, object, None, rows);
     }
-    match object.optional("payload", Json::object)? {
-        Some(payload) => event(catalog, &payload, object.get("schema"), rows),
-        None => Ok(true),
+    match object.get("payload") {
+        Some(payload) if payload.is_object() => event(routes, &payload.object()?, object.get("schema"), rows),
+        // A tombstone.
+        payload => Ok(payload.is_none() && has_only(object, &["schema", "payload"])),
     }
 }
 
-fn event(catalog: &Catalog, event: &Object, schema: Option<Json>, rows: &mut FeedRows) -> Result<bool> {
+fn event(routes: &Routes, event: &Object, schema: Option<Json>, rows: &mut FeedRows) -> Result<bool> {
+    let Some(place) = event.get("source").filter(|place| place.is_object()) else {
+        return Ok(is_marker(event));
+    };
     let Some(op) = event.optional("op", Json::word)? else {
-        let is_heartbeat = event.len() == 1 && event.has("ts_ms");
-        let is_boundary = event.has("status") && event.has("id");
-        return Ok(is_heartbeat || is_boundary || event.has("ddl") || event.has("tableChanges"));
+        return Ok(event.has("ddl") || event.has("tableChanges"));
     };
     if op == "m" {
         return Ok(true);
     }
-    let table = |place: Object| Ok(source_of(catalog, &place, &place.read("table", Json::word)?));
-    let Some(source) = event.read("source", |place| table(place.object()?))? else { return Ok(true) };
-    let (mut declared, spelling) = (Declared::new(), Spelling::new(catalog, source));
+    let place = place.object()?;
+    let Some(route) = routes.find(&place)? else { return Ok(true) };
+    let (mut declared, spelling) = (Schema::new(), &route.spelling);
     if let Some(schema) = schema {
-        read_schema(schema, spelling.is_needed(), &mut declared).map_err(|error| error.at("\"schema\""))?;
+        read_schema(schema, &mut declared).map_err(|error| error.at("\"schema\""))?;
     }
     let old = |rows: &mut FeedRows| {
-        event.optional("before", |old| rows.row(|rows| fields(old, &declared, &spelling, rows)))
+        event.optional("before", |old| rows.row(|rows| fields(old, &declared, spelling, rows)))
     };
     let new = |rows: &mut FeedRows| {
-        event.read("after", |new| rows.row(|rows| fields(new, &declared, &spelling, rows)))
+        event.read("after", |new| rows.row(|rows| fields(new, &declared, spelling, rows)))
     };
     let action = match op.as_ref() {
         "c" | "r" => RowAction::Insert(new(rows)?),
         "u" => RowAction::Update(old(rows)?, new(rows)?),
         "d" => RowAction::Delete(old(rows)?),
-        "t" => RowAction::Truncate,
+        "t" => route.check_truncate().map(|()| RowAction::Truncate)?,
         op => return Err(bad_input!("expected the op c, r, u, d or t, found {}", Quoted(op))),
     };
-    rows.push(source, action);
+    rows.push(route.source, action);
+    // All of a snapshot has one place.
+    if op != "r" {
+        rows.set_origin(origin(&place), false);
+    }
     Ok(true)
 }
 
-fn fields(row: Json, declared: &Declared, spelling: &Spelling, rows: &mut FeedRows) -> Result<()> {
+/// Whether it is a heartbeat, or the begin or the end of a transaction.
+fn is_marker(event: &Object) -> bool {
+    let is_boundary = |status: Json| status.is_string() && (status.is("BEGIN") || status.is("END"));
+    let fields = ["status", "id", "ts_ms", "event_count", "data_collections"];
+    (event.len() == 1 && event.has("ts_ms"))
+        || (event.get("status").is_some_and(is_boundary)
+            && event.get("id").is_some_and(Json::is_string)
+            && has_only(event, &fields))
+}
+
+/// PostgreSQL's `lsn` goes back where transactions overlap. `sequence` has the last commit's before it, and doesn't.
+fn origin(place: &Object) -> Origin {
+    let hash = |id: Json| foldhash::quality::FixedState::default().hash_one(id.written()) | 1;
+    let lsn = place.get("lsn").and_then(|lsn| lsn.written().parse::<u64>().ok());
+    let last_commit = || {
+        let first = place.get("sequence")?.written().split(',').next()?;
+        first.trim_matches(|c: char| !c.is_ascii_digit()).parse::<u64>().ok()
+    };
+    Origin {
+        transaction: place.get("txId").map_or(0, hash),
+        place: lsn.map_or(0, |lsn| u128::from(last_commit().unwrap_or(0)) << 64 | u128::from(lsn)),
+    }
+}
+
+fn fields(row: Json, schema: &Schema, spelling: &Spelling, rows: &mut FeedRows) -> Result<()> {
     for (name, value) in row.fields()? {
         let name = name.text()?;
-        let (scale, ty) = match declared.binary_search_by(|(own, _)| own.cmp(&name)).map(|at| &declared[at].1)
-        {
-            Ok(Meaning::Decimal(scale)) => (Some(*scale), None),
-            Ok(Meaning::Other(ty)) => (None, Some(&**ty)),
-            Err(_) => (None, None),
-        };
-        let within = |error: crate::Error| error.at(Quoted(&name));
-        match field(value, scale).map_err(within)? {
-            Cell::Text(_) if let Some(text) = spelling.debezium(&name, value, ty).map_err(within)? => {
-                rows.field(&name, &Cell::Text(text));
-            }
-            cell => rows.field(&name, &cell),
-        }
+        let declared = schema.binary_search_by(|(own, _)| own.cmp(&name)).ok().map(|at| schema[at].1);
+        let respelled = || spelling.debezium(&name, value, declared);
+        let cell = field(value, declared, respelled).map_err(|error| error.at(Quoted(&name)))?;
+        rows.field(&name, &cell);
     }
     Ok(())
 }
 
 #[inline]
-fn field(value: Json<'_>, scale: Option<i32>) -> Result<Cell<Cow<'_, str>>> {
-    if value.is_object() {
+fn field(
+    value: Json<'_>,
+    declared: Option<Declared>,
+    respelled: impl FnOnce() -> Result<Option<String>>,
+) -> Result<Cell<Cow<'_, str>>> {
+    let item = |item: Json| number(item, declared).ok()?.or_else(|| item.text().ok()?.parse().ok());
+    Ok(if value.is_null() {
+        Cell::Null
+    } else if is_placeholder(value, item) {
+        Cell::Unavailable
+    } else if let Some(number) = number(value, declared)? {
+        Cell::Text(number.to_string().into())
+    } else {
+        respelled()?.map_or_else(|| cell(value), |text| Ok(Cell::Text(text.into())))?
+    })
+}
+
+/// The value, if it is a decimal in base64.
+#[inline]
+fn number(value: Json, declared: Option<Declared>) -> Result<Option<Number>> {
+    match declared {
+        Some(Declared::Decimal(scale)) if value.is_string() => decimal(value, scale).map(Some),
         // A decimal without a fixed scale carries its own.
-        let parts = value.object()?;
-        if let (2, Some(scale), Some(digits)) = (parts.len(), parts.get("scale"), parts.get("value"))
-            && let Ok(decimal) = read_scale(scale).and_then(|scale| decimal(digits, scale))
-        {
-            return Ok(decimal);
+        _ if value.is_object() => {
+            let parts = value.object()?;
+            let own = parts.get("scale").zip(parts.get("value")).filter(|_| parts.len() == 2);
+            Ok(own.and_then(|(scale, digits)| decimal(digits, read_scale(scale).ok()?).ok()))
         }
-    }
-    match (cell(value)?, scale) {
-        (Cell::Text(text), _) if UNAVAILABLE.contains(&text.as_ref()) => Ok(Cell::Unavailable),
-        (_, Some(scale)) if value.is_string() => decimal(value, scale),
-        (cell, _) => Ok(cell),
+        _ => Ok(None),
     }
 }
 
-/// Finds the decimals, and the other columns if they `are_wanted`. Of two for one name, the later counts.
-fn read_schema<'a>(schema: Json<'a>, are_wanted: bool, declared: &mut Declared<'a>) -> Result<()> {
+/// Of two columns with one name, the later counts. An array of decimals is noted as its items are.
+fn read_schema<'a>(schema: Json<'a>, declared: &mut Schema<'a>) -> Result<()> {
     for part in schema.object()?.optional("fields", Json::items)?.unwrap_or_default() {
         let part = part.object()?;
         if !matches!(part.optional("field", Json::word)?.as_deref(), Some("before" | "after")) {
@@ -120,13 +143,16 @@ fn read_schema<'a>(schema: Json<'a>, are_wanted: bool, declared: &mut Declared<'
         }
         for column in part.optional("fields", Json::items)?.unwrap_or_default() {
             let column = column.object()?;
-            let name = column.optional("name", Json::word)?;
-            if name.as_deref() == Some("org.apache.kafka.connect.data.Decimal") {
-                let scale =
-                    column.read("parameters", |parameters| parameters.object()?.read("scale", read_scale))?;
-                declared.push((column.read("field", Json::word)?, Meaning::Decimal(scale)));
-            } else if are_wanted && let Some(name) = name.or(column.optional("type", Json::word)?) {
-                declared.push((column.read("field", Json::word)?, Meaning::Other(name)));
+            let items = column.optional("items", Json::object)?;
+            let ty = items.as_ref().unwrap_or(&column);
+            let meaning = match ty.optional("name", Json::word)?.or(ty.optional("type", Json::word)?) {
+                Some(name) if name == "org.apache.kafka.connect.data.Decimal" => Some(Declared::Decimal(
+                    ty.read("parameters", |it| it.object()?.read("scale", read_scale))?,
+                )),
+                name => name.filter(|_| items.is_none()).and_then(|name| Declared::named(&name)),
+            };
+            if let Some(meaning) = meaning {
+                declared.push((column.read("field", Json::word)?, meaning));
             }
         }
     }
@@ -142,13 +168,12 @@ fn read_scale(scale: Json) -> Result<i32> {
 }
 
 /// Base64 of a big-endian two's complement integer, which counts units of `10^-scale`.
-fn decimal(digits: Json, scale: i32) -> Result<Cell<Cow<'static, str>>> {
+fn decimal(digits: Json, scale: i32) -> Result<Number> {
     // More than enough for the longest number that can be read.
     const MOST_BYTES: usize = 1 << 13;
     let word = digits.word()?;
     let bytes =
         BASE64_STANDARD.decode(word.as_bytes()).ok().filter(|bytes| (1..=MOST_BYTES).contains(&bytes.len()));
     let bytes = bytes.ok_or_else(|| bad_input!("expected a decimal in base64, found {}", Quoted(&word)))?;
-    let number: Number = format!("{}e{}", IBig::from_be_bytes(&bytes), -i64::from(scale)).parse()?;
-    Ok(Cell::Text(number.to_string().into()))
+    format!("{}e{}", IBig::from_be_bytes(&bytes), -i64::from(scale)).parse()
 }

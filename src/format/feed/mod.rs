@@ -1,22 +1,26 @@
 //! A database's row changes, in the shapes that Debezium and wal2json write.
 
 mod debezium;
+mod placeholder;
+mod routes;
 mod rows;
 mod spelling;
 mod wal2json;
 
+pub(crate) use routes::Routes;
 pub(crate) use rows::{Cell, FeedRows, Fields};
 
 use super::Line;
 use super::json::{Json, Object};
 use crate::Result;
+use crate::engine::Origin;
 use crate::error::bad_input;
-use crate::plan::catalog::{Catalog, SourceId};
 use std::borrow::Cow;
 
 /// Gathers a feed's lines into transactions.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Feed {
+    routes: Routes,
     state: State,
     /// Those of the open transaction, or of the one that the last line ended.
     rows: FeedRows,
@@ -34,21 +38,26 @@ enum State {
 
 /// What one line of a feed holds.
 enum Event {
-    Begin,
+    /// With the place of its commit in the log, or 0.
+    Begin(u128),
     Commit,
     /// Any number of changes, which have been added to the rows.
     Changes,
 }
 
 impl Feed {
+    pub fn new(routes: Routes) -> Self {
+        Self { routes, state: State::Idle, rows: FeedRows::default() }
+    }
+
     /// The line, or `None` if the object has no feed's shape.
     #[inline]
-    pub fn parse(&mut self, catalog: &Catalog, object: &Object) -> Result<Option<Line>> {
+    pub fn parse(&mut self, object: &Object) -> Result<Option<Line>> {
         if self.state != State::Open {
             self.rows.clear();
         }
-        let event = match wal2json::parse(catalog, object, &mut self.rows)? {
-            None => debezium::parse(catalog, object, &mut self.rows)?.then_some(Event::Changes),
+        let event = match wal2json::parse(&self.routes, object, &mut self.rows, self.state == State::Idle)? {
+            None => debezium::parse(&self.routes, object, &mut self.rows)?.then_some(Event::Changes),
             event => event,
         };
         event.map(|event| self.advance(event)).transpose()
@@ -62,8 +71,9 @@ impl Feed {
     fn advance(&mut self, event: Event) -> Result<Line> {
         match (self.state, event) {
             // After a lost connection, the database sends an unfinished transaction again from its start.
-            (_, Event::Begin) => {
+            (_, Event::Begin(place)) => {
                 self.rows.clear();
+                self.rows.set_origin(Origin { place, transaction: 0 }, true);
                 self.state = State::Open;
                 Ok(Line::Blank)
             }
@@ -106,19 +116,7 @@ fn cell(value: Json<'_>) -> Result<Cell<Cow<'_, str>>> {
     Ok(if value.is_null() { Cell::Null } else { Cell::Text(value.text()?) })
 }
 
-/// The source that a table feeds, if any does. `place` is the object that names the table and its schema.
-///
-/// A SQL table may have its schema in its name, and some databases write their names in capitals.
-#[inline]
-fn source_of(catalog: &Catalog, place: &Object, table: &str) -> Option<SourceId> {
-    let is_qualified = |name: &str| {
-        let schema = name.strip_suffix(table).and_then(|rest| rest.strip_suffix('.'));
-        schema.is_some_and(|schema| place.get("schema").is_some_and(|own| own.is_string() && own.is(schema)))
-    };
-    let qualified = catalog.stored().find(|(_, stored)| is_qualified(&stored.name));
-    let qualified = qualified.map(|(_, stored)| (stored.source, &catalog[stored.source]));
-    let exact = qualified.or_else(|| catalog.sources().find(|(_, source)| source.name == table));
-    exact
-        .or_else(|| catalog.sources().find(|(_, source)| source.name.eq_ignore_ascii_case(table)))
-        .map(|it| it.0)
+/// Whether an object has no fields but these. A plain row may have any one of them, and must not pass for a marker.
+fn has_only(object: &Object, names: &[&str]) -> bool {
+    object.fields().all(|(field, _)| names.iter().any(|name| field.is(name)))
 }

@@ -1,7 +1,8 @@
 //! A feed's changes as it spelled them: columns by name, and values as text. A log stores them so.
 
-use crate::engine::RowAction;
+use crate::engine::{Origin, RowAction};
 use crate::plan::catalog::SourceId;
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Range;
 
 /// So much text is kept for the next transaction.
@@ -17,6 +18,9 @@ pub(crate) struct FeedRows {
     names: Vec<u8>,
     cells: Vec<Cell<Range<usize>>>,
     text: String,
+    origin: Origin,
+    /// Whether they are only a part of the database's transaction.
+    is_part: bool,
 }
 
 /// Where a row is among some [`FeedRows`].
@@ -27,7 +31,7 @@ pub(crate) struct Span {
 }
 
 /// What a feed says of one column.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub(crate) enum Cell<T> {
     Null,
     /// The feed doesn't say.
@@ -58,6 +62,32 @@ impl<T> Cell<T> {
 impl FeedRows {
     pub fn is_empty(&self) -> bool {
         self.changes.is_empty()
+    }
+
+    #[inline]
+    pub fn origin(&self) -> Origin {
+        self.origin
+    }
+
+    /// Whether they are all that the pipeline uses of a transaction.
+    #[inline]
+    pub fn is_whole(&self) -> bool {
+        !self.is_part
+    }
+
+    #[inline]
+    pub fn set_origin(&mut self, origin: Origin, is_whole: bool) {
+        (self.origin, self.is_part) = (origin, !is_whole);
+    }
+
+    /// A hash of the changes, which holds within one process.
+    pub fn digest(&self) -> u64 {
+        let mut hasher = foldhash::quality::FixedState::default().build_hasher();
+        (&self.names, &self.cells, &self.text).hash(&mut hasher);
+        for (source, action) in &self.changes {
+            (source.0, std::mem::discriminant(action)).hash(&mut hasher);
+        }
+        hasher.finish()
     }
 
     /// About the memory that it takes.
@@ -101,6 +131,7 @@ impl FeedRows {
         self.names.clear();
         self.cells.clear();
         self.text.clear();
+        self.set_origin(Origin::NONE, true);
     }
 
     #[inline]

@@ -20,8 +20,10 @@ struct Rig {
 type Client = (Session, Answers);
 
 fn settings() -> Settings {
+    let pipeline = Pipeline::compile("weight w: int  query total = w ?? 0").unwrap();
     Settings {
-        pipeline: Pipeline::compile("weight w: int  query total = w ?? 0").unwrap(),
+        routes: crate::format::Routes::new(&pipeline, &[]),
+        pipeline,
         access: Access::Local,
         limits: Limits {
             line: 1000,

@@ -167,10 +167,13 @@ impl Sequencer {
             }
             Write::Rows(rows) => {
                 let mut typed = RowChanges::new();
-                self.state.sources.read(rows, &mut typed)?;
+                let is_new = self.state.sources.follow(rows, &mut typed)?;
                 let typed = (&typed, 0..typed.len());
                 let tx = self.settle(Transaction { updates: &[], rows: typed, effects }, sequence)?;
-                self.group.entries.rows(self.settings.pipeline.catalog(), rows);
+                if is_new {
+                    self.state.sources.accepted(rows);
+                    self.group.entries.rows(self.settings.pipeline.catalog(), rows);
+                }
                 self.group.entries.transaction(&given);
                 Ok(tx)
             }

@@ -31,7 +31,7 @@ impl Follower {
         for line in lines.lines() {
             let (mut updates, mut rows) = (Vec::new(), RowChanges::new());
             if self.parser.parse(line, &mut updates)? == Line::Rows {
-                self.sources.read(self.parser.rows(), &mut rows)?;
+                self.sources.follow(self.parser.rows(), &mut rows)?;
             }
             let (rows, effects) = ((&rows, 0..rows.len()), Effects::Applied);
             self.engine.stage(Transaction { updates: &updates, rows, effects })?;

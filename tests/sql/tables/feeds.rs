@@ -27,7 +27,7 @@ fn a_keyed_table_keeps_what_a_change_leaves_out() {
         (debezium("c", "null", &format!(r#"{{"id":9,"n":3,{unavailable}}}"#)), "unavailable"),
         (debezium("c", "null", r#"{"id":9,"body":"1"}"#), "no column is named \"n\""),
         (debezium("u", "null", r#"{"id":1,"body":null}"#), "may not be null"),
-        (debezium("d", r#"{"n":3}"#, "null"), "column t.id"),
+        (debezium("d", r#"{"n":3,"unused":0}"#, "null"), "column t.id"),
     ];
     assert_rejected(pipeline, &feed, &bad.each_ref().map(|(line, cause)| (line.as_str(), *cause)));
 }

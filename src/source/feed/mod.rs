@@ -1,13 +1,18 @@
 //! Reads a feed's named and spelled columns as those that its source has in the catalog.
 
+mod omissions;
+mod repeats;
+
 use super::path;
 use super::schema::{Schema, find};
-use crate::engine::{RowAction, RowChanges, Said, Scan, Span};
+use crate::engine::{Origin, RowAction, RowChanges, Said, Scan, Span};
 use crate::error::{Quoted, bad_input};
 use crate::format::{Cell, FeedRows, Fields};
 use crate::plan::catalog::SourceId;
 use crate::{Error, Number, Pipeline, Result, Value};
 use base64::prelude::{BASE64_STANDARD, Engine as _};
+use omissions::Omissions;
+use repeats::Repeats;
 
 /// Starts the column names in [`Sources::stored`]. No database has it in a name.
 const OWN: char = '\0';
@@ -18,6 +23,7 @@ const MOST_HEADINGS: usize = 16;
 #[derive(Clone)]
 pub(crate) struct Sources {
     sources: Vec<Columns>,
+    repeats: Repeats,
 }
 
 #[derive(Clone)]
@@ -30,6 +36,7 @@ struct Columns {
     headings: Vec<Heading>,
     /// Whether the last change was in a transaction that couldn't be read.
     has_gap: bool,
+    omissions: Omissions,
 }
 
 /// The names of a row's fields, and what follows from them.
@@ -40,18 +47,20 @@ struct Heading {
     places: Vec<Option<usize>>,
     /// The columns that are inside fields: each one's name, and the fields that it may be in, with the way in.
     paths: Vec<(String, Vec<(usize, String)>)>,
-    /// Whether an insert has had it. It then has every column, and nothing more to teach.
-    is_whole: bool,
+    /// The fields that no column is.
+    unused: Vec<usize>,
+    /// That of the row which it was checked for. It will do for those that ask less.
+    role: Role,
     /// Whether it is of a stored row.
     is_own: bool,
 }
 
-/// Which row of a change.
-#[derive(Clone, Copy, PartialEq)]
+/// Which row of a change, by how much is asked of its columns.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Role {
-    Inserted,
-    Updated,
     Old,
+    Updated,
+    Inserted,
 }
 
 impl Sources {
@@ -59,19 +68,44 @@ impl Sources {
         let columns = |(id, _)| {
             let schema = Schema::new(pipeline, id);
             let names = schema.slots.iter().map(|slot| slot.required_name().map(String::from)).collect();
-            Columns { schema, names, loaded: Vec::new(), headings: Vec::new(), has_gap: false }
+            let (loaded, headings, omissions) = Default::default();
+            Columns { schema, names, loaded, headings, has_gap: false, omissions }
         };
-        Self { sources: pipeline.catalog().sources().map(columns).collect() }
+        Self { sources: pipeline.catalog().sources().map(columns).collect(), repeats: Repeats::default() }
     }
 
-    /// Appends a feed's transaction with its values read, or nothing if one of them is bad.
+    /// Appends a live feed's transaction with its values read, or nothing if one of them is bad. It is false, and
+    /// appends nothing, if the transaction was applied before.
+    #[inline]
+    pub fn follow(&mut self, rows: &FeedRows, typed: &mut RowChanges) -> Result<bool> {
+        if self.repeats.is_repeat(rows) { Ok(false) } else { self.append(rows, typed, true).map(|()| true) }
+    }
+
+    /// Call it once such a transaction is accepted.
+    #[inline]
+    pub fn accepted(&mut self, rows: &FeedRows) {
+        self.repeats.note(rows);
+    }
+
+    /// Appends stored rows, which were accepted once.
     #[inline]
     pub fn read(&mut self, rows: &FeedRows, typed: &mut RowChanges) -> Result<()> {
-        let start = typed.len();
+        if !rows.is_empty() {
+            self.accepted(rows);
+        }
+        self.append(rows, typed, false)
+    }
+
+    #[inline]
+    fn append(&mut self, rows: &FeedRows, typed: &mut RowChanges, is_live: bool) -> Result<()> {
+        let (start, origin) = (typed.len(), if rows.is_whole() { Origin::NONE } else { rows.origin() });
         for (id, action) in rows.iter() {
             let source = &mut self.sources[id.0];
-            match source.action(&action, typed) {
-                Ok(action) => typed.push(id, action),
+            match source.action(&action, typed, is_live) {
+                Ok(action) => {
+                    let action = action.map(|row| typed.with_origin(row.clone(), origin));
+                    typed.push(id, action);
+                }
                 Err(error) => {
                     typed.truncate(start);
                     rows.iter().for_each(|(id, _)| self.sources[id.0].has_gap = true);
@@ -130,9 +164,14 @@ impl Sources {
 
 impl Columns {
     #[inline]
-    fn action(&mut self, action: &RowAction<Fields>, typed: &mut RowChanges) -> Result<RowAction<Span>> {
+    fn action(
+        &mut self,
+        action: &RowAction<Fields>,
+        typed: &mut RowChanges,
+        is_live: bool,
+    ) -> Result<RowAction<Span>> {
         let has_gap = std::mem::take(&mut self.has_gap);
-        let mut row = |fields, role| self.row(fields, role, typed);
+        let mut row = |fields, role| self.row(fields, role, typed, is_live);
         Ok(match *action {
             RowAction::Insert(new) => RowAction::Insert(row(new, Role::Inserted)?.after_gap(has_gap)),
             RowAction::Update(old, new) => {
@@ -143,12 +182,10 @@ impl Columns {
         })
     }
 
-    fn row(&mut self, fields: Fields, role: Role, typed: &mut RowChanges) -> Result<Span> {
-        let is_insert = role == Role::Inserted;
-        let fits =
-            |heading: &Heading| (heading.is_whole || !is_insert) && *heading.names == *fields.heading();
+    fn row(&mut self, fields: Fields, role: Role, typed: &mut RowChanges, is_live: bool) -> Result<Span> {
+        let fits = |heading: &Heading| heading.role >= role && *heading.names == *fields.heading();
         let known = self.headings.iter().position(fits);
-        let heading = known.map_or_else(|| self.add_heading(fields, is_insert), Ok)?;
+        let heading = known.map_or_else(|| self.add_heading(fields, role, is_live), Ok)?;
         let heading = &self.headings[heading];
         let inside = |(_, starts): &(String, Vec<(usize, String)>)| {
             let mut found =
@@ -161,7 +198,9 @@ impl Columns {
             Some(path) => nested[path].map(String::as_str),
         };
         let name = |place| fields.names().chain(heading.paths.iter().map(|path| &*path.0)).nth(place);
-        typed.row(heading.places.iter().enumerate().map(|(column, &place)| {
+        let has_unused =
+            role == Role::Old && heading.unused.iter().any(|&place| fields.cell(place) != Cell::Null);
+        let row = typed.row(heading.places.iter().enumerate().map(|(column, &place)| {
             let (Some(place), slot) = (place, self.schema.reader(column)) else { return Ok(Said::Nothing) };
             match cell(place) {
                 Cell::Unavailable if !heading.is_own => Ok(Said::Nothing),
@@ -178,11 +217,12 @@ impl Columns {
                         .at(format_args!("column {}", Quoted(name(place).unwrap_or_default())))),
                 }),
             }
-        }))
+        }));
+        row.map(|row| row.with_unused(has_unused))
     }
 
     #[cold]
-    fn add_heading(&mut self, fields: Fields, is_insert: bool) -> Result<usize> {
+    fn add_heading(&mut self, fields: Fields, role: Role, is_live: bool) -> Result<usize> {
         let (mut names, mut paths): (Vec<_>, Vec<(String, Vec<_>)>) = (fields.names().collect(), Vec::new());
         for name in self.schema.required_names().filter(|name| find(&names, name).is_none()) {
             let starts: Vec<_> =
@@ -193,23 +233,37 @@ impl Columns {
         }
         names.extend(paths.iter().map(|path| path.0.as_str()));
         let is_own = names.first().is_some_and(|name| name.starts_with(OWN));
-        if is_insert && !is_own {
+        if role == Role::Inserted && !is_own {
             self.schema.require(&names)?;
             self.learn(&names);
         }
         let slots = if is_own { self.recall(&names)? } else { self.locate(&names) };
-        let places = self.schema.finders().map(|slot| slots[slot]).collect();
+        let places: Vec<_> = self.schema.finders().map(|slot| slots[slot]).collect();
+        if role == Role::Updated && is_live {
+            self.check_omissions(&names, &slots)?;
+        }
+        if role > Role::Old && !is_own {
+            self.omissions.learn(&names, role == Role::Inserted);
+        }
+        let unused = (0..fields.len()).filter(|place| !places.contains(&Some(*place))).collect();
         if self.headings.len() == MOST_HEADINGS {
             self.headings.remove(0);
         }
-        self.headings.push(Heading {
-            names: fields.heading().into(),
-            places,
-            paths,
-            is_whole: is_insert,
-            is_own,
-        });
+        self.headings.push(Heading { names: fields.heading().into(), places, paths, unused, role, is_own });
         Ok(self.headings.len() - 1)
+    }
+
+    /// Judges the columns that an update with these names leaves out. `slots` has each slot's field.
+    fn check_omissions(&mut self, names: &[&str], slots: &[Option<usize>]) -> Result<()> {
+        let Self { schema, names: known, loaded, omissions, .. } = self;
+        let is_known = |name: &str| {
+            find(loaded, name).is_some()
+                || find(names, name).is_some_and(|place| slots.contains(&Some(place)))
+        };
+        schema.finders().filter(|&slot| slots[slot].is_none()).try_for_each(|slot| {
+            let (column, slot) = (known[slot].as_ref(), &schema.slots[slot]);
+            omissions.check(&schema.name, (column.unwrap_or(&slot.name), &slot.ty), names, is_known)
+        })
     }
 
     /// Each slot's field: that of the name that it is known by, or else the best guess.
