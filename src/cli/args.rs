@@ -86,7 +86,7 @@ pub(super) fn read_pipeline(path: &Path) -> Result<String> {
 #[derive(Args)]
 #[command(next_help_heading = "Loading")]
 pub(super) struct LoadArgs {
-    /// Load a table of CSV, TSV or JSON Lines, gzipped or not; repeatable
+    /// Load a table or a graph: CSV, JSON Lines, Parquet, xlsx (FILE#SHEET), an archive of one; repeatable
     #[arg(long, value_name = "SOURCE=FILE")]
     pub load: Vec<String>,
     #[command(flatten)]
@@ -123,7 +123,7 @@ impl LoadArgs {
     /// Loads the tables that the options and the pipeline name.
     pub fn load(&self, pipeline: &Pipeline, folder: &Path) -> Result<(Engine, Sources)> {
         let loads = self.loads(pipeline, folder)?;
-        let sizes = loads.iter().filter_map(|load| load.path.metadata().ok()).map(|file| file.len());
+        let sizes = loads.iter().map(Load::size);
         let progress = Progress::new("loading", sizes.sum());
         source::load(pipeline, &loads, self.guard(), &|bytes| progress.set(bytes))
     }

@@ -4,7 +4,7 @@
 //! count: `007` is a text, and so is `1/2/2026`.
 
 use super::schema::{Row, Schema};
-use super::table::{self, Pace, Sink, Spot, is_null, is_number};
+use super::table::{self, Heading, Money, Pace, Sink, Spot, is_amount, is_null, is_number};
 use super::{Form, Lines};
 use crate::error::bad_input;
 use crate::types::{Domain, Type, Zone};
@@ -17,7 +17,7 @@ type Test = fn(&str) -> bool;
 const TYPES: [(&str, Test); 9] = [
     ("boolean", |cell| ["true", "false"].iter().any(|word| word.eq_ignore_ascii_case(cell))),
     ("bigint", |cell| is_plain_number(cell) && cell.parse::<i64>().is_ok()),
-    ("numeric", is_plain_number),
+    ("numeric", |cell| is_plain_number(cell) || currency(cell).is_some()),
     ("double precision", |cell| is_plain_number(cell) || is_endless(cell)),
     ("date", |cell| cell.len() == 10 && is_moment(cell, Type::Date)),
     ("timestamp", |cell| !has_zone(cell) && is_moment(cell, Type::Timestamp)),
@@ -28,8 +28,13 @@ const TYPES: [(&str, Test); 9] = [
     ("jsonb", |cell| cell.starts_with(['{', '[']) && reads(cell, Type::Json)),
 ];
 
-/// For each column that has had a value, a bit for each type that is still possible.
-struct Evidence(String, Vec<Option<u16>>);
+struct Evidence {
+    file: String,
+    /// For each column that has had a value, a bit for each type that is still possible.
+    possible: Vec<Option<u16>>,
+    /// A column with two is a text.
+    currencies: Vec<Option<String>>,
+}
 
 /// The columns of a table's file, as `create table` lists them.
 pub(crate) fn find_columns(table: &str, path: &Path, form: &Form) -> Result<String> {
@@ -41,50 +46,64 @@ pub(crate) fn find_columns(table: &str, path: &Path, form: &Form) -> Result<Stri
         ));
     }
     let found = table::columns(open()?, form, &Schema::of_texts(table, &[]))?;
-    let has_header = found.iter().any(|name| !name.is_empty());
-    let name = |(at, name): (usize, String)| match name.chars().all(|c| c.is_alphanumeric() || c == '_') {
+    let has_header = found.iter().any(|column| !column.name.is_empty());
+    let name = |at: usize, name: String| match name.chars().all(|c| c.is_alphanumeric() || c == '_') {
         _ if !has_header => Some(format!("column{}", at + 1)),
         // A name that needs no quotes can then be written in any case.
         true => Some(name.to_ascii_lowercase()).filter(|name| !name.is_empty()),
         false => Some(name),
     };
-    let names: Vec<_> = found.into_iter().enumerate().filter_map(name).collect();
+    let named = found
+        .into_iter()
+        .enumerate()
+        .filter_map(|(at, Heading { name: own, ty })| Some((name(at, own)?, ty)));
+    let (names, mut types): (Vec<_>, Vec<_>) = named.unzip();
     if names.is_empty() {
         return Err(bad_input!("{} has neither a header nor a row", path.display()));
+    } else if types.contains(&None) {
+        let (possible, currencies) = (vec![None; names.len()], vec![None; names.len()]);
+        let mut evidence = Evidence { file: path.display().to_string(), possible, currencies };
+        let form = Form { header: Some(has_header), ..form.clone() };
+        table::read(open()?, (&form, Pace::Whole), &Schema::of_texts(table, &names), &mut evidence)?;
+        let first = |possible: Option<u16>| Some(TYPES.get(possible?.trailing_zeros() as usize)?.0.into());
+        types = evidence.possible.into_iter().map(first).collect();
     }
-    let (mut evidence, lines) = (Evidence(path.display().to_string(), vec![None; names.len()]), open()?);
-    let form = Form { header: Some(has_header), ..form.clone() };
-    table::read(lines, (&form, Pace::Whole), &Schema::of_texts(table, &names), &mut evidence)?;
-    let column = |(name, possible): (&String, Option<u16>)| {
-        let ty = TYPES.get(possible.unwrap_or(0).trailing_zeros() as usize).map_or("text", |(ty, _)| ty);
-        format!("\"{}\" {ty}", name.replace('"', "\"\""))
+    let column = |(name, ty): (&String, Option<String>)| {
+        format!("\"{}\" {}", name.replace('"', "\"\""), ty.as_deref().unwrap_or("text"))
     };
-    Ok(format!("({})", names.iter().zip(evidence.1).map(column).collect::<Vec<_>>().join(", ")))
+    Ok(format!("({})", names.iter().zip(types).map(column).collect::<Vec<_>>().join(", ")))
 }
 
 impl Sink<Row> for Evidence {
     fn row(&mut self, _: Spot, row: &Row) -> Result<()> {
-        for (possible, cell) in self.1.iter_mut().zip(row) {
+        for ((possible, first), cell) in self.possible.iter_mut().zip(&mut self.currencies).zip(row) {
             if let Some(Value::Text(cell)) = cell
-                && let cell = cell.trim()
+                && let (cell, was @ 1..) = (cell.trim(), possible.unwrap_or(u16::MAX))
                 && !is_null(cell)
             {
-                let was = possible.unwrap_or(u16::MAX);
+                let is_mixed =
+                    currency(cell).is_some_and(|own| first.get_or_insert_with(|| own.into()) != own);
                 let fits =
                     TYPES.iter().enumerate().filter(|(bit, (_, fits))| was >> bit & 1 == 1 && fits(cell));
-                *possible = Some(fits.map(|(bit, _)| 1 << bit).sum());
+                *possible = Some(if is_mixed { 0 } else { fits.map(|(bit, _)| 1 << bit).sum() });
             }
         }
         Ok(())
     }
 
     fn bad(&mut self, spot: Spot, cause: Error) -> Result<()> {
-        Err(cause.at(format_args!("{}:{}", self.0, spot.line)))
+        Err(cause.at(format_args!("{}:{}", self.file, spot.line)))
     }
 
     fn pause(&mut self, _: u64) -> Result<()> {
         Ok(())
     }
+}
+
+/// Only a symbol leaves no doubt: `USD100` may be a code.
+fn currency(cell: &str) -> Option<&str> {
+    let currency = Money::read(cell)?.currency;
+    (currency.ends_with(|c: char| !c.is_alphabetic() && c != '.') && is_amount(cell)).then_some(currency)
 }
 
 fn is_plain_number(cell: &str) -> bool {

@@ -1,17 +1,16 @@
-//! A file or standard input as blocks of whole lines, unzipped and out of UTF-16.
+//! A file or standard input as blocks of whole lines, out of its archives and out of UTF-16.
 
+use super::file::{self, Access, Binary, Bytes, Content, Position, read_some, split_part};
 use crate::error::{Quoted, bad_input};
 use crate::format::MAX_LINE;
 use crate::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 use memchr::{memchr2, memrchr};
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 /// The most that one read asks for.
 const BLOCK: usize = 1 << 16;
@@ -19,7 +18,6 @@ const BLOCK: usize = 1 << 16;
 /// How long a pipe may be silent and still count as ready, in milliseconds.
 const LULL: i32 = 20;
 
-type Bytes = Box<dyn Read + Send>;
 /// Whether a read would end soon, after this many of the file's own bytes.
 type Probe = Box<dyn Fn(u64) -> bool + Send>;
 
@@ -29,7 +27,9 @@ pub(crate) struct Lines {
     source: Bytes,
     /// Whether the encoding was marked or given, and so needs no guess.
     is_declared: bool,
-    position: Arc<AtomicU64>,
+    /// If so, it has no lines.
+    binary: Option<Binary>,
+    position: Position,
     buffer: Vec<u8>,
     /// The part of the buffer that has been read but not handed out.
     start: usize,
@@ -48,12 +48,17 @@ impl Lines {
     }
 
     pub fn open_as(path: &Path, encoding: Option<&'static Encoding>) -> Result<Self> {
+        let (name, (path, part)) = (path.to_string_lossy(), split_part(path));
         if path == "-" {
-            let is_ready = probe(&io::stdin());
-            return Ok(Self { is_ready, ..Self::new("<stdin>", Box::new(io::stdin()), encoding)? });
+            let lines = Self::unpack("<stdin>", Box::new(io::stdin()), (Access::Pipe, part), encoding)?;
+            return Ok(Self { is_ready: probe(&io::stdin()), ..lines });
         }
         let file = File::open(path).map_err(|cause| unopened(path, cause))?;
-        Ok(Self { is_ready: probe(&file), ..Self::new(&path.to_string_lossy(), Box::new(file), encoding)? })
+        let is_plain = file.metadata().is_ok_and(|file| file.is_file());
+        let access = file.try_clone().ok().filter(|_| is_plain).map_or(Access::Pipe, Access::File);
+        // A plain file never pauses.
+        let is_ready = if is_plain { Box::new(|_| true) } else { probe(&file) };
+        Ok(Self { is_ready, ..Self::unpack(&name, Box::new(file), (access, part), encoding)? })
     }
 
     /// For a file that is still written, in which a line counts once its end is there.
@@ -66,19 +71,32 @@ impl Lines {
         if path == "-" {
             return Ok(None);
         }
-        let file = path.metadata().map_err(|cause| unopened(path, cause))?;
+        let file = split_part(path).0.metadata().map_err(|cause| unopened(path, cause))?;
         Ok(file.is_file().then_some(file.len()))
     }
 
     pub fn new(name: &str, source: Bytes, encoding: Option<&'static Encoding>) -> Result<Self> {
-        let position = Arc::default();
-        let counted = Box::new(Counted(source, Arc::clone(&position)));
-        let (source, is_declared) = unwrap(counted, encoding).map_err(|cause| unread(name, cause))?;
+        Self::unpack(name, source, (Access::Growing, None), encoding)
+    }
+
+    fn unpack(
+        name: &str,
+        source: Bytes,
+        (access, part): (Access, Option<&str>),
+        encoding: Option<&'static Encoding>,
+    ) -> Result<Self> {
+        let position = Position::default();
+        let ((source, is_declared), binary) =
+            match file::unpack(source, access, part, &position).map_err(|cause| unread(name, cause))? {
+                Content::Text(head, rest) => (decode(head, rest, encoding), None),
+                Content::Table(binary) => ((Box::new(io::empty()) as Bytes, true), Some(binary)),
+            };
         let buffer = vec![0; BLOCK];
         Ok(Self {
             name: name.into(),
             source,
             is_declared,
+            binary,
             position,
             buffer,
             start: 0,
@@ -91,6 +109,15 @@ impl Lines {
 
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    pub(super) fn take_binary(&mut self) -> Option<Binary> {
+        self.binary.take()
+    }
+
+    fn check_text(&mut self) -> Result<()> {
+        let cause = "holds a table, and no lines of text; a table's rows go in with --load or --rows";
+        self.binary.take().map_or(Ok(()), |_| Err(bad_input!("{} {cause}", self.name)))
     }
 
     pub(super) fn is_growing(&self) -> bool {
@@ -114,6 +141,7 @@ impl Lines {
 
     /// The same, but unless it `may_wait`, the block is empty if the input pauses before a line ends.
     pub(super) fn block(&mut self, may_wait: bool) -> Result<Option<&[u8]>> {
+        self.check_text()?;
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.end) = (0, self.end - self.start);
         loop {
@@ -152,7 +180,8 @@ impl Lines {
     }
 
     /// All of a text file, with `\n` for its line ends.
-    pub fn into_text(self, most_bytes: usize) -> Result<String> {
+    pub fn into_text(mut self, most_bytes: usize) -> Result<String> {
+        self.check_text()?;
         let mut bytes = Vec::new();
         self.source
             .take(most_bytes as u64 + 1)
@@ -190,36 +219,18 @@ fn last_line_end(bytes: &[u8], from: usize) -> Option<usize> {
     Some(from + end + 1)
 }
 
-/// Undoes gzip and any marked or given encoding, and tells whether there was such an encoding.
-fn unwrap(source: Bytes, given: Option<&'static Encoding>) -> io::Result<(Bytes, bool)> {
-    let (mut head, mut source) = peek(source)?;
-    if head.starts_with(&[0x1f, 0x8b]) {
-        (head, source) = peek(Box::new(MultiGzDecoder::new(Cursor::new(head).chain(source))))?;
-    }
+/// Undoes any marked or given encoding, and tells whether there was such an encoding.
+fn decode(mut head: Vec<u8>, source: Bytes, given: Option<&'static Encoding>) -> (Bytes, bool) {
     let marked = Encoding::for_bom(&head);
     head.drain(..marked.map_or(0, |(_, length)| length));
     let encoding = marked.map(|(encoding, _)| encoding).or(given).or_else(|| unmarked_utf16(&head));
     let source = Cursor::new(head).chain(source);
-    Ok(match encoding {
+    match encoding {
         Some(encoding) if encoding != UTF_8 => {
             (Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(source)), true)
         }
         _ => (Box::new(source), encoding.is_some()),
-    })
-}
-
-/// The first bytes, which are enough to hold any mark unless they are a whole line.
-fn peek(mut source: Bytes) -> io::Result<(Vec<u8>, Bytes)> {
-    let (mut head, mut length) = (vec![0; 4096], 0);
-    while length < 4 && !head[..length].contains(&b'\n') {
-        match read_some(&mut source, &mut head[length..])? {
-            // A terminal would wait again after its end of input.
-            0 => return Ok((head[..length].to_vec(), Box::new(io::empty()))),
-            more => length += more,
-        }
     }
-    head.truncate(length);
-    Ok((head, source))
 }
 
 /// In UTF-16, every separator, digit and line end has a zero byte, always on the same side.
@@ -244,29 +255,10 @@ fn probe<T>(_: &T) -> Probe {
     Box::new(|_| false)
 }
 
-fn read_some(source: &mut Bytes, buffer: &mut [u8]) -> io::Result<usize> {
-    loop {
-        match source.read(buffer) {
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            read => return read,
-        }
-    }
-}
-
 fn unopened(path: &Path, cause: io::Error) -> Error {
     Error::Io(format!("opening {}", path.display()), cause)
 }
 
 fn unread(name: &str, cause: io::Error) -> Error {
     Error::Io(format!("reading {name}"), cause)
-}
-
-struct Counted(Bytes, Arc<AtomicU64>);
-
-impl Read for Counted {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = self.0.read(buffer)?;
-        self.1.fetch_add(length as u64, Relaxed);
-        Ok(length)
-    }
 }

@@ -7,8 +7,9 @@ use super::{Form, Lines, Separator, Sources};
 use crate::engine::{Loader, RowChanges};
 use crate::error::Quoted;
 use crate::lang::sql::Copy;
-use crate::plan::catalog::SourceId;
-use crate::{Engine, Error, Pipeline, Result};
+use crate::plan::catalog::{Catalog, SourceId};
+use crate::types::Type;
+use crate::{Engine, Error, Pipeline, Result, Value};
 use crossbeam_channel::{Sender, bounded};
 use encoding_rs::Encoding;
 use std::path::{Path, PathBuf};
@@ -32,6 +33,11 @@ pub(crate) struct Load {
 }
 
 impl Load {
+    /// In bytes, or 0 if that is unknown.
+    pub fn size(&self) -> u64 {
+        Lines::size(&self.path).ok().flatten().unwrap_or(0)
+    }
+
     /// What the user's options say of a file goes before what `copy` does.
     pub fn of_copy(source: usize, copy: &Copy, folder: &Path, mut form: Form) -> Result<Self> {
         let unknown = |what, name: &str| {
@@ -73,8 +79,7 @@ pub(crate) fn load(
             read(pipeline, (loads, sources), guard, &|bytes| progress(earlier + bytes), |mut chunks| {
                 (&mut chunks).try_for_each(|rows| loader.rows(&rows, false))
             })?;
-        earlier +=
-            loads.iter().filter_map(|load| load.path.metadata().ok()).map(|file| file.len()).sum::<u64>();
+        earlier += loads.iter().map(Load::size).sum::<u64>();
     }
     loader.open(usize::MAX)?;
     Ok((loader.finish()?, sources))
@@ -96,7 +101,7 @@ pub(crate) fn read<T>(
             let tallies = tables.load_all(pipeline, loads, progress).inspect_err(|_| _ = failure.send(()))?;
             // The consumer can go on while the warnings are worked out.
             drop(tables.sender);
-            tallies.into_iter().filter_map(Tally::warning).for_each(|warning| tracing::warn!("{warning}"));
+            tallies.into_iter().flat_map(Tally::warnings).for_each(|warning| tracing::warn!("{warning}"));
             Ok(tables.sources)
         });
         let reader = reader.map_err(|cause| Error::Io("starting to read tables".into(), cause))?;
@@ -137,7 +142,9 @@ impl Reader {
                 let own = catalog[source]
                     .stored
                     .map(|id| Schema::of_table(catalog, &catalog[id], load.fields.as_deref()));
-                self.load(load, own.as_ref().unwrap_or(&schema), &mut tally, progress)?;
+                let schema = own.as_ref().unwrap_or(&schema);
+                let watched = watched(catalog, source, schema, &mut tally);
+                self.load(load, (schema, &watched), &mut tally, progress)?;
             }
             tallies.push(tally);
         }
@@ -147,18 +154,28 @@ impl Reader {
     fn load(
         &mut self,
         load: &Load,
-        schema: &Schema,
+        (schema, watched): (&Schema, &[(usize, usize)]),
         tally: &mut Tally,
         progress: &dyn Fn(u64),
     ) -> Result<()> {
         let lines = Lines::open_as(&load.path, load.form.encoding)?;
         tally.enter(lines.name());
         let (source, file, earlier) = (SourceId(load.source), lines.name().to_owned(), self.bytes);
-        let mut sink = Table { reader: self, source, schema, file, earlier, tally, progress };
+        let mut sink = Table { reader: self, source, schema, watched, file, earlier, tally, progress };
         let names = table::read(lines, (&load.form, Pace::Whole), schema, &mut sink)?;
         self.sources.learn(source, &names);
         Ok(())
     }
+}
+
+/// The slots whose texts may split a group, each with its number in the tally: keys, and whatever a view reads.
+fn watched(catalog: &Catalog, source: SourceId, schema: &Schema, tally: &mut Tally) -> Vec<(usize, usize)> {
+    let read = catalog[source].stored.map_or(&[][..], |id| &catalog[id].packing[..catalog[id].worded]);
+    let mut slots: Vec<_> = schema.slots.iter().enumerate().collect();
+    slots.retain(|(_, slot)| slot.is_text_key() || (slot.ty == Type::Text && read.contains(&slot.column)));
+    slots.sort_by_key(|(_, slot)| slot.column);
+    slots.dedup_by_key(|(_, slot)| slot.column);
+    slots.into_iter().map(|(at, slot)| (at, tally.watch(&slot.label))).collect()
 }
 
 /// Takes the rows of one file.
@@ -166,6 +183,7 @@ struct Table<'a> {
     reader: &'a mut Reader,
     source: SourceId,
     schema: &'a Schema,
+    watched: &'a [(usize, usize)],
     file: String,
     /// The size of the files before it.
     earlier: u64,
@@ -178,13 +196,18 @@ impl Sink<Row> for Table<'_> {
         let Self { reader: Reader { chunk, sender, .. }, schema, tally, .. } = self;
         let key = &row[schema.key.clone()];
         if key.contains(&None) {
-            tally.left_out(line);
+            tally.left_out(line, "");
             return Ok(());
         }
         for binding in &schema.bindings {
             match binding.given_by(row) {
                 Some((keys, value)) => tally.fact(line, binding.fact, &keys, value),
-                None => tally.left_out(line),
+                None => tally.left_out(line, &binding.name),
+            }
+        }
+        for &(slot, column) in self.watched {
+            if let Some(Value::Text(text)) = &row[slot] {
+                tally.text(line, column, text);
             }
         }
         if !key.is_empty() {

@@ -2,9 +2,11 @@
 
 mod columns;
 mod feed;
+mod file;
 mod follow;
 mod lines;
 mod load;
+mod near;
 mod path;
 mod rows;
 mod schema;
@@ -16,6 +18,7 @@ mod tests;
 
 pub(crate) use columns::find_columns;
 pub(crate) use feed::Sources;
+pub(crate) use file::split_part;
 pub(crate) use follow::{Follower, Generation};
 pub(crate) use lines::{Lines, split_line};
 pub(crate) use load::{Load, load, read};

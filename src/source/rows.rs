@@ -102,7 +102,9 @@ impl RowStream {
     pub fn finish(&self) {
         if self.left_out > 1 {
             let (source, count) = (&self.target.schema.name, self.left_out);
-            tracing::warn!("source {source}: {count} rows in all left out for an empty cell");
+            tracing::warn!(
+                "source {source}: {count} rows in all left out of some declaration for an empty cell"
+            );
         }
     }
 }
@@ -137,8 +139,10 @@ impl<S: for<'r> Sink<PlainRow<'r>>> Sink<Row> for Sieve<'_, S> {
             // A stream may never end, so the first is told of at once.
             if *self.left_out == 1 {
                 let (source, label, line) = (&schema.name, &schema.slots[slot].label, spot.line);
+                let name = label.split_once('.').map_or(&**label, |(name, _)| name);
+                let name = if values[schema.key.clone()].contains(&None) { source } else { name };
                 tracing::warn!(
-                    "source {source}: a row left out for an empty cell ({label}), first at {}:{line}",
+                    "source {source}: a row left out of {name} for an empty cell ({label}), first at {}:{line}",
                     self.file
                 );
             }

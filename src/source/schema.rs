@@ -50,6 +50,7 @@ pub(super) struct Slot {
 #[derive(Clone)]
 pub(super) struct Binding {
     pub fact: FactId,
+    pub name: String,
     keys: Range<usize>,
     value: Option<usize>,
 }
@@ -82,7 +83,12 @@ impl Schema {
             let (keys, is_key) = (start..slots.len(), catalog[binding.fact].kind == FactKind::Function);
             let value = |column| slot(column, fact.name.clone(), &fact.name, given(keys.len()), is_key);
             slots.extend(binding.value.map(value));
-            bindings.push(Binding { fact: binding.fact, value: binding.value.map(|_| keys.end), keys });
+            bindings.push(Binding {
+                fact: binding.fact,
+                name: fact.name.clone(),
+                value: binding.value.map(|_| keys.end),
+                keys,
+            });
         }
         let start = slots.len();
         for (index, (given, &column)) in program.sources[id.0].key.iter().zip(&source.key).enumerate() {
@@ -142,8 +148,18 @@ impl Schema {
 
     /// For each slot, its place among columns of these names, if it has one. A name may be empty.
     pub fn locate(&self, names: &[impl AsRef<str>]) -> Vec<Option<usize>> {
+        self.locate_from(usize::from(has_index(names)), names)
+    }
+
+    /// Whether an index would have been taken for a column.
+    pub fn passes_over_index(&self, names: &[impl AsRef<str>]) -> bool {
+        has_index(names) && self.locate_from(0, names) != self.locate_from(1, names)
+    }
+
+    /// Columns that are found by their order start at `first`, if that leaves enough.
+    fn locate_from(&self, first: usize, names: &[impl AsRef<str>]) -> Vec<Option<usize>> {
         if self.fields.is_some() {
-            return Fields::locate(&self.slots, names);
+            return Fields::locate(&self.slots, first, names);
         }
         let within = |place: usize| (place < names.len()).then_some(place);
         let given = |slot: &Slot| match slot.given.as_ref()? {
@@ -154,12 +170,13 @@ impl Schema {
         for Binding { keys, value, .. } in self.implied() {
             let named: Option<Vec<_>> =
                 keys.clone().map(|slot| find(names, &self.slots[slot].name)).collect();
-            let taken = named.unwrap_or_else(|| (0..keys.len()).collect());
+            let first = first.min(names.len().saturating_sub(keys.len() + usize::from(value.is_some())));
+            let taken = named.unwrap_or_else(|| (first..first + keys.len()).collect());
             keys.clone().zip(&taken).for_each(|(slot, place)| places[slot] = within(*place));
             if let Some(slot) = *value {
                 let named =
                     [&self.slots[slot].name, "value"].into_iter().filter_map(|name| find(names, name));
-                places[slot] = named.chain(0..names.len()).find(|place| !taken.contains(place));
+                places[slot] = named.chain(first..names.len()).find(|place| !taken.contains(place));
             }
         }
         places
@@ -264,6 +281,11 @@ impl Slot {
         matches!(self.ty, Int | Decimal | Rational | Float | Mod(_) | Bits | Real | Double)
     }
 
+    /// Whether rows are told apart by it, in a `.flow` pipeline.
+    pub fn is_text_key(&self) -> bool {
+        self.kind == Some(KeyKind::Text) || (self.ty == Type::Text && self.name.is_empty())
+    }
+
     pub fn is_exact_value(&self) -> bool {
         self.kind.is_none()
             && self.target.is_none()
@@ -309,6 +331,11 @@ impl Binding {
         }
         Some((keys, value))
     }
+}
+
+/// Whether the first column is as pandas and R write their rows' numbers, or as pandas names those when it reads them.
+pub(super) fn has_index(names: &[impl AsRef<str>]) -> bool {
+    matches!(names, [first, second, ..] if ["", "Unnamed: 0"].contains(&first.as_ref()) && !second.as_ref().is_empty())
 }
 
 /// The column of this name. One in the same case comes first.

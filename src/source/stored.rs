@@ -56,11 +56,14 @@ impl Schema {
 }
 
 impl Fields {
-    /// By name. Only where no name is known do they go by place, and then the number of columns must be right.
-    pub fn locate(slots: &[Slot], names: &[impl AsRef<str>]) -> Vec<Option<usize>> {
+    /// By name. Only where no name is known do they go by place, and then the number of columns must be right,
+    /// with or without those before `first`.
+    pub fn locate(slots: &[Slot], first: usize, names: &[impl AsRef<str>]) -> Vec<Option<usize>> {
         let named: Vec<_> = slots.iter().map(|slot| find(names, &slot.name)).collect();
-        let is_placed = named.iter().all(Option::is_none) && names.len() == slots.len();
-        if is_placed { (0..slots.len()).map(Some).collect() } else { named }
+        match names.len().checked_sub(slots.len()).filter(|spare| *spare <= first) {
+            Some(first) if named.iter().all(Option::is_none) => (first..names.len()).map(Some).collect(),
+            _ => named,
+        }
     }
 
     pub fn insert(

@@ -1,5 +1,7 @@
-//! Counts the rows of a source that were left out or overridden, for its one warning.
+//! Counts the rows of a source that were left out or overridden, for its one warning, and watches for near keys.
 
+use super::near::Near;
+use crate::error::Quoted;
 use crate::{FactId, Key, Value};
 use foldhash::quality::FixedState;
 use std::hash::{BuildHasher, Hash, Hasher};
@@ -12,7 +14,10 @@ pub(super) struct Tally {
     /// Each file, with the place before its first line.
     files: Vec<(String, Place)>,
     latest: Place,
-    left_out: Vec<Place>,
+    /// For each declaration that lost rows: its name, their number, and the first. The name is empty for all at once.
+    left_out: Vec<(String, usize, Place)>,
+    /// Each watched column, with its label.
+    near: Vec<(String, Near<Place>)>,
     /// Hashes of each key and its value. Sorting them later is cheaper than a map, and a collision
     /// could only miscount.
     given: Vec<(u64, Place, u32)>,
@@ -20,18 +25,41 @@ pub(super) struct Tally {
 
 impl Tally {
     pub fn new(source: &str) -> Self {
-        Self { source: source.into(), files: Vec::new(), latest: 0, left_out: Vec::new(), given: Vec::new() }
+        Self {
+            source: source.into(),
+            files: Vec::new(),
+            latest: 0,
+            left_out: Vec::new(),
+            near: Vec::new(),
+            given: Vec::new(),
+        }
     }
 
     pub fn enter(&mut self, file: &str) {
         self.files.push((file.into(), self.latest));
     }
 
-    pub fn left_out(&mut self, line: u64) {
+    /// A row gives a declaration no fact. With an empty name, it has no key, and gives none at all.
+    pub fn left_out(&mut self, line: u64, name: &str) {
         let place = self.place(line);
-        if self.left_out.last() != Some(&place) {
-            self.left_out.push(place);
+        match self.left_out.iter_mut().find(|(own, ..)| own == name) {
+            Some((_, count, _)) => *count += 1,
+            None => self.left_out.push((name.into(), 1, place)),
         }
+    }
+
+    /// The number by which a column's texts are given to `text`.
+    pub fn watch(&mut self, label: &str) -> usize {
+        self.near.iter().position(|(own, _)| own == label).unwrap_or_else(|| {
+            self.near.push((label.into(), Near::new()));
+            self.near.len() - 1
+        })
+    }
+
+    #[inline]
+    pub fn text(&mut self, line: u64, column: usize, text: &str) {
+        let place = self.place(line);
+        self.near[column].1.add(text, place);
     }
 
     #[inline]
@@ -52,7 +80,20 @@ impl Tally {
         ));
     }
 
-    pub fn warning(mut self) -> Option<String> {
+    pub fn warnings(mut self) -> Vec<String> {
+        let near = self.near.iter().filter_map(|(label, texts)| {
+            let [first, second] = texts.pair()?.map(|(text, place)| format!("{} ({})", Quoted(text), self.show(place)));
+            Some(format!(
+                "source {}: {first} and {second} differ only by case, spaces or Unicode form, and stay apart in {}",
+                self.source,
+                label.escape_debug()
+            ))
+        });
+        let near: Vec<_> = near.collect();
+        self.counts().into_iter().chain(near).collect()
+    }
+
+    fn counts(&mut self) -> Option<String> {
         self.given.sort_unstable_by_key(|(key, ..)| *key);
         let mut overridden = Vec::new();
         for rows in self.given.chunk_by(|a, b| a.0 == b.0).filter(|rows| rows.len() > 1) {
@@ -62,18 +103,19 @@ impl Tally {
         overridden.sort_unstable();
         overridden.dedup_by_key(|(place, _)| *place);
         let rows = |count: usize| if count == 1 { "1 row".into() } else { format!("{count} rows") };
-        let left_out = self.left_out.first().map(|first| {
-            format!(
-                "{} left out for an empty cell, first at {}",
-                rows(self.left_out.len()),
-                self.show(*first)
-            )
+        let left_out = self.left_out.iter().map(|(name, count, first)| {
+            let what = if name.is_empty() {
+                "for an empty key".into()
+            } else {
+                format!("of {name} for an empty cell")
+            };
+            format!("{} left out {what}, first at {}", rows(*count), self.show(*first))
         });
         let overridden = overridden.first().map(|(first, winner)| {
             let (count, first, winner) = (rows(overridden.len()), self.show(*first), self.show(*winner));
             format!("{count} overridden by a later row, first at {first} (by {winner})")
         });
-        let parts: Vec<_> = left_out.into_iter().chain(overridden).collect();
+        let parts: Vec<_> = left_out.chain(overridden).collect();
         (!parts.is_empty()).then(|| format!("source {}: {}", self.source, parts.join("; ")))
     }
 

@@ -291,12 +291,14 @@ pub(super) fn files_of(loads: &[Load], source: SourceId) -> Vec<Load> {
 pub(super) fn fingerprint(files: &[Load]) -> Result<Option<Vec<u8>>> {
     let mut print = Vec::new();
     for Load { path, .. } in files {
+        let (path, part) = source::split_part(path);
         if path.as_os_str() == "-" || !path.metadata().map_err(failed("open", path))?.is_file() {
             return Ok(Some(UNKNOWN_FILES.into()));
         }
         let mut file =
             BufReader::with_capacity(1 << 16, std::fs::File::open(path).map_err(failed("open", path))?);
         let (mut length, mut checksum) = (0u64, crc32fast::Hasher::new());
+        checksum.update(part.unwrap_or_default().as_bytes());
         while let block @ [_, ..] = file.fill_buf().map_err(failed("read", path))? {
             checksum.update(block);
             let count = block.len();

@@ -23,8 +23,35 @@ fn a_source_is_found_beside_its_pipeline_unless_another_file_is_named() {
 fn one_warning_counts_the_rows_left_out_and_overridden() {
     let folder = Folder::new(ROADS).with("t", "a,b,n\nx,y,1\nx,,2\nx,z,NA\nx,y,3\ny,z,4\ny,z,4");
     let warning = folder.run("--query miles --load road=t", "").succeeds().prints(&["0 miles[]=7"]).errors;
-    let counts = "2 rows left out for an empty cell, first at t:3; 1 row overridden by a later row, first at t:2 (by t:5)";
+    let counts = "2 rows left out of road for an empty cell, first at t:3; 1 row overridden by a later row, first at t:2 (by t:5)";
     assert_eq!(warning.trim(), format!("WARN source road: {counts}"));
+}
+
+#[test]
+fn the_warning_names_only_the_declarations_that_lose_a_row() {
+    let folder = Folder::new(
+        "weight a(k: int): int from t(k, a)  weight b(k: int): int from t(k, b)  query q = sum k: a(k)",
+    );
+    let outcome = folder.run("--load t=-", "k,a,b\n1,1,\n2,2,\n3,4,0").succeeds().prints(&["0 q[]=7"]);
+    assert_eq!(
+        outcome.errors.trim(),
+        "WARN source t: 2 rows left out of b for an empty cell, first at <stdin>:2"
+    );
+}
+
+#[test]
+fn keys_that_look_alike_stay_apart_with_one_warning() {
+    let sql = "create table road (a text, b text, n int); select count(distinct a) from road";
+    for (one, other) in [("North", "north "), ("Málaga", "Ma\u{301}laga"), ("ely", "ely\u{a0}")] {
+        let table = format!("a,b,n\n{one},x,1\nSouth,x,1\n\"{other}\",x,1\nSOUTH,x,1");
+        for pipeline in ["p.flow", "p.sql"] {
+            let run = format!("reachout run {pipeline} --load road=t");
+            let errors =
+                Folder::new(ROADS).with("p.sql", sql).with("t", &table).sh(&run, "").succeeds().errors;
+            let pair = format!("{one:?} (t:2) and {other:?} (t:4)");
+            assert!(errors.contains(&pair) && errors.lines().count() == 1, "{errors}");
+        }
+    }
 }
 
 #[test]

@@ -4,6 +4,7 @@
 mod commands;
 mod density;
 mod feeds;
+mod files;
 mod inputs;
 mod limits;
 mod run;

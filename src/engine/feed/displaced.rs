@@ -41,6 +41,15 @@ impl Displaced {
         !self.rows.is_empty() && self.rows.contains_key(&pick(key, row))
     }
 
+    pub fn rows(&self) -> impl Iterator<Item = &Values> {
+        self.rows.values().flatten().map(|it| &it.row)
+    }
+
+    /// Those with one key.
+    pub fn at(&self, key: &Values) -> impl Iterator<Item = &Values> {
+        self.rows.get(key).into_iter().flatten().map(|it| &it.row)
+    }
+
     pub fn push(&mut self, key: &[usize], displacement: Displacement, origin: Origin) {
         self.transaction = origin.transaction;
         self.rows.entry(pick(key, &displacement.row)).or_default().push(displacement);

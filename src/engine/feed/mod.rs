@@ -247,7 +247,7 @@ impl<'s, S: Store<'s>> Step<'_, S> {
         let stays =
             present.as_ref().is_some_and(|row| identity.iter().all(|&at| row.cell(at) == old.cell(at)));
         if !stays && !identity.is_empty() && !old.has_unused() {
-            match self.follower.aliases.find(self.store, &identity, &old) {
+            match self.follower.aliases.find(self.store, &self.follower.displaced, &identity, &old) {
                 Found::Row(row) => return self.take_at(&row, Some(old)),
                 // Debezium fills an old row with nulls and zeros, which match nothing.
                 Found::Nothing if !old.says(lacking) => return Ok(None),

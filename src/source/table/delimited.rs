@@ -2,7 +2,8 @@
 
 use super::header::fits;
 use super::layout::{self, Layout};
-use super::split::{Cell, Fault, comment, too_wide};
+use super::quotes::{are_rows, without_stray};
+use super::split::{Cell, Escape, Extent, Fault, comment, too_wide};
 use super::text::{Text, count_lines};
 use super::values::{Values, column_labels};
 use super::{Form, Pace, Sink, Spot};
@@ -34,8 +35,16 @@ pub(super) fn read<'a>(
         return Ok(Vec::new());
     };
     let columns = column_labels(&layout.names, &layout.places);
-    let values = Values::new(schema, &mut text, columns, layout.separator, form.decimal, sink);
-    let mut reader = Reader { layout: &layout, form, schema, values };
+    if schema.passes_over_index(&layout.names) {
+        tracing::warn!(
+            "{}: the unnamed first column is taken for an index, and passed over; if it is data, name it",
+            text.name()
+        );
+    }
+    let mut values = Values::new(schema, text.name(), columns, layout.separator, form.decimal, sink);
+    values.take_unread(&mut text);
+    let mut reader =
+        Reader { layout: &layout, form, schema, values, escape: layout.escape, has_warned: false };
     let ((mut byte, mut line), mut has_ended) = (layout.body, false);
     loop {
         (byte, line) = reader.read_rows(&text, byte, line, has_ended)?;
@@ -82,6 +91,9 @@ struct Reader<'a, 'v> {
     form: &'a Form,
     schema: &'a Schema,
     values: Values<'v>,
+    escape: Escape,
+    /// Of a quote that may be stray.
+    has_warned: bool,
 }
 
 impl Reader<'_, '_> {
@@ -100,11 +112,14 @@ impl Reader<'_, '_> {
             let split = match self.is_comment(rest) {
                 Ok(true) => Err(None),
                 Err(doubt) => Err(Some(doubt)),
-                Ok(false) => match layout.separator.split(rest, &mut cells) {
-                    Ok(extent) => Ok(extent),
-                    Err(fault) => match cause_of(fault, rest, has_ended, is_live) {
-                        None => break,
-                        cause => Err(cause),
+                Ok(false) => match layout.separator.split_with(self.escape, rest, &mut cells) {
+                    Ok(extent) if extent.lines == 1 && cells.len() == layout.names.len() => Ok(extent),
+                    split => match self.reconsider((text, line), (rest, has_ended), split, &mut cells) {
+                        Ok(extent) => Ok(extent),
+                        Err(fault) => match cause_of(fault, rest, has_ended, is_live) {
+                            None => break,
+                            cause => Err(cause),
+                        },
                     },
                 },
             };
@@ -140,6 +155,45 @@ impl Reader<'_, '_> {
             })?;
         }
         Ok((byte, line))
+    }
+
+    /// Looks again at a row that is no single line of the right width, since its quotes may mean something else.
+    #[inline(never)]
+    fn reconsider<'t>(
+        &mut self,
+        (text, line): (&Text, u64),
+        (rest, has_ended): (&'t str, bool),
+        split: Result<Extent, Fault>,
+        cells: &mut Vec<Cell<'t>>,
+    ) -> Result<Extent, Fault> {
+        let (separator, width) = (self.layout.separator, self.layout.names.len());
+        let first_line = &rest[..split_line(rest.as_bytes()).1];
+        if self.escape == Escape::Doubled
+            && (split.is_err() || cells.len() != width)
+            && first_line.contains("\\\"")
+        {
+            // The first such quote may come late in a file.
+            let (mut own, may_close) = (Vec::new(), matches!(split, Err(Fault::Unclosed)) && !has_ended);
+            let escaped =
+                separator.split_with(Escape::Backslash, if may_close { first_line } else { rest }, &mut own);
+            if escaped.is_ok() && own.len() == width {
+                (self.escape, *cells) = (Escape::Backslash, own);
+                return escaped;
+            }
+        }
+        let stray = without_stray(separator, (rest, has_ended), &split, width, cells);
+        let doubt = match (stray, &split) {
+            (Some(_), _) => Some("a quote here seems to quote nothing, and is read as text"),
+            (_, Ok(extent)) if extent.lines > 1 && are_rows(separator, &rest[..extent.bytes], width) => {
+                Some("a cell in quotes holds lines that look like rows; if the quote is stray, take it out")
+            }
+            _ => None,
+        };
+        if let Some(doubt) = doubt.filter(|_| !self.has_warned) {
+            self.has_warned = true;
+            tracing::warn!("{}:{line}: {doubt}", text.name());
+        }
+        stray.map_or(split, Ok)
     }
 
     /// A pipe may carry one file after another, as that of `tail -F` does.

@@ -1,6 +1,6 @@
 //! Finds the header among a table's first rows, or that there is none.
 
-use super::numbers::{is_null, is_number};
+use super::numbers::{is_amount, is_null};
 use super::split::Cell;
 use crate::source::schema::{Schema, find, same_name};
 
@@ -70,7 +70,7 @@ impl Record<'_> {
 pub(super) fn fits(schema: &Schema, places: &[Option<usize>], cells: &[Cell]) -> bool {
     schema.slots.iter().zip(places).all(|(slot, place)| {
         let cell = place.and_then(|place| cells.get(place));
-        cell.is_some_and(|cell| !slot.is_number() || is_null(cell.text.trim()) || is_number(&cell.text))
+        cell.is_some_and(|cell| !slot.is_number() || is_null(cell.text.trim()) || is_amount(&cell.text))
     })
 }
 
@@ -93,7 +93,7 @@ pub(super) fn find_start(
     let is_title = |index: &usize| {
         let record = &records[*index];
         let is_narrow = record.cells.len() < width || (record.filled() == 1 && width > 1);
-        (is_narrow || record.cells.len() > width + 1) && !is_number(&record.cells[0].text)
+        (is_narrow || record.cells.len() > width + 1) && !is_amount(&record.cells[0].text)
     };
     let is_header = |index| matches!(judged(index), Start::Header(_));
     Some(match rows().take(MOST_ABOVE).find(|index| !is_title(index)) {
@@ -148,7 +148,7 @@ fn named(schema: &Schema, records: &[Record], width: usize) -> Option<usize> {
 /// Whether there is a number where the pipeline wants one.
 fn has_number(schema: &Schema, cells: &[Cell]) -> bool {
     let mut places = schema.slots.iter().zip(schema.locate(cells));
-    places.any(|(slot, place)| slot.is_number() && place.is_some_and(|place| is_number(&cells[place].text)))
+    places.any(|(slot, place)| slot.is_number() && place.is_some_and(|place| is_amount(&cells[place].text)))
 }
 
 /// Whether a row is a header, going by what it and the rows under it hold.
@@ -157,16 +157,19 @@ fn judge(schema: &Schema, records: &[Record], index: usize) -> Start {
     let below = || records[index + 1..].iter().filter(|record| !record.is_comment);
     let text = |place: usize| row[place].text.trim();
     let is_word = |place: usize| {
-        !is_null(text(place)) && text(place).contains(char::is_alphabetic) && !is_number(text(place))
+        !is_null(text(place)) && text(place).contains(char::is_alphabetic) && !is_amount(text(place))
     };
     let starts_as_number =
         |place: usize| text(place).starts_with(|c: char| c.is_ascii_digit() || "+-.$€£".contains(c));
     // 1. The columns that must be numbers.
     let places = schema.slots.iter().zip(schema.locate(row));
     let numeric: Vec<_> = places.filter_map(|(slot, place)| place.filter(|_| slot.is_number())).collect();
-    if schema.required_names().next().is_some() {
+    // pandas numbers the columns that have no names.
+    let is_numbered =
+        row.len() > 2 && text(0).is_empty() && (1..row.len()).all(|at| text(at).parse() == Ok(at - 1));
+    if schema.required_names().next().is_some() || is_numbered {
         return Start::Header(index);
-    } else if numeric.iter().any(|place| starts_as_number(*place) || is_number(text(*place))) {
+    } else if numeric.iter().any(|place| starts_as_number(*place) || is_amount(text(*place))) {
         return Start::Data(index);
     } else if numeric.iter().any(|place| is_word(*place)) {
         return Start::Header(index);
@@ -175,12 +178,12 @@ fn judge(schema: &Schema, records: &[Record], index: usize) -> Start {
     let is_numeric = |place: usize| {
         let mut cells =
             below().filter_map(|record| record.cells.get(place)).filter(|cell| !is_null(cell.text.trim()));
-        cells.next().is_some_and(|cell| is_number(&cell.text)) && cells.all(|cell| is_number(&cell.text))
+        cells.next().is_some_and(|cell| is_amount(&cell.text)) && cells.all(|cell| is_amount(&cell.text))
     };
     let mut all = 0..row.len().min(MOST_JUDGED);
     if all.clone().any(|place| is_word(place) && is_numeric(place)) {
         return Start::Header(index);
-    } else if all.clone().any(|place| is_number(text(place)) || text(place) == "\\N") {
+    } else if all.clone().any(|place| is_amount(text(place)) || text(place) == "\\N") {
         return Start::Data(index);
     }
     // 3. A name doesn't come back as data, and is not spelled like the data.

@@ -1,7 +1,7 @@
 //! Reads JSON Lines: an object, or an array, for each row.
 
 use super::split::comment;
-use super::text::{Text, count_lines};
+use super::text::{Text, count_lines, lines};
 use super::values::{Values, column_labels};
 use super::{Form, Mark, Pace, Separator, Sink, Spot};
 use crate::Result;
@@ -9,7 +9,6 @@ use crate::error::bad_input;
 use crate::format::{Json, Tape};
 use crate::source::path::member;
 use crate::source::schema::{Row, Schema, find};
-use crate::source::split_line;
 use crate::types::Type;
 use std::borrow::Cow;
 
@@ -56,7 +55,8 @@ pub(super) fn read<'a>(
     let mut is_seen: Vec<_> = places.iter().map(|place| *place < found.len()).collect();
     let columns = column_labels(&names, &places);
     let mark = form.decimal.or(Some(Mark::Point));
-    let mut values = Values::new(schema, &mut text, columns, Separator::None, mark, sink);
+    let mut values = Values::new(schema, text.name(), columns, Separator::None, mark, sink);
+    values.take_unread(&mut text);
     loop {
         for (line, row) in rows(text.ready(), text.line) {
             let cells = fields(&mut tape, row).and_then(|(own, fields)| {
@@ -141,13 +141,7 @@ fn fields<'a>(tape: &'a mut Tape, row: &'a str) -> Result<(Vec<Cow<'a, str>>, Ve
 }
 
 /// The lines that are neither blank nor comments, numbered from `line`.
-fn rows(mut text: &str, line: u64) -> impl Iterator<Item = (u64, &str)> {
-    let lines = std::iter::from_fn(move || {
-        let (length, next) = split_line(text.as_bytes());
-        let row =
-            (next > 0).then(|| text[..length].trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'));
-        text = &text[next..];
-        row
-    });
+fn rows(text: &str, line: u64) -> impl Iterator<Item = (u64, &str)> {
+    let lines = lines(text).map(|row| row.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'));
     (line..).zip(lines).filter(|(_, row)| !row.is_empty() && comment(row).is_none())
 }

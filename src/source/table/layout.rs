@@ -2,11 +2,12 @@
 
 use super::Form;
 use super::header::{Record, Start, find_start, fits};
-use super::split::{Cell, Fault, Separator, comment, too_wide};
+use super::quotes::{bare_width, without_stray};
+use super::split::{Cell, Escape, Extent, Fault, Separator, comment, too_wide};
 use super::text::Text;
 use crate::Result;
 use crate::error::{Quoted, bad_input};
-use crate::source::schema::{Schema, same_name};
+use crate::source::schema::{Schema, has_index, same_name};
 use crate::source::split_line;
 
 /// In order of preference.
@@ -23,6 +24,7 @@ const MOST_ROWS: usize = 200;
 
 pub(super) struct Layout {
     pub separator: Separator,
+    pub escape: Escape,
     /// One for each column. They are empty without a header.
     pub names: Vec<String>,
     /// The column of each slot.
@@ -36,12 +38,15 @@ pub(super) struct Layout {
 /// The first rows, split by one separator.
 struct Trial<'a> {
     separator: Separator,
+    escape: Escape,
     records: Vec<Record<'a>>,
     /// The byte and line after the last record, where the sample ends or goes wrong.
     end: (usize, u64),
     start: Start,
     names: Vec<String>,
     score: Score,
+    /// How many rows have the right cells.
+    fitting: usize,
 }
 
 /// Earlier fields count for more.
@@ -57,8 +62,15 @@ struct Score {
 /// The layout, or `None` if the table has no row at all.
 pub(super) fn find(text: &Text, form: &Form, schema: &Schema) -> Result<Option<Layout>> {
     let separators = form.separator.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref);
-    let mut trials: Vec<_> =
-        separators.iter().filter_map(|sign| Trial::new(text.ready(), *sign, form, schema)).collect();
+    let trial = |sign: &Separator| {
+        let escapes =
+            text.ready().contains("\\\"").then_some(Escape::Backslash).into_iter().chain([Escape::Doubled]);
+        // Of equals, the last is taken.
+        escapes
+            .filter_map(|escape| Trial::new(text, (*sign, escape), form, schema))
+            .max_by_key(|it| (it.score, it.fitting))
+    };
+    let mut trials: Vec<_> = separators.iter().filter_map(trial).collect();
     trials.sort_by_key(|trial| std::cmp::Reverse(trial.score));
     let Some(best) = trials.first() else { return Ok(None) };
     let (Start::Named(index) | Start::Header(index) | Start::Data(index) | Start::Unsure(index)) = best.start;
@@ -100,25 +112,41 @@ pub(super) fn find(text: &Text, form: &Form, schema: &Schema) -> Result<Option<L
         } else {
             (byte, text.line + line)
         };
-    Ok(Some(Layout { separator: best.separator, names: best.names.clone(), places, is_padded, body }))
+    Ok(Some(Layout {
+        separator: best.separator,
+        escape: best.escape,
+        names: best.names.clone(),
+        places,
+        is_padded,
+        body,
+    }))
 }
 
 impl<'a> Trial<'a> {
-    fn new(sample: &'a str, separator: Separator, form: &Form, schema: &Schema) -> Option<Self> {
-        let (records, end, is_faulty) = records(sample, separator, form.comments != Some(false));
+    fn new(
+        text: &'a Text,
+        (separator, escape): (Separator, Escape),
+        form: &Form,
+        schema: &Schema,
+    ) -> Option<Self> {
+        let (records, end, is_faulty) = records(text, (separator, escape), form.comments != Some(false));
         let widths: Vec<_> =
             records.iter().filter(|row| !row.is_comment).map(|row| row.cells.len()).collect();
         let count = |width: usize| widths.iter().filter(|other| **other == width).count();
         let width = widths.iter().copied().max_by_key(|width| (count(*width), *width))?;
         let start = find_start(schema, &records, width, form.header)?;
-        let (names, body): (Vec<String>, _) = match start {
+        let (mut names, body): (Vec<String>, _) = match start {
             Start::Named(index) | Start::Header(index) => {
                 (records[index].cells.iter().map(|cell| cell.text.trim().into()).collect(), index + 1)
             }
             Start::Data(index) | Start::Unsure(index) => (vec![String::new(); width], index),
         };
-        let places = schema.locate(&names);
         let rows = || records[body..].iter().filter(|record| !record.is_comment);
+        // An index that doesn't number the rows is a column like any other.
+        if has_index(&names) && !rows().all(|row| row.cells[0].text.trim().parse::<u64>().is_ok()) {
+            names[0] = "unnamed".into();
+        }
+        let places = schema.locate(&names);
         let fitting =
             rows().filter(|row| row.cells.len() == names.len() && fits(schema, &places, &row.cells)).count();
         let total = rows().count() + usize::from(is_faulty);
@@ -136,7 +164,7 @@ impl<'a> Trial<'a> {
         let is_unsplit =
             is_whole_line && form.separator.is_none() && ['\t', ';', '|'].into_iter().any(has_signs);
         let score = if is_unsplit { Score::default() } else { score };
-        Some(Self { separator, records, end, start, names, score })
+        Some(Self { separator, escape, records, end, start, names, score, fitting })
     }
 
     /// The layout, if the rows fit under the heading of an earlier file, and the first is no header.
@@ -153,6 +181,7 @@ impl<'a> Trial<'a> {
         let is_padded = self.records.iter().all(|record| record.cells.iter().any(Cell::is_padded));
         is_row.then(|| Layout {
             separator: self.separator,
+            escape: self.escape,
             names: names.clone(),
             places,
             is_padded,
@@ -178,13 +207,25 @@ impl<'a> Trial<'a> {
 }
 
 /// The first rows that aren't blank, where they end, and whether the next one can't be split.
-fn records(sample: &str, separator: Separator, has_comments: bool) -> (Vec<Record<'_>>, (usize, u64), bool) {
+fn records<'a>(
+    text: &'a Text,
+    (separator, escape): (Separator, Escape),
+    has_comments: bool,
+) -> (Vec<Record<'a>>, (usize, u64), bool) {
+    let sample = text.ready();
     let (mut records, mut byte, mut line, mut rows) = (Vec::new(), 0, 0, 0);
     while byte < sample.len() && rows < MOST_ROWS {
         let (rest, mut cells) = (&sample[byte..], Vec::new());
         let commented = comment(rest).filter(|_| has_comments);
         let (whole_line, next) = split_line(rest.as_bytes());
-        let (bytes, lines) = match (separator.split(commented.unwrap_or(rest), &mut cells), commented) {
+        let mut split = separator.split_with(escape, commented.unwrap_or(rest), &mut cells);
+        if commented.is_none() && !matches!(split, Ok(Extent { lines: 1, .. })) {
+            let above = records.last().map_or(0, |above: &Record| above.cells.len());
+            let width = bare_width(separator, rest).max(above);
+            split = without_stray(separator, (rest, text.is_all_there), &split, width, &mut cells)
+                .map_or(split, Ok);
+        }
+        let (bytes, lines) = match (split, commented) {
             (_, Some(_)) => (next, 1),
             (Ok(extent), None) => (extent.bytes, extent.lines),
             // It is refused later, if this is the separator.

@@ -1,19 +1,28 @@
 //! One table's file, read as rows of values: bytes to text, text to cells, cells to values.
 
 mod delimited;
+mod graph;
 mod header;
 mod jsonl;
 mod layout;
+mod money;
 mod numbers;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod quotes;
 mod split;
 mod text;
 mod values;
+#[cfg(feature = "xlsx")]
+mod workbook;
 
+pub(super) use money::Money;
 pub(crate) use numbers::Mark;
-pub(super) use numbers::{is_null, is_number};
+pub(super) use numbers::{is_amount, is_null, is_number};
 pub(crate) use split::Separator;
 
 use super::Lines;
+use super::file::Binary;
 use super::schema::{Row, Schema};
 use crate::{Error, Result};
 use encoding_rs::Encoding;
@@ -42,6 +51,14 @@ pub(crate) struct Spot<'a> {
     pub text: &'a str,
 }
 
+/// A column as its file declares it.
+pub(super) struct Heading {
+    /// It is empty without a header.
+    pub name: String,
+    /// In SQL's words, if the format has types.
+    pub ty: Option<String>,
+}
+
 /// Takes a table's rows, in order. An error ends the reading.
 pub(crate) trait Sink<R: ?Sized> {
     fn row(&mut self, spot: Spot, row: &R) -> Result<()>;
@@ -64,25 +81,53 @@ pub(super) enum Pace {
 
 /// Reads a table to its end, and gives its columns' names.
 pub(super) fn read(
-    lines: Lines,
+    mut lines: Lines,
     (form, pace): (&Form, Pace),
     schema: &Schema,
     sink: &mut dyn Sink<Row>,
 ) -> Result<Vec<String>> {
+    match lines.take_binary() {
+        #[cfg(feature = "parquet")]
+        Some(Binary::Parquet(file)) => return parquet::read(lines.name(), file, schema, sink),
+        #[cfg(feature = "xlsx")]
+        Some(Binary::Workbook(file, sheet)) => {
+            let (lines, form) = workbook::open(lines.name(), file, sheet, form)?;
+            return read(lines, (&form, pace), schema, sink);
+        }
+        None::<Binary> => {}
+    }
     let mut text = Text::new(lines, pace, form.skip_lines.unwrap_or(0), &schema.name)?;
     while !jsonl::has_row(text.ready()) && text.grow()? {}
-    if form.separator.is_none() && jsonl::is_json(text.ready()) {
+    if let Some(graph) = graph::recognise(&text, form) {
+        graph::read(text, graph, schema, sink)
+    } else if form.separator.is_none() && jsonl::is_json(text.ready()) {
         jsonl::read(text, form, schema, sink)
     } else {
         delimited::read(text, form, schema, sink)
     }
 }
 
-/// The names of a table's columns, which are empty without a header. A first row that may be one is taken for one.
-pub(super) fn columns(lines: Lines, form: &Form, schema: &Schema) -> Result<Vec<String>> {
+pub(super) fn columns(mut lines: Lines, form: &Form, schema: &Schema) -> Result<Vec<Heading>> {
+    let names = match lines.take_binary() {
+        #[cfg(feature = "parquet")]
+        Some(Binary::Parquet(file)) => return parquet::columns(lines.name(), file),
+        #[cfg(feature = "xlsx")]
+        Some(Binary::Workbook(file, sheet)) => {
+            let (lines, form) = workbook::open(lines.name(), file, sheet, form)?;
+            names(lines, &form, schema)
+        }
+        None => names(lines, form, schema),
+    };
+    Ok(names?.into_iter().map(|name| Heading { name, ty: None }).collect())
+}
+
+/// The names of a text's columns, which are empty without a header. A first row that may be one is taken for one.
+fn names(lines: Lines, form: &Form, schema: &Schema) -> Result<Vec<String>> {
     let mut text = Text::new(lines, Pace::Whole, form.skip_lines.unwrap_or(0), &schema.name)?;
     while !jsonl::has_row(text.ready()) && text.grow()? {}
-    if form.separator.is_none() && jsonl::is_json(text.ready()) {
+    if graph::recognise(&text, form).is_some() {
+        return Ok(graph::COLUMNS.map(String::from).into());
+    } else if form.separator.is_none() && jsonl::is_json(text.ready()) {
         return Ok(jsonl::sampled_names(text.ready()));
     }
     // Spaces separate only numbers, since texts may have them.

@@ -1,5 +1,6 @@
 //! Numbers as people write them: with a decimal comma, or with their thousands set apart.
 
+use super::money::Money;
 use std::borrow::Cow;
 
 /// The sign before a number's fraction. The other one may separate thousands.
@@ -27,7 +28,11 @@ impl Mark {
     /// The number as events spell it, unless it can't be written with this mark.
     pub(super) fn respell(self, word: &str) -> Option<Cow<'_, str>> {
         let (mark, other) = if self == Self::Point { ('.', ',') } else { (',', '.') };
-        if let Some(magnitude) = word.strip_prefix('−').filter(|rest| !rest.starts_with('−')) {
+        // Most numbers need nothing.
+        let mut others = word.bytes().filter(|byte| !byte.is_ascii_digit() && *byte != b'-');
+        if others.next().is_none_or(|byte| self == Self::Point && byte == b'.' && others.next().is_none()) {
+            return Some(word.into());
+        } else if let Some(magnitude) = word.strip_prefix('−').filter(|rest| !rest.starts_with('−')) {
             return Some(format!("-{}", self.respell(magnitude)?).into());
         }
         let is_grouping = |c: char| c == other || NEUTRAL.contains(&c);
@@ -57,7 +62,11 @@ impl Mark {
 }
 
 pub(super) fn evidence(word: &str) -> Evidence {
+    let money = Money::read(word);
+    let word = money.as_ref().map_or(word, |money| money.digits);
+    let has_thousands = word.contains(',') && money.is_some_and(|money| money.has_decimal_point());
     match (Mark::Point.respell(word), Mark::Comma.respell(word)) {
+        (Some(_), Some(_)) if has_thousands => Evidence::Shows(Mark::Point),
         (Some(point), Some(comma)) if point != comma => Evidence::Doubtful,
         (Some(_), None) => Evidence::Shows(Mark::Point),
         (None, Some(_)) => Evidence::Shows(Mark::Comma),
@@ -75,4 +84,9 @@ pub(in crate::source) fn is_number(word: &str) -> bool {
     let parses =
         |mark: Mark| mark.respell(word.trim()).is_some_and(|word| word.parse::<crate::Number>().is_ok());
     parses(Mark::Point) || parses(Mark::Comma)
+}
+
+/// The same, or an amount of money.
+pub(in crate::source) fn is_amount(word: &str) -> bool {
+    is_number(Money::read(word).map_or(word, |money| money.digits))
 }

@@ -23,6 +23,14 @@ pub(crate) enum Separator {
     None,
 }
 
+/// How a quote is written inside quotes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Escape {
+    Doubled,
+    /// As MySQL and PHP do. It may be doubled as well.
+    Backslash,
+}
+
 pub(super) struct Cell<'a> {
     pub text: Cow<'a, str>,
     pub is_quoted: bool,
@@ -59,12 +67,23 @@ impl Separator {
     /// Replaces `cells` by those of the first row of `text`.
     #[inline(always)]
     pub(super) fn split<'a>(self, text: &'a str, cells: &mut Vec<Cell<'a>>) -> Result<Extent, Fault> {
+        self.split_with(Escape::Doubled, text, cells)
+    }
+
+    #[inline(always)]
+    pub(super) fn split_with<'a>(
+        self,
+        escape: Escape,
+        text: &'a str,
+        cells: &mut Vec<Cell<'a>>,
+    ) -> Result<Extent, Fault> {
         let (bytes, mut at, mut lines) = (text.as_bytes(), 0, 1);
         let ends = self.ends();
         cells.clear();
         loop {
             let opening = self.past_spaces(bytes, at);
-            let quoted = if bytes.get(opening) == Some(&b'"') { self.quoted(text, opening)? } else { None };
+            let quoted =
+                if bytes.get(opening) == Some(&b'"') { self.quoted(escape, text, opening)? } else { None };
             if let Some((inner, end)) = quoted {
                 lines += count_lines(inner.as_bytes());
                 cells.push(Cell { text: inner, is_quoted: true });
@@ -90,22 +109,33 @@ impl Separator {
     }
 
     /// The cell that a quote opens, and where it ends; or `None` if the quote is only part of a text.
-    fn quoted(self, text: &str, opening: usize) -> Result<Option<(Cow<'_, str>, usize)>, Fault> {
+    fn quoted(
+        self,
+        escape: Escape,
+        text: &str,
+        opening: usize,
+    ) -> Result<Option<(Cow<'_, str>, usize)>, Fault> {
         let (bytes, mut closing, mut has_doubled) = (text.as_bytes(), opening + 1, false);
         loop {
             closing += memchr::memchr(b'"', &bytes[closing..]).ok_or(Fault::Unclosed)?;
-            if bytes.get(closing + 1) != Some(&b'"') {
+            let backslashes = || bytes[..closing].iter().rev().take_while(|byte| **byte == b'\\').count();
+            if escape == Escape::Backslash && backslashes() % 2 == 1 {
+                closing += 1;
+            } else if bytes.get(closing + 1) == Some(&b'"') {
+                (closing, has_doubled) = (closing + 2, true);
+            } else {
                 break;
             }
-            (closing, has_doubled) = (closing + 2, true);
         }
         let inner = &text[opening + 1..closing];
         let end = if self == Self::Spaces { closing + 1 } else { self.past_spaces(bytes, closing + 1) };
         if bytes.get(end).is_none_or(|byte| self.ends().contains(byte)) {
-            return Ok(Some((
-                if has_doubled { inner.replace("\"\"", "\"").into() } else { inner.into() },
-                end,
-            )));
+            let cell = match escape {
+                Escape::Backslash if has_doubled || inner.contains('\\') => unescaped(inner).into(),
+                _ if has_doubled => inner.replace("\"\"", "\"").into(),
+                _ => inner.into(),
+            };
+            return Ok(Some((cell, end)));
         }
         // Such as `"Big" Ben`. Files with tabs seldom quote their cells, and the others should.
         let is_text =
@@ -147,6 +177,15 @@ impl AsRef<str> for Cell<'_> {
     fn as_ref(&self) -> &str {
         &self.text
     }
+}
+
+/// A backslash before anything but a quote or a backslash stays.
+fn unescaped(inner: &str) -> String {
+    let (mut cell, mut rest) = (String::with_capacity(inner.len()), inner.chars().peekable());
+    while let Some(c) = rest.next() {
+        cell.push(rest.next_if(|next| matches!((c, next), ('\\', '\\' | '"') | ('"', '"'))).unwrap_or(c));
+    }
+    cell
 }
 
 /// What follows the `#` or `%`, if the first line starts with one.

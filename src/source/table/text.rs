@@ -25,6 +25,8 @@ pub(super) struct Text<'a> {
     pub unread: VecDeque<Unread>,
     /// Whether the last read found a live table pausing.
     pub is_in_lull: bool,
+    /// Whether the file has ended.
+    pub is_all_there: bool,
 }
 
 /// A bad row that waits for its turn.
@@ -46,8 +48,17 @@ pub(super) enum More {
 impl<'a> Text<'a> {
     pub fn new(lines: Lines, pace: Pace, skipped: u64, source: &'a str) -> Result<Self> {
         let (is_utf8, unread) = (lines.is_declared().then_some(true), VecDeque::new());
-        let mut text =
-            Self { lines, pace, source, is_utf8, window: String::new(), line: 1, unread, is_in_lull: false };
+        let mut text = Self {
+            lines,
+            pace,
+            source,
+            is_utf8,
+            window: String::new(),
+            line: 1,
+            unread,
+            is_in_lull: false,
+            is_all_there: false,
+        };
         while text.line <= skipped && text.append(true)? == More::Text {
             let (mut bytes, mut line) = (0, text.line);
             while line <= skipped && bytes < text.window.len() {
@@ -101,7 +112,7 @@ impl<'a> Text<'a> {
         let kept = self.window.len();
         while self.window.len() < length {
             let more = self.append(std::mem::take(&mut may_wait) || self.pace == Pace::Whole)?;
-            self.is_in_lull = more == More::Lull;
+            (self.is_in_lull, self.is_all_there) = (more == More::Lull, more == More::End);
             match more {
                 More::Text => {}
                 nothing if self.window.len() == kept => return Ok(nothing),
@@ -187,6 +198,16 @@ fn decode(block: &[u8], is_utf8: &mut Option<bool>, out: &mut String) -> Result<
         }
     }
     Ok(())
+}
+
+/// Each without its end.
+pub(super) fn lines(mut text: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let (length, next) = split_line(text.as_bytes());
+        let line = (next > 0).then(|| &text[..length]);
+        text = &text[next..];
+        line
+    })
 }
 
 /// How many line ends there are.

@@ -1,5 +1,6 @@
 //! Turns the cells of each row into values, once the file has shown its decimal mark.
 
+use super::money::Money;
 use super::numbers::{self, Evidence, Mark};
 use super::text::{More, Text, Unread};
 use super::{Separator, Sink, Spot};
@@ -19,6 +20,8 @@ pub(super) struct Values<'a> {
     columns: Vec<String>,
     separator: Separator,
     mark: Option<Mark>,
+    /// That of each slot's column, once it has shown one.
+    currencies: Vec<String>,
     /// The rows from the first doubtful number on.
     held: Vec<Held>,
     /// Bad rows, which must not overtake those that are held or yet to be split.
@@ -36,7 +39,7 @@ struct Held {
 impl<'a> Values<'a> {
     pub fn new(
         schema: &'a Schema,
-        text: &mut Text,
+        file: &str,
         columns: Vec<String>,
         separator: Separator,
         mark: Option<Mark>,
@@ -44,15 +47,26 @@ impl<'a> Values<'a> {
     ) -> Self {
         Self {
             schema,
-            file: text.name().into(),
+            file: file.into(),
             columns,
             separator,
             mark,
+            currencies: vec![String::new(); schema.slots.len()],
             held: Vec::new(),
             row: vec![None; schema.slots.len()],
-            unread: std::mem::take(&mut text.unread),
+            unread: VecDeque::new(),
             sink,
         }
+    }
+
+    /// Takes over the lines that were no text.
+    pub fn take_unread(&mut self, text: &mut Text) {
+        self.unread.append(&mut text.unread);
+    }
+
+    /// Tells how many of the file's bytes have been read.
+    pub fn pause(&mut self, position: u64) -> Result<()> {
+        self.sink.pause(position)
     }
 
     /// Takes a row. `cell` gives each slot's text, or `None` for a null.
@@ -78,16 +92,16 @@ impl<'a> Values<'a> {
     /// Moves the text on to `line`, which starts at this byte, and says whether there is more. No row is left
     /// waiting while the input pauses, or once it has ended.
     pub fn advance(&mut self, text: &mut Text, byte: usize, line: u64) -> Result<bool> {
-        self.sink.pause(text.position())?;
+        self.pause(text.position())?;
         let mut more = text.advance(byte, line, false)?;
         if more != More::Text {
             self.release(line)?;
         }
         if more == More::Lull {
-            self.sink.pause(text.position())?;
+            self.pause(text.position())?;
             more = text.advance(0, line, true)?;
         }
-        self.unread.append(&mut text.unread);
+        self.take_unread(text);
         Ok(more == More::Text)
     }
 
@@ -129,14 +143,15 @@ impl<'a> Values<'a> {
                 let is_doubtful =
                     |word: &&str| slot.is_number() && numbers::evidence(word) == Evidence::Doubtful;
                 let Some(word) = word.as_deref().map(str::trim).filter(is_doubtful) else { continue };
+                let digits = Money::read(word).map_or(word, |money| money.digits);
                 let is_whole = matches!(slot.ty, Type::Int | Type::Mod(_) | Type::Bits);
                 let mark = match (self.separator, word.contains(','), is_whole) {
                     // Semicolons are there because the comma is taken.
-                    (Separator::Sign(b';'), false, true) if !word.ends_with("000") => Some(Mark::Comma),
+                    (Separator::Sign(b';'), false, true) if !digits.ends_with("000") => Some(Mark::Comma),
                     (Separator::Sign(b';'), ..) => None,
                     (Separator::Sign(b','), false, _) | (_, false, false) => Some(Mark::Point),
                     (separator, true, true)
-                        if separator == Separator::Sign(b',') || !word.ends_with("000") =>
+                        if separator == Separator::Sign(b',') || !digits.ends_with("000") =>
                     {
                         Some(Mark::Point)
                     }
@@ -148,7 +163,7 @@ impl<'a> Values<'a> {
                     (Some(Ok(earlier)), Some(mark)) if earlier != mark => {
                         return Err(self.doubt(*line, index, word));
                     }
-                    (_, Some(mark)) if is_whole && !word.ends_with("000") => return Ok(Some(mark)),
+                    (_, Some(mark)) if is_whole && !digits.ends_with("000") => return Ok(Some(mark)),
                     (None, Some(mark)) => Some(Ok(mark)),
                     (Some(Ok(_)), None) => Some(Err(self.doubt(*line, index, word))),
                     (found, _) => found,
@@ -164,12 +179,11 @@ impl<'a> Values<'a> {
             self.reject_before(spot.line)?;
         }
         for (index, (slot, value)) in self.schema.slots.iter().zip(&mut self.row).enumerate() {
+            let (mark, currency) = (self.mark.unwrap_or(Mark::Point), &mut self.currencies[index]);
             match cell(index) {
                 word if let Some(target) = &slot.target => {
                     let read = match word {
-                        Some(word) if slot.is_number() => {
-                            number(self.schema, slot, word, self.mark.unwrap_or(Mark::Point))
-                        }
+                        Some(word) if slot.is_number() => number(self.schema, slot, word, mark, currency),
                         Some(word) if slot.ty == Type::Text => target.read(word).map(Some),
                         // An enum may have the label `NA`.
                         Some(word) => target.read(word).map(Some).or_else(|error| {
@@ -194,7 +208,7 @@ impl<'a> Values<'a> {
                     *value = Some(int.into())
                 }
                 Some(word) if matches!(slot.ty, Type::Text | Type::Provenance) => *value = Some(word.into()),
-                Some(word) => match typed(self.schema, slot, word, self.mark.unwrap_or(Mark::Point)) {
+                Some(word) => match typed(self.schema, slot, word, mark, currency) {
                     Ok(number) => *value = number,
                     Err(error) => {
                         return self.sink.bad(spot, error.at(format_args!("column {}", self.columns[index])));
@@ -225,9 +239,15 @@ impl<'a> Values<'a> {
 }
 
 #[inline]
-fn typed(schema: &Schema, slot: &Slot, word: &str, mark: Mark) -> Result<Option<Value>> {
+fn typed(
+    schema: &Schema,
+    slot: &Slot,
+    word: &str,
+    mark: Mark,
+    currency: &mut String,
+) -> Result<Option<Value>> {
     match slot.is_number() {
-        true => number(schema, slot, word, mark),
+        true => number(schema, slot, word, mark, currency),
         false => slot
             .read(word)
             .map(Some)
@@ -235,12 +255,34 @@ fn typed(schema: &Schema, slot: &Slot, word: &str, mark: Mark) -> Result<Option<
     }
 }
 
-fn number(schema: &Schema, slot: &Slot, word: &str, mark: Mark) -> Result<Option<Value>> {
+fn number(
+    schema: &Schema,
+    slot: &Slot,
+    word: &str,
+    mark: Mark,
+    currency: &mut String,
+) -> Result<Option<Value>> {
     let word = word.trim();
-    match mark.respell(word) {
+    let money = Money::read(word);
+    if let Some(Money { currency: own, .. }) =
+        money.as_ref().filter(|it| !it.currency.is_empty() && it.currency != currency)
+    {
+        if !currency.is_empty() {
+            return Err(bad_input!(
+                "{} is in another currency than the {} above it",
+                Quoted(word),
+                Quoted(currency)
+            ));
+        }
+        currency.push_str(own);
+    }
+    match mark.respell(money.as_ref().map_or(word, |money| money.digits)) {
         _ if numbers::is_null(word) => Ok(None),
+        Some(plain) if money.is_some_and(|money| money.is_negative) => {
+            slot.read(&format!("-{plain}")).map(Some)
+        }
         Some(plain) => slot.read(&plain).map(Some),
-        None if numbers::is_number(word) => Err(bad_input!(
+        None if numbers::is_amount(word) => Err(bad_input!(
             "{} has a decimal {}, but the file's mark was taken to be the {}; make the numbers alike, or see \
                  --decimal {}=point|comma",
             Quoted(word),

@@ -1,6 +1,8 @@
 //! These tests stop short of queries: they compare the facts that files and feeds give.
 
+mod cells;
 mod feeds;
+mod graphs;
 mod lines;
 mod tables;
 

@@ -20,7 +20,7 @@ fn told(pipeline: &str, bytes: impl AsRef<[u8]>, form: Form) -> String {
     loaded.map_or_else(|error| error.to_string(), |(mut engine, _)| listed(&mut engine))
 }
 
-fn facts(pipeline: &str, bytes: impl AsRef<[u8]>) -> String {
+pub(super) fn facts(pipeline: &str, bytes: impl AsRef<[u8]>) -> String {
     told(pipeline, bytes, Form::default())
 }
 
@@ -167,7 +167,7 @@ fn a_bad_table_is_refused_with_its_line_and_cause() {
         ),
         ("start,end,end,miles\na,b,c,1", ":1: two columns are named"),
         ("start,end,miles\na,b,far", r#":2: column "miles": expected a decimal"#),
-        ("start,end,miles\r\n\"a\r\nb\",b,1\r\na,b,$1", ":4: column"),
+        ("start,end,miles\r\n\"a\r\nb\",b,1\r\na,b,1x", ":4: column"),
         ("start,end,miles\na,b,1\na,b,c,1", ":3: expected 3 cells, found 4"),
         ("start,end,miles\na,b,1\na,b", ":3: expected 3 cells, found 2"),
         ("start,end,miles\na,b,1\n\"a,b,1\nc,d,2", ":3: a quote that opens in this row is never closed"),
@@ -175,7 +175,7 @@ fn a_bad_table_is_refused_with_its_line_and_cause() {
         ("start;end;miles\na;b;1,5\nc;d;2.5", ":3: column \"miles\": \"2.5\" has a decimal point"),
         ("{\"start\":\"a\",\"end\":\"b\"}", r#":1: no column is named "miles""#),
         ("{\"start\":\"a\",\"end\":\"b\",\"miles\":1}\n{\"start\"", ":2: bad JSON"),
-        ("PK\x03\x04\x14\0\0\0", ":1: a zero byte"),
+        ("\x7fELF\x02\x01\0\0", ":1: a zero byte"),
     ] {
         let error = facts(NAMED, text);
         assert!(error.contains(cause), "{text}: {error}");

@@ -65,6 +65,7 @@ impl Copy {
         } else if reader.take("null") {
             self.null = Some(text(reader)?);
         } else if !reader.take_any(&["format csv", "format 'csv'", "format json", "csv", "freeze"])
+            && !reader.take_any(&["format parquet", "format 'parquet'", "format xlsx", "format 'xlsx'"])
             && !reader.take_any(&["quote '\"'", "escape '\"'"])
         {
             let help = "the options are `format csv`, `header`, `delimiter`, `null` and `encoding`";
