@@ -25,10 +25,10 @@
 //! # Ok::<(), reachout::Error>(())
 //! ```
 //!
-//! The features `cli` and `server` add only the `reachout` binary. A library user can turn them off.
+//! The features `cli`, `server` and `postgres` add only the `reachout` binary. A library user can turn them off.
 
 // Some private parts serve only the command or the server. The full build finds what is really unused.
-#![cfg_attr(not(feature = "server"), allow(dead_code, unused_imports, unused_macros))]
+#![cfg_attr(not(feature = "postgres"), allow(dead_code, unused_imports, unused_macros))]
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -40,6 +40,8 @@ mod format;
 mod kernel;
 mod lang;
 mod plan;
+#[cfg(feature = "postgres")]
+mod postgres;
 #[cfg(feature = "probes")]
 #[doc(hidden)]
 pub mod probes;

@@ -3,9 +3,10 @@
 use super::memory;
 use super::progress::Progress;
 use super::render::{Layout, Renderer};
+use crate::engine::Loader;
 use crate::error::Quoted;
 use crate::format::suggestion;
-use crate::lang::{Files, flow};
+use crate::lang::{Files, Language, flow};
 use crate::plan::catalog::{Source, SourceId};
 use crate::source::{self, Form, Lines, Load, Mark, Separator, Sources};
 use crate::{Compiler, Engine, Error, Pipeline, Result};
@@ -44,11 +45,11 @@ impl PipelineArgs {
     }
 
     pub fn compile(&self) -> Result<Pipeline> {
-        self.compile_reading(&FormArgs::default())
+        self.compile_reading(&FormArgs::default(), &Ok)
     }
 
     /// `forms` say how to read the files that tables take their columns from.
-    pub fn compile_reading(&self, forms: &FormArgs) -> Result<Pipeline> {
+    pub fn compile_reading(&self, forms: &FormArgs, complete: Complete) -> Result<Pipeline> {
         let compiler = self.query.iter().fold(Compiler::default(), |compiler, name| compiler.query(name));
         let (compiler, text) = match (&self.path, &self.command) {
             (Some(path), None) => (compiler.file(&path.to_string_lossy()), read_pipeline(path)?),
@@ -56,16 +57,23 @@ impl PipelineArgs {
             (None, Some(text)) => (compiler.file("-c").sql(), text.clone()),
             _ => return Err(Error::Usage("give either a pipeline's file or -c, but not both".into())),
         };
-        compiler.compile_with(compiler.script(&text), &Folder(self.folder(), forms))
+        let mut script = compiler.script(&text);
+        if script.language == Language::Sql {
+            script.text = complete(script.text)?;
+        }
+        compiler.compile_with(script, &Folder(self.folder(), forms, complete))
     }
 }
 
+/// Adds to a text of SQL the tables that a database declares.
+pub(super) type Complete<'a> = &'a dyn Fn(String) -> Result<String>;
+
 /// The files beside a pipeline, and how its tables are written.
-pub(super) struct Folder<'a>(pub &'a Path, pub &'a FormArgs);
+pub(super) struct Folder<'a>(pub &'a Path, pub &'a FormArgs, pub Complete<'a>);
 
 impl Files for Folder<'_> {
     fn text(&self, name: &str) -> Result<String, String> {
-        read_pipeline(&self.0.join(name)).map_err(|error| error.to_string())
+        read_pipeline(&self.0.join(name)).and_then(self.2).map_err(|error| error.to_string())
     }
 
     fn columns(&self, table: &str, name: &str) -> Result<String, String> {
@@ -122,10 +130,24 @@ pub(super) struct FormArgs {
 impl LoadArgs {
     /// Loads the tables that the options and the pipeline name.
     pub fn load(&self, pipeline: &Pipeline, folder: &Path) -> Result<(Engine, Sources)> {
-        let loads = self.loads(pipeline, folder)?;
+        self.load_files(pipeline, &self.loads(pipeline, folder)?, None)
+    }
+
+    /// Loads some files, after any rows that a load has `begun` with.
+    pub fn load_files(
+        &self,
+        pipeline: &Pipeline,
+        loads: &[Load],
+        begun: Option<(Loader, Sources)>,
+    ) -> Result<(Engine, Sources)> {
         let sizes = loads.iter().map(Load::size);
         let progress = Progress::new("loading", sizes.sum());
-        source::load(pipeline, &loads, self.guard(), &|bytes| progress.set(bytes))
+        match begun {
+            Some(begun) => {
+                source::load_more(pipeline, begun, loads, self.guard(), &|bytes| progress.set(bytes))
+            }
+            None => source::load(pipeline, loads, self.guard(), &|bytes| progress.set(bytes)),
+        }
     }
 
     /// Puts `--max-memory` in force, and gives the test of whether it is exceeded.
@@ -135,7 +157,8 @@ impl LoadArgs {
         memory::is_exhausted
     }
 
-    pub fn loads(&self, pipeline: &Pipeline, folder: &Path) -> Result<Vec<Load>> {
+    /// The files that `--load` names, each with its source.
+    pub fn named(&self, pipeline: &Pipeline) -> Result<Vec<(usize, PathBuf)>> {
         let mut files = Vec::new();
         for given in &self.load {
             match split(given) {
@@ -147,6 +170,12 @@ impl LoadArgs {
                 }
             }
         }
+        Ok(files)
+    }
+
+    /// Those, and the ones that the pipeline names.
+    pub fn loads(&self, pipeline: &Pipeline, folder: &Path) -> Result<Vec<Load>> {
+        let mut files = self.named(pipeline)?;
         for (id @ SourceId(index), _) in pipeline.catalog().sources() {
             if let Some(file) =
                 pipeline.default_file(id).filter(|_| files.iter().all(|(given, _)| *given != index))

@@ -35,7 +35,7 @@ enum Drawing {
 
 impl Explain {
     pub fn run(self) -> Result<()> {
-        let pipeline = self.pipeline.compile_reading(&self.tables.form)?;
+        let pipeline = self.pipeline.compile_reading(&self.tables.form, &Ok)?;
         let loaded =
             (!self.no_data).then(|| self.tables.load(&pipeline, self.pipeline.folder())).transpose()?;
         let engine = loaded.as_ref().map(|(engine, _)| engine).filter(|engine| engine.stats().facts > 0);

@@ -37,6 +37,10 @@ pub(super) enum Files {
 }
 
 impl InputArgs {
+    pub fn is_given(&self) -> bool {
+        !self.events.is_empty() || self.follow || self.rows.is_some() || self.rejected.is_some()
+    }
+
     /// Checks all that can be checked without reading.
     pub fn open(&self) -> Result<Input> {
         let paths = if self.events.is_empty() { vec!["-".into()] } else { self.events.clone() };

@@ -6,6 +6,7 @@ mod check;
 mod client;
 mod explain;
 mod feeds;
+mod from;
 mod heap;
 mod ingest;
 mod init;

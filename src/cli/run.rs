@@ -1,11 +1,12 @@
 //! `reachout run`.
 
-use super::args::{LoadArgs, OutputArgs, PipelineArgs};
+use super::args::{LoadArgs, OnError, OutputArgs, PipelineArgs};
+use super::from::{self, FromArgs, Keeping};
 use super::ingest::Ingest;
 use super::input::InputArgs;
 use super::stages;
-use crate::Result;
 use crate::store::Recorder;
+use crate::{Error, Result};
 use clap::{Args, ValueHint};
 use std::path::PathBuf;
 
@@ -15,6 +16,7 @@ use std::path::PathBuf;
 Examples:
   reachout run shop.sql monday.events
   reachout run -c \"select town, count(*) from 'roads.csv' group by 1\" --print final --format csv < /dev/null
+  reachout run shop.sql --from postgresql://ada@localhost/shop
   reachout run roads.flow monday.events tuesday.events.gz
   echo 'road(Ely, March) = 19' | reachout run roads.flow --skip-initial
   reachout run shop.flow sales.csv --rows sales --follow --on-error skip --rejected bad.jsonl
@@ -33,25 +35,35 @@ pub(super) struct Run {
     tables: LoadArgs,
     #[command(flatten)]
     feeds: super::feeds::FeedArgs,
+    #[command(flatten)]
+    from: FromArgs,
 }
 
 impl Run {
     pub fn run(mut self) -> Result<()> {
         self.input.events.splice(..0, self.pipeline.take_other_file());
-        let pipeline = self.pipeline.compile_reading(&self.tables.form)?;
+        if self.from.is_given() && (self.input.is_given() || self.output.on_error == OnError::Skip) {
+            let advice = "`serve` takes both a database and events";
+            return Err(Error::Usage(format!(
+                "with --from, `run` reads no events and skips no change; {advice}"
+            )));
+        }
+        let (pipeline, followed) = self.from.compile(&self.pipeline, &self.tables, Keeping::default())?;
         // A mistyped name should show before a long load, and before any file is applied.
         self.output.renderer(&pipeline)?;
         let input = self.input.open()?;
         let rows = self.input.rows(&pipeline, &self.tables.form)?;
         let routes = self.feeds.routes(&pipeline)?;
         let mut recorder = self.record.map(|path| Recorder::create(&path, &pipeline)).transpose()?;
-        let (mut engine, sources) = self.tables.load(&pipeline, self.pipeline.folder())?;
+        let (mut engine, sources) = followed.load(&self.tables, &pipeline, self.pipeline.folder())?;
         recorder.as_mut().map_or(Ok(()), |recorder| recorder.loaded(engine.scan().facts()))?;
-        let progress = self.output.progress("events", input.size);
-        let ingest = Ingest::new(&pipeline, routes, sources, progress);
+        let progress = self.output.progress("events", input.size.filter(|_| !self.from.is_given()));
         let recording = recorder.as_mut().map(|recorder| recorder as _);
-        let outcome =
-            stages::drive(engine, &self.output, recording, move |inlet| ingest.read(input, rows, inlet));
+        let upstream = followed.0.clone();
+        let outcome = stages::drive(engine, &self.output, recording, move |inlet| match upstream {
+            Some(upstream) => from::ingest(&*upstream, sources, inlet),
+            None => Ingest::new(&pipeline, routes, sources, progress).read(input, rows, inlet),
+        });
         recorder.map_or(Ok(()), Recorder::finish).and(outcome)
     }
 }

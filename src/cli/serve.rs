@@ -2,12 +2,13 @@
 
 use super::args::{LoadArgs, PipelineArgs};
 use super::client::{TokenArgs, read_token};
+use super::from::{Followed, FromArgs, Keeping};
 use super::memory::{self, parse_size};
 use super::print;
 use super::retain::Retain;
 use crate::engine::Budget;
 use crate::server::{self, Access, Address, Doors, Limits, Meter, Settings};
-use crate::store::{Folder, Memory, Volume};
+use crate::store::{Folder, Journal, Memory, Volume};
 use crate::{Error, Result};
 use clap::{ArgGroup, Args, ValueHint, value_parser};
 use std::path::PathBuf;
@@ -22,6 +23,7 @@ const TIGHT: u64 = 256 << 20;
 #[command(group = ArgGroup::new("doors").required(true).multiple(true), after_help = "\
 Examples:
   reachout serve roads.flow --listen 127.0.0.1:7070 --data-dir roads.data
+  reachout serve shop.sql --from postgresql://ada@localhost/shop --http 127.0.0.1:8080 --data-dir shop.data
   reachout serve roads.flow --listen unix:roads.sock --http 127.0.0.1:8080")]
 pub(super) struct Serve {
     #[command(flatten)]
@@ -52,6 +54,11 @@ pub(super) struct Serve {
     tables: LoadArgs,
     #[command(flatten)]
     feeds: super::feeds::FeedArgs,
+    #[command(flatten)]
+    from: FromArgs,
+    /// Replace the data directory's rows with a new copy of the database's
+    #[arg(long, requires = "from", help_heading = "PostgreSQL")]
+    recopy: bool,
 }
 
 #[derive(Args)]
@@ -88,18 +95,18 @@ impl Serve {
         if self.tables.max_memory.is_some_and(|bytes| bytes < TIGHT) {
             super::heap::be_frugal();
         }
-        let settings = self.settings()?;
+        let (settings, followed) = self.settings()?;
         let pipeline = settings.pipeline.clone();
         let volume: Arc<dyn Volume> = match &self.data_dir {
             Some(path) => Arc::new(Folder::lock(path)?),
             None => Arc::new(Memory::default()),
         };
-        let load = || self.tables.load(&pipeline, self.pipeline.folder());
+        let load = || followed.load(&self.tables, &pipeline, self.pipeline.folder());
         let doors = Doors { socket: self.listen.clone(), http: self.http.clone() };
         server::serve(settings, &doors, volume, load, announce)
     }
 
-    fn settings(&self) -> Result<Settings> {
+    fn settings(&self) -> Result<(Settings, Followed)> {
         let reading =
             self.read_token_file.as_ref().map(|path| read_token("read-token-file", path)).transpose()?;
         let access = match self.token.read()? {
@@ -125,10 +132,13 @@ impl Serve {
         let share = self.tables.max_memory.map_or(u64::MAX, |bytes| bytes / 16);
         let log_share = if self.data_dir.is_some() { u64::MAX } else { share };
         let retention = limits.retain.retention(limits.snapshot_after, log_share);
-        let pipeline = self.pipeline.compile_reading(&self.tables.form)?;
-        Ok(Settings {
-            loads: self.tables.loads(&pipeline, self.pipeline.folder())?,
+        let is_resumed = self.data_dir.as_ref().is_some_and(|path| Journal::is_in(&Folder::visit(path)));
+        let keeping = Keeping { is_durable: self.data_dir.is_some(), is_resumed, recopies: self.recopy };
+        let (pipeline, followed) = self.from.compile(&self.pipeline, &self.tables, keeping)?;
+        let settings = Settings {
+            loads: followed.loads(&self.tables, &pipeline, self.pipeline.folder())?,
             routes: self.feeds.routes(&pipeline)?,
+            upstream: followed.0.clone(),
             pipeline,
             access,
             limits: Limits {
@@ -144,7 +154,8 @@ impl Serve {
             guard: self.tables.guard(),
             hosts,
             pulse: Default::default(),
-        })
+        };
+        Ok((settings, followed))
     }
 }
 

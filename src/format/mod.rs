@@ -22,7 +22,7 @@ mod transcript;
 mod why;
 
 pub(crate) use csv::Csv;
-pub(crate) use feed::{Cell, FeedRows, Fields, Routes};
+pub(crate) use feed::{Cell, FeedRows, FeedSpan, Fields, Routes};
 #[cfg(feature = "server")]
 pub(crate) use json::Object;
 pub(crate) use json::{Json, Tape};

@@ -30,6 +30,8 @@ pub(super) enum Message {
     Beat(ClientId),
     Report(oneshot::Sender<Report>),
     Backup(oneshot::Sender<crate::Result<crate::store::Backup>>),
+    /// The followed database has more.
+    Followed,
     Stop,
 }
 

@@ -31,6 +31,7 @@ mod sequencer;
 mod session;
 mod socket;
 mod state;
+mod upstream;
 
 pub(crate) use access::Access;
 pub(crate) use address::Address;
@@ -71,6 +72,8 @@ pub(crate) struct Settings {
     pub loads: Vec<crate::source::Load>,
     /// Which of a feed's tables each source follows.
     pub routes: crate::format::Routes,
+    /// The database that feeds other sources.
+    pub upstream: Option<Arc<dyn crate::source::Upstream>>,
     /// Names, besides addresses and `localhost`, that an HTTP request may call the server by.
     pub hosts: Vec<String>,
     pub pulse: pulse::Pulse,
@@ -160,10 +163,12 @@ pub(crate) fn serve(
     }
     let (state, journal) = State::open(volume, &hub.settings, load)?;
     tracing::info!("serving from transaction {}", state.engine.tx());
+    let (mut sequencer, waker) =
+        (Sequencer::new(hub.settings.clone(), state, journal), hub.sequencer.clone());
+    sequencer.start_following(move || drop(waker.send(Message::Followed)))?;
 
     let signals =
         [signal(SignalKind::interrupt()).map_err(failed)?, signal(SignalKind::terminate()).map_err(failed)?];
-    let sequencer = Sequencer::new(hub.settings.clone(), state, journal);
     if let Some(listener) = socket {
         let (refusal, shared) = (|cause: &str| protocol::error_line(cause, &[("retry", &true)]), hub.clone());
         listening.spawn(

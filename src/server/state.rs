@@ -1,8 +1,8 @@
 //! All that a restart brings back: the engine, the names of the sources' columns, and the producers' numbers.
 
-use super::Settings;
 use super::producers::Producers;
 use super::recent::Recent;
+use super::{Settings, upstream};
 use crate::source::Sources;
 use crate::store::{Entries, Failure, Growth, History, Journal, Notes, Snapshot, Tail, Volume};
 use crate::{Engine, Error, Result};
@@ -16,6 +16,8 @@ pub(crate) struct State {
     pub(super) notes: Notes,
     /// The changes of the last transactions before a restart, until the sequencer takes them.
     pub(super) recent: Option<Recent>,
+    /// False if a followed database's rows no longer fitted their table, and were left out.
+    pub(super) has_all_rows: bool,
 }
 
 /// What was acknowledged must come back, though it may have filled the limit and takes more while it is built.
@@ -36,8 +38,20 @@ impl State {
         let Settings { pipeline, retention, loads, .. } = settings;
         let Some(mut history) = Journal::stored(&*volume)? else {
             let (engine, sources) = load()?;
-            let notes = Notes::of_first_load(pipeline, loads)?;
-            let mut state = Self { engine, sources, producers: Producers::default(), notes, recent: None };
+            let mut notes = Notes::of_first_load(pipeline, loads)?;
+            if let Some(followed) = settings.upstream.as_deref() {
+                let (place, unlogged) = (followed.place(), &mut Entries::default());
+                upstream::note_position(place.position, &mut notes, unlogged);
+                upstream::note_origin(&place.origin, (pipeline, followed), &mut notes, unlogged);
+            }
+            let mut state = Self {
+                engine,
+                sources,
+                producers: Producers::default(),
+                notes,
+                recent: None,
+                has_all_rows: true,
+            };
             let journal = Journal::create(volume, *retention, pipeline, state.snapshot())?;
             return Ok((state, journal));
         };
@@ -72,6 +86,7 @@ impl State {
             producers: Producers::default(),
             notes: Notes::default(),
             recent: None,
+            has_all_rows: true,
         }
     }
 
@@ -83,21 +98,24 @@ impl State {
     /// `grow` may add to the tables before the queries are built.
     fn load(
         history: &mut History,
-        Settings { pipeline, loads, guard, .. }: &Settings,
+        Settings { pipeline, loads, guard, upstream: followed, .. }: &Settings,
         tail: &mut Tail,
         grow: impl FnOnce(Growth, &History) -> Result<()>,
     ) -> Result<Self> {
         let mut producers = Producers::default();
         let (mut loader, mut sources) =
             history.recover(pipeline, *guard, tail, |last| producers.note(last))?;
+        let mut notes = history.take_notes();
+        let lost = history.lose_rows(|table| followed.is_some() && upstream::is_copied(&notes, table));
+        let has_all_rows = lost.iter().all(|table| pipeline.fact(table).is_err());
         history.misfits(true)?;
         let columns = history.newly_passed_over().filter(|name| name.starts_with("column "));
         columns.for_each(|column| crate::store::warn_of_passing(&column, pipeline));
-        let (mut notes, tables) = (history.take_notes(), &mut loader);
+        let tables = &mut loader;
         let growth =
             Growth { pipeline, loads, guard: *guard, tables, tail, sources: &mut sources, notes: &mut notes };
         grow(growth, history)?;
-        Ok(Self { engine: loader.finish()?, sources, producers, notes, recent: None })
+        Ok(Self { engine: loader.finish()?, sources, producers, notes, recent: None, has_all_rows })
     }
 
     pub(super) fn snapshot(&mut self) -> Snapshot {

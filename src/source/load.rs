@@ -67,9 +67,18 @@ pub(crate) fn load(
     guard: fn() -> bool,
     progress: &(dyn Fn(u64) + Sync),
 ) -> Result<(Engine, Sources)> {
-    let (mut loader, mut sources, mut loads) =
-        (Loader::new(pipeline, guard), Sources::new(pipeline), loads.to_vec());
-    let mut earlier = 0;
+    load_more(pipeline, (Loader::new(pipeline, guard), Sources::new(pipeline)), loads, guard, progress)
+}
+
+/// The same, after other sources' rows.
+pub(crate) fn load_more(
+    pipeline: &Pipeline,
+    (mut loader, mut sources): (Loader, Sources),
+    loads: &[Load],
+    guard: fn() -> bool,
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<(Engine, Sources)> {
+    let (mut loads, mut earlier) = (loads.to_vec(), 0);
     // Files that no statement stands between are read together.
     let turn = |load: &Load| pipeline.opening().partition_point(|(_, span)| span.start < load.place);
     loads.sort_by_key(turn);

@@ -15,12 +15,16 @@ mod table;
 mod tally;
 #[cfg(test)]
 mod tests;
+mod upstream;
+mod wants;
 
 pub(crate) use columns::find_columns;
 pub(crate) use feed::Sources;
 pub(crate) use file::split_part;
 pub(crate) use follow::{Follower, Generation};
 pub(crate) use lines::{Lines, split_line};
-pub(crate) use load::{Load, load, read};
+pub(crate) use load::{Load, load, load_more, read};
 pub(crate) use rows::{PlainRow, RowStream};
 pub(crate) use table::{Form, Mark, Separator, Sink, Spot};
+pub(crate) use upstream::{Changes, Commit, Place, Upstream};
+pub(crate) use wants::Wants;

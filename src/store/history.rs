@@ -157,6 +157,13 @@ impl History {
         std::mem::take(&mut self.translation.notes)
     }
 
+    /// Lets go of the rows that were left out, in the tables that `may_lose` them. Gives those tables.
+    pub fn lose_rows(&mut self, may_lose: impl Fn(&str) -> bool) -> Vec<String> {
+        let lost =
+            self.translation.homeless_rows.extract_if(.., |table, rows| rows.count() > 0 && may_lose(table));
+        lost.map(|(table, _)| table).collect()
+    }
+
     /// Fails if facts that are present now were left out because their declaration has changed, or, with
     /// `all`, because it is gone.
     #[inline]

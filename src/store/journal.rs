@@ -46,6 +46,11 @@ pub(crate) struct Journal {
 }
 
 impl Journal {
+    /// Whether a volume seems to hold a history.
+    pub fn is_in(volume: &dyn Volume) -> bool {
+        generations::list(volume, Kind::Snapshot).is_ok_and(|snapshots| !snapshots.is_empty())
+    }
+
     /// The newest snapshot and the logs after it, or `None` if the volume is new. Older files are verified.
     pub fn stored(volume: &dyn Volume) -> Result<Option<History>> {
         let (snapshots, logs) =

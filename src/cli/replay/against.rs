@@ -41,7 +41,7 @@ pub(super) fn compare(
     let compiler = Compiler::default().file(&path.to_string_lossy());
     let (script, folder) = (compiler.script(&read_pipeline(path)?), path.with_file_name(""));
     let other = if only.is_empty() { compiler } else { compiler.among(only) }
-        .compile_with(script, &Folder(&folder, &FormArgs::default()))?;
+        .compile_with(script, &Folder(&folder, &FormArgs::default(), &Ok))?;
     let (mut recorded, mut mapping) = (playback.engine()?, Mapping::new(&playback.pipeline, &other));
     let against = mapping.carry(recorded.scan(), recorded.tx())?;
     let (agreeing, seen, differing) = Default::default();

@@ -259,6 +259,12 @@ impl Pipeline {
         &self.logical.catalog
     }
 
+    /// Those that the computed queries read.
+    pub(crate) fn facts_read(&self) -> impl Fn(FactId) -> bool {
+        let read = self.plan.facts_read();
+        move |fact| read.contains(&fact)
+    }
+
     pub(super) fn plan(&self) -> &Arc<Plan> {
         &self.plan
     }

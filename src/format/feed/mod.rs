@@ -8,7 +8,7 @@ mod spelling;
 mod wal2json;
 
 pub(crate) use routes::Routes;
-pub(crate) use rows::{Cell, FeedRows, Fields};
+pub(crate) use rows::{Cell, FeedRows, Fields, Span as FeedSpan};
 
 use super::Line;
 use super::json::{Json, Object};

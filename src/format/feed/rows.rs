@@ -127,6 +127,12 @@ impl FeedRows {
         if self.text.capacity().max(self.names.capacity()).max(self.changes.capacity()) > KEPT {
             *self = Self::default();
         }
+        self.empty();
+    }
+
+    /// The same, but it keeps all its room.
+    #[inline]
+    pub fn empty(&mut self) {
         self.changes.clear();
         self.names.clear();
         self.cells.clear();

@@ -10,6 +10,7 @@
 //! run again with writes refused.
 
 mod ask;
+mod follow;
 mod room;
 mod subscribe;
 #[cfg(test)]
@@ -65,6 +66,7 @@ pub(super) struct Sequencer {
     answered: ask::Answered,
     copies: Copies,
     replays: Replays,
+    following: Option<follow::Following>,
 }
 
 #[derive(Default)]
@@ -110,6 +112,7 @@ impl Sequencer {
             counts: Counts::default(),
             latency: Latency::default(),
             changes: Vec::new(),
+            following: None,
         }
     }
 
@@ -132,6 +135,7 @@ impl Sequencer {
                 self.replays.start(&self.journal);
                 self.complaints.tick();
                 self.probe()?;
+                self.follow()?;
                 tick = Instant::now() + TICK;
             }
         }
@@ -162,6 +166,7 @@ impl Sequencer {
                 self.flush()?;
                 let _ = reply.send(self.journal.backup());
             }
+            Message::Followed => self.follow()?,
             Message::Stop => {}
         }
         Ok(())
@@ -185,7 +190,7 @@ impl Sequencer {
         let deadline = *self.group.began.get_or_insert_with(Instant::now) + self.patience;
         self.note_topics();
         self.group.untimed = 0;
-        let most_held = (self.settings.limits.backlog / 16).clamp(*MOST_HELD.start(), *MOST_HELD.end());
+        let most_held = self.most_held();
         let (before, mut is_full) = (self.group.counts.transactions, false);
         while !is_full && let Some((line, request)) = job.requests.get(self.next.1) {
             // Another core wrote them, so they are not in this one's cache.
@@ -204,6 +209,10 @@ impl Sequencer {
             self.next = (self.next.0 + 1, 0);
         }
         is_full || Instant::now() >= deadline
+    }
+
+    fn most_held(&self) -> usize {
+        (self.settings.limits.backlog / 16).clamp(*MOST_HELD.start(), *MOST_HELD.end())
     }
 
     fn run_line(&mut self, job: &Job, line: u64, request: &Request) {

@@ -37,6 +37,7 @@ fn settings() -> Settings {
         retention: Retention { snapshot_after: 1 << 30, retain: 1 << 30, age: None },
         guard: || false,
         loads: Vec::new(),
+        upstream: None,
         hosts: Vec::new(),
         pulse: Default::default(),
     }

@@ -154,6 +154,7 @@ impl Sequencer {
 
     /// Changes the state and the group's record, both or neither.
     fn apply(&mut self, job: &Job, write: &Write, sequence: Option<&Sequence>) -> Result<u64> {
+        self.check_own(job, write)?;
         let mut given = Vec::new();
         let effects = Effects::Recorded(&mut given);
         match write {

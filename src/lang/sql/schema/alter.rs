@@ -69,6 +69,14 @@ impl Declarer<'_> {
                 column.default = Declared::Null;
             } else if reader.take("add generated") {
                 column.default = Declared::Next;
+            } else if column.opaque.is_some() && reader.take("type") {
+                let own = self.typed_column(
+                    String::new(),
+                    &reader.parse(context, Parser::parse_data_type)?,
+                    &place,
+                )?;
+                (column.domain, column.opaque) = (own.domain, own.opaque);
+                return Ok(());
             } else if reader.sees("set not null") || reader.sees("drop not null") {
                 column.nullable = reader.sees("drop");
             } else if !reader.sees_any(&[

@@ -196,7 +196,7 @@ fn inline_rows(context: &Context, span: &mut Span) -> Checked<Vec<(Vec<Option<St
 }
 
 /// A cell of PostgreSQL's text format.
-fn unescaped(cell: &str) -> String {
+pub(crate) fn unescaped(cell: &str) -> String {
     let (mut rest, mut bytes) = (cell.as_bytes(), Vec::new());
     let number = |digits: &[u8], radix: u32, most: usize, skipped: usize| {
         let digits = digits.iter().take(most).map_while(|&digit| char::from(digit).to_digit(radix));
