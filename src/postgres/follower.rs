@@ -6,7 +6,7 @@ use super::copy::{self, Share, Sink};
 use super::fault::{Fault, Outcome, Retries};
 use super::origin::Origin;
 use super::outlet::Outlet;
-use super::slot::{Slot, System};
+use super::slot::{self, Slot, System};
 use super::stream::{self, Stream};
 use super::target::Target;
 use super::{Options, publication};
@@ -92,6 +92,7 @@ impl Follower {
         let (mut replication, system) = self.connect()?;
         slot.wait_until_free(&mut queries)?;
         let picture = self.publish(&mut queries)?;
+        slot::warn_of_waiting(&mut queries)?;
         // It waits for the transactions that are running, and then for locks.
         replication.patience = None;
         let (temporary, position) = slot.begin_copy(&mut replication)?;

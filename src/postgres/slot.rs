@@ -157,6 +157,17 @@ impl Slot {
     }
 }
 
+/// A new slot waits for every transaction that has written, and would do so without a word.
+pub(super) fn warn_of_waiting(connection: &mut Connection) -> Outcome<()> {
+    let long = "select pid from pg_stat_activity where backend_xid is not null and xact_start < now() - interval '5 s'";
+    for process in connection.run(long)?.concat() {
+        tracing::warn!(
+            "the copy waits for the end of a long transaction, that of the server's process {process}"
+        );
+    }
+    Ok(())
+}
+
 fn position(text: &str) -> Outcome<u64> {
     parse_lsn(text).map_err(|_| garbled())
 }

@@ -19,7 +19,7 @@ pub(super) struct Target {
     /// Those that are fetched.
     pub columns: Vec<Fetched>,
     /// The names of those that the source's key is from.
-    key: Vec<String>,
+    pub key: Vec<String>,
     /// Whether the key is those columns themselves, and nothing inside them.
     is_key_whole: bool,
     /// A row's fields, each with its place in `columns`, or none if it is always null.
@@ -93,7 +93,8 @@ impl Target {
 
     /// Whether two rows may have one key in the middle of a transaction.
     pub fn may_clash(&self, table: &Table) -> bool {
-        !self.key.is_empty() && !(self.is_key_whole && table.is_unique(&self.key, true))
+        let is_unique = self.is_key_whole && table.is_unique(&self.key, true);
+        !self.key.is_empty() && !is_unique
     }
 
     /// Whether a replica identity of these columns tells which of the source's rows a change is about.

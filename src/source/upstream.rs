@@ -19,8 +19,8 @@ pub(crate) trait Upstream: Send + Sync {
     /// What must be stored with those rows.
     fn place(&self) -> Place;
 
-    /// Goes on from the place that was stored last, and calls `wake` for each batch. The first batch comes at once, or
-    /// else replaces all rows, as it does if they aren't whole.
+    /// Goes on from the place that was stored last, and calls `wake` for each batch. The first batches may replace all
+    /// rows, as one does if they aren't whole. Then a commit without rows tells that the stream has begun.
     fn start(&self, stored: Option<Place>, are_whole: bool, wake: Box<dyn Fn() + Send>) -> Result<Changes>;
 
     /// Hears why a commit can't be applied. Gives the error to end with, since none can be left out.

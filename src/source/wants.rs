@@ -44,7 +44,7 @@ impl Wants {
         let (is_read, mut fields) = (pipeline.facts_read(), Vec::new());
         for (field, slot) in stored.fields.iter().zip(&schema.slots) {
             let is_needed = !field.nullable
-                || identity.contains(&field.name)
+                || (!stored.is_bag && identity.contains(&field.name))
                 || matches!(field.place, Place::Fact(fact) if is_read(fact));
             let place =
                 is_needed.then(|| find(names, &field.name).ok_or_else(|| slot.missing(names))).transpose()?;

@@ -1,9 +1,10 @@
 //! A PostgreSQL server of the test's own, in a temporary folder, on a free port of the loopback address.
+#![allow(dead_code)]
 
 use std::fs;
 use std::io::Write;
 use std::net::TcpListener;
-use std::os::unix::fs::{MetadataExt, chown};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -16,7 +17,7 @@ pub struct Server {
     programs: PathBuf,
     folder: TempDir,
     is_root: bool,
-    port: u16,
+    pub port: u16,
 }
 
 impl Server {
@@ -35,11 +36,41 @@ impl Server {
         let server = Self { programs, folder, is_root, port };
         let setup = ["--no-sync", "--auth=trust", "--username=test", "--encoding=UTF8", "--no-locale"];
         succeed(server.admin("initdb").args(setup), "");
-        let options = format!(
-            "-p {port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' -c wal_level=logical -c fsync=off"
-        );
-        succeed(server.admin("pg_ctl").args(["start", "--wait", "--log=log", "-o", &options]), "");
+        server.resume();
         Some(server)
+    }
+
+    /// Stops it as `pg_ctl` would: `fast`, or `immediate`, which is a crash.
+    pub fn halt(&self, mode: &str) {
+        succeed(self.admin("pg_ctl").args(["stop", "--mode", mode]), "");
+    }
+
+    pub fn resume(&self) {
+        let (port, folder) = (self.port, self.folder().display());
+        let options = format!(
+            "-p {port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='{folder}' -c wal_level=logical -c fsync=off"
+        );
+        let mut start = self.admin("pg_ctl");
+        start.args(["start", "--wait", "--log=log", "-o", &options]);
+        // Some connection may have been given its port meanwhile.
+        if !(0..100).any(|_| start.output().unwrap().status.success()) {
+            panic!("{}", fs::read_to_string(self.folder().join("log")).unwrap());
+        }
+    }
+
+    /// It also has the server's socket.
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// Writes a file into its data directory, for it alone to read.
+    pub fn install(&self, name: &str, content: &str) {
+        let path = self.folder().join("data").join(name);
+        fs::write(&path, content).unwrap();
+        fs::set_permissions(&path, fs::Permissions::from_mode(0o600)).unwrap();
+        if self.is_root {
+            chown(&path, Some(NOBODY), Some(NOBODY)).unwrap();
+        }
     }
 
     /// A program that finds this server, its clients and reachout, and no other server.

@@ -91,8 +91,13 @@ impl Writer {
 
 /// The table's key as a constraint, if it can be one here.
 fn primary_key(table: &Table, is_there: impl Fn(&String) -> bool) -> Option<String> {
-    let is_fit = |column: &Column| {
-        !column.is_generated && column.base.id != INTERVAL && !JSON.contains(&column.base.id)
+    // A view could read a key of a type that isn't built, and would compare it wrongly.
+    let is_fit = |Column { base, is_generated, .. }: &Column| {
+        !is_generated
+            && (ALIKE.contains(&base.id)
+                || [NUMERIC, MONEY].contains(&base.id)
+                || base.is_array
+                || base.labels.is_some())
     };
     let key = table
         .key()

@@ -20,7 +20,8 @@ pub(in crate::postgres) struct Picture {
 pub(in crate::postgres) struct Pictured {
     id: u32,
     pub name: String,
-    /// Whether two rows may have the target's key for a while.
+    /// Whether the database keeps the target's key unique, and whether two rows may still have one for a while.
+    is_unique: bool,
     pub may_clash: bool,
     /// Those that the target fetches.
     pub columns: Vec<Column>,
@@ -56,6 +57,9 @@ impl Picture {
             let gone = || Fault::Lost(format!("the table {} was dropped or renamed", old.name));
             let table = Table::find(connection, &target.path)?.ok_or_else(gone)?;
             old.columns.iter().try_for_each(|column| old.check(column, &table))?;
+            if old.is_unique && !table.is_unique(&target.key, false) {
+                return Err(Fault::Lost(format!("the key of {} is no longer kept unique", old.name)));
+            }
             tables.push(table);
         }
         let query = publication_stamps(connection, publication, &branches(&tables))?;
@@ -84,6 +88,7 @@ impl Pictured {
         Self {
             id: table.id,
             name: table.name.clone(),
+            is_unique: table.is_unique(&target.key, false),
             may_clash: target.may_clash(table),
             columns: target.columns.iter().filter_map(|column| table.column(&column.name)).cloned().collect(),
             parts: table.parts.iter().map(stamps).collect(),

@@ -2,7 +2,7 @@
 
 use super::settings::{Settings, SslMode};
 use super::wire::Wire;
-use super::{Purpose, password, tls};
+use super::{Purpose, certificate, password, tls};
 use crate::postgres::fault::{Fault, Outcome};
 use postgres_protocol::authentication::md5_hash;
 use postgres_protocol::authentication::sasl::{
@@ -98,13 +98,18 @@ impl Login<'_> {
         let wish = self.settings.get("channel_binding").unwrap_or("prefer");
         let is_offered =
             mechanisms.split(|byte| *byte == 0).any(|name| name == SCRAM_SHA_256_PLUS.as_bytes());
-        let (mechanism, binding) =
-            match self.wire.tls.as_ref().filter(|_| wish != "disable").and_then(tls::end_point) {
-                Some(hash) if is_offered => (SCRAM_SHA_256_PLUS, ChannelBinding::tls_server_end_point(hash)),
-                _ if wish == "require" => return Err(unbound()),
-                Some(_) => (SCRAM_SHA_256, ChannelBinding::unrequested()),
-                None => (SCRAM_SHA_256, ChannelBinding::unsupported()),
-            };
+        let shown = self
+            .wire
+            .tls
+            .as_ref()
+            .and_then(|tls| tls.peer_certificates()?.first())
+            .filter(|_| wish != "disable");
+        let (mechanism, binding) = match shown.and_then(|shown| certificate::end_point(shown)) {
+            Some(hash) if is_offered => (SCRAM_SHA_256_PLUS, ChannelBinding::tls_server_end_point(hash)),
+            _ if wish == "require" => return Err(unbound()),
+            Some(_) => (SCRAM_SHA_256, ChannelBinding::unrequested()),
+            None => (SCRAM_SHA_256, ChannelBinding::unsupported()),
+        };
         let mut scram = ScramSha256::new(password.as_bytes(), binding);
         let failed = |cause| Fault::refused(format!("SCRAM failed: {cause}"));
         self.wire.send(|out| frontend::sasl_initial_response(mechanism, scram.message(), out))?;

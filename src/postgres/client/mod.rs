@@ -2,6 +2,7 @@
 //!
 //! No error or log line from here holds a password, or the URL that may have one.
 
+mod certificate;
 mod login;
 mod password;
 mod settings;

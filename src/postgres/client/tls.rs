@@ -1,15 +1,20 @@
 //! libpq's `sslmode` in rustls's terms.
 
+use super::certificate::{only_name, public_key};
 use super::settings::{Settings, SslMode};
 use crate::postgres::fault::{Fault, Outcome};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
-use rustls::crypto::{WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature};
+use rustls::crypto::{
+    WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature_with_raw_key,
+};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{ClientConfig, ClientConnection, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
-use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
+use rustls::{
+    CertificateError, ClientConfig, ClientConnection, DigitallySignedStruct, Error, RootCertStore,
+    SignatureScheme,
+};
 use std::fmt::Display;
 use std::path::Path;
 use std::sync::Arc;
@@ -23,6 +28,7 @@ struct Verifier {
 }
 
 pub(super) fn client(settings: &Settings) -> Outcome<ClientConnection> {
+    #[expect(deprecated, reason = "ring has no post-quantum key exchange, but builds far sooner than aws-lc")]
     let provider = Arc::new(ring::default_provider());
     let (checks_name, algorithms) =
         (settings.ssl == SslMode::VerifyFull, provider.signature_verification_algorithms);
@@ -79,15 +85,22 @@ impl ServerCertVerifier for Verifier {
         _: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        let parsed = ParsedCertificate::try_from(own)?;
         // One that signed itself may be trusted as it is.
         if !self.trusted.is_empty() && !self.trusted.contains(own) {
             let mut roots = RootCertStore::empty();
             roots.add_parsable_certificates(self.trusted.iter().cloned());
-            verify_server_cert_signed_by_trust_anchor(&parsed, &roots, chain, now, self.algorithms.all)?;
+            verify_server_cert_signed_by_trust_anchor(
+                &ParsedCertificate::try_from(own)?,
+                &roots,
+                chain,
+                now,
+                self.algorithms.all,
+            )?;
         }
-        if self.checks_name {
-            verify_server_name(&parsed, name)?;
+        if self.checks_name
+            && only_name(own).is_none_or(|own| !own.eq_ignore_ascii_case(name.to_str().as_bytes()))
+        {
+            verify_server_name(&ParsedCertificate::try_from(own)?, name)?;
         }
         Ok(ServerCertVerified::assertion())
     }
@@ -107,38 +120,12 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        verify_tls13_signature(message, certificate, signature, &self.algorithms)
+        // rustls reads no certificate of version 1, which `openssl x509` makes unless it is told otherwise.
+        let key = public_key(certificate).ok_or(CertificateError::BadEncoding)?;
+        verify_tls13_signature_with_raw_key(message, &key.into(), signature, &self.algorithms)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
         self.algorithms.supported_schemes()
-    }
-}
-
-/// What binds SCRAM to this connection (RFC 5929): the server's certificate, under the hash of its own signature.
-pub(super) fn end_point(tls: &ClientConnection) -> Option<Vec<u8>> {
-    const RSA: &[u8] = &[0x2a, 0x86, 0x48, 0x86, 0xf7, 0x0d, 1, 1];
-    const ECDSA: &[u8] = &[0x2a, 0x86, 0x48, 0xce, 0x3d, 4, 3];
-    let certificate = tls.peer_certificates()?.first()?;
-    let (_, after_subject) = element(element(certificate)?.0)?;
-    let (algorithm, _) = element(element(after_subject)?.0)?;
-    Some(match algorithm.split_last()? {
-        // SHA-256 also stands in for MD5 and SHA-1.
-        (4 | 5 | 11, RSA) | (2, ECDSA) => Sha256::digest(certificate).to_vec(),
-        (12, RSA) | (3, ECDSA) => Sha384::digest(certificate).to_vec(),
-        (13, RSA) | (4, ECDSA) => Sha512::digest(certificate).to_vec(),
-        (14, RSA) | (1, ECDSA) => Sha224::digest(certificate).to_vec(),
-        _ => return None,
-    })
-}
-
-/// The content of the first element in some DER, and what follows it.
-fn element(der: &[u8]) -> Option<(&[u8], &[u8])> {
-    match *der.get(1)? {
-        length @ ..0x80 => der[2..].split_at_checked(length.into()),
-        long => {
-            let (length, rest) = der[2..].split_at_checked((long & 0x7f).into())?;
-            rest.split_at_checked(length.iter().fold(0, |length, byte| length << 8 | usize::from(*byte)))
-        }
     }
 }

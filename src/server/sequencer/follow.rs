@@ -23,7 +23,7 @@ pub(super) struct Following {
 }
 
 impl Sequencer {
-    /// Starts the upstream, if there is one, and waits until its first batch shows that it can go on.
+    /// Starts the upstream, if there is one, and waits until it has made any copy, and can go on.
     pub fn start_following(&mut self, wake: impl Fn() + Send + 'static) -> Result<()> {
         let stored = upstream::place(&self.state.notes);
         let Some(upstream) = self.settings.upstream.clone() else {
@@ -35,9 +35,16 @@ impl Sequencer {
             return Ok(());
         };
         let changes = upstream.start(stored, self.state.has_all_rows, Box::new(wake))?;
-        let waiting = changes.batches.recv().expect("an upstream ends with an error")?.into();
-        self.following = Some(Following { upstream, changes, waiting });
-        self.follow()
+        let (mut following, mut is_copying) =
+            (Following { upstream, changes, waiting: VecDeque::new() }, true);
+        while is_copying && self.refusal.is_none() {
+            let batch = following.changes.batches.recv().expect("an upstream ends with an error")?;
+            is_copying = !batch[0].rows.is_empty();
+            following.waiting.extend(batch);
+            self.store_waiting(&mut following)?;
+        }
+        self.following = Some(following);
+        Ok(())
     }
 
     /// Applies and stores the commits that have come.
