@@ -215,6 +215,9 @@ impl Database {
         let (catalog, Some((id, row))) = (self.pipeline.catalog(), rows.row_at(at)) else { return };
         match &catalog[id].home {
             Some(home) => self.tables.expect(home.table.0, &row),
+            None if let Some(stored) = catalog[id].stored.map(|id| &catalog[id]).filter(|it| !it.is_bag) => {
+                self.tables.expect(stored.table.0, &Picked::columns(&stored.key, &row));
+            }
             None => catalog[id].bindings.iter().for_each(|binding| {
                 self.tables.expect(catalog[binding.fact].table.0, &Picked::key(binding, &row));
             }),

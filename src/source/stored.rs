@@ -105,6 +105,9 @@ impl Target {
     pub fn said<'a>(&self, word: &'a str) -> Result<Said<&'a str>> {
         match self.field.domain.ty {
             Type::Text => self.field.domain.read_text(word).map(Said::Text),
+            Type::Int if let Some(int) = word.parse().ok().filter(|&int| self.field.domain.holds(int)) => {
+                Ok(Said::Int(int))
+            }
             _ => self.field.domain.read(word, &self.zone).map(Said::Value),
         }
     }

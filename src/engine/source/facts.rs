@@ -68,7 +68,12 @@ pub(in crate::engine) struct Picked<'a, R> {
 impl<'a, R> Picked<'a, R> {
     #[inline]
     pub fn key(binding: &'a Binding, row: &'a R) -> Self {
-        Self { columns: &binding.key, row }
+        Self::columns(&binding.key, row)
+    }
+
+    #[inline]
+    pub fn columns(columns: &'a [usize], row: &'a R) -> Self {
+        Self { columns, row }
     }
 }
 
