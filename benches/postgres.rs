@@ -1,6 +1,7 @@
 //! `--from` against PostgreSQL itself: `cargo bench --bench postgres [ROWS]`.
 //!
-//! The first copy is timed from the start of the command to its first result, and `COPY` as psql writes it to a file.
+//! The first copy is timed from the start of the command until the rows are in the tables, and until the view is
+//! built and any snapshot written. `COPY` is timed as psql writes it to a file.
 //! The lag is from just before a commit, by the server's clock, until its change has been read from reachout.
 
 #[path = "../tests/service/harness.rs"]
@@ -39,14 +40,17 @@ fn main() {
     lag(&postgres);
 }
 
-/// Starts a command, and waits for its first line.
-fn start(postgres: &Server, scratch: &Scratch, words: &str) -> (Process, String, impl BufRead + use<>) {
+fn spawn(postgres: &Server, scratch: &Scratch, words: &str, log: &str) -> Process {
     let mut command = postgres.client(BINARY);
     command.current_dir(scratch.path("")).args(words.split(' ')).args(["--from", "postgresql://"]);
-    let mut process = Process(command.stdout(Stdio::piped()).spawn().unwrap());
+    Process(command.env("REACHOUT_LOG", log).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
+}
+
+/// Waits for it, and gives the rest too.
+fn first_line(process: &mut Process) -> (String, impl BufRead + use<>) {
     let (mut lines, mut first) = (BufReader::new(process.0.stdout.take().unwrap()), String::new());
-    assert!(lines.read_line(&mut first).unwrap() > 0, "{words} has ended");
-    (process, first, lines)
+    assert!(lines.read_line(&mut first).unwrap() > 0, "it has ended");
+    (first, lines)
 }
 
 fn stop(postgres: &Server, mut process: Process) {
@@ -59,31 +63,37 @@ fn stop(postgres: &Server, mut process: Process) {
 }
 
 fn first_copy(postgres: &Server, rows: u64) {
-    let best =
-        |run: &dyn Fn(&Scratch) -> f64| (0..RUNS).map(|_| run(&Scratch::new(""))).fold(f64::MAX, f64::min);
-    let copy = best(&|scratch| {
+    let best = |run: &dyn Fn(&Scratch) -> [f64; 2]| {
+        (0..RUNS).map(|_| run(&Scratch::new(""))).reduce(|a, b| [a[0].min(b[0]), a[1].min(b[1])]).unwrap()
+    };
+    let [copy, _] = best(&|scratch| {
         let began = Instant::now();
         postgres.sql(&format!("\\copy orders to '{}'", scratch.path("orders.tsv").display()));
-        began.elapsed().as_secs_f64()
+        [began.elapsed().as_secs_f64(); 2]
     });
     println!(
-        "{rows} rows, best of {RUNS}\n\n{:<18}{:>9}{:>12}{:>9}",
+        "{rows} rows, best of {RUNS}\n\n{:<38}{:>9}{:>12}{:>9}",
         "first copy", "seconds", "rows/s", "of COPY"
     );
-    let report = |name, seconds: f64| {
-        println!("{name:<18}{seconds:>9.2}{:>12.0}{:>9.2}", rows as f64 / seconds, copy / seconds)
+    let report = |name: &str, seconds: f64| {
+        println!("{name:<38}{seconds:>9.2}{:>12.0}{:>9.2}", rows as f64 / seconds, copy / seconds)
     };
     report("COPY to a file", copy);
     for (name, words) in COMMANDS {
-        let load = |scratch: &Scratch| {
+        let [copied, ready] = best(&|scratch| {
             scratch.write("p.sql", VIEW);
             let began = Instant::now();
-            let (process, ..) = start(postgres, scratch, words);
-            let seconds = began.elapsed().as_secs_f64();
+            let mut process = spawn(postgres, scratch, words, "info");
+            let mut log = BufReader::new(process.0.stderr.take().unwrap()).lines().map(Result::unwrap);
+            log.find(|line| line.contains("the tables are copied")).expect("it has ended");
+            let copied = began.elapsed().as_secs_f64();
+            first_line(&mut process);
+            let ready = began.elapsed().as_secs_f64();
             stop(postgres, process);
-            seconds
-        };
-        report(name, best(&load));
+            [copied, ready]
+        });
+        report(&format!("{name}: rows in tables"), copied);
+        report(&format!("{name}: first result"), ready);
     }
 }
 
@@ -93,7 +103,8 @@ fn lag(postgres: &Server) {
         let scratch = Scratch::new("");
         scratch.write("p.sql", LAST);
         scratch.write("script", "update clock set at = extract(epoch from clock_timestamp())");
-        let (process, first, printed) = start(postgres, &scratch, words);
+        let mut process = spawn(postgres, &scratch, words, "error");
+        let (first, printed) = first_line(&mut process);
         let lines: Box<dyn BufRead> = match json(&first)["listening"].as_str() {
             None => Box::new(printed),
             Some(address) => {

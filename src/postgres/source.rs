@@ -96,7 +96,7 @@ impl Upstream for Source {
         loop {
             match self.load(follower, guard, progress) {
                 Err(fault @ Fault::Passing(_)) => retries.wait(&fault),
-                loaded => return Ok(loaded?),
+                loaded => return Ok(loaded.inspect(|_| tracing::info!("the tables are copied"))?),
             }
         }
     }
