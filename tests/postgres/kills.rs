@@ -93,9 +93,8 @@ fn nothing_is_lost_or_doubled() {
     run.agrees();
     let totals = run.printed().lines().map(json).filter(|line| line["query"] == "v0").collect::<Vec<_>>();
     totals.iter().for_each(|line| check_balance(&line["row"]));
-    relay.cut_after(u64::MAX >> 1);
     run.stop();
-    rig.wait_for_footprint("1|1");
+    rig.wait_for("select count(*) from pg_replication_slots", "1");
 }
 
 #[test]
