@@ -47,8 +47,15 @@ pub(crate) fn find_columns(table: &str, path: &Path, form: &Form) -> Result<Stri
     }
     let found = table::columns(open()?, form, &Schema::of_texts(table, &[]))?;
     let has_header = found.iter().any(|column| !column.name.is_empty());
+    let mut folded: Vec<_> = found.iter().map(|column| column.name.to_ascii_lowercase()).collect();
+    folded.sort();
+    let has_twin = |name: &str| {
+        let own = name.to_ascii_lowercase();
+        folded.get(folded.partition_point(|other| *other < own) + 1) == Some(&own)
+    };
     let name = |at: usize, name: String| match name.chars().all(|c| c.is_alphanumeric() || c == '_') {
         _ if !has_header => Some(format!("column{}", at + 1)),
+        _ if !name.is_empty() && has_twin(&name) => Some(name),
         // A name that needs no quotes can then be written in any case.
         true => Some(name.to_ascii_lowercase()).filter(|name| !name.is_empty()),
         false => Some(name),

@@ -164,8 +164,10 @@ fn a_row_is_found_by_an_identity_that_is_not_its_key() {
         update(v("c"), row(3, "e")),
     ];
     TEXTS.gives(file, &feed, "3 e, 7 a", "");
+    let shift = [("a", 2), ("b", 3), ("c", 4)].map(|(own, key)| update(v(own), row(key, own)));
+    TEXTS.gives(file, &transaction(0, shift), "2 a, 3 b, 4 c", "");
     let unused = || json!({"code": "x"});
-    TEXTS.gives(file, &[update(unused(), row(1, "z"))], "1 z, 2 b, 3 c", "");
+    TEXTS.gives(file, &[update(unused(), row(1, "z"))], "1 z, 2 b, 3 c", "taken to keep its key");
     TEXTS.refuses(file, &[update(unused(), row(7, "a"))], "replica identity");
     TEXTS.refuses(file, &[delete(json!({"code": "x", "v": "a"}))], "replica identity");
     TEXTS.refuses(("1,a\n2,a", ""), &[delete(v("a"))], "replica identity");

@@ -83,6 +83,7 @@ fn a_sheet_is_read_under_its_title_with_its_dates() {
     }
     assert_eq!(select(WORKBOOK, "select sum(price) as n from 't#2'").succeeds().out, "n\n5\n");
     load(WORKBOOK, "t#Costs").fails(1, r#"no sheet "Costs", only "Sales", "Stock #2""#);
+    Folder::new("relation r(a: text) from t(town)").run("--load t=-", WORKBOOK).fails(1, "<stdin>#Sales:3: ");
     load(TABLE, "t#Costs").fails(1, "no workbook");
 }
 

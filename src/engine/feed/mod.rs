@@ -256,6 +256,9 @@ impl<'s, S: Store<'s>> Step<'_, S> {
         }
         let says_nothing = identity.is_empty() && !old.has_unused();
         if present.is_some() || (has_key && (says_nothing || self.turn.is_stored)) {
+            if old.has_unused() && !self.turn.is_stored {
+                self.follower.unmatched.guess(&self.source.name);
+            }
             return self.take_at(&named, Some(old));
         }
         Err(no_key(self.source, lacking))

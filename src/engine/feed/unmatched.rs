@@ -4,6 +4,7 @@
 pub(super) struct Unmatched {
     count: u64,
     told: u64,
+    has_guessed: bool,
 }
 
 impl Unmatched {
@@ -21,6 +22,16 @@ impl Unmatched {
             );
         } else if self.count >= 10 * self.told {
             self.report(table);
+        }
+    }
+
+    /// An update was taken to be of the row that has its new key, for want of a better sign.
+    pub fn guess(&mut self, table: &str) {
+        if !std::mem::replace(&mut self.has_guessed, true) {
+            tracing::warn!(
+                "table {table}: its replica identity has columns that the pipeline doesn't use, so an update is taken \
+                 to keep its key; make the identity the key, or use its columns"
+            );
         }
     }
 

@@ -69,3 +69,13 @@ fn set_hook() {
         }
     }));
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_panic_is_the_last_item() {
+        let items = super::Contained::spawn(|give| give(1).map(|()| panic!("out of bounds"))).unwrap();
+        let items: Vec<_> = items.map(|item| item.map_err(|error| error.to_string())).collect();
+        assert_eq!(items, [Ok(1), Err(r#"it is damaged ("out of bounds")"#.into())]);
+    }
+}

@@ -180,40 +180,30 @@ impl<'a> Values<'a> {
         }
         for (index, (slot, value)) in self.schema.slots.iter().zip(&mut self.row).enumerate() {
             let (mark, currency) = (self.mark.unwrap_or(Mark::Point), &mut self.currencies[index]);
-            match cell(index) {
-                word if let Some(target) = &slot.target => {
-                    let read = match word {
-                        Some(word) if slot.is_number() => number(self.schema, slot, word, mark, currency),
-                        Some(word) if slot.ty == Type::Text => target.read(word).map(Some),
-                        // An enum may have the label `NA`.
-                        Some(word) => target.read(word).map(Some).or_else(|error| {
-                            if numbers::is_null(word.trim()) { Ok(None) } else { Err(error) }
-                        }),
-                        None => Ok(None),
-                    };
-                    match read.and_then(|read| target.admit(read)) {
-                        Ok(read) => *value = read,
-                        Err(error) => {
-                            return self
-                                .sink
-                                .bad(spot, error.at(format_args!("column {}", self.columns[index])));
-                        }
-                    }
+            let read = match (cell(index), &slot.target) {
+                (word, Some(target)) => {
+                    let read = word.map_or(Ok(None), |word| typed(self.schema, slot, word, mark, currency));
+                    read.and_then(|read| target.admit(read))
                 }
-                None => *value = None,
-                Some(word)
+                (None, None) => Ok(None),
+                (Some(word), None)
                     if matches!(slot.ty, Type::Int)
                         && let Ok(int) = word.parse::<i64>() =>
                 {
-                    *value = Some(int.into())
+                    *value = Some(int.into());
+                    continue;
                 }
-                Some(word) if matches!(slot.ty, Type::Text | Type::Provenance) => *value = Some(word.into()),
-                Some(word) => match typed(self.schema, slot, word, mark, currency) {
-                    Ok(number) => *value = number,
-                    Err(error) => {
-                        return self.sink.bad(spot, error.at(format_args!("column {}", self.columns[index])));
-                    }
-                },
+                (Some(word), None) if matches!(slot.ty, Type::Text | Type::Provenance) => {
+                    *value = Some(word.into());
+                    continue;
+                }
+                (Some(word), None) => typed(self.schema, slot, word, mark, currency),
+            };
+            match read {
+                Ok(read) => *value = read,
+                Err(error) => {
+                    return self.sink.bad(spot, error.at(format_args!("column {}", self.columns[index])));
+                }
             }
         }
         self.sink.row(spot, &self.row)
@@ -246,10 +236,12 @@ fn typed(
     mark: Mark,
     currency: &mut String,
 ) -> Result<Option<Value>> {
-    match slot.is_number() {
-        true => number(schema, slot, word, mark, currency),
-        false => slot
-            .read(word)
+    match slot.ty {
+        _ if slot.is_number() => number(schema, slot, word, mark, currency),
+        Type::Text => slot.read(word).map(Some),
+        // An enum may have the label `NA`.
+        _ => slot
+            .read(unescaped(slot, word))
             .map(Some)
             .or_else(|error| if numbers::is_null(word.trim()) { Ok(None) } else { Err(error) }),
     }
@@ -292,6 +284,12 @@ fn number(
         )),
         None => Err(bad_input!("expected a number, found {}", Quoted(word))),
     }
+}
+
+/// PostgreSQL's text format doubles the backslash that bytes start with.
+#[inline]
+fn unescaped<'a>(slot: &Slot, word: &'a str) -> &'a str {
+    word.strip_prefix('\\').filter(|rest| slot.ty == Type::Bytea && rest.starts_with("\\x")).unwrap_or(word)
 }
 
 fn name(mark: Mark) -> &'static str {

@@ -20,16 +20,20 @@ const MOST_COLUMNS: u32 = 1 << 14;
 /// The sheet's lines, and how they are written.
 pub(super) fn open(name: &str, file: File, sheet: Option<String>, form: &Form) -> Result<(Lines, Form)> {
     let (mark, own) = (form.decimal.unwrap_or(Mark::Point), name.to_owned());
-    let text = Contained::run(move || read(&own, file, sheet.as_deref(), mark));
-    let text = text.map_err(|cause| Error::Io(format!("reading {name}"), cause))?;
+    let text = Contained::run(move || read(own, file, sheet.as_deref(), mark));
+    let (name, text) = text.map_err(|cause| Error::Io(format!("reading {name}"), cause))?;
     let form = Form { separator: Some(Separator::Sign(b',')), decimal: Some(mark), ..form.clone() };
-    Ok((Lines::new(name, Box::new(Cursor::new(text)), Some(encoding_rs::UTF_8))?, form))
+    Ok((Lines::new(&name, Box::new(Cursor::new(text)), Some(encoding_rs::UTF_8))?, form))
 }
 
-fn read(name: &str, file: File, sheet: Option<&str>, mark: Mark) -> io::Result<String> {
+/// Gives the text, and its name. That shows which sheet was taken, if there was a choice.
+fn read(mut name: String, file: File, wanted: Option<&str>, mark: Mark) -> io::Result<(String, String)> {
     let size = file.metadata()?.len();
     let mut workbook = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
-    let (sheet, is_from_1904) = (choose(&workbook, sheet)?, workbook.has_1904_epoch());
+    let (sheet, is_from_1904) = (choose(&workbook, wanted)?, workbook.has_1904_epoch());
+    if wanted.is_none() && workbook.sheets_metadata().len() > 1 {
+        let _ = write!(name, "#{}", sheet.escape_debug());
+    }
     let mut reader = workbook.worksheet_cells_reader(&sheet).map_err(damaged)?;
     let (mut cells, mut uncalculated) = (Vec::new(), None);
     while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
@@ -71,7 +75,7 @@ fn read(name: &str, file: File, sheet: Option<&str>, mark: Mark) -> io::Result<S
         }
         text.extend((at..last).map(|_| ','));
     }
-    Ok(text)
+    Ok((name, text))
 }
 
 /// By its name or its number, or else the first that shows.
@@ -121,7 +125,7 @@ fn micros(moment: &ExcelDateTime) -> i64 {
 fn time(moment: &ExcelDateTime, is_from_1904: bool, is_timed: bool) -> String {
     let micros = micros(moment);
     let days_before_1970 =
-        if is_from_1904 { 24_107 } else { 25_568 + i64::from(micros >= 60 * DAY || micros < 0) };
+        if is_from_1904 { 24_107 } else { 25_568 + i64::from(!(0..60 * DAY).contains(&micros)) };
     let since_1970 = micros.saturating_sub(days_before_1970 * DAY);
     match micros {
         _ if moment.is_duration() => Value::Interval { months: 0, days: 0, micros }.to_string(),

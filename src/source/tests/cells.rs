@@ -74,3 +74,8 @@ fn money_is_read_as_a_spreadsheet_shows_it() {
         facts(PRICES, "item,p\na,$1\nb,2\nc,€3").contains(":4: column \"p\": \"€3\" is in another currency")
     );
 }
+
+#[test]
+fn bytes_are_the_same_from_either_format_of_copy() {
+    assert_eq!(facts("weight b(k: int): bytea", "k\tb\n1\t\\\\xc0\n2\t\\xc0"), r"b(1) = \xc0; b(2) = \xc0");
+}

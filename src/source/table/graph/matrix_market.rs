@@ -5,6 +5,7 @@
 use super::{Edges, Graph, check_count, count, vertex};
 use crate::Result;
 use crate::error::{Quoted, bad_input};
+use crate::source::table::text::lines;
 use smallvec::SmallVec;
 use std::borrow::Cow;
 
@@ -32,10 +33,14 @@ enum Symmetry {
     Skew,
 }
 
-/// Some collections write the banner with one `%`.
 pub(super) fn is_one(sample: &str) -> bool {
-    let banner = sample.trim_start().strip_prefix('%').map(|rest| rest.trim_start_matches(['%', ' ']));
-    banner.and_then(|rest| rest.get(..12)).is_some_and(|word| word.eq_ignore_ascii_case("MatrixMarket"))
+    lines(sample).map(str::trim).take_while(|line| line.is_empty() || line.starts_with('%')).any(is_banner)
+}
+
+/// Some collections write it with one `%`.
+fn is_banner(line: &str) -> bool {
+    let word = line.trim_start_matches(['%', ' ', '\t']).get(..12);
+    word.is_some_and(|word| word.eq_ignore_ascii_case("MatrixMarket"))
 }
 
 impl Graph for Reader {
@@ -43,7 +48,8 @@ impl Graph for Reader {
         let words: SmallVec<[_; 5]> = line.split_ascii_whitespace().collect();
         let (banner, (rows, columns, entries)) = match (self.banner, self.size) {
             _ if words.is_empty() => return Ok(()),
-            (None, _) => return Banner::read(line).map(|banner| self.banner = Some(banner)),
+            (None, _) if is_banner(line) => return Banner::read(line).map(|it| self.banner = Some(it)),
+            (None, _) => return Ok(()),
             _ if words[0].starts_with('%') => return Ok(()),
             (Some(banner), None) => return self.read_size(banner, &words),
             (Some(banner), Some(size)) => (banner, size),

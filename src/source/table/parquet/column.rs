@@ -97,7 +97,7 @@ impl Shape {
                 continue;
             };
             // Each item reopens its list.
-            let start = match cells.spans.pop_if(|_| repeats[at] > 0) {
+            let start = match cells.spans.pop_if(|_| repeats.get(at).is_some_and(|level| *level > 0)) {
                 Some(list) => {
                     cells.text.pop();
                     cells.text.push(',');

@@ -98,6 +98,7 @@ fn open(name: &str, file: File) -> Result<(Reader, Vec<Field>)> {
             let is_whole =
                 root.is_primitive() || root.get_basic_info().converted_type() != ConvertedType::NONE;
             let is_plain = column.max_rep_level() == 1
+                && column.path().parts().len() <= 3
                 && is_whole
                 && !shares_root(leaf + 1)
                 && !shares_root(leaf.wrapping_sub(1));
