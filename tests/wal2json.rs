@@ -2,7 +2,6 @@
 #![cfg(all(unix, feature = "cli"))]
 
 #[path = "postgres/server.rs"]
-#[allow(dead_code, reason = "other tests use the rest")]
 mod server;
 
 use fastrand::Rng;

@@ -5,6 +5,7 @@ mod clients;
 mod consumers;
 mod crashes;
 mod durability;
+mod feeds;
 mod following;
 mod harness;
 mod limits;

@@ -198,8 +198,8 @@ impl Columns {
             Some(path) => nested[path].map(String::as_str),
         };
         let name = |place| fields.names().chain(heading.paths.iter().map(|path| &*path.0)).nth(place);
-        let has_unused =
-            role == Role::Old && heading.unused.iter().any(|&place| fields.cell(place) != Cell::Null);
+        let has_unused = role == Role::Old
+            && heading.unused.iter().any(|&place| matches!(fields.cell(place), Cell::Text(_)));
         let row = typed.row(heading.places.iter().enumerate().map(|(column, &place)| {
             let (Some(place), slot) = (place, self.schema.reader(column)) else { return Ok(Said::Nothing) };
             match cell(place) {

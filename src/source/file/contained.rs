@@ -1,7 +1,7 @@
 //! Runs a decoder on a thread of its own, where its panic is only an error.
 //!
 //! Other people's decoders may panic on a damaged file, and a release build aborts on a panic, so none can be caught.
-//! But the panic hook runs first. On these threads it reports the cause, and then never returns.
+//! But the panic hook runs first. On these threads it reports the cause, and never returns to the abort.
 
 use super::refusal;
 use crossbeam_channel::{Receiver, bounded};
@@ -64,8 +64,11 @@ fn set_hook() {
     panic::set_hook(Box::new(move |panic| {
         let Some(report) = ON_PANIC.try_with(Cell::take).ok().flatten() else { return usual(panic) };
         report(panic.payload_as_str().unwrap_or_default());
-        loop {
-            thread::park();
+        // A hook that waits keeps any other from being set, so a thread that can unwind does.
+        if cfg!(panic = "abort") {
+            loop {
+                thread::park();
+            }
         }
     }));
 }
