@@ -1,6 +1,7 @@
 //! The binary's allocator: mimalloc, but on Linux each large block is a mapping of its own.
 //!
-//! Both ask for huge pages, which make updates on large data about a third faster. A mapping grows without being
+//! Both ask for huge pages, which make updates on large data about a third faster. They would double the size of a
+//! small process, so they are held off until it has grown. A mapping grows without being
 //! copied, and goes back to the system as soon as it is freed. In mimalloc, a table that doubled would be resident
 //! twice for a while. A block's layout alone says which of the two it came from.
 
@@ -21,21 +22,56 @@ pub(super) fn be_frugal() {
     // SAFETY: the signature is that of mimalloc.h. Options are not synchronised, and no other thread runs yet.
     unsafe { mi_option_set(PURGE_DELAY, 0) };
     #[cfg(target_os = "linux")]
-    // SAFETY: it takes no pointer and changes no contents. Where it is refused, only the saving is lost.
-    unsafe {
-        libc::prctl(libc::PR_SET_THP_DISABLE, 1 as c_long, 0 as c_long, 0 as c_long, 0 as c_long)
-    };
+    linux::hold_off_huge_pages(isize::MAX);
+}
+
+/// Takes no huge pages until the heap is large.
+pub(super) fn start_small() {
+    #[cfg(target_os = "linux")]
+    if !linux::are_huge_pages_off() {
+        linux::hold_off_huge_pages(16 << 20);
+    }
 }
 
 #[cfg(target_os = "linux")]
 mod linux {
     use mimalloc::MiMalloc;
     use std::alloc::{GlobalAlloc, Layout};
+    use std::ffi::c_long;
     use std::ptr::null_mut;
+    use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
     const HUGE_PAGE: usize = 2 << 20;
     /// Every mapping is aligned to at least this.
     const PAGE: usize = 4096;
+
+    /// Only blocks of this size are counted. A heap that grows has many.
+    const SIZABLE: usize = 1 << 14;
+
+    /// The bytes to be allocated until huge pages are taken again. It is not positive unless they are held off.
+    static AWAITED: AtomicIsize = AtomicIsize::new(0);
+
+    pub(super) fn hold_off_huge_pages(bytes: isize) {
+        AWAITED.store(bytes, Relaxed);
+        control(libc::PR_SET_THP_DISABLE, 1);
+    }
+
+    pub(super) fn are_huge_pages_off() -> bool {
+        control(libc::PR_GET_THP_DISABLE, 0) != 0
+    }
+
+    fn control(option: i32, value: c_long) -> i32 {
+        // SAFETY: these options take no pointer and change no contents. Where one is refused, only its gain is lost.
+        unsafe { libc::prctl(option, value, 0 as c_long, 0 as c_long, 0 as c_long) }
+    }
+
+    #[inline]
+    fn note(size: usize) {
+        let size = size as isize;
+        if size >= SIZABLE as isize && AWAITED.load(Relaxed) > 0 && AWAITED.fetch_sub(size, Relaxed) <= size {
+            control(libc::PR_SET_THP_DISABLE, 0);
+        }
+    }
 
     /// The allocator that the binary uses.
     pub struct Heap;
@@ -70,6 +106,7 @@ mod linux {
     unsafe impl GlobalAlloc for Heap {
         #[inline]
         unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+            note(layout.size());
             if is_mapped(layout.size(), layout.align()) {
                 return map(layout.size());
             }
@@ -79,6 +116,7 @@ mod linux {
 
         #[inline]
         unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+            note(layout.size());
             if is_mapped(layout.size(), layout.align()) {
                 return map(layout.size());
             }
@@ -99,6 +137,7 @@ mod linux {
 
         #[inline]
         unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+            note(size.saturating_sub(layout.size()));
             match [layout.size(), size].map(|size| is_mapped(size, layout.align())) {
                 // SAFETY: the block came from mimalloc.
                 [false, false] => unsafe { MiMalloc.realloc(block, layout, size) },

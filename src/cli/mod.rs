@@ -97,6 +97,7 @@ enum Command {
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
+    heap::start_small();
     let Arguments { command, log_format } = Arguments::parse();
     logging::start(log_format);
     signals::survive_size_limits();

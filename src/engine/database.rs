@@ -10,7 +10,7 @@ use super::table::{self, Notes, Writer};
 use super::{Action, Pipeline, RowAction, RowChanges, Update, convert};
 use crate::kernel::collections::Guard;
 use crate::kernel::table::{MOST_ROWS, Mark, Table, Tables};
-use crate::plan::catalog::{SourceId, StoredId};
+use crate::plan::catalog::{Catalog, SourceId, StoredId};
 use crate::{Error, Result};
 use std::ops::Range;
 
@@ -96,6 +96,11 @@ impl Database {
             room,
             notes: Notes::default(),
         }
+    }
+
+    #[inline]
+    pub fn catalog(&self) -> &Catalog {
+        self.pipeline.catalog()
     }
 
     #[inline]

@@ -5,6 +5,7 @@ mod change;
 mod convert;
 mod database;
 mod feed;
+mod foresight;
 mod inspect;
 mod load;
 mod network;
@@ -43,8 +44,8 @@ use report::Audience;
 use view::Indexes;
 use why::Explainers;
 
-/// How far ahead the network's memory for an update, its row, its packed cells and the update itself are fetched.
-const LOOKAHEAD: [usize; 4] = [10, 16, 20, 24];
+/// How far ahead these are fetched: an update's cells, its elements, its row, its packed values, and the update itself.
+const LOOKAHEAD: [usize; 5] = [10, 14, 26, 30, 34];
 
 /// With so many transactions staged, a batch is under way.
 const BATCH: u64 = 16;
@@ -181,15 +182,19 @@ impl Engine {
     #[inline(always)]
     pub(crate) fn expect(&mut self, updates: &[Update], next: std::ops::Range<usize>) {
         for at in next {
-            let [near, later, packed, far] = LOOKAHEAD.map(|ahead| updates.get(at + ahead));
+            let [near, later, stored, packed, far] = LOOKAHEAD.map(|ahead| updates.get(at + ahead));
             far.into_iter().for_each(|far| prefetch_all(std::slice::from_ref(far)));
             packed.and_then(Update::cells).into_iter().for_each(prefetch_all);
-            if let Some(later) = later.filter(|later| self.database.is_large(later)) {
-                self.database.expect(later);
-                self.network.expect_later(later.fact, &later.key);
+            if let Some(stored) = stored.filter(|stored| self.database.is_large(stored)) {
+                self.database.expect(stored);
+                self.network.announce(stored.fact);
             }
-            if let Some(near) = near.filter(|near| self.database.is_large(near)) {
-                self.network.expect(near.fact, &near.key, self.tx - self.settled_tx >= BATCH);
+            if let Some(later) = later.filter(|later| self.network.expects(later.fact)) {
+                self.network.expect_later(later.fact, &self.database.foresee(later));
+            }
+            if let Some(near) = near.filter(|near| self.network.expects(near.fact)) {
+                let is_batch = self.tx - self.settled_tx >= BATCH;
+                self.network.expect(near.fact, &self.database.foresee(near), is_batch);
             }
         }
     }
@@ -197,7 +202,7 @@ impl Engine {
     /// The same for changes to sources' rows.
     #[inline]
     pub(crate) fn expect_rows(&mut self, rows: &RowChanges, next: std::ops::Range<usize>) {
-        next.for_each(|at| self.database.expect_row(rows, at + LOOKAHEAD[1]));
+        next.for_each(|at| self.database.expect_row(rows, at + LOOKAHEAD[2]));
     }
 
     /// Makes the last transaction's number `tx`, after a load from a snapshot.

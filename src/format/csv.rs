@@ -8,6 +8,7 @@ use crate::types::{write_digits, write_signed};
 use crate::{Change, Delta, Pipeline, QueryId, Value};
 use std::sync::Arc;
 
+#[derive(Clone)]
 pub(crate) struct Csv {
     pub header: Vec<u8>,
     view: Option<Arc<View>>,

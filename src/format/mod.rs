@@ -9,6 +9,7 @@ mod json;
 mod literal;
 mod names;
 mod parser;
+mod plain;
 mod print;
 mod reply;
 mod request;

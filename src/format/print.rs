@@ -21,8 +21,8 @@ pub(crate) struct Printer {
 #[derive(Clone)]
 struct Heading {
     view: Arc<View>,
-    /// What comes before each column's value: `"a":`, `,"b":`, …
-    labels: Vec<Vec<u8>>,
+    /// What comes before each column's value (`"a":`, `,"b":`, …), and how that is written.
+    labels: Vec<(Vec<u8>, Domain)>,
 }
 
 impl Printer {
@@ -55,7 +55,7 @@ impl Printer {
     #[cfg(feature = "server")]
     pub fn shared_start(pipeline: &Pipeline, query: QueryId, prefix: &[Option<Datum>]) -> Vec<u8> {
         let mut out = label("query", pipeline.name(query));
-        let Some(Heading { view, labels }) = pipeline.view(query).map(Heading::new) else {
+        let Some(Heading { labels, .. }) = pipeline.view(query).map(Heading::new) else {
             out.extend_from_slice(b",\"key\":");
             write_typed_keys(
                 &mut out,
@@ -69,7 +69,7 @@ impl Printer {
             return out;
         };
         out.extend_from_slice(b",\"row\":{");
-        for ((label, (_, domain)), field) in labels.iter().zip(&view.columns).zip(prefix) {
+        for ((label, domain), field) in labels.iter().zip(prefix) {
             // A value that the column can't hold must not be rounded to one that it can.
             let fits = field.clone().is_none_or(|datum| domain.fit(datum).ok() == *field);
             write_field(
@@ -106,11 +106,11 @@ impl Printer {
 
 impl Heading {
     fn new(view: &Arc<View>) -> Self {
-        let label = |(place, (name, _)): (usize, &(String, _))| {
+        let label = |(place, (name, domain)): (usize, &(String, Domain))| {
             let mut label = Vec::from_iter((place > 0).then_some(b','));
             write_string(&mut label, name);
             label.push(b':');
-            label
+            (label, domain.clone())
         };
         Self { view: view.clone(), labels: view.columns.iter().enumerate().map(label).collect() }
     }
@@ -118,7 +118,7 @@ impl Heading {
     #[inline]
     fn write(&self, out: &mut Vec<u8>, row: &Columns) {
         out.push(b'{');
-        for ((label, (_, domain)), field) in self.labels.iter().zip(&self.view.columns).zip(row.fields()) {
+        for ((label, domain), field) in self.labels.iter().zip(row.fields()) {
             write_field(out, label, domain, field);
         }
         out.push(b'}');

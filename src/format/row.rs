@@ -4,20 +4,17 @@
 
 use super::json::{Object, Tape};
 use super::names::{Names, suggestion};
+use super::plain::Plain;
 use super::text::{Scanner, is_bare};
 use crate::engine::{RowEvent, TableAction, unknown_default};
 use crate::error::{Quoted, bad_input};
 use crate::kernel::table::{AsCell, Cell, Packer};
 use crate::lang::sql::statement_length;
 use crate::plan::catalog::{Field, Filling, Stored};
-use crate::types::{Modifier, Type, Zone};
+use crate::types::{Type, Zone};
 use crate::{Error, Pipeline, Result, Update};
 use foldhash::HashMap;
 use std::borrow::Cow;
-use std::sync::Arc;
-
-/// The most digits that a word is sure to hold.
-const MOST_DIGITS: usize = 18;
 
 /// How the statements begin that a stream may have, and those that are best refused as statements.
 const VERBS: [&str; 11] = [
@@ -30,14 +27,17 @@ const TRIED: usize = 12;
 /// Reads the rows of a pipeline's tables.
 #[derive(Clone)]
 pub(super) struct Tables {
-    tables: Arc<[Table]>,
+    tables: Vec<Table>,
     by_name: HashMap<Box<str>, usize>,
+    /// That of the last row.
+    last: usize,
     /// A packed row is these, end to end: one for each field of the key, one for the fields that take a word, and one
     /// for the rest.
     lanes: Vec<Packer>,
     pipeline: Pipeline,
 }
 
+#[derive(Clone)]
 pub(super) struct Table {
     stored: Stored,
     zone: Zone,
@@ -48,14 +48,12 @@ pub(super) struct Table {
 #[derive(Clone, Copy)]
 struct Route {
     lane: usize,
-    /// The digits before and after the point with which any number fits the field.
-    digits: (usize, usize),
+    plain: Plain,
 }
 
 /// A value as an event spells it.
 enum Spelled<'a> {
     Null,
-    Plain(i64, u32),
     Word(Cow<'a, str>),
     Default,
 }
@@ -68,6 +66,7 @@ impl Tables {
         Self {
             tables,
             by_name: catalog.stored().map(|(id, stored)| (stored.name.as_str().into(), id.0)).collect(),
+            last: 0,
             lanes: vec![Packer::default(); lanes],
             pipeline: pipeline.clone(),
         }
@@ -89,9 +88,7 @@ impl Tables {
         let (mut ahead, sign) = (*scanner, scanner.peek());
         let is_signed = ahead.take(b'+') || ahead.take(b'-');
         let rest = ahead.rest().as_bytes();
-        let begins =
-            |name: &[u8]| rest.get(name.len()) == Some(&b'(') && name.iter().zip(rest).all(|(a, b)| a == b);
-        let leading = self.tables.iter().take(TRIED).position(|table| begins(table.stored.name.as_bytes()));
+        let leading = self.leading(rest);
         let name = match ahead.peek() {
             _ if let Some(at) = leading => ahead.advance(self.tables[at].stored.name.len()).into(),
             Some(b'"') => ahead.word("a table's name", is_bare)?,
@@ -111,6 +108,18 @@ impl Tables {
             return Ok(false);
         }
         Ok(true)
+    }
+
+    /// The table whose name a text begins with, before a parenthesis, if it is the last one's or among the first few.
+    #[inline]
+    fn leading(&mut self, text: &[u8]) -> Option<usize> {
+        let begins = |&at: &usize| {
+            let name = self.tables[at].stored.name.as_bytes();
+            text.get(name.len()) == Some(&b'(') && text.starts_with(name)
+        };
+        self.last =
+            Some(self.last).filter(begins).or_else(|| (0..self.tables.len().min(TRIED)).find(begins))?;
+        Some(self.last)
     }
 
     pub fn statements(&self, text: &str, updates: &mut Vec<Update>) -> Result<()> {
@@ -142,19 +151,10 @@ impl Tables {
 
 impl Table {
     fn new(stored: &Stored, zone: &Zone) -> Self {
-        let mut routes = vec![Route { lane: 0, digits: (0, 0) }; stored.fields.len()];
+        let mut routes = vec![Route { lane: 0, plain: Plain::None }; stored.fields.len()];
         for (nth, &at) in stored.packing.iter().enumerate() {
-            let domain = &stored.fields[at].domain;
-            let digits = match (&domain.ty, domain.modifier) {
-                (Type::Int, Modifier::Bits(bits)) => ((1u64 << (bits - 1)).ilog10() as usize, 0),
-                (Type::Decimal, Modifier::Digits { precision: Some(precision), scale }) => {
-                    (precision.saturating_sub(scale).into(), scale.into())
-                }
-                (Type::Decimal, Modifier::None) => (MOST_DIGITS, MOST_DIGITS),
-                _ => (0, 0),
-            };
-            routes[at] =
-                Route { lane: nth.min(stored.key.len()) + usize::from(nth >= stored.worded), digits };
+            let lane = nth.min(stored.key.len()) + usize::from(nth >= stored.worded);
+            routes[at] = Route { lane, plain: Plain::of(&stored.fields[at].domain) };
         }
         Self { stored: stored.clone(), zone: zone.clone(), routes }
     }
@@ -196,7 +196,7 @@ impl Draft<'_> {
         Err(stored.wrong_count(count, is_insert))
     }
 
-    /// Reads a value for each of some fields. Unless all `are_wanted`, only those of the key are looked at.
+    /// Reads a value for each of some fields. Unless all `are_wanted`, only those of the key must fit.
     #[inline(always)]
     fn values(
         &mut self,
@@ -204,26 +204,40 @@ impl Draft<'_> {
         fields: impl Iterator<Item = usize>,
         are_wanted: bool,
     ) -> Result<()> {
-        let Table { stored, routes, .. } = self.table;
+        let (routes, mut rest) = (&self.table.routes[..], scanner.rest().as_bytes());
         for (nth, at) in fields.enumerate() {
-            if nth > 0 && !scanner.take(b',') {
-                return Err(scanner.expected("`,`"));
-            }
-            let Route { lane, digits } = routes[at];
-            let value = match scanner.plain_number(digits, MOST_DIGITS) {
-                Some((units, places)) => Spelled::Plain(units, places),
-                None if scanner.peek() == Some(b'"')
-                    && !matches!(stored.fields[at].domain.ty, Type::Json) =>
-                {
-                    Spelled::Word(scanner.quoted()?)
-                }
-                None => spelled(scanner, stored.fields[at].domain.ty == Type::Json)?,
+            let value = match rest {
+                _ if nth == 0 => rest,
+                [b',', b' ', value @ ..] | [b',', value @ ..] => value,
+                _ => &[],
             };
-            if are_wanted || lane < stored.key.len() {
-                self.push(at, value)?;
-            }
+            rest = match routes[at].plain.read(value, &mut self.lanes[routes[at].lane]) {
+                Some(rest) => rest,
+                None => {
+                    scanner.leave(rest.len());
+                    self.spelled_value(scanner, (nth, at), are_wanted)?;
+                    scanner.rest().as_bytes()
+                }
+            };
         }
+        scanner.leave(rest.len());
         Ok(())
+    }
+
+    /// Reads the `nth` value, which is for the field `at`, however it is spelt.
+    #[inline(never)]
+    fn spelled_value(
+        &mut self,
+        scanner: &mut Scanner,
+        (nth, at): (usize, usize),
+        is_wanted: bool,
+    ) -> Result<()> {
+        if nth > 0 && !scanner.take(b',') {
+            return Err(scanner.expected("`,`"));
+        }
+        let Table { stored, routes, .. } = self.table;
+        let value = spelled(scanner, stored.fields[at].domain.ty == Type::Json)?;
+        if is_wanted || routes[at].lane < stored.key.len() { self.push(at, value) } else { Ok(()) }
     }
 
     /// Reads the `row` of an event.
@@ -281,16 +295,16 @@ impl Draft<'_> {
         )
     }
 
-    #[inline(always)]
+    #[inline]
     fn push(&mut self, at: usize, value: Spelled) -> Result<()> {
         let Table { stored, zone, routes } = self.table;
         let (field, lane) = (&stored.fields[at], &mut self.lanes[routes[at].lane]);
         let within = |error| stored.within(field, error);
         match value {
-            Spelled::Plain(units, places) => lane.scaled(units, places),
             Spelled::Word(word) if matches!(field.domain.ty, Type::Text) => {
                 lane.text(field.domain.read_text(&word).map_err(within)?);
             }
+
             Spelled::Word(word) => lane.cell(Cell::Datum(&field.domain.read(&word, zone).map_err(within)?)),
             Spelled::Null if field.nullable => lane.null(),
             Spelled::Null => return Err(stored.no_null(field)),
@@ -301,10 +315,12 @@ impl Draft<'_> {
 
     #[inline]
     fn finish(self, is_insert: bool) -> Update {
-        let mut cells = Vec::with_capacity(self.lanes.iter().map(|lane| lane.bytes().len()).sum());
-        self.lanes.iter().for_each(|lane| cells.extend_from_slice(lane.bytes()));
+        let stored = &self.table.stored;
+        let lanes = if is_insert || stored.is_bag { self.lanes } else { &self.lanes[..stored.key.len()] };
+        let mut cells = Vec::with_capacity(lanes.iter().map(|lane| lane.bytes().len()).sum());
+        lanes.iter().for_each(|lane| cells.extend_from_slice(lane.bytes()));
         let event = if is_insert { RowEvent::Put(cells.into()) } else { RowEvent::Remove(cells.into()) };
-        Update::on_table(self.table.stored.present, TableAction::Row(event))
+        Update::on_table(stored.present, TableAction::Row(event))
     }
 }
 
@@ -318,7 +334,7 @@ fn default(field: &Field) -> Result<Cell<'_>> {
 }
 
 /// The next value. If its field `is_json`, a string keeps its quotes.
-#[inline(never)]
+#[inline]
 fn spelled<'a>(scanner: &mut Scanner<'a>, is_json: bool) -> Result<Spelled<'a>> {
     let (first, rest) = (scanner.peek(), scanner.rest());
     if let Some(b'{' | b'[') = first {

@@ -231,26 +231,10 @@ impl<'a> Scanner<'a> {
         })
     }
 
-    /// The same for a number such as `-12.50`, as its units and places, if it has at most so many digits before and
-    /// after the point, and in all.
-    #[inline(always)]
-    pub fn plain_number(&mut self, (before, after): (usize, usize), most: usize) -> Option<(i64, u32)> {
-        let negative = self.peek().filter(|_| before > 0)? == b'-';
-        let (bytes, start, mut units) = (self.line.as_bytes(), self.at + usize::from(negative), 0i64);
-        let mut digits = |mut end: usize| {
-            while let Some(digit @ b'0'..=b'9') = bytes.get(end) {
-                (units, end) = (units.wrapping_mul(10).wrapping_add(i64::from(digit - b'0')), end + 1);
-            }
-            end
-        };
-        let point = digits(start);
-        let end = if after > 0 && bytes.get(point) == Some(&b'.') { digits(point + 1) } else { point };
-        let (whole, places) = (point - start, (end - point).saturating_sub(1));
-        let fits = (1..=before).contains(&whole) && places <= after && whole + places <= most;
-        (fits && matches!(bytes.get(end), Some(b',' | b')'))).then(|| {
-            self.at = end;
-            (if negative { -units } else { units }, places as u32)
-        })
+    /// Moves on until just so many bytes are left.
+    #[inline]
+    pub fn leave(&mut self, rest: usize) {
+        self.at = self.line.len() - rest;
     }
 
     /// Moves past so many bytes, and gives them.

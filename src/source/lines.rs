@@ -13,7 +13,7 @@ use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// The most that one read asks for.
-const BLOCK: usize = 1 << 16;
+const BLOCK: usize = 1 << 17;
 
 /// How long a pipe may be silent and still count as ready, in milliseconds.
 const LULL: i32 = 20;

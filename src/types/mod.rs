@@ -34,7 +34,7 @@ pub(crate) use scalar::{Scalar, Site};
 pub(crate) use semiring::CustomType;
 pub use semiring::{Custom, Semiring};
 pub(crate) use tally::Tally;
-pub(crate) use time::Zone;
+pub(crate) use time::{Zone, read_iso_date};
 
 /// Why a text is no value, or why a routine has none.
 pub(crate) type Cause = &'static str;

@@ -30,6 +30,7 @@ pub(super) enum Layout {
 }
 
 /// Appends result lines to a buffer.
+#[derive(Clone)]
 pub(super) enum Renderer {
     Json(Printer),
     Text(Columns),
@@ -149,7 +150,7 @@ fn write_csv(csv: &Csv, out: &mut Vec<u8>, lines: &[Change], is_reply: bool) -> 
 }
 
 /// Three columns: the transaction, the row, and what became of it. A view has a table instead.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Columns {
     /// By query.
     names: Vec<String>,

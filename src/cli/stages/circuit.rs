@@ -13,7 +13,10 @@ use crate::{Engine, Error, Result, Update};
 use crossbeam_channel::{Receiver, select_biased};
 use std::mem::ManuallyDrop;
 use std::ops::Range;
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+/// While more input waits, results may wait so long. To wake the output costs as much as fifty lines.
+const PATIENCE: Duration = Duration::from_millis(5);
 
 pub(super) struct Circuit<'a, 'r> {
     /// The system takes the memory back faster than we can free it.
@@ -62,11 +65,15 @@ impl<'a, 'r> Circuit<'a, 'r> {
                 self.engine.listen(query, true);
             }
         }
+        let mut flushed = Instant::now();
         loop {
             if chunks.full.is_empty() {
                 self.outlet.flush_recording()?;
             }
-            self.outlet.flush()?;
+            if chunks.full.is_empty() || flushed.elapsed() > PATIENCE {
+                self.outlet.flush()?;
+                flushed = Instant::now();
+            }
             let chunk = select_biased! {
                 recv(signal) -> _ => break,
                 recv(chunks.full) -> chunk => chunk,

@@ -2,6 +2,9 @@
 //!
 //! They pass chunks of many lines over bounded channels, so that a line doesn't pay for waking a thread.
 //! A spent chunk goes back to be filled again, and the circuit's thread never frees what is in one.
+//!
+//! Each thread allocates for itself what it uses for every line. Small blocks that one thread allocated lie side by
+//! side, so a parser that was made beside the engine would share cache lines with it.
 
 mod circuit;
 mod inlet;
@@ -39,7 +42,7 @@ pub(super) fn drive(
     let signal = signals::catch()?;
     let ((to_circuit, chunks), (to_output, reports)) = (belt(), belt());
     let renderer = options.renderer(engine.pipeline())?;
-    let output = spawn("output", move || outlet::print(&reports, renderer))?;
+    let output = spawn("output", move || outlet::print(&reports, renderer.clone()))?;
     let ingestion = spawn("ingestion", move || {
         let mut inlet = Inlet::new(to_circuit);
         let produced = produce(&mut inlet);

@@ -8,7 +8,7 @@ use crate::kernel::collections::claim_ahead;
 use crate::store::Recorder;
 use crate::{Change, QueryId, Result};
 
-/// A report is sent once it has this many lines, or when the circuit has finished a chunk.
+/// A report is sent once it has this many lines, or between two chunks.
 const REPORT: usize = 2048;
 
 /// Lines to print. Those outside every reply are changes.

@@ -96,8 +96,14 @@ impl Network {
                 }))
             }
             Step::Threshold(threshold) => {
-                let (gate, rows) = Gate::load(self.nodes(tables), threshold)?;
-                self.states[node].rows = rows;
+                let mut gate = Gate::default();
+                if let Some((_, projector)) = compiled.pop() {
+                    projector.scan((tables, &mut self.elements), 1, self.guard, &mut |by, pair| {
+                        self.touched.add(gate.enter_term(threshold, &by.into(), pair, 1))
+                    })?;
+                    gate.projector = Some(projector);
+                }
+                self.states[node].rows = gate.load(self.nodes(tables), threshold)?;
                 Work::Threshold(Box::new(gate))
             }
             Step::Ranked(source, ranking) => {

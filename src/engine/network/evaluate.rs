@@ -95,8 +95,8 @@ pub(super) fn apply<T>(op: &Op, parts: &[T], value: impl Fn(&T) -> Option<Datum>
         (Op::Scalar(scalar), _) => {
             scalar.apply(&parts.iter().map(value).collect::<Option<SmallVec<[_; 4]>>>()?)
         }
-        (Op::Call(function), [operand]) => function.apply(&[value(operand)?]),
-        (Op::Call(function), _) => function.apply(&[value(&parts[0])?, value(&parts[1])?]),
+        (Op::Call(function), [operand]) => function.apply(&[&value(operand)?]),
+        (Op::Call(function), _) => function.apply(&[&value(&parts[0])?, &value(&parts[1])?]),
     }
 }
 

@@ -45,6 +45,12 @@ impl Test {
     pub fn holds(&self, rows: Joined) -> bool {
         match self {
             Self::Has(column) => rows[column.table].is_some_and(|row| row.has(column.at)),
+            Self::Constant(column, comparison, constant)
+                if let Some(own) = rows[column.table].and_then(|row| row.small_int(column.at))
+                    && let Some(constant) = constant.word() =>
+            {
+                comparison.holds(&own, &constant)
+            }
             Self::All(none) if none.is_empty() => true,
             _ => self.work_out(rows),
         }
@@ -59,7 +65,10 @@ impl Test {
             }
             Self::Columns(a, comparison, b) => compare(a.cell(rows), *comparison, b.cell(rows)),
             Self::Not(test) => !test.holds(rows),
-            Self::All(tests) => tests.iter().all(|test| test.holds(rows)),
+            Self::All(tests) => tests.iter().all(
+                #[inline(always)]
+                |test| test.holds(rows),
+            ),
             Self::Any(tests) => tests.iter().any(|test| test.holds(rows)),
             Self::Defined(expression) => expression.evaluate(rows).is_some(),
         }
@@ -162,6 +171,16 @@ impl Compiler<'_> {
                 }
             }
             _ => Test::Defined(self.expression(formula)),
+        }
+    }
+
+    /// A filter and a value, with the condition that the value may stand under moved into the filter.
+    pub fn filtered(&mut self, filter: &Formula, value: &Formula) -> (Test, Expression) {
+        match value.operands(Op::If) {
+            Some([condition, value, Formula::Never]) => {
+                self.filtered(&Formula::all([condition.clone(), filter.clone()]), value)
+            }
+            _ => (self.test(filter), self.expression(value)),
         }
     }
 

@@ -6,7 +6,7 @@
 use super::elements::Elements;
 use super::expression::{Compiler, Expression, Joined, Test};
 use crate::kernel::Change;
-use crate::kernel::collections::{Element, Guard, OutOfMemory, Tuple};
+use crate::kernel::collections::{Counter, Element, Guard, OutOfMemory, Tuple};
 use crate::kernel::table::{Cell, Row, Tables};
 use crate::plan::catalog::{Catalog, FactId};
 use crate::plan::{Holder, NodeId, Plan, Projection, Space, Step};
@@ -22,6 +22,8 @@ pub(super) struct Projector {
     filter: Test,
     columns: Vec<(Space, Expression)>,
     value: Expression,
+    /// How many changes it has made to terms.
+    pub yielded: Counter,
 }
 
 type Rows<'a> = SmallVec<[Option<Row<'a>>; 4]>;
@@ -31,6 +33,7 @@ pub(super) fn projections(plan: &Plan, node: NodeId) -> Vec<(usize, Projection)>
     match &plan.nodes[node].step {
         Step::Fact(fact) => vec![(0, Projection::of(FactId(*fact), plan.nodes[node].arity))],
         Step::Rows(rows) => vec![(0, rows.clone())],
+        Step::Threshold(gate) => gate.terms.iter().map(|rows| (0, rows.clone())).collect(),
         Step::Block(block) => block
             .inputs
             .iter()
@@ -43,34 +46,47 @@ pub(super) fn projections(plan: &Plan, node: NodeId) -> Vec<(usize, Projection)>
 
 /// The space of a column of such a projection.
 pub(super) fn space(plan: &Plan, (node, input): (NodeId, usize), column: usize) -> Space {
-    let is_fact = matches!(plan.nodes[node].step, Step::Fact(_) | Step::Rows(_));
-    plan.spaces.of(if is_fact { Holder::Node(node, column) } else { Holder::Input(node, input, column) })
+    let is_block = matches!(plan.nodes[node].step, Step::Block(_));
+    plan.spaces.of(if is_block { Holder::Input(node, input, column) } else { Holder::Node(node, column) })
 }
 
 impl Projector {
     pub fn new(plan: &Plan, catalog: &Catalog, reader: (NodeId, usize), rows: &Projection) -> Self {
         let mut compiler = Compiler { catalog, tables: Vec::new() };
-        let (filter, value) = (compiler.test(&rows.filter), compiler.expression(&rows.value));
+        let (filter, value) = compiler.filtered(&rows.filter, &rows.value);
         let column = |(at, column)| (space(plan, reader, at), compiler.expression(column));
         let columns = rows.columns.iter().enumerate().map(column).collect();
         let arity = rows.facts().first().map_or(0, |&fact| catalog[catalog[fact].table].arity());
-        Self { tables: compiler.tables, arity, filter, columns, value }
+        Self { tables: compiler.tables, arity, filter, columns, value, yielded: Counter::default() }
     }
 
     /// Appends what the tables' changes do to the terms, and counts the mentions of their elements.
-    #[inline]
+    #[inline(always)]
     pub fn changes(
         &self,
         tables: &Tables,
         elements: &mut Elements,
         out: &mut Vec<Change>,
     ) -> Result<(), OutOfMemory> {
+        let is_touched = self.tables.iter().any(|table| tables[table.0].writes() > 0);
+        if is_touched { self.project_changes(tables, elements, out) } else { Ok(()) }
+    }
+
+    fn project_changes(
+        &self,
+        tables: &Tables,
+        elements: &mut Elements,
+        out: &mut Vec<Change>,
+    ) -> Result<(), OutOfMemory> {
         for (nth, &(table, _)) in self.tables.iter().enumerate() {
-            tables[table].changes().try_for_each(|(old, new)| match self.tables.len() {
-                1 => self.change([&[old], &[new]], elements, out),
-                _ => self.change_among(tables, (nth, old, new), elements, out),
-            })?;
+            for (old, new) in tables[table].changes() {
+                match self.tables.len() {
+                    1 => self.change([&[old], &[new]], elements, out)?,
+                    _ => self.change_among(tables, (nth, old, new), elements, out)?,
+                }
+            }
         }
+        self.yielded.add(out.len() as u64);
         Ok(())
     }
 

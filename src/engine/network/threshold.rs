@@ -5,6 +5,7 @@
 
 use super::Nodes;
 use super::evaluate::When;
+use super::projector::Projector;
 use crate::kernel::Change;
 use crate::kernel::collections::{OutOfMemory, RowMap, Tuple};
 use crate::kernel::ordered::{Ordered, Total};
@@ -38,22 +39,27 @@ pub(super) struct Gate {
     rows: u64,
     /// Room for the keys of the result that may have changed.
     keys: Vec<Tuple>,
+    /// If the plan has `terms`: what makes them, and those that changed in this round.
+    pub projector: Option<Projector>,
+    pub terms: Vec<Change>,
 }
 
 impl Gate {
-    /// The gate, and the rows of its result.
-    pub fn load(nodes: Nodes<'_>, plan: &Threshold) -> Result<(Self, RowMap<Datum>), OutOfMemory> {
-        let (mut gate, mut rows) = (Self::default(), RowMap::default());
-        nodes.scan(plan.value, &mut |key, _| {
-            gate.enter(nodes, plan, key, When::After);
-            if plan.summed.is_none() {
-                rows.set(key, gate.result(nodes, plan, key));
-            }
-        })?;
-        for (by, _) in gate.ordered.iter().filter(|_| plan.summed.is_some()) {
-            rows.set(by, gate.result(nodes, plan, by));
+    /// Gives the rows of its result. If the plan has `terms`, they must have been entered.
+    pub fn load(&mut self, nodes: Nodes<'_>, plan: &Threshold) -> Result<RowMap<Datum>, OutOfMemory> {
+        let mut rows = RowMap::default();
+        if plan.terms.is_none() {
+            nodes.scan(plan.value, &mut |key, _| {
+                self.enter_row(nodes, plan, key, When::After);
+                if plan.summed.is_none() {
+                    rows.set(key, self.result(nodes, plan, key));
+                }
+            })?;
         }
-        Ok((gate, rows))
+        for (by, _) in self.ordered.iter().filter(|_| plan.summed.is_some()) {
+            rows.set(by, self.result(nodes, plan, by));
+        }
+        Ok(rows)
     }
 
     pub fn len(&self) -> u64 {
@@ -68,17 +74,29 @@ impl Gate {
         out: &mut Vec<Change>,
     ) {
         let (changes, mut keys) = (|node| nodes.network.changes(node), std::mem::take(&mut self.keys));
-        let summed = plan.summed.iter().flat_map(|summed| changes(summed.node));
-        keys.extend(changes(plan.value).iter().chain(summed).map(|change| change.key.clone()));
-        keys.sort_unstable();
-        keys.dedup();
+        if plan.terms.is_none() {
+            let summed = plan.summed.iter().flat_map(|summed| changes(summed.node));
+            keys.extend(changes(plan.value).iter().chain(summed).map(|change| change.key.clone()));
+            keys.sort_unstable();
+            keys.dedup();
+        }
         for key in &mut keys {
-            self.enter(nodes, plan, key, When::Before);
-            self.enter(nodes, plan, key, When::After);
+            self.enter_row(nodes, plan, key, When::Before);
+            self.enter_row(nodes, plan, key, When::After);
             if plan.summed.is_some() {
                 *key = Tuple::pick(key, &plan.by);
             }
         }
+        let mut terms = std::mem::take(&mut self.terms);
+        for Change { key, old, new } in terms.drain(..) {
+            for (term, sign) in [(old, -1), (new, 1)] {
+                term.iter()
+                    .for_each(|term| nodes.network.touched.add(self.enter_term(plan, &key, term, sign)));
+            }
+            keys.push(key);
+        }
+        super::recycle(&mut terms);
+        self.terms = terms;
         for bound in changes(plan.bound) {
             match (&plan.summed, self.ordered.get(&bound.key)) {
                 (Some(_), _) => keys.push(bound.key.clone()),
@@ -97,28 +115,38 @@ impl Gate {
     }
 
     /// Adds a row as it is, or takes it away as it was.
-    fn enter(&mut self, nodes: Nodes<'_>, plan: &Threshold, key: &Tuple, when: When<'_>) {
+    fn enter_row(&mut self, nodes: Nodes<'_>, plan: &Threshold, key: &Tuple, when: When<'_>) {
         let Some(value) = nodes.value(plan.value, key, when) else { return };
         let (place, term) = match &plan.summed {
             None => ((value, key.clone()), Datum::Unit),
             Some(summed) => {
                 let Some(term) = nodes.value(summed.node, key, when) else { return };
-                let is_valued = summed.valued && summed.algebra != Algebra::Boolean;
-                ((value, Tuple::EMPTY), if is_valued { term } else { summed.algebra.one() })
+                ((value, Tuple::EMPTY), term)
             }
         };
-        let tally = match when {
-            When::Before if term == Datum::Unit => Tally(-1, term),
-            When::Before => Tally(-1, term.negated()),
-            _ => Tally(1, term),
+        let sign = if matches!(when, When::Before) { -1 } else { 1 };
+        nodes.network.touched.add(self.enter(plan, &Tuple::pick(key, &plan.by), place, term, sign));
+    }
+
+    /// Adds one of the plan's `terms` (1), or takes it away (-1). Gives the number of gates that it touched.
+    pub fn enter_term(&mut self, plan: &Threshold, by: &Tuple, pair: &Datum, sign: i64) -> u64 {
+        let [Some(value), Some(term)] = pair.parts() else { return 0 };
+        self.enter(plan, by, (value.clone(), Tuple::EMPTY), term.clone(), sign)
+    }
+
+    fn enter(&mut self, plan: &Threshold, by: &Tuple, place: Place, term: Datum, sign: i64) -> u64 {
+        let term = match &plan.summed {
+            Some(summed) if !summed.valued || summed.algebra == Algebra::Boolean => summed.algebra.one(),
+            _ => term,
         };
-        let by = Tuple::pick(key, &plan.by);
-        let ordered = self.ordered.get_or_insert_with(&by, Ordered::default);
-        nodes.network.touched.add(1 + ordered.add(&place, &tally));
-        self.rows = self.rows.wrapping_add_signed(tally.0);
+        let tally = Tally(sign, if sign < 0 && term != Datum::Unit { term.negated() } else { term });
+        let ordered = self.ordered.get_or_insert_with(by, Ordered::default);
+        let touched = 1 + ordered.add(&place, &tally);
+        self.rows = self.rows.wrapping_add_signed(sign);
         if ordered.is_empty() {
-            self.ordered.remove(&by);
+            self.ordered.remove(by);
         }
+        touched
     }
 
     fn result(&self, nodes: Nodes<'_>, plan: &Threshold, key: &Tuple) -> Option<Datum> {

@@ -79,6 +79,9 @@ impl Network {
             (Step::Map(_), _) => {}
             (_, Work::Join(join)) => join.update(self.nodes(tables), &mut out)?,
             (Step::Threshold(threshold), Work::Threshold(gate)) => {
+                if let Some(projector) = &gate.projector {
+                    projector.changes(tables, &mut self.elements, &mut gate.terms)?;
+                }
                 let mut rows = std::mem::take(&mut self.states[node].rows);
                 gate.update(self.nodes(tables), threshold, &mut rows, &mut out);
                 self.states[node].rows = rows;
@@ -119,6 +122,9 @@ impl Network {
                     Change::push(terms, Tuple::pick(key, columns), term(old), term(new));
                 }
             }
+        }
+        if terms.iter().all(Vec::is_empty) {
+            return Ok(());
         }
         let blueprint = block.stored.as_ref().filter(|_| *is_stored).unwrap_or(&block.blueprint);
         let listener = Listener { changes: &mut self.changes[node], copy: is_copied.then_some(rows) };

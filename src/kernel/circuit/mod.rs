@@ -38,6 +38,7 @@ pub(crate) use open::Winners;
 use crate::kernel::Change;
 use crate::kernel::collections::{Element, Guard, OutOfMemory, Tuple};
 use crate::types::Datum;
+use address::Address;
 use blueprint::{Blueprint, Kind};
 use gates::Gates;
 use ledger::Ledger;
@@ -103,16 +104,22 @@ impl Circuit {
         })
     }
 
-    /// Hints that a row of an input changes a few transactions from now.
+    /// Hints that a row of an input changes a few transactions from now. [`TOP`] stands for an element that isn't known.
     #[inline]
     pub fn expect(&mut self, input: usize, key: &[Element]) {
         let Self { plan, gates, ledger, .. } = self;
         if plan.links(input) {
             key.iter().for_each(|&element| ledger.levels.prefetch(element));
         }
-        for &atom in &plan.inputs[input] {
-            if let Some(address) = ledger.directory.find(plan, &plan.views[atom], |at| key[at]) {
-                gates.expect(plan, address);
+        for atom in plan.inputs[input].iter().map(|&atom| &plan.views[atom]) {
+            if atom.columns.len() > 2 || key.contains(&TOP) {
+                // Any of them may own the row, or hear of it.
+                key.iter()
+                    .filter(|&&element| element != TOP)
+                    .for_each(|&element| gates.expect(plan, element, true));
+            } else if let Some(Address { owner, label }) = ledger.directory.narrow(&atom.route, |at| key[at])
+            {
+                gates.expect(plan, owner, plan.shelves[label.shelf()].is_deep);
             }
         }
     }

@@ -8,11 +8,23 @@ use std::cmp::Ordering;
 type Component = Exact<Decimal>;
 
 /// Components add and multiply one by one. Those that a vector leaves out are zero.
-#[derive(Clone)]
 pub(crate) struct Vector {
     components: SmallVec<[Component; 2]>,
     /// Whether it is one plain number, which scales every component of what it multiplies.
     is_plain: bool,
+}
+
+/// The derived one goes through an iterator, which took a twentieth of a join's time.
+impl Clone for Vector {
+    #[inline]
+    fn clone(&self) -> Self {
+        let components = match &self.components[..] {
+            [only] => SmallVec::from_buf_and_len([only.clone(), zero()], 1),
+            [a, b] => SmallVec::from_buf([a.clone(), b.clone()]),
+            more => SmallVec::from_vec(more.to_vec()),
+        };
+        Self { components, is_plain: self.is_plain }
+    }
 }
 
 impl Vector {
@@ -32,6 +44,7 @@ impl Vector {
     }
 }
 
+#[inline]
 fn zero() -> Component {
     Component::import(&Datum::Number(Number::ZERO))
 }

@@ -2,11 +2,11 @@
 
 use super::heap::Place;
 use super::journal::Journal;
-use super::packed::{Unpacked, Unpacker};
+use super::packed::Unpacker;
 use super::pool::Pool;
 use super::row::{Row, Schema};
 use super::runs::Runs;
-use super::word::{AsCell, Cell, Word};
+use super::word::{Cell, Kind, Word};
 
 /// All of a table but its records, so that one of those can be held beside it.
 #[derive(Clone, Debug)]
@@ -41,30 +41,28 @@ impl Ledger {
     /// A value's word. If it is pooled, it has one use more.
     #[inline(always)]
     pub fn acquire(&mut self, column: usize, cell: Cell<'_>) -> Word {
-        self.schema.kinds()[column].encode(cell).unwrap_or_else(|| Word::pooled(self.pool.acquire(cell)))
+        acquire(self.schema.kinds()[column], &mut self.pool, cell)
     }
 
-    /// The same for the next of some packed cells.
+    /// The same for the first of some packed cells. It gives the others.
     #[inline(always)]
-    pub fn acquire_next(&mut self, column: usize, cells: &mut Unpacker) -> Word {
-        match cells.next().expect("a row has all its cells") {
-            cell if let Some(word) = self.schema.kinds()[column].encode_packed(cell) => word,
-            Unpacked::Text(text) => Word::pooled(self.pool.acquire(Cell::Text(text))),
-            cell => self.acquire(column, cell.to_datum().as_cell()),
-        }
+    pub fn acquire_key<'c>(&mut self, mut cells: Unpacker<'c>, key: &mut [Word]) -> Unpacker<'c> {
+        key.iter_mut().for_each(|word| (*word, cells) = acquire_next(Kind::Int, &mut self.pool, cells));
+        cells
     }
 
-    /// Finds the words of the first of some packed cells, unless one belongs in the pool and isn't there.
+    /// Finds the words of a packed row's key, unless one belongs in the pool and isn't there.
     #[inline(always)]
-    pub fn words(&self, mut cells: Unpacker, words: &mut [Word]) -> Option<()> {
-        for (column, word) in words.iter_mut().enumerate() {
-            *word = match cells.next()? {
-                cell if let Some(word) = self.schema.kinds()[column].encode_packed(cell) => word,
-                Unpacked::Text(text) => self.word(column, Cell::Text(text))?,
-                cell => self.word(column, cell.to_datum().as_cell())?,
-            };
+    pub fn words(&self, mut cells: Unpacker, key: &mut [Word]) -> Option<()> {
+        for word in key {
+            (*word, cells) = Kind::Int.encode_packed(cells).or_else(|| self.word_of_next(cells))?;
         }
         Some(())
+    }
+
+    #[inline(never)]
+    fn word_of_next<'c>(&self, mut cells: Unpacker<'c>) -> Option<(Word, Unpacker<'c>)> {
+        Some((cells.next()?.with_cell(|cell| self.word(0, cell))?, cells))
     }
 
     /// Of words that are known to be a row.
@@ -92,6 +90,30 @@ impl Ledger {
         }
         self.journal.pop(|word| end_use(word, &mut self.pool, &mut self.runs));
     }
+}
+
+#[inline(always)]
+fn acquire(kind: Kind, pool: &mut Pool, cell: Cell<'_>) -> Word {
+    kind.encode(cell).unwrap_or_else(|| Word::pooled(pool.acquire(cell)))
+}
+
+/// The word of the next of some packed cells, and the cells after it.
+#[inline(always)]
+fn acquire_next<'c>(kind: Kind, pool: &mut Pool, cells: Unpacker<'c>) -> (Word, Unpacker<'c>) {
+    #[inline(never)]
+    fn in_general<'c>(kind: Kind, pool: &mut Pool, mut cells: Unpacker<'c>) -> (Word, Unpacker<'c>) {
+        (cells.next().expect("a row has all its cells").with_cell(|cell| acquire(kind, pool, cell)), cells)
+    }
+    kind.encode_packed(cells).unwrap_or_else(|| in_general(kind, pool, cells))
+}
+
+/// Writes one column of a record that the journal has, given how many rows have that column. Gives the old word.
+#[inline(always)]
+fn replace(word: &mut Word, new: Word, present: &mut usize, journal: &mut Journal) -> Word {
+    let old = std::mem::replace(word, new);
+    journal.replaced(old, new);
+    *present = *present + usize::from(new != Word::ABSENT) - usize::from(old != Word::ABSENT);
+    old
 }
 
 /// Of a word in the journal's list of uses.
@@ -129,63 +151,67 @@ impl<'a> Entry<'a> {
     pub fn set(&mut self, column: usize, cell: Cell<'_>) {
         debug_assert!(column >= self.ledger.schema.arity());
         let new = self.ledger.acquire(column, cell);
-        self.set_word(column, new);
+        if self.record[column] == new {
+            return self.ledger.release(new);
+        }
+        self.save();
+        replace(&mut self.record[column], new, &mut self.ledger.present[column], &mut self.ledger.journal);
+        self.become_row(new != Word::ABSENT || self.ledger.schema.is_row(self.record));
     }
 
     /// Sets a packed table's row to these cells, which are those after its key.
     #[inline]
     pub(super) fn fill(&mut self, mut cells: Unpacker) {
-        let run = self.record.len() - 1;
-        for column in self.ledger.schema.arity().max(self.ledger.schema.first_cell())..run {
-            let new = self.ledger.acquire_next(column, &mut cells);
-            self.set_word(column, new);
+        self.save();
+        let Ledger { schema, pool, journal, present, .. } = &mut *self.ledger;
+        let columns = schema.arity().max(schema.first_cell())..self.record.len() - 1;
+        let (kinds, present) = (&schema.kinds()[columns.clone()], &mut present[columns.clone()]);
+        for ((word, kind), present) in self.record[columns.clone()].iter_mut().zip(kinds).zip(present) {
+            let new;
+            (new, cells) = acquire_next(*kind, pool, cells);
+            replace(word, new, present, journal);
         }
-        if self.record[run] == Word::ABSENT || self.ledger.runs.bytes().get(self.record[run]) != cells.0 {
+        let run = self.record[columns.end];
+        if run == Word::ABSENT || self.ledger.runs.bytes().get(run) != cells.0 {
             let new = self.ledger.runs.add(cells.0);
-            self.set_run(new);
+            self.replace_run(new);
             self.ledger.journal.used(new, true);
         }
+        self.become_row(true);
     }
 
     /// Removes a packed table's row.
     #[inline]
     pub(super) fn clear(&mut self) {
         if self.is_row {
-            self.set_run(Word::ABSENT);
-            let columns = self.ledger.schema.arity()..self.record.len() - 1;
-            columns.rev().for_each(|column| self.set_word(column, Word::ABSENT));
-        }
-    }
-
-    #[inline]
-    fn set_run(&mut self, new: Word) {
-        let (run, old) = (self.record.len() - 1, self.record[self.record.len() - 1]);
-        self.change(run, new);
-        if old != Word::ABSENT {
-            self.ledger.journal.used(old, false);
+            self.save();
+            self.replace_run(Word::ABSENT);
+            let Ledger { schema, journal, present, .. } = &mut *self.ledger;
+            let columns = self.record.iter_mut().zip(present).skip(schema.arity());
+            columns.for_each(|(word, present)| _ = replace(word, Word::ABSENT, present, journal));
+            self.become_row(false);
         }
     }
 
     #[inline(always)]
-    fn set_word(&mut self, column: usize, new: Word) {
-        if self.record[column] == new { self.ledger.release(new) } else { self.change(column, new) }
+    fn replace_run(&mut self, new: Word) {
+        let (Ledger { journal, present, .. }, run) = (&mut *self.ledger, self.record.len() - 1);
+        let old = replace(&mut self.record[run], new, &mut present[run], journal);
+        if old != Word::ABSENT {
+            journal.used(old, false);
+        }
     }
 
-    #[inline]
-    fn change(&mut self, column: usize, new: Word) {
-        let ledger = &mut *self.ledger;
+    #[inline(always)]
+    fn save(&mut self) {
         if !std::mem::replace(&mut self.is_saved, true) {
-            ledger.journal.begin(self.place, self.record);
+            self.ledger.journal.begin(self.place, self.record);
         }
-        let old = std::mem::replace(&mut self.record[column], new);
-        ledger.journal.replaced(old, new);
-        if old == Word::ABSENT {
-            ledger.present[column] += 1;
-            ledger.rows += usize::from(!std::mem::replace(&mut self.is_row, true));
-        } else if new == Word::ABSENT {
-            ledger.present[column] -= 1;
-            self.is_row = ledger.schema.is_row(self.record);
-            ledger.rows -= usize::from(!self.is_row);
-        }
+    }
+
+    #[inline(always)]
+    fn become_row(&mut self, is_row: bool) {
+        let was_row = std::mem::replace(&mut self.is_row, is_row);
+        self.ledger.rows = self.ledger.rows + usize::from(is_row) - usize::from(was_row);
     }
 }

@@ -4,7 +4,7 @@
 //! record that it is after, and neither growth nor removal reads any. Past a few thousand entries it splits into
 //! shards, so that no growth moves more than a small part. Unlike a library's table, it can be prefetched.
 
-use crate::kernel::collections::prefetch;
+use crate::kernel::collections::prefetch_from;
 
 const SPLIT: usize = 1 << 13;
 const SHARDS: usize = 256;
@@ -76,7 +76,8 @@ impl Index {
     #[inline]
     pub fn prefetch(&self, hash: u32) {
         let shard = &self.shards[self.shard(hash)];
-        prefetch(&shard.slots[shard.home(hash)]);
+        // A probe often runs on into the next line.
+        prefetch_from(&shard.slots[shard.home(hash)]);
     }
 
     #[cfg(test)]

@@ -124,10 +124,18 @@ impl Table {
     /// The old and the new form of each row that differs from the last commit, in the order of first writes.
     #[inline]
     pub fn changes(&self) -> impl Iterator<Item = (Option<Row<'_>>, Option<Row<'_>>)> {
-        self.ledger.journal.touched().filter_map(|(place, old)| {
-            let (new, arity) = (self.heap.get(place.number), self.key.len());
-            (!heap::starts_with(&old[arity..], &new[arity..])).then(|| (self.row(old), self.row(new)))
-        })
+        self.ledger.journal.touched().filter_map(
+            #[inline(always)]
+            |(place, old)| {
+                let (new, arity) = (self.heap.get(place.number), self.key.len());
+                old[arity..]
+                    .iter()
+                    .zip(&new[arity..])
+                    .rev()
+                    .any(|(old, new)| old != new)
+                    .then(|| (self.row(old), self.row(new)))
+            },
+        )
     }
 
     /// In the order of their positions.
@@ -193,8 +201,9 @@ impl Table {
         Some(self.heap.hash(&self.key))
     }
 
+    /// How many it has had since the last commit.
     #[inline]
-    fn writes(&self) -> usize {
+    pub fn writes(&self) -> usize {
         self.ledger.journal.len()
     }
 

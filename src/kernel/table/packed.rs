@@ -13,7 +13,7 @@
 //!
 //! All integers are little-endian. So `(7, "Ada", null, 12.5)` is `87 04 41 64 61 00 c8 fa`.
 
-use super::word::Cell;
+use super::word::{AsCell, Cell};
 use crate::types::{Datum, Number};
 
 const NULL: u8 = 0;
@@ -72,28 +72,36 @@ impl Packer {
 
     #[inline(always)]
     pub fn scaled(&mut self, mut units: i64, mut places: u32) {
-        while places > 0 && units % 10 == 0 {
+        while places > 0 && units.unsigned_abs().is_multiple_of(10) {
             (units, places) = (units / 10, places - 1);
         }
         if places > MOST_PLACES {
-            return self.rare_number(&Number::from_scaled(units.into(), places));
+            return self.fine_number(units, places);
+        }
+        if places == 0 && (0..i64::from(SCALED - SMALL)).contains(&units) {
+            return self.0.push(SMALL + units as u8);
         }
         let zigzag = ((units << 1) ^ (units >> 63)) as u64;
-        let (length, end) = ((zigzag | 1).ilog2() as u8 / 8 + 1, self.0.len() + 1);
-        let is_small = places == 0 && (0..i64::from(SCALED - SMALL)).contains(&units);
-        let head = if is_small { SMALL + units as u8 } else { SCALED + 8 * places as u8 + length - 1 };
+        let (more, start) = ((zigzag | 1).ilog2() / 8, self.0.len());
+        self.0.push(SCALED + (8 * places + more) as u8);
         // To write all bytes and take some back needs no branch on the length.
-        self.0.extend_from_slice(&(u128::from(zigzag) << 8 | u128::from(head)).to_le_bytes());
-        self.0.truncate(end + if is_small { 0 } else { usize::from(length) });
+        self.0.extend(zigzag.to_le_bytes());
+        self.0.truncate(start + more as usize + 2);
     }
 
     #[inline]
     pub fn text(&mut self, text: &str) {
+        self.utf8(text.as_bytes());
+    }
+
+    /// A text whose bytes are known to be UTF-8.
+    #[inline(always)]
+    pub fn utf8(&mut self, text: &[u8]) {
         if text.len() >= usize::from(SMALL - TEXT) {
             return self.long(LONG_TEXT, text);
         }
         self.0.push(TEXT + text.len() as u8);
-        self.0.extend_from_slice(text.as_bytes());
+        self.0.extend_from_slice(text);
     }
 
     /// It must be a number, a text or null.
@@ -113,17 +121,22 @@ impl Packer {
     }
 
     #[inline(never)]
+    fn fine_number(&mut self, units: i64, places: u32) {
+        self.rare_number(&Number::from_scaled(units.into(), places));
+    }
+
+    #[inline(never)]
     fn rare_number(&mut self, number: &Number) {
         match number.to_f64().filter(|double| Number::from_f64(*double).as_ref() == Some(number)) {
             Some(double) => self.0.extend([DOUBLE].into_iter().chain(double.to_le_bytes())),
-            None => self.long(DIGITS, &number.to_string()),
+            None => self.long(DIGITS, number.to_string().as_bytes()),
         }
     }
 
-    fn long(&mut self, head: u8, text: &str) {
+    fn long(&mut self, head: u8, text: &[u8]) {
         let length = u32::try_from(text.len()).expect("a column's check keeps texts short of this");
         self.0.extend([head].into_iter().chain(length.to_le_bytes()));
-        self.0.extend_from_slice(text.as_bytes());
+        self.0.extend_from_slice(text);
     }
 }
 
@@ -132,20 +145,49 @@ impl<'a> Iterator for Unpacker<'a> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Unpacked<'a>> {
+        if let Some((units, places, rest)) = self.scaled() {
+            *self = rest;
+            return Some(Unpacked::Scaled(units, places));
+        }
         Some(match *self.0.split_off_first()? {
             NULL => Unpacked::Null,
             head @ TEXT..SMALL => Unpacked::Text(self.text((head - TEXT).into())?),
-            head @ SMALL..SCALED => Unpacked::Scaled((head - SMALL).into(), 0),
-            head @ SCALED..DOUBLE => {
-                let zigzag = self.integer(usize::from(head % 8) + 1)?;
-                Unpacked::Scaled((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64), u32::from(head - SCALED) / 8)
-            }
+            SMALL..DOUBLE => return None,
             head => self.rare(head)?,
         })
     }
 }
 
 impl<'a> Unpacker<'a> {
+    /// The next cell's units and places, if it has such, and the cells after it.
+    #[inline(always)]
+    pub fn scaled(self) -> Option<(i64, u32, Self)> {
+        match *self.0 {
+            [head @ SMALL..SCALED, ref rest @ ..] => Some(((head - SMALL).into(), 0, Self(rest))),
+            [head @ SCALED..DOUBLE, ref rest @ ..] => {
+                let mut rest = Self(rest);
+                let zigzag = rest.integer(usize::from(head % 8) + 1)?;
+                Some(((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64), u32::from(head - SCALED) / 8, rest))
+            }
+            _ => None,
+        }
+    }
+
+    /// One of the cells, if it is an int and no long one comes before it.
+    #[inline]
+    pub fn int(self, nth: usize) -> Option<i64> {
+        let mut at = 0;
+        for _ in 0..nth {
+            at += match *self.0.get(at)? {
+                head @ ..SMALL => usize::from(head.max(TEXT)),
+                SMALL..SCALED => 1,
+                head @ SCALED..DOUBLE => usize::from(head % 8) + 2,
+                _ => return None,
+            };
+        }
+        Self(self.0.get(at..)?).scaled().filter(|scaled| scaled.1 == 0).map(|scaled| scaled.0)
+    }
+
     fn rare(&mut self, head: u8) -> Option<Unpacked<'a>> {
         if head == DOUBLE {
             return Some(Unpacked::Double(f64::from_bits(self.integer(8)?)));
@@ -159,7 +201,7 @@ impl<'a> Unpacker<'a> {
     fn integer(&mut self, length: usize) -> Option<u64> {
         let word = self.0.first_chunk().map(|word| u64::from_le_bytes(*word) & u64::MAX >> (64 - 8 * length));
         let bytes = self.0.split_off(..length)?;
-        Some(word.unwrap_or_else(|| bytes.iter().rfold(0, |high, byte| high << 8 | u64::from(*byte))))
+        Some(word.unwrap_or_else(|| last_integer(bytes)))
     }
 
     #[inline(always)]
@@ -168,7 +210,18 @@ impl<'a> Unpacker<'a> {
     }
 }
 
+#[inline(never)]
+fn last_integer(bytes: &[u8]) -> u64 {
+    bytes.iter().rfold(0, |high, byte| high << 8 | u64::from(*byte))
+}
+
 impl Unpacked<'_> {
+    /// Hands it on as a cell. A text is lent as it lies.
+    #[inline]
+    pub fn with_cell<T>(self, then: impl FnOnce(Cell<'_>) -> T) -> T {
+        if let Self::Text(text) = self { then(Cell::Text(text)) } else { then(self.to_datum().as_cell()) }
+    }
+
     /// `None` for a null, and for a number that no [`Packer`] wrote.
     pub fn to_datum(self) -> Option<Datum> {
         match self {

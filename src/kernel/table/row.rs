@@ -60,7 +60,7 @@ impl Schema {
     /// Whether these words are a row: whether anything beside the key is present.
     #[inline]
     pub fn is_row(&self, words: &[Word]) -> bool {
-        words[self.arity..].iter().any(|word| *word != Word::ABSENT)
+        words[self.arity..].iter().rev().any(|word| *word != Word::ABSENT)
     }
 
     /// Of words that are known to be a row.
@@ -89,10 +89,13 @@ impl<'a> Row<'a> {
     /// A column's value, if it is present, whole, and within 64 bits.
     #[inline]
     pub fn int(self, column: usize) -> Option<i64> {
-        match self.words.get(column).and_then(|word| word.bits()) {
-            Some(int) if self.schema.kinds[column] == Kind::Int => Some(int),
-            _ => self.get(column)?.word(),
-        }
+        self.small_int(column).or_else(|| self.get(column)?.word())
+    }
+
+    /// The same, but only if the column's word holds the int itself.
+    #[inline(always)]
+    pub fn small_int(self, column: usize) -> Option<i64> {
+        self.words.get(column)?.bits().filter(|_| self.schema.kinds[column] == Kind::Int)
     }
 
     /// Whether a column is equal in two rows of one table, or absent from both.

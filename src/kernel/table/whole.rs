@@ -41,14 +41,15 @@ impl Table {
     /// Adds a row, in the place of any that has its key.
     #[inline]
     pub fn put(&mut self, row: &[u8]) {
-        let mut cells = Unpacker(row);
-        self.open(&mut cells).fill(cells);
+        let cells = self.ledger.acquire_key(Unpacker(row), &mut self.key);
+        self.entry_at_key().fill(cells);
     }
 
     /// Removes the row with the key that some cells begin with.
     #[inline]
     pub fn remove(&mut self, cells: &[u8]) {
-        self.open(&mut Unpacker(cells)).clear();
+        self.ledger.acquire_key(Unpacker(cells), &mut self.key);
+        self.entry_at_key().clear();
     }
 
     /// Removes all rows.
@@ -93,14 +94,6 @@ impl Table {
         }
         self.ledger.words(Unpacker(cells), &mut self.key)?;
         Some(self.heap.hash(&self.key))
-    }
-
-    #[inline(always)]
-    fn open(&mut self, cells: &mut Unpacker) -> Entry<'_> {
-        for (column, word) in self.key.iter_mut().enumerate() {
-            *word = self.ledger.acquire_next(column, cells);
-        }
-        self.entry_at_key()
     }
 
     /// From a row's hash, the slot that it has or would get, and its copies.

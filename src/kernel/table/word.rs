@@ -4,7 +4,7 @@
 //! Any other word is the value itself, as its column's [`Kind`] spells it. A value that has no such word, or
 //! whose word is one of those set aside, goes to the pool. So equal values have equal words, and only they.
 
-use super::packed::Unpacked;
+use super::packed::Unpacker;
 use crate::types::{Datum, Key, Number, Other, Type};
 use smallvec::SmallVec;
 
@@ -117,13 +117,13 @@ impl Kind {
         }
     }
 
-    /// The same for a packed cell, if that takes no arithmetic.
+    /// The same for the next of some packed cells, if that takes no arithmetic, and the cells after it.
     #[inline(always)]
-    pub fn encode_packed(self, cell: Unpacked<'_>) -> Option<Word> {
-        match (self, cell) {
-            (Self::Int, Unpacked::Scaled(int, 0)) => Word::direct(int),
-            (Self::Scaled, Unpacked::Scaled(units, places)) => Self::encode_scaled(units, places),
-            (_, Unpacked::Null) => Some(Word::ABSENT),
+    pub fn encode_packed(self, cells: Unpacker<'_>) -> Option<(Word, Unpacker<'_>)> {
+        let (units, places, rest) = cells.scaled()?;
+        match self {
+            Self::Int if places == 0 => Some((Word::direct(units)?, rest)),
+            Self::Scaled => Some((Self::encode_scaled(units, places)?, rest)),
             _ => None,
         }
     }

@@ -125,9 +125,11 @@ impl Planner<'_> {
             dependent: own.iter().rfold(0, |set, variable| set << 1 | u64::from(!key.contains(variable))),
             variables: own.into_iter().map(|variable| number(&mut variables, variable)).collect(),
         };
+        let narrowed: Vec<_> = operands.iter().filter_map(Operand::narrowed).collect();
         let atoms = operands.into_iter().map(atom).collect();
         let unequal =
             unequal.iter().map(|&(a, b)| (number(&mut variables, a), number(&mut variables, b))).collect();
+
         let shape = Shape {
             algebra: algebra.clone(),
             numbers,
@@ -137,6 +139,7 @@ impl Planner<'_> {
             atoms,
             unequal,
             is_sparse: false,
+            narrowed: variables.iter().rfold(0, |set, own| set << 1 | u64::from(narrowed.contains(own))),
         };
         (inputs, shape, variables)
     }

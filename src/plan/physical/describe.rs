@@ -191,9 +191,17 @@ impl Description<'_> {
         format!("rows({})", list(parts.into_iter().filter(|part| !part.is_empty()), ": "))
     }
 
-    fn threshold(&self, Threshold { value, comparison, bound, by, summed }: &Threshold) -> String {
+    fn threshold(&self, Threshold { value, comparison, bound, by, summed, terms }: &Threshold) -> String {
         let columns = 0..self.plan.nodes[*value].arity;
         let symbol = infix(&Function::Compare(*comparison).into()).unwrap_or_default();
+        if let Some((rows, sum)) = terms.as_ref().zip(summed.as_ref()) {
+            let (rows, sum) =
+                (self.projection(rows, &Vec::from_iter(0..by.len())), operators(&sum.algebra).0);
+            return format!(
+                "in order, {sum} of the second where the first {symbol} {}: {rows}",
+                self.look(*bound, 0..by.len())
+            );
+        }
         let test = format!(
             "{} {symbol} {}",
             self.look(*value, columns.clone()),

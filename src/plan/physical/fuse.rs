@@ -6,7 +6,7 @@ use super::node::{Block, Input, NodeId, Projection, Step};
 use super::shape::Role;
 use crate::kernel::semiring::Algebra;
 use crate::plan::Planner;
-use crate::plan::logical::{Formula, Variable};
+use crate::plan::logical::{Formula, Op, Variable};
 use crate::types::{Comparison, Function};
 
 /// A map that would be larger with its sources copied in stays a step of its own.
@@ -51,6 +51,13 @@ impl Operand {
             rows.filter = Formula::all(rows.filter.conjuncts().iter().filter(is_news).cloned());
         }
         self.variables = kept;
+    }
+
+    /// The one variable that names its rows, if those must pass a test of equality.
+    pub fn narrowed(&self) -> Option<Variable> {
+        let (rows, &[variable]) = (self.input.rows()?, &self.key[..]) else { return None };
+        let is_equality = |test: &Formula| test.operands(Function::Compare(Comparison::Equal)).is_some();
+        rows.filter.conjuncts().iter().any(is_equality).then_some(variable)
     }
 
     /// Takes in another node over the same row.
@@ -121,6 +128,16 @@ impl Planner<'_> {
             operands[at].join(algebra, form, variables, *role);
         }
         operands
+    }
+
+    /// The values of two nodes as one row, under some of their columns, if both concern the same row of a table.
+    pub(super) fn paired_rows(&self, nodes: [NodeId; 2], by: &[usize]) -> Option<Projection> {
+        let [first, second] = [self.row_form(nodes[0])?, self.row_form(nodes[1])?];
+        ((&first.key, &first.columns) == (&second.key, &second.columns)).then(|| Projection {
+            filter: Formula::all([&first.value, &second.value].map(|value| value.clone().holds())),
+            columns: by.iter().map(|&at| first.columns[at].clone()).collect(),
+            value: Formula::Apply(Op::Row, vec![first.value, second.value]),
+        })
     }
 
     /// Whether all that a formula reads comes straight from tables.

@@ -108,6 +108,9 @@ pub(crate) struct Threshold {
     pub by: Vec<usize>,
     /// Without it, the result is the rows that pass. With it, their sum for each bound.
     pub summed: Option<Summed>,
+    /// For a sum over one table's rows: a term for each, under its bound's key, that is a pair of its value and what
+    /// it adds. The nodes of those two are then never built.
+    pub terms: Option<Projection>,
 }
 
 /// What each row adds. Unless `valued`, each one that the node has counts as one.
@@ -139,6 +142,7 @@ impl Node {
             Step::Fact(_) | Step::Rows(_) | Step::Listed(_) => Vec::new(),
             Step::Map(map) | Step::Join(map) => map.looks().iter().map(|look| look.target().0).collect(),
             Step::Block(block) => block.inputs.iter().filter_map(Input::node).collect(),
+            Step::Threshold(Threshold { bound, terms: Some(_), .. }) => vec![*bound],
             Step::Threshold(gate) => {
                 [gate.value, gate.bound].into_iter().chain(gate.summed.iter().map(|sum| sum.node)).collect()
             }
@@ -169,7 +173,7 @@ impl Node {
         let mut origins = self.sources();
         let projections: Vec<_> = match &self.step {
             Step::Block(block) => block.inputs.iter().filter_map(Input::rows).collect(),
-            Step::Rows(rows) => vec![rows],
+            Step::Rows(rows) | Step::Threshold(Threshold { terms: Some(rows), .. }) => vec![rows],
             _ => Vec::new(),
         };
         origins.extend(projections.into_iter().flat_map(Projection::facts).map(|fact| fact.0));

@@ -17,6 +17,8 @@ pub(crate) struct Shape {
     pub unequal: Vec<(Var, Var)>,
     /// Whether the planner knows that a row takes part in few assignments, as in a join through light elements.
     pub is_sparse: bool,
+    /// The variables whose own rows must pass a test of equality, which few are likely to.
+    pub narrowed: Vars,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

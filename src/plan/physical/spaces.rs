@@ -1,7 +1,7 @@
 //! Decides which columns number their values together. Only those that some query equates do, so customer 7
 //! and order 7 are two elements, each with its own degree and level.
 
-use super::node::{Input, Node, NodeId, Projection, Step};
+use super::node::{Input, Node, NodeId, Projection, Step, Threshold};
 use crate::kernel::residual::program::Program;
 use crate::plan::catalog::{Catalog, FactId, TableId};
 use crate::plan::logical::Formula;
@@ -83,6 +83,10 @@ impl Spaces {
                 pairs.extend(origins.filter_map(|(at, &origin)| {
                     origin.map(|(node, column)| (own(at), Holder::Node(node, column)))
                 }));
+            }
+            Step::Threshold(Threshold { bound, terms: Some(rows), .. }) => {
+                pairs.extend(same(*bound, arity));
+                pairs.extend((0..arity).filter_map(|at| Some((own(at), row_origin(catalog, rows, at)?))))
             }
             Step::Threshold(gate) => {
                 let row = |column| Holder::Node(gate.value, column);

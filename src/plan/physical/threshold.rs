@@ -68,9 +68,12 @@ impl Planner<'_> {
                 covers.retain(|cover| !cover.iter().any(is_inside));
             }
             let result = if can_sum { &by } else { &columns };
-            let by = (0..columns.len()).filter(|&at| shared.contains(&columns[at])).collect();
-            let gate =
-                self.add(result.len(), Step::Threshold(Threshold { value, comparison, bound, by, summed }));
+            let by: Vec<_> = (0..columns.len()).filter(|&at| shared.contains(&columns[at])).collect();
+            let terms = summed.as_ref().and_then(|summed| self.paired_rows([value, summed.node], &by));
+            let gate = self.add(
+                result.len(),
+                Step::Threshold(Threshold { value, comparison, bound, by, summed, terms }),
+            );
             let look = Formula::look(gate, result);
             covers.insert(0, vec![look.clone()]);
             if can_sum && algebra.counts() { factors.push(look) } else { conjuncts.push(look) }

@@ -9,10 +9,7 @@ const NO_TIME: Cause = "write a time as `09:30:00`";
 
 #[inline]
 pub(in crate::types) fn read_date(text: &str) -> Result<i64, Cause> {
-    match iso_date(text.as_bytes()) {
-        Some(civil) => civil.checked(),
-        None => Fields::read(text)?.days(),
-    }
+    read_iso_date(text.as_bytes()).map_or_else(|| Fields::read(text)?.days(), Ok)
 }
 
 pub(in crate::types) fn read_time(text: &str) -> Result<i64, Cause> {
@@ -31,14 +28,20 @@ pub(in crate::types) fn read_moment(text: &str, zone: Option<&Zone>) -> Result<i
     zone.map_or(Ok(local), |zone| fields.zone.as_ref().unwrap_or(zone).instant(local))
 }
 
-/// Just `2026-03-01`.
-#[inline]
-fn iso_date(text: &[u8]) -> Option<Civil> {
+/// The days since 1970 of just such a text as `2026-03-01`.
+#[inline(always)]
+pub(crate) fn read_iso_date(text: &[u8]) -> Option<i64> {
+    const ONES: u64 = u64::MAX / 255;
     let &[a, b, c, d, b'-', e, f, b'-', g, h] = text else { return None };
-    let digits = [a, b, c, d, e, f, g, h].map(|byte| byte.wrapping_sub(b'0'));
-    let [a, b, c, d, e, f, g, h] = digits.map(i64::from);
-    let civil = Civil { year: a * 1000 + b * 100 + c * 10 + d, month: e * 10 + f, day: g * 10 + h };
-    (digits.iter().all(|&digit| digit < 10) && civil.year > 0).then_some(civil)
+    // All eight digits are checked at once, and then joined in pairs.
+    let digits = u64::from_le_bytes([a, b, c, d, e, f, g, h]) ^ (ONES * u64::from(b'0'));
+    if (digits | digits.wrapping_add(ONES * 0x76)) & ONES << 7 != 0 {
+        return None;
+    }
+    let [_, century, _, year, _, month, _, day] =
+        digits.wrapping_mul(10 << 8 | 1).to_le_bytes().map(i64::from);
+    let civil = Civil { year: century * 100 + year, month, day };
+    (civil.year > 0 && civil.is_in_calendar()).then(|| civil.days())
 }
 
 #[derive(Default)]

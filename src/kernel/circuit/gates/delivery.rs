@@ -276,9 +276,8 @@ impl<S: Semiring> Gates for Store<S> {
         self.cells.open(owner, rows);
     }
 
-    fn expect(&mut self, plan: &Blueprint, address: Address) {
-        let next = (address.owner, plan.shelves[address.label.shelf()].is_deep);
-        self.prefetcher.expect(&self.cells, next, plan.is_deep.get(1) == Some(&true));
+    fn expect(&mut self, plan: &Blueprint, owner: Element, is_deep: bool) {
+        self.prefetcher.expect(&self.cells, (owner, is_deep), plan.is_deep.get(1) == Some(&true));
     }
 
     fn count(&self, address: Address) -> Option<u32> {

@@ -62,8 +62,8 @@ pub(super) trait Gates: Send + Sync {
     /// Makes room for the rows that a load is about to bring. It must bring some.
     fn reserve(&mut self, owner: Element, rows: usize);
 
-    /// Hints that this row changes a few transactions from now.
-    fn expect(&mut self, plan: &Blueprint, address: Address);
+    /// Hints that a cell changes a few transactions from now, and whether that goes past its front.
+    fn expect(&mut self, plan: &Blueprint, owner: Element, is_deep: bool);
 
     /// How many terms a closed row has, or the list of an open one.
     fn count(&self, address: Address) -> Option<u32>;

@@ -39,9 +39,18 @@ impl Order {
                     || is_read_whole && own(var).all(|edge| edge.0 == neighbours(var) | 1 << var)
             };
             let is_linked = |var: Var| linked > 0 || !is_free(var);
-            // The variable with the fewest neighbours goes first, which keeps views narrow.
+            // The variable with the fewest neighbours goes first, which keeps views narrow. Then comes one whose filter
+            // drops most rows before they go further.
             let cost = |&var: &Var| {
-                (is_linked(var), neighbours(var).count_ones(), var < shape.leading, heights[var], !var)
+                let is_wide = shape.narrowed >> var & 1 == 0;
+                (
+                    is_linked(var),
+                    neighbours(var).count_ones(),
+                    var < shape.leading,
+                    is_wide,
+                    heights[var],
+                    !var,
+                )
             };
             let last = bits(left).min_by_key(cost).expect("some are left");
             let (view, is_linked) = (neighbours(last), is_linked(last));
