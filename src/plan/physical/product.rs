@@ -129,7 +129,9 @@ impl Planner<'_> {
             let unknown = |value: &Formula| {
                 value.free().into_iter().filter(|&other| !is_covered(&[other].into(), covers)).count()
             };
-            let Some((at, variable, value)) = ways.min_by_key(|way| unknown(way.2)) else { return Ok(()) };
+            // A value across atoms comes last, once the equalities that join those have their own.
+            let first = ways.min_by_key(|way| (unknown(way.2), !is_covered(&way.2.free(), covers)));
+            let Some((at, variable, value)) = first else { return Ok(()) };
             let parts =
                 Parts { variables: value.free(), conjuncts: Vec::new(), factors: vec![value.clone()] };
             let implied =

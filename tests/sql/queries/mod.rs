@@ -2,6 +2,7 @@
 
 mod answers;
 mod costs;
+mod sizes;
 
 use reachout::{Compiler, Engine, Pipeline};
 

@@ -9,6 +9,8 @@ use std::collections::HashSet;
 
 /// More branches are stored as one before they are joined, since joins multiply them.
 const MOST_BRANCHES: usize = 4;
+/// A chain of inner joins may have so many. It is never stored half way, since a later table may be what links its first.
+const MOST_IN_CHAIN: usize = 16;
 
 impl Lowering<'_> {
     pub(super) fn rows(&mut self, relation: &Relation, outer: Scope) -> Checked<Vec<Branch>> {
@@ -25,6 +27,14 @@ impl Lowering<'_> {
             | Relation::Filter(input, _)
             | Relation::Repeat(input, _) => self.rows(input, outer)?,
         };
+        if let Relation::Filter(input, condition) = relation
+            && matches!(**input, Relation::Named(..))
+        {
+            // The groups of a view are computed once, and not for each outer row or subquery that tests them.
+            let (own, mut is_open) = (input.columns(), false);
+            condition.visit_columns(&mut |id| is_open |= !own.contains(&id));
+            branches = branches.into_iter().map(|it| if is_open { self.sealed(it) } else { it }).collect();
+        }
         for branch in &mut branches {
             let scope = Scope(&branch.columns, Some(&outer));
             match relation {
@@ -51,8 +61,12 @@ impl Lowering<'_> {
 
     /// The branches of a relation that is to be joined or aggregated: few, and with their groups stored.
     pub(super) fn operand(&mut self, relation: &Relation, outer: Scope) -> Checked<Vec<Branch>> {
+        self.at_most(MOST_BRANCHES, relation, outer)
+    }
+
+    fn at_most(&mut self, most: usize, relation: &Relation, outer: Scope) -> Checked<Vec<Branch>> {
         let branches = self.rows(relation, outer)?;
-        let branches = if branches.len() > MOST_BRANCHES { vec![self.merge(branches)?] } else { branches };
+        let branches = if branches.len() > most { vec![self.merge(branches)?] } else { branches };
         Ok(branches.into_iter().map(|branch| self.sealed(branch)).collect())
     }
 
@@ -109,14 +123,16 @@ impl Lowering<'_> {
         on: &Expr,
         outer: Scope,
     ) -> Checked<Vec<Branch>> {
-        let (lefts, mut joined) = (self.operand(left, outer)?, Vec::new());
+        let most = if kind == Join::Inner && left.is_inner_join() { MOST_IN_CHAIN } else { MOST_BRANCHES };
+        let (lefts, mut joined) = (self.at_most(most, left, outer)?, Vec::new());
         let padding = [left, right].map(|side| {
             Columns::from_iter(
                 side.columns().into_iter().filter(|id| self.needed.contains(id)).map(|id| (id, Value::NULL)),
             )
         });
         for own in &lefts {
-            let partners = self.operand(right, Scope(&own.columns, Some(&outer)))?;
+            let most = MOST_BRANCHES.min(MOST_IN_CHAIN / lefts.len());
+            let partners = self.at_most(most, right, Scope(&own.columns, Some(&outer)))?;
             let tests = self.tests(own, &partners, on, outer)?;
             if kind != Join::Inner {
                 joined.push(self.alone(own, &partners, &tests, &padding[1]));

@@ -9,7 +9,7 @@ use super::{Branch, Lowering, Scope, Value, place, sort_key, tie_breakers};
 use crate::lang::diagnostic::Checked;
 use crate::lang::sql::algebra::Relation;
 use crate::plan::catalog::Column;
-use crate::plan::logical::{Form, Formula, Op, Pick, Query, QueryId, Ranking, Symbol, Variable};
+use crate::plan::logical::{Fold, Form, Formula, Op, Pick, Query, QueryId, Ranking, Symbol, Variable};
 use crate::types::{Datum, Function, Number, Other, Type};
 
 /// More rows of constants are a table of their own.
@@ -54,9 +54,17 @@ impl Lowering<'_> {
                 .flat_map(Formula::free)
                 .find(|it| !own.contains(it) && !keys.contains(it))
         };
+        // The outer variables that it reads are keys. Those that only bind these are not, or each would repeat its rows.
+        let mut read = &conjuncts[0].free() | &value.free();
         while let Some(outer) = next(&conjuncts, &keys) {
             keys.push(outer);
             conjuncts.push(self.anchors[outer].clone());
+        }
+        read.extend(own);
+        let binders: Vec<_> = keys.extract_if(.., |outer| !read.contains(outer)).collect();
+        if !binders.is_empty() {
+            let anchors = Formula::all(conjuncts.drain(1..));
+            conjuncts.push(Formula::aggregate(Fold::Exists, binders, anchors, Formula::ALWAYS));
         }
         keys.extend(own);
         let (body, mut numbers) = (
