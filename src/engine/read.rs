@@ -1,10 +1,11 @@
 //! Reads a query's rows: one by its key, or through a cursor all that begin with some values.
 
-use super::view::{Places, copies};
+use super::view::Places;
 use super::{Columns, Engine, Prefix, Row, convert};
 use crate::engine::network::{Chain, Nodes};
 use crate::kernel::collections::Tuple;
 use crate::plan::logical::View;
+use crate::plan::logical::copies;
 use crate::plan::{NodeId, Query};
 use crate::types::{Datum, Keys, Products, Type};
 use crate::{Error, Key, Number, QueryId, Result, Value};

@@ -7,6 +7,7 @@
 //! and that all keys of earlier children are.
 
 use crate::types::Extreme;
+use std::ops::Range;
 use thin_vec::{ThinVec, thin_vec};
 
 /// A node with more entries is split.
@@ -18,6 +19,12 @@ pub(crate) trait Total: Clone {
 
     /// Whether all that was added has been taken away.
     fn is_empty(&self) -> bool;
+
+    /// If not, as where a minimum is taken away, it must empty its key, and the totals above are added up anew.
+    #[inline]
+    fn can_be_added(&self) -> bool {
+        true
+    }
 }
 
 impl Total for i32 {
@@ -87,6 +94,28 @@ impl<K: Ord + Clone, T: Total> Ordered<K, T> {
         None
     }
 
+    /// Shows partial sums that make up the total of the keys in a stretch of ranks, which must split no key. Gives the number
+    /// of nodes that it read.
+    pub fn stretch(
+        &self,
+        mut ranks: Range<i128>,
+        size: &impl Fn(&T) -> i128,
+        visit: &mut impl FnMut(&T),
+    ) -> u64 {
+        let mut read = 1;
+        for (at, (_, total)) in self.entries.iter().enumerate() {
+            if ranks.end <= 0 {
+                break;
+            } else if ranks.start <= 0 && size(total) <= ranks.end {
+                visit(total);
+            } else if ranks.start < size(total) {
+                read += self.children[at].stretch(ranks.clone(), size, visit);
+            }
+            ranks = ranks.start - size(total)..ranks.end - size(total);
+        }
+        read
+    }
+
     /// Shows partial sums that make up the total on one side of a threshold. The keys that are `below` it
     /// must come first. Gives the number of nodes that it read.
     pub fn side(&self, side: Extreme, below: &impl Fn(&K) -> bool, visit: &mut impl FnMut(&T)) -> u64 {
@@ -140,6 +169,9 @@ impl<K: Ord + Clone, T: Total> Ordered<K, T> {
         }
         total.add(delta);
         let touched = 1 + child.descend(key, delta);
+        if !delta.can_be_added() {
+            *total = child.summary().1;
+        }
         if child.entries.len() > WIDTH {
             self.split(at);
         } else if child.entries.len() < WIDTH / 4 {

@@ -24,6 +24,7 @@ mod server;
 mod shrink;
 mod stream;
 mod trial;
+mod windows;
 
 use case::Case;
 use reference::{Answers, Reference};
@@ -145,7 +146,7 @@ fn the_generator_covers_the_language() {
     let wanted = "left join|right join|full join|cross join|lateral|using|having|filter|(distinct|distinct on|rollup|\
         cube|grouping sets|grouping(|exists|not in (select|any (|all (|with w|(values|union all|intersect (|except all|\
         limit|offset|string_agg|percentile_cont|percentile_disc|stddev|bool_or|from v|primary key (k, a)|null)|\
-        on conflict|update t|truncate|\"delete\"";
+        over (|rows between|range between|lag(|dense_rank|place|on conflict|update t|truncate|\"delete\"";
     for wanted in wanted.split('|') {
         assert!(text.matches(wanted).count() >= 5, "few cases have `{wanted}`");
     }

@@ -132,6 +132,8 @@ impl Generator {
             let Query { text, factors } = self.set_operation(outer, columns);
             let order = if self.chance(25) { self.order(columns, None, is_view) } else { String::new() };
             Query { text: text + &order, factors }
+        } else if is_exact && self.chance(4) {
+            self.top(outer, columns)
         } else {
             let is_ordered = is_exact && self.chance(if is_view { 25 } else { 15 });
             self.select(outer, columns, is_ordered, is_view)
@@ -181,6 +183,23 @@ impl Generator {
         Query { text: format!("select {distinct}{items}{from}{group}{order}"), factors }
     }
 
+    /// The rows up to some rank, which may be shown.
+    fn top(&mut self, outer: &[Value], columns: &[Output]) -> Query {
+        let (from, scope, factors) = self.from(outer);
+        let (rank, items) = (self.rank(&scope).unwrap_or("1".into()), self.items(&scope, columns));
+        let shown = columns.iter().map(|Output { name, ty }| {
+            item(
+                name,
+                if *ty == Type::Int && self.chance(30) { format!("place as {name}") } else { name.clone() },
+            )
+        });
+        let (shown, test) = (list(shown), self.pick(&["= 1", "= 2", "<= 2", "< 2", "<= 0", "<= 3"]));
+        let text = format!(
+            "select {shown} from (select {items}, {rank} as place{from}) as ranked where place {test}"
+        );
+        Query { text, factors }
+    }
+
     /// A query of one row at most, or of any number, for use as a value.
     pub fn scalar(&mut self, outer: &[Value], ty: Type) -> String {
         let column = self.output(ty);
@@ -197,7 +216,9 @@ impl Generator {
         let mut items = Vec::new();
         for Output { name, ty } in columns {
             let depth = if self.is_plain { 0 } else { self.pick(&[0, 0, 0, 1, 1, 2]) };
-            items.push(item(name, format!("{} as {name}", self.expression(scope, *ty, depth))));
+            let windowed = (*ty != Type::Rounded && self.chance(8)).then(|| self.window_function(scope, *ty));
+            let value = windowed.flatten().unwrap_or_else(|| self.expression(scope, *ty, depth));
+            items.push(item(name, format!("{value} as {name}")));
         }
         list(items)
     }

@@ -9,6 +9,7 @@ use crate::kernel::Change;
 use crate::kernel::circuit::Circuit;
 use crate::kernel::collections::{Guard, OutOfMemory, RowMap, Tuple};
 use crate::kernel::table::{Cell, Tables};
+use crate::plan::logical::{Pick, Ranking};
 use crate::plan::{Block, Holder, Input, NodeId, Plan, Step};
 use crate::types::Datum;
 
@@ -106,6 +107,11 @@ impl Network {
                 self.states[node].rows = gate.load(self.nodes(tables), threshold)?;
                 Work::Threshold(Box::new(gate))
             }
+            Step::Ranked(source, ranking @ Ranking { pick: Pick::Window(window), .. }) => {
+                let (gate, rows) = super::window::Gate::load(self.nodes(tables), *source, ranking, window)?;
+                self.states[node].rows = rows;
+                Work::Window(Box::new(gate))
+            }
             Step::Ranked(source, ranking) => {
                 let (gate, rows) = super::ranking::Gate::load(self.nodes(tables), *source, ranking)?;
                 self.states[node].rows = rows;
@@ -124,7 +130,7 @@ impl Network {
             }
             step => {
                 let mut rows = Vec::new();
-                if let Step::Store(source) | Step::Bind(source) = step {
+                if let Step::Store(source) | Step::Bind(source) | Step::Copies(source) = step {
                     self.nodes(tables).scan(*source, &mut |key, value| {
                         rows.push(Change { key: key.clone(), old: None, new: Some(value.clone()) })
                     })?;

@@ -4,6 +4,7 @@
 //! the nodes that those reach, in order, and leaves each one's net changes to be read until `finish`.
 
 mod build;
+mod copies;
 mod elements;
 mod evaluate;
 mod expression;
@@ -11,6 +12,7 @@ mod forecast;
 mod join;
 mod map;
 mod parts;
+mod place;
 mod projector;
 mod ranking;
 mod rows;
@@ -18,6 +20,7 @@ mod shortlist;
 mod threshold;
 mod update;
 mod values;
+mod window;
 
 pub(crate) use rows::{Chain, Nodes};
 
@@ -94,6 +97,7 @@ enum Work {
     Block(Box<Running>),
     Threshold(Box<threshold::Gate>),
     Ranking(Box<ranking::Gate>),
+    Window(Box<window::Gate>),
     Whole(Box<parts::Whole>),
 }
 
@@ -189,6 +193,7 @@ impl Network {
             Work::Join(join) => join.len(),
             Work::Threshold(gate) => gate.len() + state.rows.len() as u64,
             Work::Ranking(gate) => gate.len() + state.rows.len() as u64,
+            Work::Window(gate) => gate.len() + state.rows.len() as u64,
             _ => state.rows.len() as u64,
         };
         self.states.iter().map(gates).sum::<u64>() + self.shortlists.gates()

@@ -4,24 +4,14 @@
 //! changed, and between where its ends were and where they are now.
 
 use super::Nodes;
+use super::place::Place;
 use crate::kernel::Change;
 use crate::kernel::collections::{OutOfMemory, RowMap, Tuple};
 use crate::kernel::ordered::{Ordered, Total};
 use crate::plan::NodeId;
-use crate::plan::logical::{Pick, Ranking, Rounding, SortKey};
+use crate::plan::logical::{Pick, Ranking, Rounding, SortKey, copies, with_copies};
 use crate::types::{Datum, Extreme, Number, Other};
-use std::cmp::Ordering;
 use std::sync::Arc;
-
-/// A row of the source, which knows its order.
-#[derive(Clone)]
-struct Place {
-    /// The field that it is first sorted by, so that most comparisons follow no pointer.
-    lead: Option<Datum>,
-    order: Arc<[SortKey]>,
-    row: Datum,
-    key: Tuple,
-}
 
 #[derive(Clone, Default)]
 struct Partition {
@@ -94,11 +84,7 @@ impl Gate {
 
     /// Adds a row (1), or takes it away (-1).
     fn enter(&mut self, nodes: Nodes<'_>, plan: &Ranking, key: &Tuple, row: &Datum, sign: i128) {
-        let lead = self.order.first().and_then(|first| row.parts()[first.field].clone());
-        let (place, by) = (
-            Place { lead, order: self.order.clone(), row: row.clone(), key: key.clone() },
-            key[..plan.by].into(),
-        );
+        let (place, by) = (Place::new(&self.order, key, row), key[..plan.by].into());
         let (partition, copies) =
             (self.partitions.get_or_insert_with(&by, Partition::default), sign * place.copies());
         nodes.network.touched.add(1 + partition.ordered.add(&place, &copies));
@@ -121,6 +107,7 @@ impl Gate {
                 }
                 Pick::Share(share, rounding) => set(&by, partition.share(share, *rounding)),
                 Pick::Joined => set(&by, partition.joined(nodes)),
+                Pick::Window(_) => unreachable!("a window has a gate of its own"),
             }
             if partition.ordered.is_empty() {
                 self.partitions.remove(&by);
@@ -197,42 +184,10 @@ impl Partition {
 impl Place {
     /// More than a word's worth lie beyond any rank that can be asked for.
     fn copies(&self) -> i128 {
-        let copies = self.row.parts().last().and_then(Option::as_ref).expect("a row ends in its copies");
-        copies.word().map_or(1 << 66, i128::from)
+        copies(&self.row).to_i64().map_or(1 << 66, i128::from)
     }
 
     fn with_copies(&self, copies: i128) -> Option<Datum> {
-        let fields = &self.row.parts()[..self.row.parts().len() - 1];
-        let fewer =
-            || Other::Parts([fields, &[Some(Datum::Number(Number::from_scaled(copies, 0)))]].concat()).into();
-        (copies > 0).then(|| if copies == self.copies() { self.row.clone() } else { fewer() })
+        (copies > 0).then(|| with_copies(&self.row, Number::from_scaled(copies, 0)))
     }
 }
-
-impl Ord for Place {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        let Some((first, rest)) = self.order.split_first() else { return self.key.cmp(&other.key) };
-        let by_rest = || SortKey::compare(rest, self.row.parts(), other.row.parts());
-        first
-            .direction
-            .compare(&self.lead, &other.lead)
-            .then_with(by_rest)
-            .then_with(|| self.key.cmp(&other.key))
-    }
-}
-
-impl PartialOrd for Place {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Place {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Place {}

@@ -91,8 +91,13 @@ impl Network {
                 gate.update(self.nodes(tables), (*source, ranking), &mut rows, &mut out);
                 self.states[node].rows = rows;
             }
+            (Step::Ranked(source, _), Work::Window(gate)) => {
+                let mut rows = std::mem::take(&mut self.states[node].rows);
+                gate.update(self.nodes(tables), *source, &mut rows, &mut out)?;
+                self.states[node].rows = rows;
+            }
             (_, Work::Whole(whole)) => self.touched.add(whole.update(&self.changes)?),
-            (step @ &(Step::Store(source) | Step::Bind(source)), _) => {
+            (step @ &(Step::Store(source) | Step::Bind(source) | Step::Copies(source)), _) => {
                 let changes = std::mem::take(&mut self.changes[source]);
                 self.update_stored(node, step, &changes, &mut out)?;
                 self.changes[source] = changes;
@@ -145,6 +150,7 @@ impl Network {
     ) -> Result<(), OutOfMemory> {
         match step {
             Step::Part(part) => self.take_part(node, part, out)?,
+            Step::Copies(_) => self.number_copies(node, changes, out)?,
             Step::Bind(_) => {
                 let space = self.plan.spaces.of(Holder::Node(node, self.plan.nodes[node].arity - 1));
                 for change in changes {

@@ -4,11 +4,11 @@
 //! transactions use that up. So reads that keep coming never scan, and a single one costs later updates at most a
 //! constant times its own work. A whole listing spares nothing, and its index is gone at the next transaction.
 
-use super::copies;
 use super::index::{Index, Places};
 use crate::engine::network::{Exhausted, Network};
 use crate::engine::{Engine, Pipeline};
 use crate::kernel::collections::{Counter, Element};
+use crate::plan::logical::copies;
 use crate::plan::logical::{Direction, Form, Query, SortKey};
 use crate::types::{Datum, Other};
 use crate::{Number, QueryId, Result};

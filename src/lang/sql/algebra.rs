@@ -4,7 +4,7 @@
 //! one of its own. Types are spent: every cast and rounding is spelt out.
 
 use crate::plan::catalog::StoredId;
-use crate::plan::logical::{Direction, Op, Rounding};
+use crate::plan::logical::{Analytic, Direction, Op, Rounding, Top};
 use crate::types::{Comparison, Datum, Domain, Extreme, Number, Scalar};
 use std::rc::Rc;
 
@@ -100,6 +100,24 @@ pub(super) enum Relation {
         offset: u64,
         limit: Option<u64>,
     },
+    /// The rows, with more columns.
+    Window(Rc<Relation>, Window),
+}
+
+/// The window functions that share a partition and an order.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Window {
+    pub over: Over,
+    /// What puts peers in order, where that matters.
+    pub ties: Vec<ColumnId>,
+    pub analytics: Vec<(ColumnId, Analytic<Expr>)>,
+    pub top: Option<Top>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Over {
+    pub by: Vec<Expr>,
+    pub order: Vec<Sort>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -15,9 +15,11 @@ mod formula;
 mod simplify;
 pub(crate) mod statement;
 mod view;
+mod window;
 
 pub(crate) use formula::{Fold, Formula, Op, Sums, Variable, Variables};
-pub(crate) use view::{Direction, Form, Pick, Ranking, Rounding, SortKey, View};
+pub(crate) use view::{Direction, Form, Pick, Ranking, Rounding, SortKey, View, copies, with_copies};
+pub(crate) use window::{Analytic, Cut, Measure, Rank, Side, Top, Window};
 
 use super::catalog::{Catalog, Column, FactId};
 use crate::types::Type;

@@ -1,7 +1,7 @@
 //! Queries whose values are rows, each with its number of copies in its last field.
 
-use super::QueryId;
-use crate::types::{Datum, Domain, Number};
+use super::{QueryId, Window};
+use crate::types::{Datum, Domain, Number, Other};
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -57,6 +57,8 @@ pub(crate) enum Pick {
     Share(Number, Rounding),
     /// The first fields as one text, each but the first after its row's second field, under the first keys.
     Joined,
+    /// Each copy of each row, under all its keys and one more for its number, with what it gets from the others.
+    Window(Arc<Window>),
 }
 
 /// Which row, from 0, a share p of n rows names.
@@ -67,6 +69,18 @@ pub(crate) enum Rounding {
     /// p × (n − 1), rounded down.
     Down,
     Up,
+}
+
+#[inline]
+pub(crate) fn copies(row: &Datum) -> &Number {
+    row.parts().last().and_then(Option::as_ref).expect("a row ends in its copies").number()
+}
+
+pub(crate) fn with_copies(row: &Datum, new: Number) -> Datum {
+    if *copies(row) == new {
+        return row.clone();
+    }
+    Other::Parts([&row.parts()[..row.parts().len() - 1], &[Some(Datum::Number(new))]].concat()).into()
 }
 
 impl SortKey {

@@ -97,6 +97,7 @@ impl Description<'_> {
             Step::Store(source) => format!("a stored copy of {}", self.name(*source)),
             Step::Bind(source) => format!("{} = {}", variables([node.arity - 1]), whole(*source)),
             Step::Rows(rows) => self.projection(rows, &Vec::from_iter(0..node.arity)),
+            Step::Copies(source) => format!("each copy of {}", self.name(*source)),
             Step::Listed(rows) => format!("{} rows of constants", rows.len()),
             Step::Ranked(source, Ranking { by, pick, .. }) => {
                 let picked = match pick {
@@ -104,6 +105,10 @@ impl Description<'_> {
                     Pick::Stretch { offset, limit: None } => format!("the rows after {offset}"),
                     Pick::Share(share, _) => format!("the percentile {share}"),
                     Pick::Joined => "the joined texts".into(),
+                    Pick::Window(window) => {
+                        let top = window.top.map(|top| format!(" up to rank {}", top.1)).unwrap_or_default();
+                        format!("{} measures of the window{top}", window.analytics.len())
+                    }
                 };
                 let each = if *by == 0 { String::new() } else { format!(", for each {}", variables(0..*by)) };
                 format!("in order, {picked} of {}{each}", self.name(*source))

@@ -29,6 +29,8 @@ pub(crate) enum Step {
     Store(NodeId),
     /// The source's rows, with each value as one more column.
     Bind(NodeId),
+    /// The source's rows, each once for each of its copies, with the number of that as one more column.
+    Copies(NodeId),
     /// A plain join. Its keys have a row in every look-up of the domain. It can be scanned, but not walked.
     Join(Map),
     /// A sum of products, in a circuit.
@@ -150,6 +152,7 @@ impl Node {
             Step::Classes(links) => links.clone(),
             Step::Store(source)
             | Step::Bind(source)
+            | Step::Copies(source)
             | Step::Ranked(source, _)
             | Step::Part(Part { whole: source, .. }) => {
                 vec![*source]

@@ -7,6 +7,7 @@ use crate::kernel::semiring::Numbers;
 use crate::plan::Planner;
 use crate::plan::catalog::FactId;
 use crate::plan::logical::{Formula, Op};
+use crate::plan::logical::{Pick, Ranking};
 use crate::types::{Datum, Function, Type};
 use std::collections::HashMap;
 
@@ -54,7 +55,7 @@ impl<'a> Guesser<'a> {
             Step::Block(block) => block.shape.numbers,
             Step::Rows(rows) => self.formula(&rows.value),
             Step::Store(source) => self.node(*source),
-            Step::Listed(_) | Step::Ranked(..) => Numbers::Any,
+            Step::Listed(_) | Step::Ranked(..) | Step::Copies(_) => Numbers::Any,
             Step::Threshold(threshold) => {
                 threshold.summed.as_ref().map_or(Numbers::Integers, |sum| self.node(sum.node))
             }
@@ -98,7 +99,12 @@ impl<'a> Guesser<'a> {
             Formula::Apply(Op::If, parts) if parts[2] == Formula::Never => self.field(&parts[1], at),
             Formula::Look(node, _) => match &self.planner.nodes[*node].step {
                 Step::Map(map) => self.field(&map.formula, at),
-                Step::Ranked(source, _) => self.field(&Formula::Look(*source, Vec::new()), at),
+                Step::Ranked(_, Ranking { pick: Pick::Window(window), .. }) if at >= window.shown => {
+                    Numbers::Any
+                }
+                Step::Ranked(source, _) | Step::Copies(source) => {
+                    self.field(&Formula::Look(*source, Vec::new()), at)
+                }
                 _ => Numbers::Any,
             },
             _ => Numbers::Any,

@@ -67,7 +67,9 @@ impl Spaces {
                     }));
                 }
             }
-            Step::Store(source) | Step::Bind(source) => pairs.extend(same(*source, nodes[*source].arity)),
+            Step::Store(source) | Step::Bind(source) | Step::Copies(source) => {
+                pairs.extend(same(*source, nodes[*source].arity))
+            }
             Step::Ranked(source, _) => pairs.extend(same(*source, arity)),
             Step::Listed(_) => {}
             Step::Rows(rows) => {

@@ -4,7 +4,7 @@ use super::cases::Case;
 use super::totals::{Lowered, substitute, substitute_condition};
 use crate::kernel::semiring::Algebra;
 use crate::plan::QueryId;
-use crate::plan::logical::{Fold, Form, Formula, Op, Query, Variable, Variables};
+use crate::plan::logical::{Fold, Form, Formula, Op, Pick, Query, Ranking, Variable, Variables};
 use crate::plan::physical::cost;
 use crate::plan::physical::node::{Map, Node, NodeId, Step};
 use crate::plan::{Planned, Planner};
@@ -22,6 +22,10 @@ impl Planner<'_> {
             Form::Formula => return self.formula_result(query),
             Form::View(view) => return view.parts.iter().map(|&part| Ok(self.query(part)?[0])).collect(),
             Form::Listed(rows) => Step::Listed(rows.clone()),
+            Form::Ranked(source, ranking @ Ranking { pick: Pick::Window(_), .. }) => {
+                let source = self.query(*source)?[0];
+                Step::Ranked(self.add(query.arity(), Step::Copies(source)), ranking.clone())
+            }
             Form::Ranked(source, ranking) => Step::Ranked(self.query(*source)?[0], ranking.clone()),
         };
         Ok(vec![self.add(query.arity(), step)])

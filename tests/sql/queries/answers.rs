@@ -63,6 +63,23 @@ const CASES: &[(&str, &str)] = &[
         "select string_agg(distinct name, '+' order by name) filter (where goals < 9) from players",
         "Ada+Bo+Di",
     ),
+    ("select name, row_number() over (order by goals) from players", "Ada 1, Ada 2, Bo 3, Cy 5, Di 4"),
+    (
+        "select team, rank() over w, sum(sum(goals)) over (w rows 1 preceding) from players group by 1
+         window w as (order by count(*) desc, team)",
+        "- 3 5, 1 1 11, 2 2 11",
+    ),
+    ("select name from players order by goals desc nulls last fetch first 1 row with ties", "Bo, Di"),
+    (
+        "with days as (select name, date '2026-01-01' + goals as day from players)
+         select extract(day from window_start)::int, count(*) from hop(days, day, '2 days', '84 h') group by 1",
+        "1 2, 3 4, 5 2",
+    ),
+    (
+        "with days as (select date '2026-01-01' + goals as day from players)
+         select extract(day from window_end)::int, count(*) from tumble(days, day, interval '48 h') group by 1",
+        "5 2, 7 2",
+    ),
     ("select percentile_disc(0.5) within group (order by goals) from players", "3"),
     (
         "select team, grouping(team), count(*) from players group by rollup (team)",

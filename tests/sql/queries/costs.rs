@@ -53,6 +53,8 @@ const VIEWS: &[(&str, [&str; 2])] = &[
         "select count(*) from orders o join customers c on c.id = customer where amount % credit = 1",
         [GROWS, CONSTANT],
     ),
+    ("select id, sum(amount) over (order by id rows 2 preceding) from orders", ["", LOGARITHMIC]),
+    ("select id, sum(amount) over (order by id) from orders", ["", GROWS]),
     ("select customer, string_agg(note, ',') from orders group by 1", ["", GROWS]),
 ];
 

@@ -3,6 +3,7 @@
 mod answers;
 mod costs;
 mod sizes;
+mod windows;
 
 use reachout::{Compiler, Engine, Pipeline};
 

@@ -37,7 +37,7 @@ fn what_is_wrong_or_not_built_is_refused_at_its_place() {
         ("now()", "2:8: `now`, which reads the clock, isn't built"),
         ("current_date", "reads the clock"),
         ("date 'today'", "depends on the clock"),
-        ("sum(n) over ()", "window functions aren't built"),
+        ("string_agg(s, s) over ()", "`string_agg` over a window isn't built"),
         ("array[n]", "arrays"),
         ("array_agg(n)", "needs arrays"),
         ("(n, s)", "a row as a value"),

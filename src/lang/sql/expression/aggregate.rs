@@ -3,12 +3,13 @@
 use super::binder::Binder;
 use super::coerce::shown;
 use super::fold::{self, literal, typed};
-use crate::lang::diagnostic::{Checked, Fault, counted};
+use super::window::Frame;
+use crate::lang::diagnostic::{Checked, Fault, Span, counted};
 use crate::lang::sql::algebra::{Aggregate, Expr, Fold, Sort, Typed};
 use crate::lang::sql::context::direction;
-use crate::plan::logical::{Direction, Rounding};
+use crate::plan::logical::{Direction, Measure, Rounding};
 use crate::types::scalar::Spread;
-use crate::types::{Domain, Extreme, Function, Modifier, Number, Scalar, Type};
+use crate::types::{Comparison, Domain, Extreme, Function, Modifier, Number, Scalar, Type};
 use sqlparser::ast::{self, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments};
 
 const OF_PAIRS: [&str; 5] = ["corr", "covar_pop", "covar_samp", "regr_slope", "regr_intercept"];
@@ -26,6 +27,8 @@ struct Call<'a, 'b> {
     name: &'a str,
     filter: Expr,
     is_distinct: bool,
+    /// Without one, it goes over a group.
+    frame: Option<Frame>,
 }
 
 impl Binder<'_> {
@@ -70,17 +73,24 @@ impl Binder<'_> {
         };
         let filter =
             function.filter.as_ref().map_or(Ok(Expr::TRUE), |filter| self.condition(filter, "`filter`"))?;
-        Call { binder: self, node, name, filter, is_distinct }.finished(operands, order)
+        let frame = function.over.as_ref().map(|window| self.frame(node, window)).transpose()?;
+        Call { binder: self, node, name, filter, is_distinct, frame }.finished(operands, order)
     }
 
-    fn sort(&mut self, sort: &ast::OrderByExpr) -> Checked<(Typed, Direction)> {
+    /// The place of a call's name.
+    pub(super) fn name_of(&self, node: &ast::Expr) -> Span {
+        let ast::Expr::Function(function) = node else { unreachable!("it is a call") };
+        self.scope.context().span(&function.name)
+    }
+
+    pub(super) fn sort(&mut self, sort: &ast::OrderByExpr) -> Checked<(Typed, Direction)> {
         let unbuilt = || self.at(&sort.expr).unbuilt("this form of `order by`", "write `asc` or `desc`");
         let direction = direction(sort).ok_or_else(unbuilt)?;
         Ok((self.bind(&sort.expr)?, direction))
     }
 
     /// What a value is told apart and sorted by.
-    fn key(&self, node: &ast::Expr, value: Typed) -> Expr {
+    pub(super) fn key(&self, node: &ast::Expr, value: Typed) -> Expr {
         match &value.domain {
             Some(domain) => self.at(node).canonical(value.expr, domain),
             None => value.expr,
@@ -225,11 +235,37 @@ impl Call<'_, '_> {
     /// The column of one of the algebra's aggregates.
     fn part(&mut self, fold: Fold, value: &Expr) -> Checked<Expr> {
         let arm = (self.binder.copy(self.node, &self.filter)?, self.binder.copy(self.node, value)?);
-        let aggregate =
-            Aggregate { fold, argument: fold::case([arm], Expr::Null), is_distinct: self.is_distinct };
-        let ast::Expr::Function(function) = self.node else { unreachable!("an aggregate is a call") };
-        let span = self.binder.scope.context().span(&function.name);
-        self.binder.scope.aggregate(aggregate, &span)
+        let argument = fold::case([arm], Expr::Null);
+        if self.frame.is_some() {
+            return self.over_frame(fold, argument);
+        }
+        let span = self.binder.name_of(self.node);
+        self.binder.scope.aggregate(Aggregate { fold, argument, is_distinct: self.is_distinct }, &span)
+    }
+
+    /// The same for each row's frame.
+    fn over_frame(&mut self, fold: Fold, value: Expr) -> Checked<Expr> {
+        let Self { binder, node, frame: Some(frame), is_distinct: false, .. } = self else {
+            return Err(self.binder.at(self.node).unbuilt("`distinct` over a window", "use a subquery"));
+        };
+        let count = match fold::not(fold::is_null(value.clone())) {
+            always if always == Expr::TRUE => Measure::Rows,
+            is_there => Measure::Sum(is_there),
+        };
+        let term = match fold {
+            Fold::Count => return binder.measure(node, frame, count),
+            Fold::Best(extreme) => return binder.measure(node, frame, Measure::Best(extreme, value)),
+            Fold::Sum => value,
+            Fold::SumOfSquares => fold::call(Function::Multiply, vec![value.clone(), value]),
+            Fold::Share(..) | Fold::Joined { .. } => {
+                return Err(binder
+                    .at(node)
+                    .unbuilt(&format!("`{}` over a window", self.name), "use a subquery"));
+            }
+        };
+        let has_terms =
+            fold::compare(Comparison::Greater, [binder.measure(node, frame, count)?, Expr::FALSE]);
+        Ok(fold::case([(has_terms, binder.measure(node, frame, Measure::Sum(term))?)], Expr::Null))
     }
 
     fn cast(&self, value: Typed, ty: &Type) -> Checked<(Expr, Domain)> {

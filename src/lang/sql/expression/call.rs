@@ -37,11 +37,7 @@ impl Binder<'_> {
         let name = plain_name(function)
             .ok_or_else(|| at.unbuilt(&format!("the function `{}`", function.name), ""))?;
         let is_in = |names: &str| names.split(' ').any(|known| known == name);
-        if function.over.is_some() {
-            return Err(
-                at.fault("window functions aren't built", "use `group by`, `distinct on` or a subquery")
-            );
-        } else if function.parameters != FunctionArguments::None || function.null_treatment.is_some() {
+        if function.parameters != FunctionArguments::None || function.null_treatment.is_some() {
             return Err(at.unbuilt("this form of a call", ""));
         } else if is_in(CLOCK) {
             return Err(at.unbuilt(
@@ -55,6 +51,13 @@ impl Binder<'_> {
             return Err(at.unbuilt(&format!("`{name}`, which needs arrays or gives rows,"), ""));
         } else if super::aggregate::names().any(|known| known == name) {
             return self.aggregate(node, &name, function);
+        } else if super::window::FUNCTIONS.contains(&&*name) {
+            return self.window_function(node, &name, function);
+        } else if function.over.is_some() {
+            return Err(at.fault(
+                format!("`{name}` is no window function that is built"),
+                "docs/sql/windows.md lists those",
+            ));
         } else if name == "make_interval" {
             return self.make_interval(node, function);
         } else if name == "jsonb_set" {

@@ -132,8 +132,10 @@ impl At<'_> {
         };
         match mismatch {
             Mismatch::Unknown => {
-                let known =
-                    scalar::function_names().chain(super::call::SPECIAL).chain(super::aggregate::names());
+                let known = scalar::function_names()
+                    .chain(super::call::SPECIAL)
+                    .chain(super::aggregate::names())
+                    .chain(super::window::FUNCTIONS);
                 let help = suggest(name, known, "docs/sql/functions.md lists those that are");
                 self.fault(format!("no function or operator `{name}` is built"), help)
             }

@@ -21,6 +21,7 @@ impl Lowering<'_> {
             Relation::Join(kind, sides, on) => return self.join(*kind, [&sides[0], &sides[1]], on, outer),
             Relation::Group { input, keys, aggregates } => return self.group(input, keys, aggregates, outer),
             Relation::Cut { .. } => return self.cut(relation, outer),
+            Relation::Window(input, window) => return self.window(input, window, outer),
             Relation::Union(columns, parts) => return self.union(columns, parts, outer),
             Relation::Extend(input, _)
             | Relation::Named(input, _)
@@ -64,7 +65,7 @@ impl Lowering<'_> {
         self.at_most(MOST_BRANCHES, relation, outer)
     }
 
-    fn at_most(&mut self, most: usize, relation: &Relation, outer: Scope) -> Checked<Vec<Branch>> {
+    pub(super) fn at_most(&mut self, most: usize, relation: &Relation, outer: Scope) -> Checked<Vec<Branch>> {
         let branches = self.rows(relation, outer)?;
         let branches = if branches.len() > most { vec![self.merge(branches)?] } else { branches };
         Ok(branches.into_iter().map(|branch| self.sealed(branch)).collect())

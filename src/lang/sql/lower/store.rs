@@ -173,8 +173,11 @@ impl Lowering<'_> {
 
     /// A look-up of what a ranking picks from a part.
     pub(super) fn ranked(&mut self, part: &Part, ranking: Ranking) -> Formula {
-        let keys =
-            if matches!(ranking.pick, Pick::Stretch { .. }) { &part.keys } else { &part.keys[..part.by] };
+        let keys = if matches!(ranking.pick, Pick::Stretch { .. } | Pick::Window(_)) {
+            &part.keys
+        } else {
+            &part.keys[..part.by]
+        };
         let is_it = |query: &Query| matches!(&query.form, Form::Ranked(source, own) if (source, own) == (&part.query, &ranking));
         let known = self.queries.iter().position(is_it).map(QueryId);
         let ranked = Query {
@@ -213,7 +216,7 @@ impl Lowering<'_> {
     }
 
     /// The branch whose columns are the first fields of a look-up, each with whether it is never null.
-    fn fields_of(
+    pub(super) fn fields_of(
         &mut self,
         row: Formula,
         variables: Vec<Variable>,

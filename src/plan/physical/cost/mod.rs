@@ -6,7 +6,7 @@ mod view;
 use super::node::{Input, Map, Node, NodeId, Step, Threshold};
 use crate::kernel::residual::program::Program;
 use crate::plan::catalog::{Catalog, Fact, FactId, FactKind};
-use crate::plan::logical::{Form, LogicalPlan, Pick, Ranking};
+use crate::plan::logical::{Analytic, Form, LogicalPlan, Pick, Ranking};
 use crate::plan::{Fallback, Formula, Plan, QueryId};
 use std::fmt;
 
@@ -179,8 +179,15 @@ impl<'a> Assessor<'a> {
                 format!("the texts of {} in one group", self.name(*source)),
                 "`string_agg` writes them all out again, where a view of the rows themselves would not",
             ))),
+            Step::Ranked(source, Ranking { pick: Pick::Window(window), .. })
+                if window.top.is_none() && !window.analytics.iter().all(Analytic::is_local) =>
+            {
+                let what = format!("the rows of {} whose window functions change", self.name(*source));
+                let remedy = "a frame of so many `rows`, or a rank that is compared with a constant, would be logarithmic";
+                stored(fed.or_worse(Class::PerRow(Cause { what, remedy })))
+            }
             Step::Ranked(..) => {
-                let remedy = "`limit` or `distinct on` must rank them all, so rank before the join";
+                let remedy = "`limit`, `distinct on` or a window must rank them all, so rank before the join";
                 stored(passed.taken_in(Some(remedy)).or_worse(Class::Logarithmic))
             }
             Step::Threshold(_) => stored(fed.or_worse(Class::Logarithmic)),
