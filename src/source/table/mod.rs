@@ -24,6 +24,8 @@ pub(crate) use split::Separator;
 use super::Lines;
 use super::file::Binary;
 use super::schema::{Row, Schema};
+use crate::error::bad_input;
+use crate::format::MAX_LINE;
 use crate::{Error, Result};
 use encoding_rs::Encoding;
 use layout::Layout;
@@ -97,7 +99,7 @@ pub(super) fn read(
         None::<Binary> => {}
     }
     let mut text = Text::new(lines, pace, form.skip_lines.unwrap_or(0), &schema.name)?;
-    while !jsonl::has_row(text.ready()) && text.grow()? {}
+    reach_a_row(&mut text)?;
     if let Some(graph) = graph::recognise(&text, form) {
         graph::read(text, graph, schema, sink)
     } else if form.separator.is_none() && jsonl::is_json(text.ready()) {
@@ -105,6 +107,16 @@ pub(super) fn read(
     } else {
         delimited::read(text, form, schema, sink)
     }
+}
+
+/// Blank lines pack into next to nothing, so a long run of them is refused before any reader tries it.
+fn reach_a_row(text: &mut Text) -> Result<()> {
+    let start = |text: &Text| text.ready().len() - text.ready().trim_ascii_start().len();
+    while !jsonl::has_row(&text.ready()[start(text)..]) && text.grow()? {}
+    if start(text) > MAX_LINE {
+        return Err(text.place(1, bad_input!("no row comes within {} MiB", MAX_LINE >> 20)));
+    }
+    Ok(())
 }
 
 pub(super) fn columns(mut lines: Lines, form: &Form, schema: &Schema) -> Result<Vec<Heading>> {
@@ -124,7 +136,7 @@ pub(super) fn columns(mut lines: Lines, form: &Form, schema: &Schema) -> Result<
 /// The names of a text's columns, which are empty without a header. A first row that may be one is taken for one.
 fn names(lines: Lines, form: &Form, schema: &Schema) -> Result<Vec<String>> {
     let mut text = Text::new(lines, Pace::Whole, form.skip_lines.unwrap_or(0), &schema.name)?;
-    while !jsonl::has_row(text.ready()) && text.grow()? {}
+    reach_a_row(&mut text)?;
     if graph::recognise(&text, form).is_some() {
         return Ok(graph::COLUMNS.map(String::from).into());
     } else if form.separator.is_none() && jsonl::is_json(text.ready()) {
