@@ -278,4 +278,11 @@ fn a_plain_row_is_never_taken_for_a_marker() {
     ] {
         INTS.refuses(("", ""), &[line], "--rows");
     }
+    let with_offsets = r#"{"action":"B","offset":1}
+        {"action":"C","offset":2}
+        {"id":"7","status":"END","offset":3}"#;
+    crate::Folder::new("weight v(id: int): int  query q(id) = v(id)")
+        .run("", with_offsets)
+        .succeeds()
+        .prints(&[]);
 }

@@ -2,7 +2,7 @@
 
 use super::placeholder::is_placeholder;
 use super::spelling::{Declared, Spelling};
-use super::{Cell, FeedRows, Routes, cell, has_only};
+use super::{Cell, FeedRows, Routes, cell};
 use crate::engine::{Origin, RowAction};
 use crate::error::{Quoted, bad_input};
 use crate::format::json::{Json, Object};
@@ -25,13 +25,13 @@ pub(super) fn parse(routes: &Routes, object: &Object, rows: &mut FeedRows) -> Re
     match object.get("payload") {
         Some(payload) if payload.is_object() => event(routes, &payload.object()?, object.get("schema"), rows),
         // A tombstone.
-        payload => Ok(payload.is_none() && has_only(object, &["schema", "payload"])),
+        payload => Ok(payload.is_none() && routes.is_marker(object, &["schema", "payload"])),
     }
 }
 
 fn event(routes: &Routes, event: &Object, schema: Option<Json>, rows: &mut FeedRows) -> Result<bool> {
     let Some(place) = event.get("source").filter(|place| place.is_object()) else {
-        return Ok(is_marker(event));
+        return Ok(is_marker(routes, event));
     };
     let Some(op) = event.optional("op", Json::word)? else {
         return Ok(event.has("ddl") || event.has("tableChanges"));
@@ -67,13 +67,13 @@ fn event(routes: &Routes, event: &Object, schema: Option<Json>, rows: &mut FeedR
 }
 
 /// Whether it is a heartbeat, or the begin or the end of a transaction.
-fn is_marker(event: &Object) -> bool {
+fn is_marker(routes: &Routes, event: &Object) -> bool {
     let is_boundary = |status: Json| status.is_string() && (status.is("BEGIN") || status.is("END"));
     let fields = ["status", "id", "ts_ms", "event_count", "data_collections"];
     (event.len() == 1 && event.has("ts_ms"))
         || (event.get("status").is_some_and(is_boundary)
             && event.get("id").is_some_and(Json::is_string)
-            && has_only(event, &fields))
+            && routes.is_marker(event, &fields))
 }
 
 /// PostgreSQL's `lsn` goes back where transactions overlap. `sequence` has the last commit's before it, and doesn't.

@@ -115,8 +115,3 @@ impl Feed {
 fn cell(value: Json<'_>) -> Result<Cell<Cow<'_, str>>> {
     Ok(if value.is_null() { Cell::Null } else { Cell::Text(value.text()?) })
 }
-
-/// Whether an object has no fields but these. A plain row may have any one of them, and must not pass for a marker.
-fn has_only(object: &Object, names: &[&str]) -> bool {
-    object.fields().all(|(field, _)| names.iter().any(|name| field.is(name)))
-}

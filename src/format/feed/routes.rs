@@ -56,6 +56,17 @@ impl Routes {
         Self(Arc::new(Shared { routes: routes.collect(), skipped: Mutex::default() }))
     }
 
+    /// Whether an object that looks like a marker is no plain row. It has just a marker's fields, or else, as where a broker
+    /// adds its own, none that the pipeline reads. A marker's own `id` tells nothing, since most tables have one.
+    pub(super) fn is_marker(&self, object: &Object, fields: &[&str]) -> bool {
+        let is_read = |name: &str| {
+            !(name == "id" && fields.contains(&name))
+                && self.0.routes.iter().any(|route| route.spelling.of(name).is_some())
+        };
+        object.fields().all(|(field, _)| fields.iter().any(|name| field.is(name)))
+            || !object.fields().any(|(field, _)| field.text().is_ok_and(|name| is_read(&name)))
+    }
+
     /// The route of the table that `place` names, if it has one.
     #[inline]
     pub(super) fn find(&self, place: &Object) -> Result<Option<&Route>> {

@@ -143,7 +143,7 @@ impl Spelling {
     }
 
     #[inline]
-    fn of(&self, column: &str) -> Option<&Type> {
+    pub fn of(&self, column: &str) -> Option<&Type> {
         let exact = self.columns.iter().find(|(name, _)| name == column);
         exact.or_else(|| self.columns.iter().find(|(name, _)| same_name(name, column))).map(|(_, ty)| ty)
     }

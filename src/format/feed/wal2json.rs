@@ -1,7 +1,7 @@
 //! wal2json's format 1 (a transaction on a line) and format 2 (an action on a line).
 
 use super::spelling::Spelling;
-use super::{Cell, Event, FeedRows, Routes, cell, has_only};
+use super::{Cell, Event, FeedRows, Routes, cell};
 use crate::Result;
 use crate::engine::{Origin, RowAction};
 use crate::error::{Quoted, bad_input};
@@ -22,7 +22,8 @@ pub(super) fn parse(
 ) -> Result<Option<Event>> {
     if let Some(changes) = object.get("change").filter(|changes| changes.is_array()) {
         let mut changes = changes.items()?.peekable();
-        if changes.peek().is_none() && !has_only(object, &["change", "xid", "nextlsn", "timestamp", "origin"])
+        if changes.peek().is_none()
+            && !routes.is_marker(object, &["change", "xid", "nextlsn", "timestamp", "origin"])
         {
             return Ok(None);
         }
@@ -31,7 +32,7 @@ pub(super) fn parse(
     }
     let Some(action) = object.get("action").filter(|action| action.is_string()) else { return Ok(None) };
     Ok(Some(match action.text()?.as_ref() {
-        "B" | "C" | "M" if !has_only(object, &MARKER) => return Ok(None),
+        "B" | "C" | "M" if !routes.is_marker(object, &MARKER) => return Ok(None),
         "B" => Event::Begin(place(object, "lsn").max(place(object, "nextlsn"))),
         "C" => Event::Commit,
         "M" => Event::Changes,
