@@ -55,9 +55,15 @@ impl Lowering<'_> {
         let is_total = |leaf: &Formula| {
             leaf.variable().is_some() || branch.columns.values().any(|it| it.is_total && it.formula == *leaf)
         };
+        // A variable that is among `by` already needs no key of its own.
+        let named = |leaf: &Formula| {
+            let is_it = |&&key: &&Variable| branch.conjuncts.contains(&Formula::equal(key, leaf.clone()));
+            by.iter().filter(|_| leaf.variable().is_some()).find(is_it).map(|&key| Formula::Variable(key))
+        };
+        let value = |leaf| named(leaf).unwrap_or_else(|| self.valued(leaf));
         let asked: Vec<_> = leaves
             .iter()
-            .map(|leaf| vec![Value { formula: self.valued(leaf), is_total: is_total(leaf) }])
+            .map(|leaf| vec![Value { formula: value(leaf), is_total: is_total(leaf) }])
             .collect();
         let mut branches = [branch];
         let (keys, [branch]) = (self.keys(&mut branches, &asked), branches);
