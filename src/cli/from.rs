@@ -41,11 +41,12 @@ impl FromArgs {
         &self,
         pipeline: &PipelineArgs,
         tables: &LoadArgs,
+        clock: &str,
         keeping: Keeping,
     ) -> Result<(Pipeline, Followed)> {
         match &self.from {
-            Some(url) => self.compile_against(url, pipeline, tables, keeping),
-            None => Ok((pipeline.compile_reading(&tables.form, &Ok)?, Followed(None))),
+            Some(url) => self.compile_against(url, pipeline, tables, clock, keeping),
+            None => Ok((pipeline.compile_reading(&tables.form, &Ok)?.timed_by(clock)?, Followed(None))),
         }
     }
 
@@ -55,6 +56,7 @@ impl FromArgs {
         url: &str,
         pipeline: &PipelineArgs,
         tables: &LoadArgs,
+        clock: &str,
         keeping: Keeping,
     ) -> Result<(Pipeline, Followed)> {
         use crate::postgres::{Database, Options};
@@ -63,7 +65,8 @@ impl FromArgs {
             url,
             Options { publication: self.publication.clone(), is_durable, is_resumed, recopies },
         )?;
-        let pipeline = pipeline.compile_reading(&tables.form, &|text| database.complete(text))?;
+        let pipeline =
+            pipeline.compile_reading(&tables.form, &|text| database.complete(text))?.timed_by(clock)?;
         let named = tables.named(&pipeline)?;
         let upstream = database.feed(&pipeline, |source| named.iter().any(|(own, _)| *own == source.0))?;
         Ok((pipeline, Followed(Some(upstream))))
@@ -75,6 +78,7 @@ impl FromArgs {
         _: &str,
         _: &PipelineArgs,
         _: &LoadArgs,
+        _: &str,
         _: Keeping,
     ) -> Result<(Pipeline, Followed)> {
         Err(crate::Error::Usage("--from needs a build with the feature `postgres`".into()))

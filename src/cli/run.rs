@@ -29,6 +29,9 @@ pub(super) struct Run {
     /// Record the loaded facts and each accepted transaction, for `replay`
     #[arg(long, value_name = "LOG", value_hint = ValueHint::FilePath)]
     record: Option<PathBuf>,
+    /// What moves the clock that now() reads, besides {"clock":…} lines
+    #[arg(long, value_name = "events|wall|TABLE.COLUMN", default_value = "events")]
+    clock: String,
     #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
@@ -48,7 +51,8 @@ impl Run {
                 "with --from, `run` reads no events and skips no change; {advice}"
             )));
         }
-        let (pipeline, followed) = self.from.compile(&self.pipeline, &self.tables, Keeping::default())?;
+        let (pipeline, followed) =
+            self.from.compile(&self.pipeline, &self.tables, &self.clock, Keeping::default())?;
         // A mistyped name should show before a long load, and before any file is applied.
         self.output.renderer(&pipeline)?;
         let input = self.input.open()?;

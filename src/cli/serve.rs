@@ -37,6 +37,9 @@ pub(super) struct Serve {
     /// Keep the facts in this folder; an ack then means that a transaction is on disk
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     data_dir: Option<PathBuf>,
+    /// What moves the clock that now() reads, besides {"clock":…} lines
+    #[arg(long, value_name = "events|wall|TABLE.COLUMN", default_value = "wall")]
+    clock: String,
     #[command(flatten, next_help_heading = "Access")]
     token: TokenArgs,
     /// A file that holds a second token, which can read, subscribe and see metrics, but not write
@@ -134,7 +137,7 @@ impl Serve {
         let retention = limits.retain.retention(limits.snapshot_after, log_share);
         let is_resumed = self.data_dir.as_ref().is_some_and(|path| Journal::is_in(&Folder::visit(path)));
         let keeping = Keeping { is_durable: self.data_dir.is_some(), is_resumed, recopies: self.recopy };
-        let (pipeline, followed) = self.from.compile(&self.pipeline, &self.tables, keeping)?;
+        let (pipeline, followed) = self.from.compile(&self.pipeline, &self.tables, &self.clock, keeping)?;
         let settings = Settings {
             loads: followed.loads(&self.tables, &pipeline, self.pipeline.folder())?,
             routes: self.feeds.routes(&pipeline)?,

@@ -3,14 +3,16 @@
 //! A table's number is its id in the catalog. Each transaction is there whole or not at all, in the facts and in
 //! what the sources remember alike.
 
+use super::clock::Clock;
 use super::feed::{Follower, Turn};
 use super::scan::Scan;
 use super::source::{Attempt, Effects, Facts, Giver, Packed, Partial, Picked, Remembered};
 use super::table::{self, Notes, Writer};
-use super::{Action, Pipeline, RowAction, RowChanges, Update, convert};
+use super::{Action, Pipeline, RowAction, RowChanges, TableAction, Update, convert};
 use crate::kernel::collections::Guard;
 use crate::kernel::table::{MOST_ROWS, Mark, Table, Tables};
 use crate::plan::catalog::{Catalog, SourceId, StoredId};
+use crate::types::{Type, time};
 use crate::{Error, Result};
 use std::ops::Range;
 
@@ -39,6 +41,7 @@ pub(super) struct Database {
     given: u64,
     room: Room,
     notes: Notes,
+    pub clock: Option<Box<Clock>>,
 }
 
 /// Watches the limits on memory and on rows.
@@ -81,10 +84,10 @@ impl Database {
     }
 
     fn around(pipeline: &Pipeline, tables: Tables, room: Room) -> Self {
-        let (pipeline, homes) = (pipeline.clone(), vec![None; tables.iter().count()]);
+        let homes = vec![None; tables.iter().count()];
         let (sources, written) = (Vec::new(), Vec::new());
         Self {
-            pipeline,
+            pipeline: pipeline.clone(),
             tables,
             sources,
             followers: Vec::new(),
@@ -95,6 +98,7 @@ impl Database {
             given: 0,
             room,
             notes: Notes::default(),
+            clock: Clock::new(pipeline.catalog()),
         }
     }
 
@@ -140,11 +144,17 @@ impl Database {
     pub fn stage(&mut self, mut transaction: Transaction) -> Result<()> {
         self.attempt += 1;
         let ((rows, range), mark) = (transaction.rows, self.tables.mark());
+        if let Some(clock) = &mut self.clock {
+            clock.ends = 0;
+            self.move_clock(|clock| clock.begins, &mut transaction.effects);
+        }
         let mut updates = transaction.updates.iter();
         let outcome =
             updates.try_for_each(|update| self.update(update, &mut transaction.effects)).and_then(|()| {
                 if range.is_empty() { Ok(()) } else { self.changes(rows, range, &mut transaction.effects) }
             });
+        let outcome = outcome
+            .and_then(|()| if self.clock.is_some() { self.expire(&mut transaction.effects) } else { Ok(()) });
         outcome.inspect_err(|_| {
             self.tables.rollback(mark);
             self.followers.iter_mut().for_each(|follower| follower.undo(self.attempt - 1));
@@ -159,6 +169,7 @@ impl Database {
             self.sources[source.0].commit();
         }
         self.committed = self.attempt;
+        self.clock.iter_mut().for_each(|clock| clock.commit());
     }
 
     /// Undoes all since the last commit, and gives back the memory that it took.
@@ -166,6 +177,7 @@ impl Database {
         self.tables.rollback(Mark::COMMIT);
         self.followers.iter_mut().for_each(|follower| follower.undo(self.committed));
         self.written.iter().for_each(|source| self.sources[source.0].rollback());
+        self.clock.iter_mut().for_each(|clock| clock.rollback());
         self.commit();
     }
 
@@ -176,6 +188,47 @@ impl Database {
             remembered.scan(follower.deleted().filter(|_| source.stored.is_none()).cloned())
         });
         Scan::new(&self.pipeline, self.tables.scan(), scanned.collect())
+    }
+
+    pub fn keep_time(&mut self) {
+        self.clock.iter_mut().for_each(|clock| clock.keeper = self.pipeline.timekeeper());
+    }
+
+    fn move_clock(&mut self, to: fn(&Clock) -> i64, effects: &mut Effects) {
+        let (catalog, Some(clock)) = (self.pipeline.catalog(), &self.clock) else { return };
+        if clock.advance(catalog, &mut self.tables, to(clock))
+            && let Effects::Recorded(updates) = effects
+        {
+            let time = Action::Set(convert::given(&Type::Timestamptz, &to(clock).into()));
+            updates.push(Update { fact: clock.fact, key: Default::default(), action: time });
+        }
+    }
+
+    /// Ends a transaction's time.
+    fn expire(&mut self, effects: &mut Effects) -> Result<()> {
+        self.move_clock(|clock| clock.ends, effects);
+        for id in (0..self.catalog().stored().count()).map(StoredId) {
+            while let Some(event) =
+                self.clock.as_mut().and_then(|it| it.expired(self.pipeline.catalog(), &self.tables, id))
+            {
+                self.writer(id, effects).apply(&TableAction::Row(event))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// An event that names a time.
+    #[cold]
+    fn set_clock(&mut self, action: &Action) -> Result<()> {
+        let time =
+            if let Action::Set(time) = action { convert::datum(&Type::Timestamptz, time) } else { None };
+        let time = time.and_then(|time| time.word()).filter(|&time| !time::is_endless(time));
+        let time =
+            time.ok_or_else(|| Error::Input("the clock can only be set, and only to a finite time".into()))?;
+        self.clock
+            .iter()
+            .for_each(|clock| _ = clock.advance(self.pipeline.catalog(), &mut self.tables, time));
+        Ok(())
     }
 
     pub fn report_unmatched(&mut self) {
@@ -238,6 +291,8 @@ impl Database {
         if let Some(stored) = table.stored {
             let Action::Table(action) = &update.action else { return Err(no_fact(&fact.name)) };
             return self.writer(stored, effects).apply(action);
+        } else if Some(update.fact) == catalog.clock {
+            return self.set_clock(&update.action);
         }
         let key = convert::stored_key(&fact.name, table.key(), &update.key)?;
         // Removing facts is how a user makes room.
@@ -281,12 +336,20 @@ impl Database {
         change: Option<(&RowAction<Partial>, Turn)>,
         effects: &mut Effects,
     ) -> Result<()> {
-        let Self { pipeline, tables, sources, followers, written, given, room, notes, .. } = self;
+        let Self { pipeline, tables, sources, followers, written, given, room, notes, clock, .. } = self;
         let (catalog, follower) = (pipeline.catalog(), &mut followers[id.0]);
         let source = &catalog[id];
         if let Some(stored) = source.stored {
             *given += 1;
-            let mut table = Writer { catalog, stored: &catalog[stored], tables, notes, room, effects };
+            let mut table = Writer {
+                catalog,
+                stored: &catalog[stored],
+                tables,
+                notes,
+                room,
+                clock: clock.as_deref_mut(),
+                effects,
+            };
             return follower.step(source, &mut table, change);
         }
         let facts = Facts { tables, giver: Giver { catalog, effects, given } };
@@ -298,9 +361,17 @@ impl Database {
 
     #[inline]
     fn writer<'a, 'e>(&'a mut self, stored: StoredId, effects: &'a mut Effects<'e>) -> Writer<'a, 'e> {
-        let Self { pipeline, tables, notes, room, .. } = self;
+        let Self { pipeline, tables, notes, room, clock, .. } = self;
         let catalog = pipeline.catalog();
-        Writer { catalog, stored: &catalog[stored], tables, notes, room, effects }
+        Writer {
+            catalog,
+            stored: &catalog[stored],
+            tables,
+            notes,
+            room,
+            clock: clock.as_deref_mut(),
+            effects,
+        }
     }
 }
 

@@ -38,6 +38,13 @@ impl Loader {
         }
     }
 
+    /// One for rows that are new, and so may move the clock.
+    pub fn first(pipeline: &Pipeline, is_full: fn() -> bool) -> Self {
+        let mut loader = Self::new(pipeline, is_full);
+        loader.database.keep_time();
+        loader
+    }
+
     pub fn facts(&mut self, facts: impl IntoIterator<Item = Update>) -> Result<()> {
         let (mut facts, mut lot) = (facts.into_iter().peekable(), Vec::with_capacity(LOT));
         while facts.peek().is_some() {

@@ -2,6 +2,7 @@
 
 mod budget;
 mod change;
+mod clock;
 mod convert;
 mod database;
 mod feed;
@@ -21,6 +22,7 @@ mod why;
 pub(crate) use budget::Budget;
 pub(crate) use change::Action;
 pub use change::{Change, Delta, Row, Update};
+pub(crate) use clock::Timekeeper;
 pub(crate) use convert::datum;
 pub(crate) use database::Transaction;
 pub use inspect::Stats;
@@ -63,6 +65,8 @@ pub struct Engine {
     settled_tx: u64,
     touched_by_load: u64,
     most_touched: u64,
+    /// Whether what is staged takes no number, unless it changes a result.
+    may_be_silent: bool,
 }
 
 impl Engine {
@@ -103,6 +107,7 @@ impl Engine {
             settled_tx: 0,
             touched_by_load: 0,
             most_touched: 0,
+            may_be_silent: false,
         }
     }
 
@@ -141,7 +146,8 @@ impl Engine {
     }
 
     /// Brings results up to date with all that was staged, and appends the net changes of the queries
-    /// that are listened to, under the last number. If it fails (`Error::Limit`), all that was staged is undone.
+    /// that are listened to, under the last number. If it fails (`Error::Limit`, or `Error::Input` for a
+    /// recursion without end), all that was staged is undone.
     #[inline]
     pub(crate) fn settle(&mut self, changes: &mut Vec<Change>) -> Result<()> {
         self.settle_within(Budget::UNLIMITED, changes)
@@ -158,6 +164,9 @@ impl Engine {
         self.note_work(touched);
         if self.indexes.are_kept() {
             self.indexes.follow(&self.pipeline, &self.network, touched);
+        }
+        if self.may_be_silent && !self.network.may_have_changed_results(self.database.tables()) {
+            self.tx = self.settled_tx;
         }
         self.settled_tx = self.tx;
         if !self.explainers.is_empty() {
@@ -218,8 +227,11 @@ impl Engine {
 
     fn exhausted(&self, Exhausted(node): &Exhausted) -> Error {
         let query = self.pipeline.plan().users[*node].map_or("", |query| self.pipeline.name(query));
-        Error::Limit(format!(
-            "query `{query}` outgrew the memory limit: its data is dense, or `reachout check` calls it unbounded"
-        ))
+        match self.network.endless {
+            Some(cause) => Error::Input(format!("the recursion in `{query}` {cause}")),
+            None => Error::Limit(format!(
+                "query `{query}` outgrew the memory limit: its data is dense, or `reachout check` calls it unbounded"
+            )),
+        }
     }
 }

@@ -6,13 +6,13 @@ use super::row::Tables;
 use super::{Line, Read, request, subscription};
 use crate::engine::Action;
 use crate::error::{Quoted, bad_input};
-use crate::types::{Keys, Type};
+use crate::types::{Domain, Keys, Type};
 use crate::{Error, Result, Update, Value};
 use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// The field that says what an object is, and the other fields that it may have.
-const FORMS: [(&str, &[&str]); 12] = [
+const FORMS: [(&str, &[&str]); 13] = [
     ("set", &["key", "value"]),
     ("insert", &["key", "row", "text"]),
     ("delete", &["key", "row", "text"]),
@@ -25,6 +25,7 @@ const FORMS: [(&str, &[&str]); 12] = [
     ("why", &["key", "limit"]),
     ("truncate", &[]),
     ("sql", &[]),
+    ("clock", &[]),
 ];
 
 /// The line, or `None` if the object has none of our forms.
@@ -99,7 +100,9 @@ pub(super) fn unknown(object: &Object) -> Error {
 }
 
 fn form(object: &Object) -> Result<Option<&'static str>> {
-    let Some((form, others)) = FORMS.iter().find(|(form, _)| object.has(form)) else { return Ok(None) };
+    // A feed's flattened row may well have a column `clock`.
+    let is_it = |form: &str| object.has(form) && (form != "clock" || object.len() == 1);
+    let Some((form, others)) = FORMS.iter().find(|(form, _)| is_it(form)) else { return Ok(None) };
     for (index, (field, _)) in object.fields().enumerate() {
         let field = &field.text()?;
         if field != form && !others.contains(&field.as_ref()) {
@@ -123,6 +126,13 @@ fn change(
         return tables.statements(&object.read(form, Json::word)?, updates);
     }
     let name = object.read(form, Json::word)?;
+    if form == "clock" {
+        let domain = Domain::from(Type::Timestamptz);
+        let time = domain.read(&name, &names.catalog().zone).map_err(|error| error.at("the clock"))?;
+        let action = Action::Set(domain.value(&time));
+        updates.extend(names.catalog().clock.map(|fact| Update { fact, key: Keys::new(), action }));
+        return Ok(());
+    }
     updates.push(match (form, if names.has_fact(&name) { None } else { tables.find(&name) }) {
         ("insert" | "delete", Some(row)) => row.json(object, form == "insert")?,
         ("truncate", Some(row)) => row.truncate(),

@@ -10,6 +10,7 @@ mod rewrite;
 pub use logical::QueryId;
 pub(crate) use logical::{Formula, LogicalPlan, Op, Query};
 pub(crate) use physical::describe::{Description, dot_label};
+pub(crate) use physical::fixpoint::{Fixpoint, Origin, Rule};
 pub(crate) use physical::node::{Block, Input, Map, Node, NodeId, Part, Projection, Step, Threshold};
 pub(crate) use physical::recipe::{Assignments, Explanation, Listing, Recipe};
 pub(crate) use physical::spaces::{Holder, Space, Spaces};
@@ -54,6 +55,7 @@ pub(crate) struct Refusal {
     pub query: QueryId,
     pub message: String,
     pub help: String,
+    pub is_too_large: bool,
 }
 
 /// How hard the planner tries to bound a query's cost. More effort makes larger plans.
@@ -76,11 +78,12 @@ enum Fallback {
     SimplerPlan,
 }
 
-/// The attempt outgrew its budget, or no attempt fits the named query.
+/// The attempt outgrew its budget, no attempt fits the named query, or its recursion is of no kind that is built.
 #[derive(Debug)]
 enum Failure {
     TooLarge,
     Refused(QueryId),
+    Unfit(QueryId, &'static str),
 }
 
 type Planned<T> = std::result::Result<T, Failure>;
@@ -124,6 +127,8 @@ struct Planner<'a> {
     /// The quantifiers that could not be eliminated.
     kept: HashSet<Formula>,
     fallbacks: HashMap<QueryId, Fallback>,
+    /// The recursive queries that are being made into one fixpoint.
+    cycle: Vec<QueryId>,
     attempt: Attempt,
     /// Whether the blocks of a minimum or a maximum must have terms that can be ranked.
     ranks: bool,
@@ -167,8 +172,10 @@ impl Plan {
         let mut outputs = vec![Vec::new(); logical.queries.len()];
         for &query in queries {
             planner.is_followed = matches!(logical[query].form, logical::Form::View(_));
-            let nodes = planner.query(query).map_err(|failure| {
-                Refusal::new(logical, if let Failure::Refused(inner) = failure { inner } else { query })
+            let nodes = planner.query(query).map_err(|failure| match failure {
+                Failure::TooLarge => Refusal::too_large(logical, query),
+                Failure::Refused(inner) => Refusal::too_large(logical, inner),
+                Failure::Unfit(inner, cause) => Refusal::unfit(logical, inner, cause),
             })?;
             outputs[query.0] = nodes.into_iter().map(|node| planner.listable(node)).collect();
         }
@@ -192,6 +199,11 @@ impl Plan {
         }
         plan.spaces = Spaces::new(&planner.logical.catalog, &plan.nodes, plan.live());
         plan
+    }
+
+    /// Whether some facts may give a recursion no end.
+    pub fn may_not_end(&self) -> bool {
+        self.live().any(|node| matches!(&self.nodes[node].step, Step::Fixpoint(it) if it.may_not_end()))
     }
 
     /// The nodes that computed queries need, in order.
@@ -233,12 +245,22 @@ fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T> {
 }
 
 impl Refusal {
-    fn new(logical: &LogicalPlan, query: QueryId) -> Self {
+    fn unfit(logical: &LogicalPlan, query: QueryId, cause: &str) -> Self {
+        let message = format!("the recursion of `{}` isn't built: {cause}", logical[query].name);
+        Self { query, message, help: "docs/recursion.md has the forms that are".into(), is_too_large: false }
+    }
+
+    fn too_large(logical: &LogicalPlan, query: QueryId) -> Self {
         let help = format!(
             "even its simplest plan has over {} blocks, 64 variables in a block, or {MOST_WORK} steps",
             MOST_BLOCKS * 8
         );
-        Self { query, message: format!("`{}` is too large to plan", logical[query].name), help }
+        Self {
+            query,
+            message: format!("`{}` is too large to plan", logical[query].name),
+            help,
+            is_too_large: true,
+        }
     }
 }
 
@@ -260,6 +282,7 @@ impl<'a> Planner<'a> {
             families: Vec::new(),
             kept: HashSet::new(),
             fallbacks: HashMap::new(),
+            cycle: Vec::new(),
             attempt: Attempt::new(Effort::Eliminating),
             ranks: false,
             is_followed: false,

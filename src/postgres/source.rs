@@ -61,7 +61,7 @@ impl Source {
         guard: fn() -> bool,
         progress: &(dyn Fn(u64, u64) + Sync),
     ) -> Outcome<(Loader, Sources)> {
-        let (mut loader, mut sources) = (Loader::new(&self.pipeline, guard), Sources::new(&self.pipeline));
+        let (mut loader, mut sources) = (Loader::first(&self.pipeline, guard), Sources::new(&self.pipeline));
         let (sender, chunks) = bounded(DEPTH);
         let read = move || {
             let mut chunk = RowChanges::new();

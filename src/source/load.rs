@@ -67,7 +67,7 @@ pub(crate) fn load(
     guard: fn() -> bool,
     progress: &(dyn Fn(u64) + Sync),
 ) -> Result<(Engine, Sources)> {
-    load_more(pipeline, (Loader::new(pipeline, guard), Sources::new(pipeline)), loads, guard, progress)
+    load_more(pipeline, (Loader::first(pipeline, guard), Sources::new(pipeline)), loads, guard, progress)
 }
 
 /// The same, after other sources' rows.

@@ -53,7 +53,9 @@ fn settings(pipeline: &Pipeline, statement: &str) -> String {
 
 fn columns(table: &Stored) -> String {
     let fields = table.fields.iter().map(|field| format!("{} {}", field.name, spelt(&field.domain)));
-    format!("table {}({}) {:?}", table.name, fields.collect::<Vec<_>>().join(", "), table.key)
+    let retained = table.retention.map(|it| format!(" retain {} by {}", it.length.number(), it.field));
+    let fields = fields.collect::<Vec<_>>().join(", ");
+    format!("table {}({fields}) {:?}{}", table.name, table.key, retained.unwrap_or_default())
 }
 
 fn spelt(domain: &Domain) -> String {

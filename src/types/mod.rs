@@ -225,6 +225,13 @@ impl From<KeyKind> for Type {
 }
 
 /// As a pipeline spells it.
+impl Type {
+    /// Whether its values are points in history.
+    pub fn is_moment(&self) -> bool {
+        matches!(self, Self::Date | Self::Timestamp | Self::Timestamptz)
+    }
+}
+
 impl fmt::Display for Type {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(match self {

@@ -33,6 +33,11 @@ fn exposure() {
 }
 
 #[test]
+fn outage() {
+    prints_as_recorded("outage.flow", true, &[]);
+}
+
+#[test]
 fn routes() {
     prints_as_recorded("routes.flow", true, &["--print", "replies"]);
 }
@@ -51,7 +56,8 @@ fn the_papers_examples() {
 
 #[test]
 fn the_examples_in_sql() {
-    for file in ["shop.sql", "stock.sql", "follows.sql"] {
+    for file in ["shop.sql", "stock.sql", "follows.sql", "leaderboard.sql", "advisories.sql"] {
         prints_as_recorded(file, true, &[]);
     }
+    prints_as_recorded("bursts.sql", true, &["--clock", "payments.at"]);
 }

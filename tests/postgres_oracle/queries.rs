@@ -126,7 +126,11 @@ impl Generator {
 
     pub fn query(&mut self, outer: &[Value], columns: &[Output], is_view: bool) -> Query {
         let known = self.relations.len();
-        let with = if self.nests(7) { self.with(outer) } else { String::new() };
+        let with = match self.nests(12) {
+            true if self.chance(45) => self.with_recursive(outer),
+            true => self.with(outer),
+            false => String::new(),
+        };
         let is_exact = columns.iter().all(|column| column.ty != Type::Rounded);
         let Query { text, factors } = if is_exact && self.nests(12) {
             let Query { text, factors } = self.set_operation(outer, columns);
@@ -147,6 +151,36 @@ impl Generator {
         let Query { text, factors } = self.query(outer, &columns, false);
         let clause = format!("with {name} as ({text}) ");
         self.relations.push(Relation { name, columns, factors });
+        self.optional(clause)
+    }
+
+    /// It ends, since it either only picks values or counts its rounds.
+    fn with_recursive(&mut self, outer: &[Value]) -> String {
+        let (name, mut columns) = (self.name("w"), self.outputs(2));
+        let (first, all) = (self.query(outer, &columns, false).text, self.pick(&["", "", " all"]));
+        let own: Vec<_> =
+            columns.iter().map(|it| Value::column(format!("{name}.{}", it.name), &it.name, it.ty)).collect();
+        let other = self.source(outer, &[]);
+        let kind = self.pick(&["", "", "", "left "]);
+        let on = self.on(kind, &own, &other.columns, outer);
+        let scope = Scope { local: [own, other.columns].concat(), outer: outer.to_vec(), grouped: None };
+        let counts = !all.is_empty() || self.chance(30);
+        let items = columns.iter().map(|it| {
+            item(&it.name, if counts { self.expression(&scope, it.ty, 1) } else { self.leaf(&scope, it.ty) })
+        });
+        let (items, test) =
+            (list(items), if self.chance(35) { self.condition(&scope, 1) } else { "true".into() });
+        let (round, firsts) =
+            (self.output(Type::Int), list(columns.iter().map(|it| item(&it.name, &it.name))));
+        let (n, distinct) = (&round.name, if all.is_empty() && self.chance(15) { "distinct " } else { "" });
+        let (next, rounds) = if counts { (format!("{name}.{n} + 1"), 2) } else { ("0".into(), 1) };
+        let clause = format!(
+            "with recursive {name} as (select {firsts}, 0 as {n} from ({first}) as first union{all} select {distinct}{items}, {next} \
+             from {name} {kind}join {} on {on} where {name}.{n} < {rounds} and {test}) ",
+            other.text
+        );
+        columns.push(round);
+        self.relations.push(Relation { name, columns, factors: MOST_FACTORS - 1 });
         self.optional(clause)
     }
 

@@ -13,10 +13,14 @@ use crate::{Engine, Error, Result, Update};
 use crossbeam_channel::{Receiver, select_biased};
 use std::mem::ManuallyDrop;
 use std::ops::Range;
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 /// While more input waits, results may wait so long. To wake the output costs as much as fifty lines.
 const PATIENCE: Duration = Duration::from_millis(5);
+
+/// How often a clock that follows the wall is moved, while nothing comes.
+const TICK: Duration = Duration::from_millis(100);
 
 pub(super) struct Circuit<'a, 'r> {
     /// The system takes the memory back faster than we can free it.
@@ -28,8 +32,21 @@ pub(super) struct Circuit<'a, 'r> {
     redefined: Redefined,
     /// Transactions of the present batch, whose results are still to come.
     staged: u64,
+    /// The same, if one of them may give a recursion no end. They are recorded once it is known that none does.
+    held: Vec<Held>,
+    /// Whether the error that ends the run has its line already.
+    is_placed: bool,
     counts: Counts,
     started: Instant,
+}
+
+struct Held {
+    chunk: Rc<Chunk>,
+    step: usize,
+    updates: Range<usize>,
+    rows: Range<usize>,
+    count: u64,
+    given: Vec<Update>,
 }
 
 #[derive(Default)]
@@ -50,6 +67,8 @@ impl<'a, 'r> Circuit<'a, 'r> {
             given: Vec::new(),
             outlet,
             staged: 0,
+            held: Vec::new(),
+            is_placed: false,
             counts,
             started: Instant::now(),
         }
@@ -66,6 +85,12 @@ impl<'a, 'r> Circuit<'a, 'r> {
             }
         }
         let mut flushed = Instant::now();
+        let ticks = if self.engine.follows_wall() {
+            crossbeam_channel::tick(TICK)
+        } else {
+            crossbeam_channel::never()
+        };
+        self.pass_time()?;
         loop {
             if chunks.full.is_empty() {
                 self.outlet.flush_recording()?;
@@ -77,6 +102,10 @@ impl<'a, 'r> Circuit<'a, 'r> {
             let chunk = select_biased! {
                 recv(signal) -> _ => break,
                 recv(chunks.full) -> chunk => chunk,
+                recv(ticks) -> _ => {
+                    self.pass_time()?;
+                    continue;
+                }
             };
             let Ok(chunk) = chunk else { return Ok(true) };
             self.apply(&chunk)?;
@@ -109,27 +138,52 @@ impl<'a, 'r> Circuit<'a, 'r> {
     }
 
     fn apply(&mut self, chunk: &Chunk) -> Result<()> {
-        let mut start = (0, 0);
-        for (at, (line, step)) in chunk.steps.iter().enumerate() {
+        let may_redo = self.options.batch.get() > 1 && self.engine.pipeline().may_not_end();
+        let (mut start, kept) = ((0, 0), may_redo.then(|| Rc::new(chunk.clone())));
+        self.engine.look_at_wall();
+        for (at, (_, step)) in chunk.steps.iter().enumerate() {
             let outcome = match *step {
                 Step::Transaction(updates, rows) => {
                     let start = std::mem::replace(&mut start, (updates, rows));
-                    self.transaction(chunk, start.0..updates, start.1..rows)
+                    match &kept {
+                        None => {
+                            self.transaction(chunk, start.0..updates, start.1..rows, self.options.batch.get())
+                        }
+                        Some(kept) => self.hold(kept, at, start.0..updates, start.1..rows),
+                    }
                 }
                 Step::Mark(ref mark) => self.mark(mark),
                 Step::Read(index) => self.read(&chunk.reads[index]),
                 Step::Bad(ref cause) => Err(bad_input!("{cause}")),
             };
             if let Err(error) = outcome {
-                chunk.set_aside(at, &error)?;
-                self.reject(error, chunk.file.as_deref(), *line)?;
+                self.reject(error, chunk, at)?;
             }
         }
         Ok(())
     }
 
     #[inline]
-    fn transaction(&mut self, chunk: &Chunk, updates: Range<usize>, rows: Range<usize>) -> Result<()> {
+    fn transaction(
+        &mut self,
+        chunk: &Chunk,
+        updates: Range<usize>,
+        rows: Range<usize>,
+        batch: u64,
+    ) -> Result<()> {
+        let count = self.stage(chunk, updates.clone(), rows)?;
+        if self.staged == batch {
+            self.settle()?;
+        }
+        self.counts.transactions += 1;
+        self.counts.updates += count;
+        record(&mut self.outlet, &chunk.updates[updates], &self.given)?;
+        self.outlet.flush_if_full()
+    }
+
+    /// Gives the number of updates that it amounted to.
+    #[inline]
+    fn stage(&mut self, chunk: &Chunk, updates: Range<usize>, rows: Range<usize>) -> Result<u64> {
         self.engine.expect(&chunk.updates, updates.clone());
         self.engine.expect_rows(&chunk.rows, rows.clone());
         let (updates, earlier) = (&chunk.updates[updates], self.engine.given());
@@ -141,15 +195,30 @@ impl<'a, 'r> Circuit<'a, 'r> {
         };
         self.engine.stage(Transaction { updates, rows: (&chunk.rows, rows), effects })?;
         self.staged += 1;
+        Ok(updates.len() as u64 + self.engine.given() - earlier)
+    }
+
+    fn hold(
+        &mut self,
+        chunk: &Rc<Chunk>,
+        step: usize,
+        updates: Range<usize>,
+        rows: Range<usize>,
+    ) -> Result<()> {
+        let count = self.stage(chunk, updates.clone(), rows.clone())?;
+        self.held.push(Held {
+            chunk: chunk.clone(),
+            step,
+            updates,
+            rows,
+            count,
+            given: std::mem::take(&mut self.given),
+        });
         if self.staged == self.options.batch.get() {
-            self.settle()?;
+            self.settle().and_then(|()| self.outlet.flush_if_full())
+        } else {
+            Ok(())
         }
-        self.counts.transactions += 1;
-        self.counts.updates += updates.len() as u64 + self.engine.given() - earlier;
-        if let Some(recorder) = &mut self.outlet.recorder {
-            recorder.transaction(updates.iter().filter(|update| update.is_logged()).chain(&self.given))?;
-        }
-        self.outlet.flush_if_full()
     }
 
     #[inline]
@@ -157,10 +226,39 @@ impl<'a, 'r> Circuit<'a, 'r> {
         if std::mem::take(&mut self.staged) == 0 {
             return Ok(());
         }
-        self.outlet.changes(|changes| {
+        let settled = self.outlet.changes(|changes| {
             self.engine.settle(changes)?;
             self.redefined.report(&mut self.engine, changes)
-        })
+        });
+        if self.held.is_empty() { settled } else { self.release(settled) }
+    }
+
+    /// If the batch had no result, its transactions are applied one by one, so that only those at fault are rejected.
+    fn release(&mut self, settled: Result<()>) -> Result<()> {
+        let (held, is_undone) = (std::mem::take(&mut self.held), matches!(settled, Err(Error::Input(_))));
+        settled.or_else(|error| if is_undone { Ok(()) } else { Err(error) })?;
+        for Held { chunk, step, updates, rows, count, given } in held {
+            if !is_undone {
+                self.counts.transactions += 1;
+                self.counts.updates += count;
+                record(&mut self.outlet, &chunk.updates[updates], &given)?;
+            } else if let Err(error) = self.transaction(&chunk, updates, rows, 1) {
+                self.reject(error, &chunk, step).inspect_err(|_| self.is_placed = true)?;
+            } else if let Some(recorder) = &mut self.outlet.recorder {
+                recorder.cut()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Within a batch, the clock waits for the next transaction.
+    fn pass_time(&mut self) -> Result<()> {
+        let mut given = None;
+        if self.staged == 0 && self.engine.follows_wall() {
+            self.outlet.changes(|changes| self.engine.pass_time(changes).map(|updates| given = updates))?;
+        }
+        let Some((given, recorder)) = given.zip(self.outlet.recorder.as_mut()) else { return Ok(()) };
+        recorder.transaction(given.iter()).and_then(|()| recorder.cut())
     }
 
     fn mark(&mut self, mark: &Mark) -> Result<()> {
@@ -174,10 +272,11 @@ impl<'a, 'r> Circuit<'a, 'r> {
         if read.is_why && self.options.format == Some(Layout::Csv) {
             return Err(bad_input!("the facts behind a row don't fit in its CSV; ask with another --format"));
         }
-        if let Some(recorder) = self.outlet.recorder.as_mut().filter(|_| self.staged > 0) {
+        let is_cut = self.staged > 0;
+        self.settle()?;
+        if let Some(recorder) = self.outlet.recorder.as_mut().filter(|_| is_cut) {
             recorder.cut()?;
         }
-        self.settle()?;
         self.counts.reads += 1;
         let tx = self.engine.tx();
         if !read.is_why {
@@ -189,8 +288,13 @@ impl<'a, 'r> Circuit<'a, 'r> {
 
     /// Fails, unless the line is merely bad and bad lines are to be skipped.
     #[cold]
-    fn reject(&mut self, error: Error, file: Option<&str>, line: u64) -> Result<()> {
-        let error = match file {
+    fn reject(&mut self, error: Error, chunk: &Chunk, step: usize) -> Result<()> {
+        if self.is_placed {
+            return Err(error);
+        }
+        chunk.set_aside(step, &error)?;
+        let line = chunk.steps[step].0;
+        let error = match &chunk.file {
             Some(file) if !matches!(error, Error::Io(..)) => error.at(format_args!("{file}:{line}")),
             _ => error,
         };
@@ -235,4 +339,10 @@ impl<'a, 'r> Circuit<'a, 'r> {
         });
         stats.to_string()
     }
+}
+
+#[inline]
+fn record(outlet: &mut Outlet, updates: &[Update], given: &[Update]) -> Result<()> {
+    let logged = updates.iter().filter(|update| update.is_logged()).chain(given);
+    outlet.recorder.as_mut().map_or(Ok(()), |recorder| recorder.transaction(logged))
 }

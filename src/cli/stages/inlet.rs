@@ -12,7 +12,7 @@ use std::sync::Arc;
 const CHUNK: usize = 1024;
 
 /// Consecutive lines of one file.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Chunk {
     pub file: Option<Arc<str>>,
     /// Each with its line's number.
@@ -38,6 +38,7 @@ impl Chunk {
     }
 }
 
+#[derive(Clone)]
 pub(super) enum Step {
     /// The chunk's updates and row changes, from the end of the last transaction up to these indexes.
     Transaction(usize, usize),

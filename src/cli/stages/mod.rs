@@ -26,6 +26,7 @@ use std::thread::{self, JoinHandle};
 const DEPTH: usize = 8;
 
 /// What a replay puts between two transactions. Either ends a batch.
+#[derive(Clone)]
 pub(super) enum Mark {
     Cut,
     /// The next ones ran under this pipeline.

@@ -125,6 +125,7 @@ impl Network {
                 }
                 Work::None
             }
+            Step::Fixpoint(fixpoint) => Work::Fixpoint(Box::new(self.load_fixpoint(node, fixpoint, tables)?)),
             step @ (Step::Residuals(_) | Step::Classes(_)) => {
                 Work::Whole(Box::new(self.load_whole(step, tables)?))
             }

@@ -8,6 +8,7 @@ mod copies;
 mod elements;
 mod evaluate;
 mod expression;
+mod fixpoint;
 mod forecast;
 mod join;
 mod map;
@@ -40,7 +41,7 @@ use std::sync::Arc;
 /// A list of changes that grew past this gives its memory back.
 const KEPT: usize = 1 << 14;
 
-/// Memory ran out at this node. The network must `retreat` before any other use.
+/// Memory ran out at this node, or its recursion had no end. The network must `retreat` before any other use.
 #[derive(Debug)]
 pub(crate) struct Exhausted(pub NodeId);
 
@@ -68,6 +69,8 @@ pub(crate) struct Network {
     touched: Counter,
     /// Gates touched inside circuits, by rounds.
     touched_inside: u64,
+    /// Why it is [`Exhausted`], unless that is for memory or work.
+    pub endless: Option<fixpoint::Endless>,
 }
 
 #[derive(Clone, Default)]
@@ -99,6 +102,7 @@ enum Work {
     Ranking(Box<ranking::Gate>),
     Window(Box<window::Gate>),
     Whole(Box<parts::Whole>),
+    Fixpoint(Box<fixpoint::Gate>),
 }
 
 /// A block's circuit, and what feeds it.
@@ -145,6 +149,7 @@ impl Network {
             guard,
             touched: Counter::default(),
             touched_inside: 0,
+            endless: None,
         }
     }
 
@@ -162,6 +167,27 @@ impl Network {
     #[inline]
     pub fn changes(&self, node: NodeId) -> &[Change] {
         &self.changes[node]
+    }
+
+    /// Whether this round may have changed a result, even one whose changes nobody reads.
+    pub fn may_have_changed_results(&self, tables: &Tables) -> bool {
+        let mut may_differ = vec![false; self.states.len()];
+        tables
+            .touched()
+            .iter()
+            .flat_map(|&table| &self.table_readers[table])
+            .for_each(|&node| may_differ[node] = true);
+        for node in self.plan.live() {
+            // A step that has parts tells of its changes only through those.
+            let tells = self.states[node].is_wanted
+                && !matches!(self.states[node].work, Work::Whole(_) | Work::Fixpoint(_));
+            may_differ[node] &= !tells;
+            may_differ[node] |= !self.changes[node].is_empty();
+            if may_differ[node] {
+                self.readers[node].iter().for_each(|&reader| may_differ[reader] = true);
+            }
+        }
+        self.plan.outputs.iter().flatten().any(|&node| may_differ[node])
     }
 
     /// Ends a round: forgets its changes, and frees the elements that nothing mentions.
@@ -191,6 +217,7 @@ impl Network {
             Work::Block(running) => running.circuit.gates(),
             Work::Whole(whole) => whole.gates(),
             Work::Join(join) => join.len(),
+            Work::Fixpoint(gate) => gate.len(),
             Work::Threshold(gate) => gate.len() + state.rows.len() as u64,
             Work::Ranking(gate) => gate.len() + state.rows.len() as u64,
             Work::Window(gate) => gate.len() + state.rows.len() as u64,

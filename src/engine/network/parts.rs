@@ -110,10 +110,12 @@ impl Network {
         part: &Part,
         out: &mut Vec<Change>,
     ) -> Result<(), OutOfMemory> {
-        let Work::Whole(whole) = &mut self.states[part.whole].work else {
-            unreachable!("built before its parts")
+        let parts = match &mut self.states[part.whole].work {
+            Work::Whole(whole) => &mut whole.parts,
+            Work::Fixpoint(gate) => &mut gate.parts,
+            _ => unreachable!("built before its parts"),
         };
-        std::mem::swap(out, &mut whole.parts[part.nth]);
+        std::mem::swap(out, &mut parts[part.nth]);
         for at in (0..part.columns.len())
             .filter(|&at| part.columns[at].is_none() && !out.is_empty())
             .collect::<smallvec::SmallVec<[_; 2]>>()

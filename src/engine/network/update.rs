@@ -96,6 +96,7 @@ impl Network {
                 gate.update(self.nodes(tables), *source, &mut rows, &mut out)?;
                 self.states[node].rows = rows;
             }
+            (Step::Fixpoint(fixpoint), Work::Fixpoint(gate)) => self.update_fixpoint(gate, fixpoint, None)?,
             (_, Work::Whole(whole)) => self.touched.add(whole.update(&self.changes)?),
             (step @ &(Step::Store(source) | Step::Bind(source) | Step::Copies(source)), _) => {
                 let changes = std::mem::take(&mut self.changes[source]);

@@ -3,12 +3,12 @@
 #[cfg(test)]
 mod tests;
 
-use super::Loader;
+use super::{Loader, Timekeeper};
 use crate::error::Quoted;
 use crate::lang::diagnostic::{Span, nearest};
 use crate::lang::{Files, Language, Program, Script, flow, sql};
-use crate::plan::catalog::{Catalog, SourceId};
-use crate::plan::logical::{Form, View};
+use crate::plan::catalog::{Catalog, Place, SourceId};
+use crate::plan::logical::{Form, Symbol, View};
 use crate::plan::{Description, LogicalPlan, NodeId, Plan, Query, Refusal};
 use crate::types::{CustomType, Zone};
 use crate::{Error, FactId, Key, QueryId, Result, Semiring, Update};
@@ -33,6 +33,7 @@ pub struct Pipeline {
     has_warned: Arc<AtomicBool>,
     /// SQL's statements of transaction 0, each with its place.
     opening: Arc<[(Update, Span)]>,
+    timekeeper: Timekeeper,
 }
 
 /// Compiles a pipeline with options.
@@ -127,8 +128,12 @@ impl Compiler {
         }
         pipeline.program = Some(Arc::new(program));
         // So that `Engine::new` can't fail.
-        if !pipeline.opening.is_empty() {
-            Loader::new(&pipeline, || false).open(usize::MAX)?;
+        if !pipeline.opening.is_empty() || pipeline.may_not_end() {
+            let mut loader = Loader::new(&pipeline, || false);
+            loader.open(usize::MAX)?;
+            if let Some(Err(error)) = pipeline.may_not_end().then(|| loader.finish()) {
+                return Err(Error::Pipeline(format!("{}: {error}", pipeline.script().file)));
+            }
         }
         Ok(pipeline)
     }
@@ -168,6 +173,7 @@ impl Compiler {
             room: self.room.unwrap_or(ROOM),
             has_warned: Arc::default(),
             opening: Arc::default(),
+            timekeeper: Timekeeper::Events,
         })
     }
 }
@@ -259,9 +265,35 @@ impl Pipeline {
         &self.logical.catalog
     }
 
-    /// Those that the computed queries read.
+    /// The same pipeline, with a clock that is moved by `events`, the `wall` or a `TABLE.COLUMN`.
+    pub(crate) fn timed_by(self, name: &str) -> Result<Self> {
+        Ok(Self { timekeeper: Timekeeper::named(&self, name)?, ..self })
+    }
+
+    pub(super) fn timekeeper(&self) -> Timekeeper {
+        self.timekeeper
+    }
+
+    /// Whether a transaction may be rejected for a recursion without end.
+    pub(crate) fn may_not_end(&self) -> bool {
+        self.plan.may_not_end()
+    }
+
+    /// Those that the computed queries read, and those that tell the time.
     pub(crate) fn facts_read(&self) -> impl Fn(FactId) -> bool {
-        let read = self.plan.facts_read();
+        let mut read = self.plan.facts_read();
+        for (id, stored) in self.catalog().stored() {
+            let is_timed = |at| {
+                self.timekeeper == Timekeeper::Column(id, at)
+                    || stored.retention.is_some_and(|it| it.field == at)
+            };
+            read.extend(stored.fields.iter().enumerate().filter(|it| is_timed(it.0)).map(
+                |it| match it.1.place {
+                    Place::Fact(fact) => fact,
+                    Place::Key(_) => stored.present,
+                },
+            ));
+        }
         move |fact| read.contains(&fact)
     }
 
@@ -307,16 +339,23 @@ impl Pipeline {
         Ok((query, nodes))
     }
 
-    /// Fails for a view, and for a query that reads SQL.
+    /// Fails for a view, and for a query that reads SQL, a recursion or the clock.
     pub(crate) fn check_why(&self, id: QueryId) -> Result<(), String> {
         let name = Quoted(self.name(id));
         let reads_sql = || self.program.as_ref().is_some_and(|program| program.reads_sql(id));
+        let is_opaque = |used: QueryId| {
+            let reads = |clock| self.logical[used].body.symbols().contains(&Symbol::Fact(clock));
+            matches!(self.logical[used].form, Form::Recursive(_)) || self.catalog().clock.is_some_and(reads)
+        };
         match self.view(id) {
             Some(_) => {
                 Err(format!("{name} is a SQL view, and `why` explains only the rows of a .flow query"))
             }
             None if reads_sql() => {
                 Err(format!("{name} reads SQL tables, and `why` explains only rows that facts give"))
+            }
+            None if self.logical.used_by(id, |_| true).into_iter().any(is_opaque) => {
+                Err(format!("{name} reads a recursive query or the clock, which `why` can't explain"))
             }
             None => Ok(()),
         }

@@ -40,7 +40,7 @@ pub(crate) enum Said<T, D = Datum> {
 type Stored = Said<[usize; 2], usize>;
 
 /// The changes of any number of transactions.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct RowChanges {
     changes: Vec<(SourceId, RowAction<Span>)>,
     cells: Vec<Stored>,

@@ -66,8 +66,13 @@ impl Pipeline {
     }
 
     pub(in crate::engine) fn prepare(&self, bound: Bound) -> Result<Update> {
-        let refused =
-            |Refusal { help, .. }| Error::Input(format!("the statement is too large to plan: {help}"));
+        let refused = |Refusal { help, is_too_large, message, .. }| {
+            Error::Input(if is_too_large {
+                format!("the statement is too large to plan: {help}")
+            } else {
+                message.replace('\0', "")
+            })
+        };
         let statement = bound.try_map(|logical| {
             let plan = Plan::new(&logical, &[QueryId(0)], refused)?.into();
             Ok::<_, Error>(OneShot { logical, plan, room: self.room() })
@@ -85,7 +90,12 @@ impl OneShot {
             unreachable!("it was lowered as a view")
         };
         let mut network = Network::new(self.plan.clone(), &self.logical.catalog, self.room, guard);
-        network.build(tables, &[]).map_err(|_| outgrown())?;
+        let built = network.build(tables, &[]);
+        built.map_err(|_| {
+            network
+                .endless
+                .map_or_else(outgrown, |it| Error::Input(format!("the statement's recursion {it}")))
+        })?;
         let (mut found, mut guard) = (Vec::new(), guard.anew());
         for &node in &self.plan.outputs[0] {
             let mut rows = network.nodes(tables).all_rows(node);

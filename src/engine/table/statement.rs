@@ -3,9 +3,10 @@
 use super::prepared::{OneShot, Prepared};
 use super::record::{self, Record};
 use super::{RowEvent, Writer, copies};
+use crate::engine::clock::Clock;
 use crate::error::{Quoted, bad_input};
 use crate::kernel::table::Row;
-use crate::plan::logical::statement::{Conflict, Effect, Input, Setting, Statement, Term};
+use crate::plan::logical::statement::{Conflict, Effect, Given, Input, Setting, Statement, Term};
 use crate::types::Datum;
 use crate::{Error, Result};
 use std::collections::HashSet;
@@ -48,6 +49,10 @@ impl Writer<'_, '_> {
         }
     }
 
+    fn given_by<'r>(&self, fields: &'r [Option<Datum>]) -> Given<'r> {
+        Given { fields, now: Some(Clock::now(self.catalog, self.tables)) }
+    }
+
     /// The table's rows for which a term is true, each with its copies.
     fn matching(&mut self, filter: &Term) -> Result<Vec<(Record, usize)>> {
         let (stored, table, mut fields) = (self.stored, self.table(), Vec::new());
@@ -58,7 +63,7 @@ impl Writer<'_, '_> {
         let mut examine = |row: Row| {
             examined += 1;
             fields.iter().zip(&columns).for_each(|(&at, &column)| read[at] = row.get(column));
-            if filter.holds(&read).map_err(failure)? {
+            if filter.holds(self.given_by(&read)).map_err(failure)? {
                 found.push((self.read(row), copies(stored, row)));
             }
             Ok::<_, Error>(())
@@ -105,7 +110,7 @@ impl Writer<'_, '_> {
         settings: &[Setting],
         input: &Record,
     ) -> Result<Record> {
-        let stored = self.stored;
+        let (stored, now) = (self.stored, self.given_by(&[]).now);
         let value = |at: usize, term: &Term, row: &Record| {
             let field = &stored.fields[at];
             let fit = |datum: Datum| {
@@ -114,7 +119,10 @@ impl Writer<'_, '_> {
                     .fit(datum.clone())
                     .map_err(|cause| field.domain.refusal(&datum.to_string(), cause))
             };
-            let value = term.evaluate(row).map_err(failure).and_then(|value| value.map(fit).transpose());
+            let value = term
+                .evaluate(Given { fields: row, now })
+                .map_err(failure)
+                .and_then(|value| value.map(fit).transpose());
             value.map_err(|error| stored.within(field, error))
         };
         let mut record = Record::with_capacity(settings.len());
@@ -152,7 +160,7 @@ impl Writer<'_, '_> {
             }
             (Some(old), Conflict::Update(settings, filter)) => {
                 let both = [self.read(old), new].concat();
-                if !filter.holds(&both).map_err(failure)? {
+                if !filter.holds(self.given_by(&both)).map_err(failure)? {
                     return Ok(());
                 }
                 new = self.record(statement, settings, &both)?;

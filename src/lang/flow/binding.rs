@@ -1,7 +1,7 @@
 //! Every variable must range over facts, never over "all values".
 
 use super::syntax::Name;
-use super::{Aggregate, Argument, Comparison, Expr, ExprKind, Span, VariableId};
+use super::{Aggregate, Argument, Comparison, Expr, ExprKind, Span, Symbol, VariableId};
 use crate::lang::diagnostic::{Checked, Fault};
 use crate::types::Type;
 use std::collections::HashMap;
@@ -14,12 +14,18 @@ fn set_of(ids: impl IntoIterator<Item = VariableId>) -> Variables {
 }
 
 /// Checks a query whose first `arity` variables are its keys. The `or` at each of `choices` was an `if`.
-pub(super) fn check(body: &Expr, arity: usize, names: &[Name], choices: &[Span]) -> Checked<()> {
+pub(super) fn check(
+    body: &Expr,
+    arity: usize,
+    names: &[Name],
+    choices: &[Span],
+    cycle: &[usize],
+) -> Checked<()> {
     let binders = match &body.kind {
         ExprKind::Aggregate(Aggregate::Sum, _, condition, term) => vec![&**condition, &**term],
         _ => vec![body],
     };
-    let checker = Checker { names, choices };
+    let checker = Checker { names, choices, cycle };
     checker.require(set_of(0..arity), &binders, 0)?;
     checker.check_inner(body, set_of(0..arity))
 }
@@ -27,6 +33,8 @@ pub(super) fn check(body: &Expr, arity: usize, names: &[Name], choices: &[Span])
 struct Checker<'a> {
     names: &'a [Name<'a>],
     choices: &'a [Span],
+    /// The queries that it is recursive with.
+    cycle: &'a [usize],
 }
 
 impl Checker<'_> {
@@ -60,6 +68,8 @@ impl Checker<'_> {
     fn shield(&self, expr: &Expr) -> Option<&'static str> {
         const CHOICE: &str = "an `if` with an `else` doesn't bind it";
         match expr.kind {
+            // Each of a recursion's alternatives is a rule of its own, so they bind as the sides of an `or` do.
+            ExprKind::Otherwise(..) | ExprKind::If(..) | ExprKind::Or(_) if self.recurs(expr) => None,
             ExprKind::Not(_) => Some("a look-up under `not` or `forall` doesn't bind it"),
             ExprKind::Otherwise(..) => Some("a look-up under `??` doesn't bind it"),
             ExprKind::If(_, _, Some(_)) => Some(CHOICE),
@@ -67,6 +77,12 @@ impl Checker<'_> {
             ExprKind::Aggregate(Aggregate::Sum, ..) => Some("an inner `sum` or `count` doesn't bind it"),
             _ => None,
         }
+    }
+
+    fn recurs(&self, expr: &Expr) -> bool {
+        let is_own =
+            matches!(expr.kind, ExprKind::Lookup(Symbol::Query(id), _) if self.cycle.contains(&id.0));
+        is_own || !self.cycle.is_empty() && expr.operands().into_iter().any(|operand| self.recurs(operand))
     }
 
     /// What most likely keeps a mention of the variable from binding it.
@@ -100,6 +116,13 @@ impl Search<'_> {
         let mut bound = known | before;
         match &expr.kind {
             _ if self.checker.shield(expr).is_some() => return known,
+            ExprKind::Otherwise(first, other) => {
+                bound = self.bound_by(first, bound) & self.bound_by(other, bound)
+            }
+            ExprKind::If(test, then, Some(other)) => {
+                let tested = self.bound_by(test, bound);
+                bound = self.bound_by(then, tested) & self.bound_by(other, bound);
+            }
             ExprKind::Or(sides) => {
                 bound = sides.iter().fold(!0, |all, side| all & self.bound_by(side, bound))
             }

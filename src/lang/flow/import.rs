@@ -64,8 +64,18 @@ impl Program {
             };
             let variables: Vec<_> = columns.into_iter().map(column).collect();
             let (body, span) = (Expr { kind: ExprKind::Bool(false), ty, span: span.clone() }, span.clone());
-            imported
-                .push((Query { name, public: false, arity: variables.len(), variables, body, span }, result));
+            imported.push((
+                Query {
+                    name,
+                    public: false,
+                    is_recursive: false,
+                    arity: variables.len(),
+                    variables,
+                    body,
+                    span,
+                },
+                result,
+            ));
             targets.push(target);
         };
         for (id, table) in catalog.stored() {
@@ -206,7 +216,7 @@ impl Program {
             _ => vec![Formula::Apply(Op::And, conditions), row],
         };
         let (variables, body) = (query.arity + own.len(), Formula::Aggregate(fold, own, parts));
-        logical::Query { keys, variables, body, grouped, ..lowered.clone() }
+        logical::Query { keys, variables, body, grouped, form: Form::Formula, ..lowered.clone() }
     }
 
     /// A column's values are keys of a type of their own.

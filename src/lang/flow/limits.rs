@@ -16,3 +16,5 @@ pub(super) const DEPTH: usize = 200;
 pub(super) const TOTAL_DEPTH: usize = 500;
 /// Operators and operands of one query.
 pub(super) const SIZE: usize = 10_000;
+/// Recursive queries in a pipeline.
+pub(super) const RECURSIVE: usize = 64;

@@ -2,7 +2,7 @@
 
 use super::{Aggregate, Argument, Builtin, Expr, ExprKind, Operator, Program, Query};
 use crate::plan::catalog::Column;
-use crate::plan::logical::{self, Fold, Formula, LogicalPlan, Op, Sums};
+use crate::plan::logical::{self, Fold, Formula, LogicalPlan, Op, Recursion, Sums};
 use crate::types::{Datum, Extreme, Function, Other, Type};
 
 impl Program {
@@ -27,7 +27,11 @@ impl Program {
             ty: query.body.ty.clone(),
             variables: query.variables.len(),
             body: formula(&query.body),
-            form: logical::Form::Formula,
+            form: match query.body.ty {
+                _ if !query.is_recursive => logical::Form::Formula,
+                Type::Bool => logical::Form::Recursive(Recursion::Set),
+                _ => logical::Form::Recursive(Recursion::Least),
+            },
             grouped: query.arity > 0 && matches!(query.body.kind, ExprKind::Aggregate(Aggregate::Sum, ..)),
         }
     }
@@ -43,6 +47,7 @@ fn formula(expr: &Expr) -> Formula {
         ExprKind::Number(number) => Formula::Constant(Datum::Number(number.clone())),
         ExprKind::Text(text) => Formula::Constant(Other::Text(text.clone()).into()),
         ExprKind::Variable(variable) => Formula::Variable(*variable),
+        ExprKind::Clock(fact) => Formula::clock(*fact),
         ExprKind::Lookup(symbol, arguments) => {
             Formula::Named(*symbol, arguments.iter().map(argument).collect())
         }

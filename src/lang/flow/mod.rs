@@ -8,6 +8,7 @@ mod limits;
 mod lower;
 mod parser;
 mod program;
+mod recursion;
 mod resolve;
 mod schema;
 mod syntax;
@@ -63,13 +64,25 @@ pub(crate) fn check_with(
     let symbols = symbols.into_iter().chain(names.iter().map(String::as_str).zip(ids)).collect();
     let resolved = declared.queries.iter_mut().map(|query| resolve::resolve(query, &symbols));
     let resolved = resolved.collect::<Checked<Vec<_>>>().map_err(placed)?;
+    if resolved.iter().any(|query| query.reads_clock) {
+        program.catalog.add_clock();
+    }
+    let cycles = recursion::cycles(&declared.queries, &resolved).map_err(placed)?;
 
     // 3. Types and bindings. A query's key types come from its body, so those that it looks up go first.
     let imported = imported.into_iter().map(|(query, result)| Some(typing::Typed::given(query, result)));
     let mut typed: Vec<_> = declared.queries.iter().map(|_| None).chain(imported).collect();
-    for index in resolve::dependency_order(&declared.queries, &resolved).map_err(placed)? {
-        let query = typing::check(&declared.queries[index], &resolved[index].variables, &program, &typed);
-        typed[index] = Some(query.map_err(placed)?);
+    for index in resolve::dependency_order(&declared.queries, &resolved, &cycles).map_err(placed)? {
+        let (members, declared, resolved) = (&cycles[index][..], &declared.queries[..], &resolved[..]);
+        if members.is_empty() {
+            let query =
+                typing::check(&declared[index], &resolved[index].variables, &program, &typed, members);
+            typed[index] = Some(query.map_err(placed)?);
+        } else {
+            typing::Cycle { members, declared, resolved, program: &program }
+                .check(&mut typed)
+                .map_err(placed)?;
+        }
     }
     program.queries = typed.into_iter().flatten().take(resolved.len()).map(|typed| typed.query).collect();
     Ok(program)

@@ -85,6 +85,8 @@ pub(crate) struct Query {
     pub name: String,
     /// False for a `let`.
     pub public: bool,
+    /// Whether it depends on itself.
+    pub is_recursive: bool,
     /// The first `arity` variables are the keys.
     pub arity: usize,
     /// One for each key, each variable of each aggregate, and each `_`.
@@ -110,6 +112,8 @@ pub(crate) enum ExprKind {
     Number(Number),
     Text(std::sync::Arc<str>),
     Variable(VariableId),
+    /// The time of this fact.
+    Clock(crate::FactId),
     /// Typed `Bool` for a relation or a condition's query.
     Lookup(Symbol, Vec<Argument>),
     /// A value used as a condition: it holds where the value is not none.
@@ -170,8 +174,12 @@ pub(crate) enum Aggregate {
 
 impl Program {
     /// The planner's refusal of a query, with its place in the pipeline.
-    pub fn refused(&self, Query { span, .. }: &Query, Refusal { message, help, .. }: Refusal) -> Error {
-        let help = format!("{help}; split it with `let`");
+    pub fn refused(
+        &self,
+        Query { span, .. }: &Query,
+        Refusal { message, help, is_too_large, .. }: Refusal,
+    ) -> Error {
+        let help = if is_too_large { format!("{help}; split it with `let`") } else { help };
         Error::Pipeline(crate::lang::diagnostic::render(&self.file, &self.text, span, &message, &help))
     }
 }
@@ -180,7 +188,11 @@ impl Expr {
     /// The expressions directly under this one, among them a look-up's applied arguments.
     pub fn operands(&self) -> Vec<&Expr> {
         match &self.kind {
-            ExprKind::Bool(_) | ExprKind::Number(_) | ExprKind::Text(_) | ExprKind::Variable(_) => Vec::new(),
+            ExprKind::Bool(_)
+            | ExprKind::Number(_)
+            | ExprKind::Text(_)
+            | ExprKind::Variable(_)
+            | ExprKind::Clock(_) => Vec::new(),
             ExprKind::Lookup(_, arguments) => arguments
                 .iter()
                 .filter_map(|argument| match argument {

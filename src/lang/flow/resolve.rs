@@ -12,7 +12,8 @@ pub(super) struct Resolved<'a> {
     /// Where each variable is introduced, by its id.
     pub variables: Vec<Name<'a>>,
     /// The queries that it looks up, and where.
-    uses: Vec<(QueryId, Span)>,
+    pub uses: Vec<(QueryId, Span)>,
+    pub reads_clock: bool,
 }
 
 /// Replaces each `Form::Name` in a query by what it stands for.
@@ -20,7 +21,7 @@ pub(super) fn resolve<'a>(
     query: &mut QueryDeclaration<'a>,
     symbols: &HashMap<&str, Symbol>,
 ) -> Checked<Resolved<'a>> {
-    let found = Resolved { variables: Vec::new(), uses: Vec::new() };
+    let found = Resolved { variables: Vec::new(), uses: Vec::new(), reads_clock: false };
     let mut resolver = Resolver { symbols, scope: Vec::new(), found };
     resolver.introduce(&query.keys)?;
     resolver.node(&mut query.body)?;
@@ -90,6 +91,10 @@ impl<'a> Resolver<'a, '_> {
                 let message = format!("`{}` is a variable, and takes no keys", name.text);
                 Err(Fault::new(&name.span, message, "is an operator missing before the parenthesis?"))
             }
+            (None, None) if name.text == "now" => {
+                self.found.reads_clock = true;
+                Ok(Form::Clock)
+            }
             (None, None) => Err(self.unknown(name, applied)),
         }
     }
@@ -115,8 +120,13 @@ impl<'a> Resolver<'a, '_> {
     }
 }
 
-/// The queries' indexes, each after those that it looks up. Imported ones have been checked.
-pub(super) fn dependency_order(queries: &[QueryDeclaration], resolved: &[Resolved]) -> Checked<Vec<usize>> {
+/// The queries' indexes, each after those that it looks up. The first of a cycle stands for all of it. Imported ones have
+/// been checked.
+pub(super) fn dependency_order(
+    queries: &[QueryDeclaration],
+    resolved: &[Resolved],
+    cycles: &[Vec<usize>],
+) -> Checked<Vec<usize>> {
     #[derive(Clone, Copy, PartialEq)]
     enum State {
         Unseen,
@@ -124,23 +134,28 @@ pub(super) fn dependency_order(queries: &[QueryDeclaration], resolved: &[Resolve
         Done,
     }
     let mut states = vec![State::Unseen; queries.len()];
-    let mut order = Vec::new();
-    for root in 0..queries.len() {
+    let (mut order, mut uses) = (Vec::new(), vec![Vec::new(); queries.len()]);
+    let first = |query: usize| cycles.get(query).and_then(|cycle| cycle.first()).copied().unwrap_or(query);
+    for (query, own) in resolved.iter().enumerate() {
+        let outside = own.uses.iter().filter(|(used, _)| !cycles[query].contains(&used.0));
+        uses[first(query)].extend(outside.map(|(used, span)| (first(used.0), span)));
+    }
+    for root in (0..queries.len()).map(first) {
         // An explicit stack, since a chain of queries may be as long as the text allows.
         let mut path = Vec::new();
         if states[root] == State::Unseen {
-            path.push((root, resolved[root].uses.iter()));
+            path.push((root, uses[root].iter()));
         }
-        while let Some((query, uses)) = path.last_mut() {
+        while let Some((query, unread)) = path.last_mut() {
             states[*query] = State::Open;
-            match uses.next() {
+            match unread.next() {
                 None => {
                     states[*query] = State::Done;
                     order.push(*query);
                     path.pop();
                 }
-                Some((QueryId(used), span)) => match states.get(*used).copied().unwrap_or(State::Done) {
-                    State::Unseen => path.push((*used, resolved[*used].uses.iter())),
+                Some((used, span)) => match states.get(*used).copied().unwrap_or(State::Done) {
+                    State::Unseen => path.push((*used, uses[*used].iter())),
                     State::Done => {}
                     State::Open => {
                         let members = path.iter().map(|(query, _)| *query).skip_while(|query| query != used);
@@ -159,7 +174,9 @@ fn cycle(mut names: Vec<&str>, span: &Span) -> Fault {
         names.splice(4..names.len() - 3, ["..."]);
     }
     let message = format!("`{first}` depends on itself, in the cycle {} -> {first}", names.join(" -> "));
-    let help =
-        "queries can't be recursive: write out a fixed number of steps, or feed a result back as facts";
-    Fault::new(span, message, help)
+    Fault::new(
+        span,
+        message,
+        "if that is meant, declare each of them with `query recursive` or `let recursive`",
+    )
 }

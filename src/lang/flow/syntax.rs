@@ -56,6 +56,7 @@ pub(super) struct FromClause {
 pub(super) struct QueryDeclaration<'a> {
     pub name: Name<'a>,
     pub public: bool,
+    pub is_recursive: bool,
     pub keys: Vec<Name<'a>>,
     pub body: Node<'a>,
     pub span: Span,
@@ -75,11 +76,13 @@ pub(super) enum Form<'a> {
     Bool(bool),
     Number(Number, Type),
     Text(Arc<str>),
-    /// A name, and whether parentheses follow. Resolution makes it one of the next four.
+    /// A name, and whether parentheses follow. Resolution makes it one of the next five.
     Name(Name<'a>, bool),
     Variable(VariableId),
     Wildcard(VariableId),
     Lookup(Symbol),
+    /// `now`, where nothing else has that name.
+    Clock,
     /// A function of the library, or a cast.
     Routine(&'a str),
     Not,

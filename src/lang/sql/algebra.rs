@@ -16,6 +16,8 @@ pub(super) enum Expr {
     Null,
     Constant(Datum),
     Column(ColumnId),
+    /// The engine's time.
+    Clock,
     /// `Call` and `Scalar` are null where an operand is. `Otherwise` is `coalesce`, and `Best` is `least` or
     /// `greatest`. `Row` is never null, so it can hand nulls to a routine.
     Apply(Op, Vec<Expr>),
@@ -102,6 +104,17 @@ pub(super) enum Relation {
     },
     /// The rows, with more columns.
     Window(Rc<Relation>, Window),
+    Recursive(Recursion),
+    /// In the second part of a recursion, its rows so far. The first number tells recursions apart.
+    Earlier(ColumnId, Vec<ColumnId>),
+}
+
+/// The `union` of a first part and a second, each with an expression for each column.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Recursion {
+    pub columns: Vec<ColumnId>,
+    pub parts: Vec<(Rc<Relation>, Vec<Expr>)>,
+    pub is_all: bool,
 }
 
 /// The window functions that share a partition and an order.

@@ -16,6 +16,7 @@ pub(crate) struct Context {
     pub zone: String,
     /// Those of `create type`.
     pub types: HashMap<String, Domain>,
+    pub has_clock: bool,
     /// Where each line starts.
     lines: Vec<usize>,
     /// For each character of several bytes, the bytes and the characters up to its end.
@@ -31,6 +32,7 @@ impl Context {
             text: text.into(),
             zone: "UTC".into(),
             types: HashMap::new(),
+            has_clock: false,
             lines,
             wide: ends.map(|((at, c), count)| (at + c.len_utf8(), count)).collect(),
         }
@@ -38,7 +40,12 @@ impl Context {
 
     /// For another text, under the same settings.
     pub fn of_event(&self, text: &str) -> Self {
-        Self { zone: self.zone.clone(), types: self.types.clone(), ..Self::new("statement", text) }
+        Self {
+            zone: self.zone.clone(),
+            types: self.types.clone(),
+            has_clock: self.has_clock,
+            ..Self::new("statement", text)
+        }
     }
 
     /// That of a `timestamptz` that names none.

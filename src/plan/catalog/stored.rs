@@ -9,6 +9,7 @@
 //! ```
 
 use super::{Catalog, Column, FactId, FactKind, Source, SourceId, TableId};
+use crate::types::time::Interval;
 use crate::types::{Datum, Domain, Type};
 use std::ops::Index;
 
@@ -33,6 +34,14 @@ pub(crate) struct Stored {
     /// The fields in the order of a packed row's cells, and how many of those take a word.
     pub packing: Vec<usize>,
     pub worded: usize,
+    pub retention: Option<Retention>,
+}
+
+/// A row goes once the clock has passed one of its fields by so much.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Retention {
+    pub field: usize,
+    pub length: Interval,
 }
 
 #[derive(Clone, Debug)]
@@ -65,7 +74,13 @@ pub(crate) enum Place {
 
 impl Catalog {
     /// Gives the fields their places. At first, no query reads any.
-    pub fn add_stored(&mut self, name: &str, mut fields: Vec<Field>, key: Vec<usize>) -> StoredId {
+    pub fn add_stored(
+        &mut self,
+        name: &str,
+        mut fields: Vec<Field>,
+        key: Vec<usize>,
+        retention: Option<Retention>,
+    ) -> StoredId {
         let column =
             |it: &Field| Column { name: it.name.clone(), ty: it.domain.ty.clone(), nullable: it.nullable };
         let (id, is_bag) = (StoredId(self.stored.len()), key.is_empty());
@@ -94,7 +109,18 @@ impl Catalog {
             stored: Some(id),
         });
         let (name, packing) = (name.into(), Vec::new());
-        self.stored.push(Stored { name, table, source, fields, key, present, is_bag, packing, worded: 0 });
+        self.stored.push(Stored {
+            name,
+            table,
+            source,
+            fields,
+            key,
+            present,
+            is_bag,
+            packing,
+            worded: 0,
+            retention,
+        });
         self.arrange_table(id, &|_| false);
         id
     }

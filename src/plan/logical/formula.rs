@@ -5,6 +5,7 @@
 use super::Symbol;
 use crate::kernel::collections::Element;
 use crate::plan::NodeId;
+use crate::plan::catalog::FactId;
 use crate::types::{Comparison, CustomType, Datum, Extreme, Function, Number, Scalar};
 use std::collections::BTreeSet;
 
@@ -98,6 +99,11 @@ impl Formula {
 
     pub fn number(number: i64) -> Self {
         Self::Constant(Datum::Number(Number::from(number)))
+    }
+
+    /// The time of a clock, which starts at 0.
+    pub fn clock(fact: FactId) -> Self {
+        Self::Apply(Op::Otherwise, vec![Self::Named(Symbol::Fact(fact), Vec::new()), Self::number(0)])
     }
 
     pub fn look<'a>(node: NodeId, variables: impl IntoIterator<Item = &'a Variable>) -> Self {

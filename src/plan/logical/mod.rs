@@ -1,7 +1,7 @@
 //! What a pipeline asks for, in neither language: a catalog, and queries over it in one calculus.
 //!
-//! A language has checked all that it hands over: the types fit, every variable is bound by a fact, and no query
-//! depends on itself. It has also spelt out what its operators mean, such as where a value is rounded. A body need
+//! A language has checked all that it hands over: the types fit, every variable is bound by a fact, and only recursive
+//! queries depend on themselves. It has also spelt out what its operators mean, such as where a value is rounded. A body need
 //! not be simplified, and says nothing of how it is computed.
 //!
 //! `query at_risk(c) = sum d where failing(d): owes(d, c)` has the key variable 0, and is grouped. Its body is
@@ -14,11 +14,14 @@ mod folded;
 mod formula;
 mod simplify;
 pub(crate) mod statement;
+mod uses;
 mod view;
 mod window;
 
 pub(crate) use formula::{Fold, Formula, Op, Sums, Variable, Variables};
-pub(crate) use view::{Direction, Form, Pick, Ranking, Rounding, SortKey, View, copies, with_copies};
+pub(crate) use view::{
+    Direction, Form, Pick, Ranking, Recursion, Rounding, SortKey, View, copies, with_copies,
+};
 pub(crate) use window::{Analytic, Cut, Measure, Rank, Side, Top, Window};
 
 use super::catalog::{Catalog, Column, FactId};

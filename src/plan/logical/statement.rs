@@ -63,6 +63,7 @@ pub(crate) enum Setting {
 pub(crate) enum Term {
     Constant(Option<Datum>),
     Column(usize),
+    Clock,
     Call(Function, Vec<Term>),
     Scalar(Scalar, Vec<Term>),
     Coalesce(Vec<Term>),
@@ -77,6 +78,19 @@ pub(crate) enum Term {
     Case(Vec<(Term, Term)>, Box<Term>),
 }
 
+impl Effect {
+    /// The settings of each row that it may write.
+    pub fn rows(&mut self) -> impl Iterator<Item = &mut Vec<Setting>> {
+        let (rows, other) = match self {
+            Self::Insert(rows, Conflict::Update(row, _)) => (&mut rows[..], Some(row)),
+            Self::Insert(rows, _) => (&mut rows[..], None),
+            Self::Update(row) => (&mut [][..], Some(row)),
+            _ => (&mut [][..], None),
+        };
+        rows.iter_mut().chain(other)
+    }
+}
+
 impl<Q> Statement<Q> {
     pub fn try_map<R, E>(self, map: impl FnOnce(Q) -> Result<R, E>) -> Result<Statement<R>, E> {
         let input = match self.input {
@@ -88,22 +102,31 @@ impl<Q> Statement<Q> {
     }
 }
 
+/// What a term is worked out from. The default has nothing, so only a constant has a value.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Given<'a> {
+    pub fields: &'a [Option<Datum>],
+    /// The clock's time.
+    pub now: Option<i64>,
+}
+
 /// A value, or why a routine failed.
 pub(crate) type Evaluated<T = Option<Datum>> = Result<T, Cause>;
 
 impl Term {
-    pub fn holds(&self, row: &[Option<Datum>]) -> Evaluated<bool> {
+    pub fn holds(&self, row: Given) -> Evaluated<bool> {
         Ok(self.truth(row)? == Some(true))
     }
 
     /// Unlike a view, a statement can stop at a bad row, and does.
-    pub fn evaluate(&self, row: &[Option<Datum>]) -> Evaluated {
+    pub fn evaluate(&self, row: Given) -> Evaluated {
         let all = |terms: &[Self]| terms.iter().map(|term| term.evaluate(row)).collect::<Evaluated<Vec<_>>>();
         let strict = |terms| all(terms).map(|values| values.into_iter().collect::<Option<Vec<_>>>());
         let boolean = |truth: bool| Datum::Number(i64::from(truth).into());
         Ok(match self {
             Self::Constant(constant) => constant.clone(),
-            Self::Column(at) => row[*at].clone(),
+            Self::Column(at) => row.fields[*at].clone(),
+            Self::Clock => Some(row.now.ok_or("it reads the clock")?.into()),
             Self::Call(function, operands) => strict(operands)?.and_then(|values| function.apply(&values)),
             Self::Scalar(scalar, operands) => match strict(operands)? {
                 Some(values) => scalar.attempt(&values)?,
@@ -145,14 +168,14 @@ impl Term {
         })
     }
 
-    fn truth(&self, row: &[Option<Datum>]) -> Evaluated<Option<bool>> {
+    fn truth(&self, row: Given) -> Evaluated<Option<bool>> {
         Ok(self.evaluate(row)?.map(|datum| !datum.number().is_zero()))
     }
 
     /// Adds the columns that it reads, each once.
     pub fn columns(&self, found: &mut Vec<usize>) {
         match self {
-            Self::Constant(_) => {}
+            Self::Constant(_) | Self::Clock => {}
             Self::Column(at) => found.extend((!found.contains(at)).then_some(at)),
             Self::Call(_, terms)
             | Self::Scalar(_, terms)

@@ -13,7 +13,19 @@ pub(crate) enum Form {
     /// These, under the keys from 0.
     Listed(Arc<[Datum]>),
     Ranked(QueryId, Ranking),
+    /// The least fixed point of its body, and of those of the others in its cycle, which all have this form.
+    Recursive(Recursion),
     View(View),
+}
+
+/// What a recursive query makes of the several ways to derive a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Recursion {
+    /// It is a condition.
+    Set,
+    Least,
+    /// Its body is a total of sums, which count copies. Its last key is one more than that of the row that it reads.
+    Bag,
 }
 
 /// A bag of rows: the values of all rows of some queries, whatever their keys are.

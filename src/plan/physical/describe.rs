@@ -1,5 +1,6 @@
 //! A plan as text, and as a drawing.
 
+use super::fixpoint::{Fixpoint, Origin, Rule};
 use super::node::{Block, Input, NodeId, Part, Projection, Step, Threshold};
 use super::shape::{Atom, Role};
 use crate::kernel::circuit::blueprint::{Blueprint, Kind, View};
@@ -123,6 +124,7 @@ impl Description<'_> {
             Step::Classes(links) => {
                 format!("the hubs of {}", list(links.iter().map(|&link| self.name(link)), ", "))
             }
+            Step::Fixpoint(fixpoint) => self.fixpoint(fixpoint),
             Step::Part(part) => self.part(part),
             Step::Block(block) => self.block(block),
         };
@@ -132,6 +134,7 @@ impl Description<'_> {
     fn part(&self, &Part { whole, nth, .. }: &Part) -> String {
         let name = self.name(whole);
         match &self.plan.nodes[whole].step {
+            Step::Fixpoint(_) => format!("r{nth} of {name}"),
             Step::Classes(_) if nth == 0 => format!("the light elements of {name}"),
             Step::Classes(links) if nth % 2 == 1 => {
                 format!("the class in {name} of a key of {}", self.name(links[nth / 2]))
@@ -141,6 +144,20 @@ impl Description<'_> {
             }
             _ => format!("the class that tier {} of {name} gives", nth + 1),
         }
+    }
+
+    /// Its results are `r0`, `r1` and so on.
+    fn fixpoint(&self, fixpoint: &Fixpoint) -> String {
+        let rule = |Rule { head, atoms, columns, .. }: &Rule| {
+            let atoms = atoms.iter().map(|atom| match (atom.origin, atom.variables.iter().copied()) {
+                (Origin::Own(result), own) => format!("r{result}({})", variables(own)),
+                (Origin::Joined(node), own) => self.look(node, own),
+                (Origin::Probed(node), own) => format!("{}?", self.look(node, own)),
+            });
+            let columns = columns.iter().map(|it| it.variable().map_or("…".into(), |own| variables([own])));
+            format!("r{head}({}) from {}", list(columns, ", "), list(atoms, ", "))
+        };
+        format!("the least fixed point of {}", list(fixpoint.rules.iter().map(rule), "; "))
     }
 
     fn block(&self, Block { inputs, shape, .. }: &Block) -> String {

@@ -6,6 +6,7 @@
 mod block;
 pub(super) mod cost;
 pub(super) mod describe;
+pub(super) mod fixpoint;
 mod fuse;
 mod listing;
 pub(super) mod node;

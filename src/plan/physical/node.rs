@@ -1,5 +1,6 @@
 //! The steps of a plan. Each is a table from keys to values, made from earlier ones.
 
+use super::fixpoint::Fixpoint;
 use super::shape::Shape;
 use crate::kernel::circuit::blueprint::Blueprint;
 use crate::kernel::residual::program::Program;
@@ -46,6 +47,8 @@ pub(crate) enum Step {
     /// Splits these links by the degree of their last column. Its parts are the light elements, and for each link the
     /// classes of its keys, and their hubs.
     Classes(Vec<NodeId>),
+    /// Its parts are the results of some recursive queries.
+    Fixpoint(Arc<Fixpoint>),
     Part(Part),
 }
 
@@ -150,6 +153,7 @@ impl Node {
             }
             Step::Residuals(program) => program.inputs(),
             Step::Classes(links) => links.clone(),
+            Step::Fixpoint(fixpoint) => fixpoint.sources(),
             Step::Store(source)
             | Step::Bind(source)
             | Step::Copies(source)

@@ -6,8 +6,7 @@ use super::node::{Input, NodeId, Step};
 use crate::kernel::semiring::Numbers;
 use crate::plan::Planner;
 use crate::plan::catalog::FactId;
-use crate::plan::logical::{Formula, Op};
-use crate::plan::logical::{Pick, Ranking};
+use crate::plan::logical::{Formula, Op, Pick, Ranking, Recursion};
 use crate::types::{Datum, Function, Type};
 use std::collections::HashMap;
 
@@ -59,7 +58,9 @@ impl<'a> Guesser<'a> {
             Step::Threshold(threshold) => {
                 threshold.summed.as_ref().map_or(Numbers::Integers, |sum| self.node(sum.node))
             }
-            Step::Bind(_) | Step::Residuals(_) | Step::Classes(_) | Step::Part(_) => Numbers::Integers,
+            Step::Part(part) => self.node(part.whole),
+            Step::Fixpoint(fixpoint) if fixpoint.recursion == Recursion::Least => Numbers::Any,
+            Step::Bind(_) | Step::Residuals(_) | Step::Classes(_) | Step::Fixpoint(_) => Numbers::Integers,
         };
         self.known.insert(node, numbers);
         numbers

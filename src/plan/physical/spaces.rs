@@ -1,6 +1,7 @@
 //! Decides which columns number their values together. Only those that some query equates do, so customer 7
 //! and order 7 are two elements, each with its own degree and level.
 
+use super::fixpoint::{Fixpoint, Origin};
 use super::node::{Input, Node, NodeId, Projection, Step, Threshold};
 use crate::kernel::residual::program::Program;
 use crate::plan::catalog::{Catalog, FactId, TableId};
@@ -76,6 +77,7 @@ impl Spaces {
                 pairs.extend((0..arity).filter_map(|at| Some((own(at), row_origin(catalog, rows, at)?))))
             }
             Step::Residuals(program) => pairs.extend(equated(id, program)),
+            Step::Fixpoint(fixpoint) => pairs.extend(equated_by_rules(id, fixpoint)),
             Step::Classes(links) => {
                 let last = |link: NodeId| Holder::Node(link, nodes[link].arity - 1);
                 pairs.extend(links.iter().map(|&link| (last(link), last(links[0]))));
@@ -138,6 +140,24 @@ impl Spaces {
         }
         number
     }
+}
+
+/// The columns that have one variable in a rule of a fixpoint.
+fn equated_by_rules(id: NodeId, fixpoint: &Fixpoint) -> Vec<(Holder, Holder)> {
+    let (mut pairs, own) = (Vec::new(), |result, at| Holder::Node(id, fixpoint.column(result, at)));
+    for (nth, rule) in fixpoint.rules.iter().enumerate() {
+        let variable = |variable| Holder::Input(id, nth, variable);
+        for (at, column) in rule.columns.iter().enumerate() {
+            pairs.push((own(rule.head, at), column.variable().map_or(own(rule.head, at), variable)));
+        }
+        for atom in &rule.atoms {
+            pairs.extend(atom.variables.iter().enumerate().map(|(at, &it)| match atom.origin {
+                Origin::Own(result) => (variable(it), own(result, at)),
+                Origin::Joined(node) | Origin::Probed(node) => (variable(it), Holder::Node(node, at)),
+            }));
+        }
+    }
+    pairs
 }
 
 /// The columns that meet in a network of residuals.

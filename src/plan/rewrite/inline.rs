@@ -2,7 +2,7 @@
 //! or to a copy of the query that it names.
 
 use super::quantifier::Bound;
-use crate::plan::logical::{Fold, Formula, Op, Query, QueryId, Sums, Symbol};
+use crate::plan::logical::{Fold, Form, Formula, Op, Query, QueryId, Sums, Symbol};
 use crate::plan::{Effort, NodeId, Planned, Planner};
 use crate::types::{Function, Polynomial, Type};
 
@@ -94,6 +94,7 @@ impl Planner<'_> {
         let query = &self.logical[*query];
         let is_aggregate = matches!(query.body, Formula::Aggregate(..)) && operations(&query.body) <= INLINED;
         if !is_aggregate
+            || matches!(query.form, Form::Recursive(_))
             || !self.tries(Effort::Eliminating)
             || arguments.iter().any(|it| it.variable().is_none())
         {
@@ -117,6 +118,9 @@ impl Planner<'_> {
         let arguments = arguments.iter().map(argument).collect::<Planned<_>>()?;
         let node = match symbol {
             Symbol::Fact(fact) => fact.0,
+            Symbol::Query(query) if self.cycle.contains(&query) => {
+                return Ok(Formula::Named(symbol, Vec::new()).with_parts(arguments));
+            }
             Symbol::Query(query) if self.inlines(query, used == Use::Condition) => {
                 return self.inline(&self.logical[query], arguments, used);
             }
@@ -129,7 +133,10 @@ impl Planner<'_> {
     /// guard. Provenance is stored only once it is folded, and a row always is, since its fields share their work.
     fn inlines(&self, query: QueryId, is_condition: bool) -> bool {
         let query = &self.logical[query];
-        if matches!(query.ty, Type::Row(_)) || query.ty == Type::Custom(Polynomial::semiring()) {
+        if matches!(query.form, Form::Recursive(_))
+            || matches!(query.ty, Type::Row(_))
+            || query.ty == Type::Custom(Polynomial::semiring())
+        {
             return false;
         }
         let is_quantifier = is_condition && query.grouped && query.ty != Type::Float;

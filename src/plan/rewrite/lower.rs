@@ -16,11 +16,12 @@ const MOST_LOOK_UPS: usize = 256;
 
 impl Planner<'_> {
     /// The nodes of a query's rows.
-    pub fn result(&mut self, query: QueryId) -> Planned<Vec<NodeId>> {
-        let query = &self.logical[query];
+    pub fn result(&mut self, id: QueryId) -> Planned<Vec<NodeId>> {
+        let query = &self.logical[id];
         let step = match &query.form {
             Form::Formula => return self.formula_result(query),
             Form::View(view) => return view.parts.iter().map(|&part| Ok(self.query(part)?[0])).collect(),
+            Form::Recursive(recursion) => return Ok(vec![self.recursive_result(id, *recursion)?]),
             Form::Listed(rows) => Step::Listed(rows.clone()),
             Form::Ranked(source, ranking @ Ranking { pick: Pick::Window(_), .. }) => {
                 let source = self.query(*source)?[0];

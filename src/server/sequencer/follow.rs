@@ -88,6 +88,7 @@ impl Sequencer {
         while self.refusal.is_none() && !waiting.is_empty() {
             let (began, mut count) = (Instant::now(), 0);
             self.note_topics();
+            self.state.engine.look_at_wall();
             for commit in &*waiting {
                 self.apply_commit(commit, &**upstream).map_err(|error| upstream.give_up(error))?;
                 count += 1;

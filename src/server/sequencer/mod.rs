@@ -10,6 +10,7 @@
 //! run again with writes refused.
 
 mod ask;
+mod clock;
 mod follow;
 mod room;
 mod subscribe;
@@ -90,6 +91,7 @@ struct Refusal {
 impl Sequencer {
     pub fn new(settings: Arc<Settings>, mut state: State, journal: Journal) -> Self {
         let recent = state.recent.take().unwrap_or_else(|| Recent::new(&mut state.engine, &settings));
+        state.engine.keep_time();
         settings.pulse.start(&journal, state.engine.tx());
         Self {
             clients: Clients::new(settings.clone(), recent),
@@ -119,6 +121,7 @@ impl Sequencer {
     /// Serves until it is told to stop, or until it can't tell what the disk holds.
     pub fn run(mut self, messages: &Receiver<Message>) -> Result<()> {
         let mut tick = Instant::now() + TICK;
+        self.pass_time()?;
         loop {
             if messages.is_empty() {
                 self.flush()?;
@@ -136,6 +139,7 @@ impl Sequencer {
                 self.complaints.tick();
                 self.probe()?;
                 self.follow()?;
+                self.pass_time()?;
                 tick = Instant::now() + TICK;
             }
         }
@@ -190,6 +194,7 @@ impl Sequencer {
         let deadline = *self.group.began.get_or_insert_with(Instant::now) + self.patience;
         self.note_topics();
         self.group.untimed = 0;
+        self.state.engine.look_at_wall();
         let most_held = self.most_held();
         let (before, mut is_full) = (self.group.counts.transactions, false);
         while !is_full && let Some((line, request)) = job.requests.get(self.next.1) {
@@ -296,6 +301,7 @@ impl Sequencer {
         // The old engine goes first, so that there is memory for the new one.
         self.state = State::empty(&self.settings);
         self.state = State::recover(&mut self.journal.history(u64::MAX)?, &self.settings, &mut Tail::new(0))?;
+        self.state.engine.keep_time();
         self.clients.recent.attend(&mut self.state.engine);
         *self.settings.pulse.refusal() = Some(cause.clone());
         self.refusal = Some(Refusal { cause, tried: Instant::now() });

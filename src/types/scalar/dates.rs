@@ -72,7 +72,7 @@ fn finite(values: [i64; 2]) -> Result<(), Cause> {
 }
 
 /// Months and then days go by the zone's clocks, and the rest by the time that passes.
-fn shifted(mut at: i64, by: Interval, zone: Option<&Zone>) -> Result<i64, Cause> {
+pub(crate) fn shifted(mut at: i64, by: Interval, zone: Option<&Zone>) -> Result<i64, Cause> {
     if is_endless(at) {
         return Ok(at);
     }

@@ -2,6 +2,7 @@
 
 mod answers;
 mod costs;
+mod recursion;
 mod sizes;
 mod windows;
 

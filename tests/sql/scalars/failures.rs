@@ -34,8 +34,7 @@ fn a_failure_is_null_while_it_lasts_and_each_place_warns_once() {
 fn what_is_wrong_or_not_built_is_refused_at_its_place() {
     let cases = [
         ("random()", "2:8: `random` differs from call to call"),
-        ("now()", "2:8: `now`, which reads the clock, isn't built"),
-        ("current_date", "reads the clock"),
+        ("current_time", "2:8: a time with a zone isn't built"),
         ("date 'today'", "depends on the clock"),
         ("string_agg(s, s) over ()", "`string_agg` over a window isn't built"),
         ("array[n]", "arrays"),

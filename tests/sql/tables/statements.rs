@@ -95,12 +95,16 @@ fn a_statement_that_fails_takes_its_line_back() {
 fn sequences_and_generated_columns_fill_a_new_row() {
     let pipeline =
         "create table t (id serial primary key, n int, twice int generated always as (2 * n) stored,
-                                    at timestamp default now());
+                                    at timestamp default clock_timestamp());
                     select id, n, twice from t";
     let events = "+t(5, 0, 0, null)\ninsert into t (n, at) values (1, null)\n+t(7, 0, 0, null)
                   insert into t (n, at) values (2, null)\nupdate t set n = 4 where id = 5";
     assert_eq!(rows_after(pipeline, events), ["5 4 8", "6 1 2", "7 0 0", "8 2 4"]);
-    assert_rejected(pipeline, "", &[("insert into t (n) values (1)", "\"now()\" can't be worked out")]);
+    assert_rejected(
+        pipeline,
+        "",
+        &[("insert into t (n) values (1)", "\"clock_timestamp()\" can't be worked out")],
+    );
 }
 
 #[test]

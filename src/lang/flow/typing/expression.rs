@@ -27,6 +27,10 @@ impl Typer<'_> {
             Form::Variable(id) => {
                 (ExprKind::Variable(*id), self.program.key_types[self.key_type(*id)].ty.clone())
             }
+            Form::Clock if !operands.is_empty() => return Err(Fault::new(span, "`now` takes no keys", "")),
+            Form::Clock => {
+                (ExprKind::Clock(self.program.catalog.clock.expect("it was resolved")), Type::Timestamptz)
+            }
             Form::Wildcard(_) => return Err(misplaced_wildcard(span)),
             Form::Lookup(symbol) => return self.outer_lookup(node, *symbol),
             Form::Not => (ExprKind::Not(self.condition(&operands[0])?.into()), Type::Bool),

@@ -57,6 +57,7 @@ impl Typer<'_> {
 
     fn read_columns<'n>(&mut self, node: &'n Node<'n>, equations: &mut Vec<Equation<'n>>) -> Checked<()> {
         match node.form {
+            Form::Lookup(Symbol::Query(id)) if self.typed(id.0).is_open() => {}
             Form::Lookup(symbol) => self.read_lookup(node, &self.signature(symbol))?,
             Form::Compare(Comparison::Equal) => {
                 for side in 0..2 {

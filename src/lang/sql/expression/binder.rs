@@ -328,7 +328,7 @@ impl<'a> Binder<'a> {
 
 fn size(expr: &Expr) -> usize {
     1 + match expr {
-        Expr::Null | Expr::Constant(_) | Expr::Column(_) | Expr::Only(..) => 0,
+        Expr::Null | Expr::Constant(_) | Expr::Column(_) | Expr::Clock | Expr::Only(..) => 0,
         Expr::Apply(_, parts) | Expr::And(parts) | Expr::Or(parts) => parts.iter().map(size).sum(),
         Expr::Compare(_, sides) | Expr::Same(sides) => sides.iter().map(size).sum(),
         Expr::Not(part) | Expr::IsNull(part) | Expr::Any(_, part) => size(part),

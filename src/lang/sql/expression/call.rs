@@ -12,8 +12,6 @@ use sqlparser::ast::{self, FunctionArg, FunctionArgExpr, FunctionArguments};
 /// Those that see their operands' nulls, and so are not the library's.
 pub(super) const SPECIAL: [&str; 5] = ["coalesce", "nullif", "greatest", "least", "grouping"];
 
-const CLOCK: &str = "now current_date current_time current_timestamp localtime localtimestamp transaction_timestamp \
-    statement_timestamp";
 const VOLATILE: &str =
     "random random_normal gen_random_uuid uuid_generate_v4 clock_timestamp timeofday nextval currval";
 const OF_SETS: &str = "unnest generate_series array_agg array_length string_to_array regexp_match regexp_matches \
@@ -39,11 +37,10 @@ impl Binder<'_> {
         let is_in = |names: &str| names.split(' ').any(|known| known == name);
         if function.parameters != FunctionArguments::None || function.null_treatment.is_some() {
             return Err(at.unbuilt("this form of a call", ""));
-        } else if is_in(CLOCK) {
-            return Err(at.unbuilt(
-                &format!("`{name}`, which reads the clock,"),
-                "keep the time in a table of one row",
-            ));
+        } else if let Some((_, ty)) = super::clock::FUNCTIONS.into_iter().find(|known| known.0 == name) {
+            return self.clock_call(node, function, ty);
+        } else if name == "current_time" {
+            return Err(at.unbuilt("a time with a zone", "`localtime` has none"));
         } else if is_in(VOLATILE) {
             let message = format!("`{name}` differs from call to call, so it can't be kept current");
             return Err(at.fault(message, "store such a value in a column"));
@@ -113,7 +110,10 @@ impl Binder<'_> {
             (_, count) if SPECIAL.contains(&name) => {
                 Err(at.fault(format!("`{name}` can't take {count} operands"), ""))
             }
-            ("age", 1) => Err(at.unbuilt("`age` of one date, which reads the clock,", "give it both dates")),
+            ("age", 1) => {
+                operands.insert(0, self.clock(node, Type::Date.into())?);
+                at.call(name, operands)
+            }
             (_, 1) if let Some(domain) = type_name::of_word(name) => Ok(typed(
                 at.cast(operands.remove(0), &domain, crate::types::scalar::Coercion::Explicit)?,
                 domain,

@@ -3,6 +3,7 @@
 use super::{Branch, Columns, Lowering, Scope, Value};
 use crate::lang::diagnostic::Checked;
 use crate::lang::sql::algebra::{ColumnId, Expr, Join, Relation};
+use crate::lang::sql::refuse_field;
 use crate::plan::catalog::{Place, StoredId};
 use crate::plan::logical::{Formula, Symbol};
 use std::collections::HashSet;
@@ -17,9 +18,17 @@ impl Lowering<'_> {
         self.spend(1)?;
         let mut branches = match relation {
             Relation::Unit => return Ok(vec![Branch::default()]),
-            Relation::Scan(table, columns) => return Ok(vec![self.scan(*table, columns)]),
+            Relation::Scan(table, columns) => return Ok(vec![self.scan(*table, columns)?]),
             Relation::Join(kind, sides, on) => return self.join(*kind, [&sides[0], &sides[1]], on, outer),
             Relation::Group { input, keys, aggregates } => return self.group(input, keys, aggregates, outer),
+            Relation::Recursive(recursion) => return self.recursion(recursion, outer),
+            Relation::Earlier(_, columns) => {
+                return Ok(vec![self.recursive_rows(
+                    self.recursing.expect("it is in a recursion"),
+                    &[],
+                    columns,
+                )]);
+            }
             Relation::Cut { .. } => return self.cut(relation, outer),
             Relation::Window(input, window) => return self.window(input, window, outer),
             Relation::Union(columns, parts) => return self.union(columns, parts, outer),
@@ -80,7 +89,7 @@ impl Lowering<'_> {
         needed.into_iter().map(|(id, expr)| Ok((*id, self.value(expr, scope)?))).collect()
     }
 
-    fn scan(&mut self, table: StoredId, ids: &[ColumnId]) -> Branch {
+    fn scan(&mut self, table: StoredId, ids: &[ColumnId]) -> Checked<Branch> {
         let stored = &self.catalog[table];
         let variables: Vec<_> = (0..self.catalog[stored.table].arity()).map(|_| self.variable()).collect();
         let look = |fact| {
@@ -91,13 +100,17 @@ impl Lowering<'_> {
             Place::Fact(fact) => look(fact),
         };
         let needed = ids.iter().zip(&stored.fields).filter(|column| self.needed.contains(column.0));
+        needed
+            .clone()
+            .filter(|_| !self.reads_any_type)
+            .try_for_each(|it| refuse_field(stored, it.1, &self.span))?;
         let columns = needed
             .map(|(id, field)| (*id, Value { formula: value(field.place), is_total: !field.nullable }))
             .collect();
         let present = look(stored.present);
         self.anchor(&variables, &present);
         let copies = Vec::from_iter(stored.is_bag.then(|| present.clone()));
-        Branch { variables, conjuncts: vec![present], copies, columns, is_grouped: false }
+        Ok(Branch { variables, conjuncts: vec![present], copies, columns, is_grouped: false })
     }
 
     fn union(

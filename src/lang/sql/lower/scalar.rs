@@ -18,6 +18,7 @@ impl Lowering<'_> {
         Ok(match expr {
             Expr::Null => Value::NULL,
             Expr::Constant(constant) => Value::total(Formula::Constant(constant.clone())),
+            Expr::Clock => Value::total(Formula::clock(self.catalog.clock.expect("the binder saw it"))),
             Expr::Column(id) => {
                 self.spend(scope.get(*id).formula.size())?;
                 scope.get(*id).clone()

@@ -46,31 +46,10 @@ impl Lowering<'_> {
         value: Option<Formula>,
     ) -> (QueryId, Vec<Variable>) {
         let (is_row, value) = (value.is_some(), value.unwrap_or(Formula::ALWAYS));
-        let (mut conjuncts, mut keys) = (vec![condition], Vec::new());
-        let next = |conjuncts: &[Formula], keys: &[Variable]| {
-            conjuncts
-                .iter()
-                .chain([&value])
-                .flat_map(Formula::free)
-                .find(|it| !own.contains(it) && !keys.contains(it))
-        };
-        // The outer variables that it reads are keys. Those that only bind these are not, or each would repeat its rows.
-        let mut read = &conjuncts[0].free() | &value.free();
-        while let Some(outer) = next(&conjuncts, &keys) {
-            keys.push(outer);
-            conjuncts.push(self.anchors[outer].clone());
-        }
-        read.extend(own);
-        let binders: Vec<_> = keys.extract_if(.., |outer| !read.contains(outer)).collect();
-        if !binders.is_empty() {
-            let anchors = Formula::all(conjuncts.drain(1..));
-            conjuncts.push(Formula::aggregate(Fold::Exists, binders, anchors, Formula::ALWAYS));
-        }
+        let (mut keys, anchor) = self.outer_keys(own, &condition, &value);
         keys.extend(own);
-        let (body, mut numbers) = (
-            if is_row { value.only_if(Formula::all(conjuncts)) } else { Formula::all(conjuncts) },
-            keys.clone(),
-        );
+        let (condition, mut numbers) = (Formula::all([condition, anchor]), keys.clone());
+        let body = if is_row { value.only_if(condition) } else { condition };
         let body = renumbered(&body, &mut numbers);
         if let Some(&known) = self.known.get(&(keys.len(), body.clone())) {
             return (known, keys);
@@ -79,6 +58,28 @@ impl Lowering<'_> {
         let id = self.add(if is_row { query } else { Query { ty: Type::Bool, ..query } });
         self.known.insert((keys.len(), body), id);
         (id, keys)
+    }
+
+    /// The outer variables that a condition and a value read, and what binds them. Variables that only bind these are no
+    /// keys, or each would repeat the rows.
+    pub(super) fn outer_keys(
+        &self,
+        own: &[Variable],
+        condition: &Formula,
+        value: &Formula,
+    ) -> (Vec<Variable>, Formula) {
+        let (mut anchors, mut keys) = (Vec::new(), Vec::new());
+        let next = |anchors: &[Formula], keys: &[Variable]| {
+            let formulas = [condition].into_iter().chain(anchors).chain([value]);
+            formulas.flat_map(Formula::free).find(|it| !own.contains(it) && !keys.contains(it))
+        };
+        while let Some(outer) = next(&anchors, &keys) {
+            keys.push(outer);
+            anchors.push(self.anchors[outer].clone());
+        }
+        let read = &condition.free() | &value.free();
+        let binders = keys.extract_if(.., |outer| !read.contains(outer)).collect();
+        (keys, Formula::aggregate(Fold::Exists, binders, Formula::all(anchors), Formula::ALWAYS))
     }
 
     /// The same rows, with their groups read from a query.
@@ -241,7 +242,7 @@ impl Lowering<'_> {
 }
 
 /// Each variable gets its place among some, which grow.
-fn renumbered(formula: &Formula, numbers: &mut Vec<Variable>) -> Formula {
+pub(super) fn renumbered(formula: &Formula, numbers: &mut Vec<Variable>) -> Formula {
     let mut number = |variable: &Variable| place(numbers, *variable);
     let own: Vec<_> = match formula {
         Formula::Variable(variable) => return Formula::Variable(number(variable)),

@@ -1,10 +1,12 @@
 //! `create table`: columns, with those of their options that are kept to.
 
 use super::names::Qualified;
+use super::retention::Retained;
 use super::{Copy, Declarer, places};
 use crate::lang::diagnostic::{Checked, Fault, Span};
 use crate::lang::sql::Context;
 use crate::lang::sql::context::name;
+use crate::lang::sql::expression::may_read_clock;
 use crate::lang::sql::statement::constant;
 use crate::lang::sql::syntax::Reader;
 use crate::plan::catalog::{Field, Filling, Place};
@@ -21,6 +23,7 @@ pub(super) struct Draft {
     pub columns: Vec<Column>,
     pub key: Vec<usize>,
     pub copies: Vec<Copy>,
+    pub retained: Option<Retained>,
 }
 
 #[derive(Clone)]
@@ -30,6 +33,15 @@ pub(super) struct Column {
     pub opaque: Option<String>,
     pub nullable: bool,
     pub default: Declared,
+}
+
+/// The fields of a table that statements work out.
+#[derive(Debug, Default)]
+pub(in crate::lang::sql) struct Computed {
+    /// From the others.
+    pub generated: Vec<(usize, ast::Expr)>,
+    /// From the clock, unless they are given.
+    pub timed: Vec<(usize, ast::Expr)>,
 }
 
 /// A column's default, as it is written.
@@ -149,7 +161,7 @@ impl Declarer<'_> {
         if is_key { draft.set_key(context, &[declared.name], &place) } else { Ok(()) }
     }
 
-    /// What follows the columns says how PostgreSQL stores the table, but for `inherits`.
+    /// What follows the columns says how PostgreSQL stores the table, but for `inherits` and `retain`.
     fn table_options(&self, draft: &mut Draft, reader: &mut Reader) -> Checked<()> {
         let phrases = ["partition by range", "partition by list", "partition by hash", "on commit preserve"];
         loop {
@@ -164,12 +176,8 @@ impl Declarer<'_> {
                 };
                 let places: Vec<_> = own.into_iter().map(&mut place).collect();
                 draft.key.iter_mut().for_each(|at| *at = places[*at]);
-            } else if reader.sees("with ( retain") || reader.sees("with ( retain_by") {
-                return Err(Fault::new(
-                    &reader.place(&self.context),
-                    "`retain` isn't built",
-                    "delete old rows",
-                ));
+            } else if reader.take("with (") {
+                draft.retained = self.retention(reader)?;
             } else if reader.take_any(&phrases)
                 || reader.take_any(&["with", "without", "using", "tablespace", "server", "options"])
             {
@@ -209,7 +217,7 @@ impl Declared {
 
 impl Draft {
     pub fn new(name: Qualified) -> Self {
-        Self { name, columns: Vec::new(), key: Vec::new(), copies: Vec::new() }
+        Self { name, columns: Vec::new(), key: Vec::new(), copies: Vec::new(), retained: None }
     }
 
     pub fn names(&self) -> Vec<&str> {
@@ -265,11 +273,17 @@ impl Draft {
         self.columns.iter().enumerate().map(field).collect()
     }
 
-    pub fn generated(&self) -> Vec<(usize, ast::Expr)> {
-        let generated = |(at, column): (usize, &Column)| match &column.default {
-            Declared::Generated(expr) => Some((at, expr.clone())),
-            _ => None,
-        };
-        self.columns.iter().enumerate().filter_map(generated).collect()
+    pub fn computed(&self) -> Computed {
+        let mut computed = Computed::default();
+        for (at, column) in self.columns.iter().enumerate() {
+            match &column.default {
+                Declared::Generated(expr) => computed.generated.push((at, expr.clone())),
+                Declared::Expression(expr) if may_read_clock(&expr.to_string()) => {
+                    computed.timed.push((at, expr.clone()))
+                }
+                _ => {}
+            }
+        }
+        computed
     }
 }

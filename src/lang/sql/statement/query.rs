@@ -70,7 +70,7 @@ impl Binder<'_> {
             at += 1;
         }
         let catalog = self.catalog.clone();
-        let (queries, _) = lower::views(self.context, &catalog, &views)?;
+        let (queries, _) = lower::views(self.context, &catalog, &views, true)?;
         let Form::View(view) = &queries[0].form else { unreachable!("the views come first") };
         let domains = view.columns.iter().map(|(_, domain)| domain.clone()).collect();
         Ok((LogicalPlan { catalog, queries }, domains))

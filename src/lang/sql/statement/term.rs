@@ -7,7 +7,7 @@ use crate::lang::sql::context::name;
 use crate::lang::sql::expression::{self, Scope, Subquery};
 use crate::plan::catalog::Field;
 use crate::plan::logical::Op;
-use crate::plan::logical::statement::Term;
+use crate::plan::logical::statement::{Given, Term};
 use crate::types::{Datum, Domain};
 use sqlparser::ast;
 
@@ -28,7 +28,7 @@ pub(in crate::lang::sql) fn constant(
     domain: &Domain,
 ) -> Checked<Option<Datum>> {
     let term = RowScope { context, names: &[], fields: &[] }.value(expr, domain)?;
-    term.evaluate(&[]).map_err(|cause| Fault::new(&context.span(expr), cause, ""))
+    term.evaluate(Given::default()).map_err(|cause| Fault::new(&context.span(expr), cause, ""))
 }
 
 /// A value that goes into a column.
@@ -117,6 +117,7 @@ fn term(expr: Expr, span: &Span, depth: usize) -> Checked<Term> {
         Expr::Null => return Ok(Term::Constant(None)),
         Expr::Constant(datum) => return Ok(Term::Constant(Some(datum))),
         Expr::Column(at) => return Ok(Term::Column(at)),
+        Expr::Clock => return Ok(Term::Clock),
         Expr::Apply(Op::Call(function), operands) => Term::Call(function, all(operands)?),
         Expr::Apply(Op::Scalar(scalar), operands) => Term::Scalar(scalar, all(operands)?),
         Expr::Apply(Op::Otherwise, operands) => Term::Coalesce(all(operands)?),
@@ -134,5 +135,5 @@ fn term(expr: Expr, span: &Span, depth: usize) -> Checked<Term> {
         }
         _ => return Err(Fault::new(span, "this expression isn't built for statements", "")),
     };
-    Ok(is_constant.get().then(|| term.evaluate(&[]).ok()).flatten().map_or(term, Term::Constant))
+    Ok(is_constant.get().then(|| term.evaluate(Given::default()).ok()).flatten().map_or(term, Term::Constant))
 }

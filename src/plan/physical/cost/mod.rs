@@ -170,7 +170,11 @@ impl<'a> Assessor<'a> {
                 "join on equalities, with fewer `<>` and `not exists` between tables",
             ))),
             Step::Block(block) => self.assess_block(node, block, fed),
-            Step::Threshold(gate @ Threshold { summed: None, .. }) if self.reached[gate.bound] => {
+            Step::Fixpoint(_) => stored(fed.or_worse(Class::grows(
+                "the recursive rows whose rank changes, and the rows that those are joined to".into(),
+                "a rank is the fewest steps to a row, so a change far from where the recursion starts costs least",
+            ))),
+            Step::Threshold(gate @ Threshold { summed: None, .. }) if self.reached[gate.bound] && !self.is_tick() => {
                 let what = format!("the rows of {} that a moving threshold passes over", self.name(gate.value));
                 let remedy = "they are compared with a subquery; one sum or count of them would be logarithmic";
                 stored(fed.or_worse(Class::PerRow(Cause { what, remedy })))
@@ -196,6 +200,11 @@ impl<'a> Assessor<'a> {
         }
     }
 
+    /// Whether the update is a move of the clock, whose cost is given for each row that enters or leaves.
+    fn is_tick(&self) -> bool {
+        self.catalog.facts().all(|(fact, _)| self.reached[fact.0] == (Some(fact) == self.catalog.clock))
+    }
+
     /// A new value of a function rewires each gate that applies it. Classes change only for keys with few links.
     fn assess_functions(&self, program: &Program) -> Class {
         let functions =
@@ -213,7 +222,7 @@ impl<'a> Assessor<'a> {
 
     fn gives_classes(&self, node: NodeId) -> bool {
         match &self.plan.nodes[node].step {
-            Step::Part(_) => true,
+            Step::Part(part) => !matches!(self.plan.nodes[part.whole].step, Step::Fixpoint(_)),
             Step::Bind(source) => self.gives_classes(*source),
             Step::Map(map) => {
                 map.formula.reads().last().is_some_and(|look| self.gives_classes(look.target().0))

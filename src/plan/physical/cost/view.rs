@@ -8,9 +8,14 @@ use crate::plan::{Plan, QueryId};
 impl Plan {
     pub(super) fn view_cost(&self, catalog: &Catalog, view: QueryId) -> Vec<String> {
         let (needed, mut lines) = (self.needed_by(view), Vec::new());
-        for (_, stored) in catalog.stored() {
+        let tables =
+            catalog.stored().map(|(_, it)| (it.table, format!("a change to {}", it.name.escape_debug()), ""));
+        let clock = catalog.clock.map(|it| {
+            (catalog[it].table, "a move of the clock".into(), " for each row that enters or leaves")
+        });
+        for (table, change, each) in tables.chain(clock) {
             let mut reached = vec![false; self.nodes.len()];
-            catalog.facts().for_each(|(FactId(node), fact)| reached[node] = fact.table == stored.table);
+            catalog.facts().for_each(|(FactId(node), fact)| reached[node] = fact.table == table);
             for &node in &needed {
                 reached[node] |= self.nodes[node].origins().into_iter().any(|origin| reached[origin]);
             }
@@ -24,9 +29,9 @@ impl Plan {
             {
                 Class::PerRow(_) => format!("a step for each row of the view that changes{proviso}"),
                 Class::GrowsWith(cause) => format!("grows with {}; {}", cause.what, cause.remedy),
-                bounded => format!("{bounded}{proviso}"),
+                bounded => format!("{bounded}{each}{proviso}"),
             };
-            lines.push(format!("a change to {}: {verdict}", stored.name.escape_debug()));
+            lines.push(format!("{change}: {verdict}"));
         }
         lines.extend(lines.is_empty().then(|| "it reads no table".into()));
         lines
