@@ -69,13 +69,13 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    Run(run::Run),
+    Run(Box<run::Run>),
     Check(check::Check),
     Explain(explain::Explain),
     Replay(replay::Replay),
     Log(log::Log),
     #[cfg(feature = "server")]
-    Serve(serve::Serve),
+    Serve(Box<serve::Serve>),
     #[cfg(feature = "server")]
     Send(client::Send),
     #[cfg(feature = "server")]

@@ -1,9 +1,11 @@
-//! Where a data directory's rows are from. It stores this as JSON, with its position in the stream.
+//! Where a data directory's rows are from. It stores this as a version and JSON, with its position in the stream.
 
 use super::catalog::Picture;
 use super::slot::Slot;
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
+
+const VERSION: u8 = 1;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Origin {
@@ -19,13 +21,28 @@ pub(super) struct Origin {
 
 impl Origin {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let unread = |cause| {
-            Error::Stored(format!("the data directory's note of its database can't be read: {cause}"))
+        let read = match bytes {
+            [VERSION, json @ ..] => serde_json::from_slice(json).map_err(|cause| cause.to_string()),
+            _ => Err("it is of a later version".into()),
         };
-        serde_json::from_slice(bytes).map_err(unread)
+        read.map_err(|cause| {
+            Error::Stored(format!("the data directory's note of its database can't be read: {cause}"))
+        })
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        serde_json::to_vec(self).expect("texts and numbers are JSON")
+        [vec![VERSION], serde_json::to_vec(self).expect("texts and numbers are JSON")].concat()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Origin;
+
+    #[test]
+    fn the_sample_of_version_1_is_read_whole() {
+        let sample = [&[1], include_bytes!("../../tests/postgres/origin.json").trim_ascii_end()].concat();
+        assert_eq!(Origin::from_bytes(&sample).unwrap().to_bytes(), sample);
+        assert!(Origin::from_bytes(&[&[2], &sample[1..]].concat()).is_err());
     }
 }

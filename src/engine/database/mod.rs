@@ -3,16 +3,17 @@
 //! A table's number is its id in the catalog. Each transaction is there whole or not at all, in the facts and in
 //! what the sources remember alike.
 
+mod time;
+
 use super::clock::Clock;
 use super::feed::{Follower, Turn};
 use super::scan::Scan;
 use super::source::{Attempt, Effects, Facts, Giver, Packed, Partial, Picked, Remembered};
 use super::table::{self, Notes, Writer};
-use super::{Action, Pipeline, RowAction, RowChanges, TableAction, Update, convert};
+use super::{Action, Pipeline, RowAction, RowChanges, Update, convert};
 use crate::kernel::collections::Guard;
 use crate::kernel::table::{MOST_ROWS, Mark, Table, Tables};
 use crate::plan::catalog::{Catalog, SourceId, StoredId};
-use crate::types::{Type, time};
 use crate::{Error, Result};
 use std::ops::Range;
 
@@ -188,47 +189,6 @@ impl Database {
             remembered.scan(follower.deleted().filter(|_| source.stored.is_none()).cloned())
         });
         Scan::new(&self.pipeline, self.tables.scan(), scanned.collect())
-    }
-
-    pub fn keep_time(&mut self) {
-        self.clock.iter_mut().for_each(|clock| clock.keeper = self.pipeline.timekeeper());
-    }
-
-    fn move_clock(&mut self, to: fn(&Clock) -> i64, effects: &mut Effects) {
-        let (catalog, Some(clock)) = (self.pipeline.catalog(), &self.clock) else { return };
-        if clock.advance(catalog, &mut self.tables, to(clock))
-            && let Effects::Recorded(updates) = effects
-        {
-            let time = Action::Set(convert::given(&Type::Timestamptz, &to(clock).into()));
-            updates.push(Update { fact: clock.fact, key: Default::default(), action: time });
-        }
-    }
-
-    /// Ends a transaction's time.
-    fn expire(&mut self, effects: &mut Effects) -> Result<()> {
-        self.move_clock(|clock| clock.ends, effects);
-        for id in (0..self.catalog().stored().count()).map(StoredId) {
-            while let Some(event) =
-                self.clock.as_mut().and_then(|it| it.expired(self.pipeline.catalog(), &self.tables, id))
-            {
-                self.writer(id, effects).apply(&TableAction::Row(event))?;
-            }
-        }
-        Ok(())
-    }
-
-    /// An event that names a time.
-    #[cold]
-    fn set_clock(&mut self, action: &Action) -> Result<()> {
-        let time =
-            if let Action::Set(time) = action { convert::datum(&Type::Timestamptz, time) } else { None };
-        let time = time.and_then(|time| time.word()).filter(|&time| !time::is_endless(time));
-        let time =
-            time.ok_or_else(|| Error::Input("the clock can only be set, and only to a finite time".into()))?;
-        self.clock
-            .iter()
-            .for_each(|clock| _ = clock.advance(self.pipeline.catalog(), &mut self.tables, time));
-        Ok(())
     }
 
     pub fn report_unmatched(&mut self) {
