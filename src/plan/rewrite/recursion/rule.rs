@@ -143,6 +143,21 @@ impl Planner<'_> {
             Failure::TooLarge if !self.tries(Effort::Plain) => self.unfit(UNBOUND),
             _ => failure,
         })?;
+        // A join whose own value nothing reads can carry one that the rule needs, such as a road's length.
+        for read in formulas.last().into_iter().flat_map(Formula::needs) {
+            let is_free = |look: &Formula| {
+                guards.contains(look)
+                    && look.free() == read.free()
+                    && !formulas.iter().any(|it| it.reads().contains(&look))
+            };
+            if atoms.iter().all(|atom| atom.1 != *read)
+                && let Some(atom) = atoms.iter_mut().find(|atom| is_free(&atom.1))
+            {
+                let columns = read.free_in_order();
+                let both = self.map(&columns, vec![atom.1.clone()], read.clone().only_if(atom.1.clone()));
+                *atom = (Origin::Joined(self.arrange(&both, &columns)), read.clone());
+            }
+        }
         for read in formulas.iter().flat_map(Formula::reads) {
             if atoms.iter().all(|atom| atom.1 != *read) {
                 atoms.push((Origin::Probed(self.arrange(read, &read.free_in_order())), read.clone()));
