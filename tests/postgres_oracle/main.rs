@@ -10,6 +10,9 @@
 //! | `REACHOUT_SHOWN` | How many failures of each kind are shrunk and shown. |
 //! | `REACHOUT_BINARY` | Another build to test. |
 //! | `REACHOUT_PATIENCE` | The seconds after which a run counts as endless. |
+//!
+//! PostgreSQL 15 has a fault that a long run may meet: `select distinct k from t where k = 1 group by rollup (k)` loses its
+//! NULL row there.
 #![cfg(all(unix, feature = "cli"))]
 
 mod case;
